@@ -1,0 +1,30 @@
+"""How rtbci refuses bad input, and how it mentions input that it could work around."""
+
+import logging
+from collections.abc import Iterable
+
+log = logging.getLogger("rtbci")
+
+
+class InputError(ValueError):
+    """A file, stream or setting cannot be used. The message names the cause and is meant for the user."""
+
+
+def notice(message: str) -> None:
+    """Tell the user about something that did not stop the work."""
+    log.warning("%s", message)
+
+
+def listing(names: Iterable[object], most: int = 70) -> str:
+    """Join names for a message, leaving out the middle of a long list."""
+    words = [str(name) for name in names]
+    if len(words) > most:
+        words = [*words[: most - 1], "...", words[-1]]
+    return ", ".join(words) or "none"
+
+
+def explain(error: BaseException) -> str:
+    """One line for the user about a failure, without a traceback."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    return str(error) or type(error).__name__

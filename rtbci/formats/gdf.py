@@ -1,0 +1,81 @@
+"""Reading GDF 1.x and 2.x."""
+
+import mmap
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import binary_opening
+
+from rtbci.arrays import Array
+from rtbci.channels import is_eeg
+from rtbci.errors import InputError, notice
+from rtbci.formats.gdf_events import journal_path, read_journal, read_table
+from rtbci.formats.gdf_header import Channel, Header, read_header
+from rtbci.formats.recording import Recording
+
+# All EEG at a negative digital minimum for this many samples is missing data; anything shorter is clipping.
+_GAP_SAMPLES = 25
+
+
+def read(path: Path) -> Recording:
+    """Open a GDF file. Slower channels hold each value until their next one."""
+    header = read_header(path)
+    present = (path.stat().st_size - header.n_bytes) // header.record_bytes
+    n_records = present if header.n_records < 0 else min(header.n_records, present)
+    if n_records == 0 and header.n_records > 0:
+        raise InputError(f"{path} is truncated: it ends before its first samples.")
+    if n_records < header.n_records:
+        notice(
+            f"{path.name} is truncated: {n_records * header.record_s:.1f} of "
+            f"{header.n_records * header.record_s:.1f} s are there, and its event table is missing."
+        )
+    n_samples = n_records * max(channel.per_record for channel in header.channels)
+    if header.unfinished and journal_path(path).is_file():
+        notice(f"{path.name} was not closed; its markers come from {journal_path(path).name}.")
+        events = [event for event in read_journal(path) if event.sample <= n_samples]
+    elif n_records == header.n_records:
+        events = read_table(path, header, header.n_bytes + n_records * header.record_bytes)
+    else:
+        events = []
+    reader = partial(_read_samples, path.resolve(), header, n_records)
+    return Recording(
+        path.name, header.sample_rate, [c.label for c in header.channels], n_samples, reader, events
+    )
+
+
+def _read_samples(path: Path, header: Header, n_records: int, start: int, stop: int) -> Array:
+    fastest = max(channel.per_record for channel in header.channels)
+    first, last = max(start - _GAP_SAMPLES, 0), min(stop + _GAP_SAMPLES, n_records * fastest)
+    records, places = np.divmod(np.arange(first, last), fastest)
+    signal = np.empty((len(header.channels), last - first))
+    eeg = [is_eeg(channel.label) and channel.digital_min < 0 for channel in header.channels]
+    missing = np.full(last - first, any(eeg))
+    # Mapped anew for each read, so that pages already read do not count as memory in use.
+    with (
+        path.open("rb") as file,
+        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
+        np.errstate(all="ignore"),
+    ):
+        for row, channel in enumerate(header.channels):
+            own = places if channel.per_record == fastest else places * channel.per_record // fastest
+            signal[row] = _digital(data, header, n_records, channel, records, own)
+            if eeg[row]:
+                missing &= signal[row] == channel.digital_min
+            signal[row] *= channel.gain
+            signal[row] += channel.offset
+    if missing.any():
+        signal[:, binary_opening(missing, np.ones(_GAP_SAMPLES, bool))] = np.nan
+    return signal[:, start - first : stop - first]
+
+
+def _digital(
+    data: mmap.mmap, header: Header, n_records: int, channel: Channel, records: Array, places: Array
+) -> Array:
+    def pick(dtype: str, width: int, skip: int = 0) -> Array:
+        shape, at = (n_records, channel.per_record), header.n_bytes + channel.first_byte + skip
+        return np.ndarray(shape, dtype, data, at, (header.record_bytes, width))[records, places]
+
+    if "24" in channel.sample_type:
+        return pick("<u2", 3) + 65536.0 * pick(f"{channel.sample_type[0]}1", 3, skip=2)
+    return pick(channel.sample_type, np.dtype(channel.sample_type).itemsize)

@@ -1,0 +1,80 @@
+"""Text from outside: decoding files as people save them, and showing their words as mere words."""
+
+import codecs
+import re
+import tomllib
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+from rtbci.errors import InputError, notice
+
+MAX_SETTINGS_BYTES = 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def check_file(path: Path, max_bytes: int | None = None) -> int:
+    """Return the size of a file that exists, is not empty and is within the limit."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; a file is needed.")
+    if not path.is_file():
+        raise InputError(f"{path} does not exist.")
+    size = path.stat().st_size
+    if size == 0:
+        raise InputError(f"{path} is empty.")
+    if max_bytes is not None and size > max_bytes:
+        raise InputError(
+            f"{path} has {size / 2**20:.0f} MB; the limit for such a file is {max_bytes // 2**20} MB."
+        )
+    return size
+
+
+def read_text(path: Path, max_bytes: int = MAX_SETTINGS_BYTES) -> str:
+    """Read UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
+    check_file(path, max_bytes)
+    raw = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    head = raw[:400]
+    if encoding == "utf-8" and head.count(0) > len(head) // 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+        if "\0" not in text:
+            notice(
+                f"{path.name} is not Unicode and was read as Windows-1252. If accents look wrong, save it as UTF-8."
+            )
+    if "\0" in text.rstrip("\0"):
+        raise InputError(f"{path} is not a text file.")
+    text = unicodedata.normalize("NFC", text.rstrip("\0\x1a"))
+    return re.sub(r"\r*\n|\r", "\n", text).replace("\ufeff", "").replace("\xa0", " ")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Read a TOML file; a syntax error names its line."""
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = (
+            " Write Windows paths with / or in 'single quotes'."
+            if "\\" in str(error) or "hex" in str(error)
+            else ""
+        )
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+
+
+def printable(text: str) -> str:
+    """Replace control characters, with which a name could steer the terminal."""
+    return "".join(c if c == "\n" or unicodedata.category(c) not in ("Cc", "Cf", "Cs") else "?" for c in text)
+
+
+def csv_cell(text: str) -> str:
+    """Keep a spreadsheet from taking a name for a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
