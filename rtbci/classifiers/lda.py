@@ -1,0 +1,26 @@
+"""Fisher's linear discriminant: d = w.x + b with w = inverse(pooled covariance) (mean 2 - mean 1)."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from rtbci.arrays import Array, Arrays, take
+from rtbci.classifiers.base import ClassifierOptions, Linear, Predictor, one_column_each
+
+
+class LdaOptions(ClassifierOptions):
+    """`shrinkage` pulls the covariance towards a sphere; "auto" is Ledoit and Wolf's estimate."""
+
+    shrinkage: Annotated[float, Field(ge=0, le=1)] | Literal["auto"] = 0.0
+
+    def estimator(self, features: Array, n_classes: int) -> Any:
+        from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+        return LinearDiscriminantAnalysis("lsqr", self.shrinkage, priors=np.full(n_classes, 1 / n_classes))
+
+    def export(self, fitted: Any, features: Array, labels: Array) -> Arrays:
+        return {"weights": one_column_each(fitted.coef_.T), "bias": one_column_each(fitted.intercept_)}
+
+    def load(self, arrays: Arrays, n_features: int, n_classes: int) -> Predictor:
+        return Linear(take(arrays, "weights", n_features, n_classes), take(arrays, "bias", n_classes))

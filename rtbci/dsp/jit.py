@@ -1,0 +1,34 @@
+"""The one way in which kernels are compiled.
+
+Numba's cache does not notice edits in other files, so a kernel calls only kernels of its own file.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+# Sums may be reordered, which lets them vectorise. Full fastmath would also assume away NaN.
+_REORDER = {"reassoc", "contract", "nsz"}
+
+
+def kernel(signature: Any = None, *, reorder: bool = False) -> Callable[[Callable[..., Any]], Any]:
+    """Compile a function with Numba, cached on disk where a folder can be written."""
+
+    def compile_function(function: Callable[..., Any]) -> Any:
+        options: dict[str, Any] = {"error_model": "numpy", "fastmath": set(_REORDER) if reorder else False}
+        try:
+            return numba.njit(signature, cache=True, **options)(function)
+        except (RuntimeError, OSError):
+            return numba.njit(signature, **options)(function)
+
+    return compile_function
+
+
+def cache_folder() -> str:
+    """Where compiled kernels are kept. Raises RuntimeError if no folder can be written."""
+    return str(numba.njit(cache=True)(_nothing).stats.cache_path)
+
+
+def _nothing() -> None:
+    pass

@@ -1,0 +1,33 @@
+"""Applying a spatial filter."""
+
+import numpy as np
+
+from rtbci.arrays import Array
+from rtbci.dsp.jit import kernel
+
+
+@kernel(reorder=True)
+def _mix(starts: Array, columns: Array, weights: Array, block: Array, n: int, out: Array) -> None:
+    for t in range(n):
+        row = block[t]
+        for s in range(out.shape[1]):
+            total = 0.0
+            for i in range(starts[s], starts[s + 1]):
+                total += weights[i] * row[columns[i]]
+            out[t, s] = total
+
+
+class Mixer:
+    """Multiplies by a matrix (signals, channels), skipping its zeros so that cost grows with channels alone."""
+
+    def __init__(self, matrix: Array, max_samples: int) -> None:
+        rows, columns = np.nonzero(matrix)
+        self._starts = np.searchsorted(rows, np.arange(len(matrix) + 1)).astype(np.uint64)
+        self._columns = columns.astype(np.uint64)
+        self._weights = matrix[rows, columns].astype(float)
+        self._out = np.zeros((max_samples, len(matrix)))
+
+    def apply(self, block: Array, n: int) -> Array:
+        """A reused block whose first `n` rows are the mixed samples."""
+        _mix(self._starts, self._columns, self._weights, block, n, self._out)
+        return self._out

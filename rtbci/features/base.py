@@ -1,0 +1,70 @@
+"""What every feature family has in common."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from pydantic import Field
+
+from rtbci.arrays import Array
+from rtbci.options import Band, Bands, Options
+
+# Added before a logarithm or a division, so that silence gives a number.
+TINY = 1e-290
+MAX_STATE_BYTES = 2**30
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The signals that a feature sees: band by band, and within a band channel by channel."""
+
+    rate: float
+    bands_hz: list[Band]
+    n_channels: int
+    n_samples: int
+
+    @property
+    def n_signals(self) -> int:
+        """Bands times channels."""
+        return len(self.bands_hz) * self.n_channels
+
+
+class Feature(ABC):
+    """Turns the latest `history` samples into `size` numbers. It is called at every hop, so it may keep state."""
+
+    size: int
+
+    def __init__(self, layout: Layout) -> None:
+        self.history = layout.n_samples
+
+    @abstractmethod
+    def compute(self, window: Array, out: Array) -> None:
+        """Fill `out` from a window shaped (signals, history), oldest sample first."""
+
+
+class FeatureOptions(Options):
+    """A `[[features]]` table: the filters that feed a feature. Each family adds its own keys."""
+
+    kind: str
+    bands_hz: Bands
+    window_s: float = Field(2.0, ge=0.25, le=4)
+    filter: Literal["butterworth", "fir", "zero-phase"] = "butterworth"
+    order: int = Field(4, ge=1, le=10)
+    fir_delay_s: float = Field(0.25, ge=0.02, le=4)
+    spatial: Literal["none", "bipolar", "common-average", "small-laplacian", "large-laplacian", "csp"] = (
+        "none"
+    )
+    references: list[str] = Field(default_factory=list)
+    components: int = Field(6, ge=1, le=32)
+
+    def filter_bands(self) -> list[Band]:
+        """Every band that the feature needs filtered."""
+        return self.bands_hz
+
+    def tuned(self, windows: Array, rate: float) -> Self:
+        """These options, each value given as "estimate" replaced from filtered training windows."""
+        return self
+
+    @abstractmethod
+    def build(self, layout: Layout) -> Feature:
+        """The feature for these signals. Raises ValueError if the options cannot work on them."""

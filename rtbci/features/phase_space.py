@@ -1,0 +1,77 @@
+"""Features of the reconstructed phase space: the distance series, and invariant moments."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from rtbci.arrays import Array
+from rtbci.features.base import Feature, FeatureOptions, Layout
+from rtbci.features.embedding import embed, estimate_delay, estimate_dimension
+
+_RIDGE = 1e-10
+
+
+class DistanceSeries(Feature):
+    """The norm of each embedded point, for each signal."""
+
+    def __init__(self, layout: Layout, delay: int, dimension: int) -> None:
+        super().__init__(layout)
+        self._embedding = delay, dimension
+        self.size = layout.n_signals * (layout.n_samples - (dimension - 1) * delay)
+
+    def compute(self, window: Array, out: Array) -> None:
+        np.sqrt(embed(window**2, *self._embedding).sum(axis=-1).ravel(), out=out)
+
+
+class Moments(Feature):
+    """The logs of the leading principal minors of the embedding's covariance, for each signal."""
+
+    def __init__(self, layout: Layout, delay: int, dimension: int) -> None:
+        super().__init__(layout)
+        self._embedding = delay, dimension
+        self._identity = np.eye(dimension)
+        self.size = layout.n_signals * dimension
+
+    def compute(self, window: Array, out: Array) -> None:
+        points = embed(window, *self._embedding)
+        points = points - points.mean(axis=1, keepdims=True)
+        covariance = points.mT @ points / points.shape[1]
+        covariance += (_RIDGE * covariance.max(axis=(1, 2), keepdims=True) + 1e-100) * self._identity
+        # The k-th minor is the squared product of the first k diagonal elements of the Cholesky factor.
+        diagonal = np.linalg.cholesky(covariance).diagonal(axis1=1, axis2=2)
+        out[:] = 2 * np.log(diagonal).cumsum(axis=1).ravel()
+
+
+class _EmbeddingOptions(FeatureOptions):
+    delay_s: Annotated[float, Field(gt=0, le=0.5)] | Literal["estimate"] = 3 / 128
+    dimension: Annotated[int, Field(ge=1, le=32)] | Literal["estimate"] = 9
+
+    def tuned(self, windows: Array, rate: float) -> Self:
+        delay_s, dimension = self.delay_s, self.dimension
+        if delay_s == "estimate":
+            delay_s = estimate_delay(windows, max(windows.shape[1] // 16, 1)) / rate
+        if dimension == "estimate":
+            delay = max(round(delay_s * rate), 1)
+            dimension = estimate_dimension(windows, delay, min(16, max(windows.shape[1] // (2 * delay), 1)))
+        return self.model_copy(update={"delay_s": delay_s, "dimension": dimension})
+
+    def _embedding(self, layout: Layout) -> tuple[int, int]:
+        if self.delay_s == "estimate" or self.dimension == "estimate":
+            raise ValueError("delay_s and dimension have not been estimated")
+        delay = max(round(self.delay_s * layout.rate), 1)
+        if self.dimension * (delay + 1) >= layout.n_samples:
+            raise ValueError(
+                f"dimension = {self.dimension} at delay_s = {self.delay_s} does not fit in window_s"
+            )
+        return delay, self.dimension
+
+
+class DistanceSeriesOptions(_EmbeddingOptions):
+    def build(self, layout: Layout) -> Feature:
+        return DistanceSeries(layout, *self._embedding(layout))
+
+
+class MomentsOptions(_EmbeddingOptions):
+    def build(self, layout: Layout) -> Feature:
+        return Moments(layout, *self._embedding(layout))

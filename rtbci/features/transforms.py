@@ -1,0 +1,67 @@
+"""Fourier magnitudes and wavelet coefficients."""
+
+import numpy as np
+import pywt
+from pydantic import Field, field_validator
+
+from rtbci.arrays import Array
+from rtbci.features.base import TINY, Feature, FeatureOptions, Layout
+
+
+class Dft(Feature):
+    """|X(k)| for the bins inside each signal's band."""
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout)
+        hz = np.fft.rfftfreq(layout.n_samples, 1 / layout.rate)
+        inside = [(hz >= low) & (hz <= high) for low, high in layout.bands_hz]
+        self._inside = np.repeat(inside, layout.n_channels, axis=0)
+        self.size = int(self._inside.sum())
+        if not self.size:
+            raise ValueError(
+                "the bands are narrower than the window can resolve; widen them or lengthen window_s"
+            )
+
+    def compute(self, window: Array, out: Array) -> None:
+        np.abs(np.fft.rfft(window)[self._inside], out=out)
+
+
+class Dwt(Feature):
+    """For each signal, the log variance of the approximation and of each level of detail; or all coefficients."""
+
+    def __init__(self, layout: Layout, wavelet: str, levels: int, raw: bool) -> None:
+        super().__init__(layout)
+        self._wavelet, self._levels, self._raw = pywt.Wavelet(wavelet), levels, raw
+        if levels > (most := pywt.dwt_max_level(layout.n_samples, self._wavelet)):
+            raise ValueError(f"levels = {levels} is too many for this window; at most {most} fit")
+        self.size = layout.n_signals * self._features(np.zeros((1, layout.n_samples))).size
+
+    def compute(self, window: Array, out: Array) -> None:
+        out[:] = self._features(window).ravel()
+
+    def _features(self, window: Array) -> Array:
+        levels = pywt.wavedec(window, self._wavelet, level=self._levels)
+        if self._raw:
+            return np.hstack(levels)
+        return np.asarray(np.log(np.column_stack([level.var(axis=1) for level in levels]) + TINY))
+
+
+class DftOptions(FeatureOptions):
+    def build(self, layout: Layout) -> Feature:
+        return Dft(layout)
+
+
+class DwtOptions(FeatureOptions):
+    wavelet: str = "db4"
+    levels: int = Field(3, ge=1, le=8)
+    raw: bool = False
+
+    @field_validator("wavelet")
+    @classmethod
+    def _known_wavelet(cls, name: str) -> str:
+        if name.lower() not in pywt.wavelist(kind="discrete"):
+            raise ValueError("it should be a discrete wavelet of PyWavelets, such as db4, sym5 or haar")
+        return name.lower()
+
+    def build(self, layout: Layout) -> Feature:
+        return Dwt(layout, self.wavelet, self.levels, self.raw)

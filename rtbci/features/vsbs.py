@@ -1,0 +1,62 @@
+"""Sums of the log bispectrum of one segment: `abs` over the whole domain, `vsbs` over groups of its rows.
+
+With one segment, log|B(k, l)| = log|X(k)| + log|X(l)| + log|X(k + l)|. A sum over any region is therefore a dot
+product with log|X|, and holds no phase. The variations of a signal are v = |diff(x)|.
+"""
+
+import numpy as np
+from pydantic import Field
+
+from rtbci.arrays import Array
+from rtbci.features.base import TINY, Feature, FeatureOptions, Layout
+from rtbci.features.bispectrum import principal_domain
+
+
+def _bin_counts(n: int, rows: int) -> Array:
+    """How often each bin appears in each group of `rows` rows, shaped (bins, groups)."""
+    high, low = principal_domain(n)
+    groups = (low - 1) // rows
+    counts = np.zeros((n // 2 + 1, groups.max() + 1))
+    for bins in (high, low, high + low):
+        np.add.at(counts, (bins, groups), 1)
+    return counts
+
+
+class BispectrumSums(Feature):
+    """For each signal, one sum for each group of rows. `weighted` multiplies by the group's share for x itself."""
+
+    def __init__(self, layout: Layout, rows: int, variations: bool, weighted: bool, taper: bool) -> None:
+        super().__init__(layout)
+        n = layout.n_samples - variations
+        self._counts = _bin_counts(n, rows)
+        self._taper = np.hanning(n) if taper else np.ones(n)
+        self._variations, self._weighted = variations, weighted
+        self.size = layout.n_signals * self._counts.shape[1]
+
+    def compute(self, window: Array, out: Array) -> None:
+        sums = self._sums(np.abs(np.diff(window)) if self._variations else window)
+        if self._weighted:
+            own = self._sums(window[:, 1:])
+            total = own.sum(axis=1, keepdims=True)
+            sums *= own / np.where(np.abs(total) < 1e-9, 1e-9, total)
+        out[:] = sums.ravel()
+
+    def _sums(self, signals: Array) -> Array:
+        return np.asarray(np.log(np.abs(np.fft.rfft(signals * self._taper)) + TINY) @ self._counts)
+
+
+class VsbsOptions(FeatureOptions):
+    rows: int = Field(3, ge=1, le=500)
+    weighted: bool = False
+    taper: bool = False
+
+    def build(self, layout: Layout) -> Feature:
+        return BispectrumSums(layout, self.rows, True, self.weighted, self.taper)
+
+
+class AbsOptions(FeatureOptions):
+    variations: bool = False
+    taper: bool = False
+
+    def build(self, layout: Layout) -> Feature:
+        return BispectrumSums(layout, layout.n_samples, self.variations, False, self.taper)
