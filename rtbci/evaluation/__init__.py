@@ -1,0 +1,1 @@
+"""Scores over trial time, reports and studies."""

@@ -1,0 +1,82 @@
+"""ERD/ERS maps: how each class changes the power of each frequency around the cue."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import spectrogram
+
+from rtbci.arrays import Array
+from rtbci.channels import is_eeg, key, rename
+from rtbci.formats.recording import Recording
+from rtbci.profile import Profile
+from rtbci.training.trials import find_trials
+
+_BEFORE_S = 2.0
+_SEGMENT_S = 0.5
+_BAND_HZ = (5.0, 35.0)
+
+
+@dataclass(frozen=True)
+class ErdMaps:
+    """`percent` is shaped (classes, channels, frequencies, times); `reference` says what 0 % is."""
+
+    classes: list[str]
+    channels: list[str]
+    hz: Array
+    times_s: Array
+    percent: Array
+    reference: str
+
+
+def shown_channels(profile: Profile) -> list[str]:
+    """Up to three of the profile's inputs: C3, Cz and C4 where it has them."""
+    eeg = [label for label in profile.setup.inputs if is_eeg(label)] or profile.setup.inputs
+    central = [label for name in ("c3", "cz", "c4") for label in eeg if key(label) == name]
+    return central if len(central) >= 2 else eeg[:3]
+
+
+def cut_trials(
+    profile: Profile, recordings: Sequence[Recording], channel_names: Sequence[str] | None, before_s: float
+) -> tuple[Array, Array, float]:
+    """The shown channels of each trial (trials, channels, samples), the labels, and the seconds before the cue.
+
+    That is 0 where the trials follow each other too closely for `before_s`.
+    """
+    found = [
+        (recording, trial) for recording in recordings for trial in find_trials(recording, profile.classes)
+    ]
+    rate = recordings[0].sample_rate
+    found = [(recording, trial) for recording, trial in found if recording.sample_rate == rate]
+    before = (
+        round(before_s * rate) if np.median([t.cue - t.rest_from for _, t in found]) >= before_s * rate else 0
+    )
+    after = int(np.median([trial.end - trial.cue for _, trial in found]))
+    places = [profile.setup.inputs.index(label) for label in shown_channels(profile)]
+    epochs = np.full((len(found), len(places), before + after), np.nan)
+    for epoch, (recording, trial) in zip(epochs, found):
+        rows = profile.rows_in(rename(recording.channels, channel_names, recording.name), recording.name)
+        piece = recording.read(trial.cue - before, min(trial.cue + after, trial.end))[np.array(rows)[places]]
+        epoch[:, max(before - trial.cue, 0) :][:, : piece.shape[1]] = np.where(
+            np.abs(piece) < 1e12, piece, np.nan
+        )
+    return epochs, np.array([trial.label for _, trial in found]), before / rate
+
+
+def erd_maps(
+    profile: Profile, recordings: Sequence[Recording], channel_names: Sequence[str] | None = None
+) -> ErdMaps:
+    """Each class's geometric mean power, against the time before the cue or, without any, against all trials."""
+    epochs, labels, before_s = cut_trials(profile, recordings, channel_names, _BEFORE_S)
+    rate = recordings[0].sample_rate
+    n = min(round(_SEGMENT_S * rate), epochs.shape[2])
+    hz, times_s, power = spectrogram(epochs, rate, "hann", n, n - max(n // 5, 1), 2 * n)
+    inside = (hz >= _BAND_HZ[0]) & (hz <= _BAND_HZ[1])
+    levels, times_s = np.ma.masked_invalid(np.log(power[:, :, inside] + 1e-30)), times_s - before_s
+    baseline = levels[..., times_s < -_SEGMENT_S / 2] if before_s else levels
+    levels = levels - baseline.mean(axis=(0, 3))[..., None]
+    means = np.array([levels[labels == k].mean(axis=0).filled(0) for k in range(len(profile.classes))])
+    reference = "the 2 s before the cue" if before_s else "the mean of all trials"
+    return ErdMaps(
+        list(profile.classes), shown_channels(profile), hz[inside], times_s, 100 * np.expm1(means), reference
+    )

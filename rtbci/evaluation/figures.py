@@ -1,0 +1,154 @@
+"""The report's figures, as PNG data. They are pictures, so no name in them can become markup."""
+
+import base64
+import io
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from numpy.lib.stride_tricks import sliding_window_view
+
+from rtbci.arrays import Array
+from rtbci.evaluation import scores
+from rtbci.evaluation.erd import ErdMaps
+from rtbci.evaluation.evaluate import Evaluation
+from rtbci.features.bispectrum import plain_bispectrum, principal_domain
+
+STYLE = {
+    "text.parse_math": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "font.size": 9,
+    "legend.frameon": False,
+}
+_COLOURS = ("#56b4e9", "#e69f00", "#cc79a7", "#009e73")
+_INK = "#1d2733"
+_TIME = "Seconds after the cue"
+_BISPECTRUM_TOP_HZ = 30
+
+
+def _figure(rows: int, columns: int, height: float, **shared: bool) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(10, height), layout="constrained")
+    return figure, figure.subplots(
+        rows, columns, squeeze=False, sharex=shared.get("x", False), sharey=shared.get("y", False)
+    )
+
+
+def _png(figure: Figure) -> str:
+    data = io.BytesIO()
+    figure.savefig(data, format="png", dpi=130, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(data.getvalue()).decode()
+
+
+def time_courses(summary: dict[str, Any]) -> str:
+    """Accuracy, kappa, mutual information and separability."""
+    figure, axes = _figure(2, 2, 5.2, x=True)
+    course = summary["over_time"]
+    titles = {
+        "accuracy": "Accuracy",
+        "kappa": "Kappa",
+        "mutual_information": "Mutual information (bit)",
+        "separability": "Fisher separability",
+    }
+    for plot, (name, title) in zip(axes.flat, titles.items()):
+        plot.plot(course["time_s"], course[name], color=_INK)
+        plot.axvline(summary["fixed_time"]["time_s"], color="grey", linestyle=":")
+        plot.set_title(title, loc="left")
+    lines = [
+        axes[0, 0].plot(course["time_s"], own, color=c, linewidth=1)[0]
+        for c, own in zip(_COLOURS, course["class_accuracy"].values())
+    ]
+    axes[0, 0].axhspan(0, summary["chance_threshold"], color="#eef0f3")
+    axes[0, 0].set_ylim(0, 1.02)
+    axes[0, 0].legend(lines, list(course["class_accuracy"]), loc="lower right", ncols=4)
+    figure.supxlabel(_TIME, fontsize=9)
+    return _png(figure)
+
+
+def output_and_roc(evaluation: Evaluation) -> str:
+    """The mean output of each class over time, and each class's ROC at the fixed time."""
+    figure, ((output, roc),) = _figure(1, 2, 3.4)
+    at_fixed, two = (
+        scores.per_class(evaluation.distance[:, evaluation.fixed_step]),
+        evaluation.distance.ndim == 2,
+    )
+    for k, (name, colour) in enumerate(zip(evaluation.profile.classes, _COLOURS)):
+        own = evaluation.labels == k
+        distance = evaluation.distance[own] if two else evaluation.distance[own, :, k]
+        output.plot(evaluation.times_s, np.median(distance, axis=0), color=colour)
+        output.fill_between(
+            evaluation.times_s,
+            *np.quantile(distance, (0.25, 0.75), axis=0),
+            color=colour,
+            alpha=0.2,
+            linewidth=0,
+        )
+        roc.plot(
+            *scores.roc(at_fixed[:, k], own),
+            color=colour,
+            label=f" {name}, AUC {scores.auc(at_fixed[:, k], own):.2f}",
+        )
+    output.axhline(0, color="grey", linewidth=0.8)
+    output.set_title("Distance: median and quartiles", loc="left")
+    output.set_xlabel(_TIME)
+    roc.plot([0, 1], [0, 1], color="grey", linestyle=":")
+    roc.set_title("ROC at the fixed time", loc="left")
+    roc.set(xlabel="False positive rate", ylabel="True positive rate")
+    roc.legend(loc="lower right")
+    return _png(figure)
+
+
+def _class_grid(
+    classes: list[str],
+    channels: list[str],
+    x: Array,
+    y: Array,
+    maps: Array,
+    labels: tuple[str, str],
+    **style: Any,
+) -> str:
+    figure, axes = _figure(len(classes), len(channels), 0.6 + 1.9 * len(classes), x=True, y=True)
+    for k, c in np.ndindex(axes.shape):
+        mesh = axes[k, c].pcolormesh(x, y, maps[k, c], **style)
+        axes[k, c].set_title(f"{classes[k]}, {channels[c]}", loc="left")
+    figure.supxlabel(labels[0], fontsize=9)
+    figure.supylabel("Hz", fontsize=9)
+    figure.colorbar(mesh, ax=axes, label=labels[1], shrink=0.8)
+    return _png(figure)
+
+
+def erd(maps: ErdMaps) -> str:
+    """A map for each class and channel."""
+    colours = LinearSegmentedColormap.from_list("erd", ["#d55e00", "white", "#0072b2"])
+    labels = _TIME, "Change in power (%)"
+    return _class_grid(
+        maps.classes,
+        maps.channels,
+        maps.times_s,
+        maps.hz,
+        maps.percent,
+        labels,
+        cmap=colours,
+        vmin=-80,
+        vmax=80,
+    )
+
+
+def bispectra(epochs: Array, labels: Array, rate: float, classes: list[str], channels: list[str]) -> str:
+    """The mean over each class's trials of log|B|, from half-second segments after the cue."""
+    n = min(round(rate / 2), epochs.shape[2])
+    high, low = principal_domain(n)
+    hz = np.arange(n // 2 + 1) * rate / n
+    maps = np.full((len(classes), len(channels), len(hz), len(hz)), np.nan)
+    segments = sliding_window_view(epochs, n, axis=2)[:, :, :: max(n // 2, 1)]
+    for k in range(len(classes)):
+        trials = (np.nan_to_num(own - own.mean(axis=-1, keepdims=True)) for own in segments[labels == k])
+        logs = np.mean([np.log(np.abs(plain_bispectrum(own)) + 1e-30) for own in trials], axis=0)
+        maps[k][:, low, high] = maps[k][:, high, low] = logs
+    shown = (hz > 0) & (hz <= _BISPECTRUM_TOP_HZ)
+    maps = maps[:, :, shown][..., shown]
+    limits = {"vmin": np.nanquantile(maps, 0.05), "vmax": np.nanmax(maps)}
+    return _class_grid(
+        classes, channels, hz[shown], hz[shown], maps, ("Hz", "log|B|"), cmap="cividis", **limits
+    )

@@ -1,0 +1,54 @@
+"""One self-contained HTML page about an evaluation."""
+
+import json
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import jinja2
+import matplotlib
+
+from rtbci.evaluation import figures
+from rtbci.evaluation.erd import cut_trials, erd_maps
+from rtbci.evaluation.evaluate import Evaluation
+from rtbci.formats.recording import Recording
+from rtbci.storage import write_atomically
+
+
+def write_report(
+    path: Path, evaluation: Evaluation, recordings: Sequence[Recording], channel_names: Sequence[str] | None
+) -> None:
+    """Write the page. It loads nothing from elsewhere and runs no script."""
+    profile, summary = evaluation.profile, evaluation.summary()
+    maps = erd_maps(profile, recordings, channel_names)
+    epochs, labels, _ = cut_trials(profile, recordings, channel_names, 0.0)
+    with matplotlib.rc_context(figures.STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        pictures = {
+            "courses": figures.time_courses(summary),
+            "output": figures.output_and_roc(evaluation),
+            "erd": figures.erd(maps),
+            "bispectra": figures.bispectra(
+                epochs, labels, recordings[0].sample_rate, maps.classes, maps.channels
+            ),
+        }
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.filters |= {
+        "percent": lambda share: f"{100 * share:.1f} %",
+        "figure": lambda value: f"{value:.3f}",
+    }
+    page = environment.get_template("report.html.jinja").render(
+        summary=summary,
+        fixed=summary["fixed_time"],
+        profile=profile,
+        training=profile.training,
+        pictures=pictures,
+        erd_reference=maps.reference,
+        recipe=json.dumps(profile.recipe.model_dump(), ensure_ascii=False),
+    )
+    with write_atomically(path) as file:
+        file.write(page)

@@ -1,0 +1,183 @@
+"""Studies: every subject with every method, in parallel, resumable."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from rtbci import __version__
+from rtbci.errors import InputError, explain
+from rtbci.evaluation.evaluate import evaluate, read_with_labels
+from rtbci.evaluation.offline import Decoding
+from rtbci.events import GRAZ_CLASSES, parse_classes
+from rtbci.formats import read_recording
+from rtbci.options import Options, validate
+from rtbci.recipe import load_recipe, methods
+from rtbci.storage import write_atomically
+from rtbci.text import read_toml
+from rtbci.training.train import train
+
+SCORES = (
+    "cv_accuracy",
+    "accuracy",
+    "kappa",
+    "mutual_information",
+    "peak_accuracy",
+    "peak_kappa",
+    "peak_mutual_information",
+)
+Row = dict[str, Any]
+_Files = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+
+
+class Subject(Options):
+    """A `[[subjects]]` table."""
+
+    name: str = Field(min_length=1, max_length=100)
+    train: _Files = Field(min_length=1)
+    test: _Files = Field(min_length=1)
+    labels: _Files = Field(default_factory=list)
+    classes: str | None = None
+    channel_names: list[str] | None = None
+
+
+class Method(Options):
+    """An entry of `methods`: a bare name, or a table that gives a recipe and changes to it."""
+
+    name: str = Field(min_length=1, max_length=100)
+    recipe: str = ""
+    set: dict[str, Any] = Field(default_factory=dict)
+
+
+class Study(Options):
+    """docs/studies.md describes each key."""
+
+    methods: list[Annotated[Method, BeforeValidator(lambda v: {"name": v} if isinstance(v, str) else v)]] = (
+        Field(min_length=1)
+    )
+    subjects: list[Subject] = Field(min_length=1)
+    timing: Literal["continuous", "cued"] | None = None
+    score: Literal[SCORES] = "kappa"  # type: ignore[valid-type]
+    folder: str = "."
+
+    @model_validator(mode="after")
+    def _names_differ(self) -> Self:
+        for kind, names in (
+            ("methods", [m.name for m in self.methods]),
+            ("subjects", [s.name for s in self.subjects]),
+        ):
+            if repeated := next((name for name in names if names.count(name) > 1), None):
+                raise ValueError(f"{kind} has name = {repeated!r} twice; each name is allowed once")
+        return self
+
+
+def load_study(path: Path) -> Study:
+    """Read a study file. Its paths count from its `folder`, and that from the file's own."""
+    study = validate(Study, read_toml(path), str(path))
+    return study.model_copy(update={"folder": str((path.parent / study.folder).resolve())})
+
+
+def run_study(
+    study: Study,
+    out: Path,
+    *,
+    jobs: int = 0,
+    scheduler: str | None = None,
+    progress: Callable[[float], None] = lambda _: None,
+) -> list[Row]:
+    """A row for each subject and method. A job that fails has an `error`; one that is done is not run again."""
+    work = [_job(study, subject, method) for subject in study.subjects for method in study.methods]
+    files = [out / "jobs" / f"{_fingerprint(job)}.json" for job in work]
+    rows = {index: row for index, file in enumerate(files) if (row := _finished(file))}
+    waiting = [(index, job) for index, job in enumerate(work) if index not in rows]
+    for index, row in _on_cluster(waiting, scheduler) if scheduler else _here(waiting, jobs):
+        rows[index] = row
+        if not row["error"]:
+            with write_atomically(files[index]) as file:
+                json.dump(row, file)
+        progress(len(rows) / len(work))
+    return [rows[index] for index in range(len(work))]
+
+
+def _job(study: Study, subject: Subject, method: Method) -> dict[str, Any]:
+    folder, source = Path(study.folder), method.recipe or method.name
+    own_file = source.lower() not in methods() and (folder / source).exists()
+    changes = ({"timing": study.timing} if study.timing else {}) | _dotted(method.set)
+    return {
+        "subject": subject.name,
+        "method": method.name,
+        "recipe": load_recipe(str(folder / source) if own_file else source, changes),
+        "classes": parse_classes(subject.classes) if subject.classes else None,
+        "channel_names": subject.channel_names,
+        **{part: [folder / name for name in getattr(subject, part)] for part in ("train", "test", "labels")},
+    }
+
+
+def _dotted(changes: dict[str, Any]) -> dict[str, Any]:
+    """TOML reads a bare `classifier.kind` as a table inside a table."""
+    flat = {}
+    for key, value in changes.items():
+        flat |= (
+            {f"{key}.{inner}": v for inner, v in value.items()} if isinstance(value, dict) else {key: value}
+        )
+    return flat
+
+
+def _fingerprint(job: dict[str, Any]) -> str:
+    files = [Path(str(path).partition("::")[0]) for path in (*job["train"], *job["test"], *job["labels"])]
+    stamps = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.is_file()]
+    return hashlib.sha256(repr((__version__, job, stamps)).encode()).hexdigest()[:24]
+
+
+def _finished(file: Path) -> Row | None:
+    try:
+        row = json.loads(file.read_bytes())
+    except (OSError, ValueError):
+        return None
+    return row if isinstance(row, dict) and {*SCORES, "subject", "method", "error"} <= set(row) else None
+
+
+def _run_job(index: int, job: dict[str, Any]) -> tuple[int, Row]:
+    row = {"subject": job["subject"], "method": job["method"], "error": ""}
+    try:
+        recordings = [read_recording(path) for path in job["train"]]
+        tests = read_with_labels(job["test"], job["labels"], job["classes"] or GRAZ_CLASSES)
+        profile = train(job["recipe"], recordings, classes=job["classes"], channel_names=job["channel_names"])
+        summary = evaluate(profile, tests, Decoding(job["channel_names"])).summary()
+    except Exception as error:  # One bad file must not lose the rest.
+        return index, row | {"error": explain(error)}
+    found = summary | summary["fixed_time"] | {"cv_accuracy": profile.training.cv_accuracy}
+    return index, row | {name: found[name] for name in ("trials", *SCORES)}
+
+
+def _here(waiting: list[tuple[int, dict[str, Any]]], jobs: int) -> Iterator[tuple[int, Row]]:
+    from joblib import Parallel, delayed
+
+    if waiting:
+        yield from Parallel(jobs or -1, return_as="generator_unordered", batch_size=1)(
+            delayed(_run_job)(*job) for job in waiting
+        )
+
+
+def _on_cluster(waiting: list[tuple[int, dict[str, Any]]], scheduler: str) -> Iterator[tuple[int, Row]]:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError('--scheduler needs Dask. In the rtbci folder, run: pip install ".[dask]"') from None
+    try:
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f'No Dask scheduler answers at "{scheduler}": {error}') from None
+    with client:
+        futures = {client.submit(_run_job, index, job, pure=False): (index, job) for index, job in waiting}
+        for future in as_completed(futures, loop=client.loop):
+            index, job = futures[future]
+            failure = future.exception()
+            yield (
+                (index, {"subject": job["subject"], "method": job["method"], "error": explain(failure)})
+                if failure
+                else future.result()
+            )

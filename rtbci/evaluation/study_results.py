@@ -1,0 +1,73 @@
+"""A study's results as a CSV and as tables."""
+
+import csv
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from rtbci.evaluation.significance import compare_pairs, two_way_anova
+from rtbci.evaluation.study import SCORES, Row, Study
+from rtbci.storage import write_atomically
+from rtbci.text import csv_cell, printable
+
+
+def write_results(study: Study, rows: list[Row], folder: Path) -> str:
+    """Write results.csv and results.md; return the latter's text."""
+    with write_atomically(folder / "results.csv") as file:
+        writer = csv.DictWriter(file, ["subject", "method", "trials", *SCORES, "error"], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(
+            {k: csv_cell(printable(v)) if isinstance(v, str) else v for k, v in row.items()} for row in rows
+        )
+    text = _tables(study, rows)
+    with write_atomically(folder / "results.md") as file:
+        file.write(text + "\n")
+    return text
+
+
+def markdown_table(rows: Sequence[Sequence[str]]) -> str:
+    """Rows, the first being the header, as a table that also reads well as plain text."""
+    cells = [
+        [re.sub(r"([|<\[`\\])", r"\\\1", printable(" ".join(cell.split()))) for cell in row] for row in rows
+    ]
+    widths = [max(3, *(len(row[i]) for row in cells)) for i in range(len(cells[0]))]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join(
+        "| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths)) + " |" for row in cells
+    )
+
+
+def _tables(study: Study, rows: list[Row]) -> str:
+    names = [method.name for method in study.methods]
+    scores = np.array([row.get(study.score, np.nan) for row in rows]).reshape(len(study.subjects), len(names))
+    complete = scores[np.isfinite(scores).all(axis=1)]
+    table = [[study.score, *names]]
+    table += [
+        [s.name, *(f"{v:.3f}" if np.isfinite(v) else "failed" for v in own)]
+        for s, own in zip(study.subjects, scores)
+    ]
+    if len(complete):
+        table.append([f"Mean of {len(complete)}", *(f"{value:.3f}" for value in complete.mean(axis=0))])
+    parts = [markdown_table(table)]
+    if min(complete.shape) >= 2:
+        parts.append(
+            "Two-way ANOVA (methods by subjects): F = {:.2f}, p = {:.4f} for the methods.".format(
+                *two_way_anova(complete)
+            )
+        )
+    if pairs := compare_pairs(scores):
+        table = [["Pair", "Subjects", "Difference", "p (ANOVA = paired t)", "p (Holm)", "p (Wilcoxon)"]]
+        for pair in pairs:
+            p_values = (f"{p:.4f}" for p in (pair.p_t, pair.p_holm, pair.p_wilcoxon))
+            table.append(
+                [
+                    f"{names[pair.first]} - {names[pair.second]}",
+                    str(pair.subjects),
+                    f"{pair.difference:+.3f}",
+                    *p_values,
+                ]
+            )
+        parts.append(markdown_table(table))
+    return "\n\n".join(parts)

@@ -1,0 +1,217 @@
+"""One fit on some of the trials, and cross-validation, which repeats all of it inside each fold."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from rtbci.arrays import Array, Arrays, nest
+from rtbci.control.conditioning import Conditioner
+from rtbci.controller import REST_CLASSIFIER, Controller
+from rtbci.decisions import State
+from rtbci.dsp.clock import HOP_S
+from rtbci.dsp.filters import decimation_factor
+from rtbci.errors import InputError
+from rtbci.recipe import Recipe
+from rtbci.training.dataset import Dataset
+from rtbci.training.folds import hits, split
+from rtbci.training.model import Rows, fit_model, prepare
+from rtbci.training.spatial import fit_spatial, trial_signals
+from rtbci.training.timing import Epochs, find_range, probe, separation
+
+FOLDS = 5
+_CUED_STEPS_PER_MODEL = 5
+_CUED_POOLED_STEPS = 5  # On each side.
+_MIN_REST_S = 10.0
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A recipe with nothing left open, and its arrays. Step i is (i + 1) * 0.1 s after the cue."""
+
+    recipe: Recipe
+    spatial: Arrays
+    arrays: Arrays
+    steps: slice
+    score_step: int
+    chosen: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """What each trial got from the fold that never saw its label.
+
+    `scores` is shaped (trials, steps, classes); `at_score_time` (trials, classes) is taken at the time that the
+    fold fixed. With a rest gate, `activity` has a value for each hop of a trial or its rest, and NaN elsewhere.
+    """
+
+    scores: Array
+    at_score_time: Array
+    activity: Array
+
+
+def fit(recipe: Recipe, data: Dataset, trials: Array) -> Fit:
+    """Learn everything from `trials`. Labels of the other trials are not read."""
+    recipe, chosen = _search(recipe, data, trials)
+    spatial = fit_spatial(recipe, data, trials)
+    recipe = _estimate_open_values(recipe, data, trials, spatial)
+    raw, states = data.features(recipe, spatial)
+    grid = np.where((data.grid >= 0) & (states[data.grid] == State.DECODING), data.grid, -1)
+    arrays, features = {"gain": np.ones(1)}, raw
+    if recipe.adaptation_s or recipe.response_s or recipe.rest:
+        own = states == State.DECODING
+        own[np.delete(grid, trials, axis=0)] = False
+        arrays["centre"] = raw[own].mean(axis=0) if own.any() else np.zeros(raw.shape[1])
+    if recipe.adaptation_s or recipe.response_s:
+        features = _conditioned(data, raw, states, arrays["centre"], recipe.adaptation_s, recipe.response_s)
+    epochs = Epochs(features, grid[trials], data.labels[trials])
+    steps, score_step = find_range(recipe, epochs)
+    if len(epochs.rows(steps).labels):
+        rows = prepare(recipe, epochs.rows(steps))[1]
+        recipe = recipe.model_copy(update={"classifier": recipe.classifier.tuned(*rows, data.tick)})
+    if recipe.timing == "cued":
+        cued, steps, score_step = _fit_cued(recipe, data, epochs)
+        arrays |= cued
+    else:
+        arrays |= nest("model.0", fit_model(recipe, recipe.classifier, epochs.rows(steps), data.n_classes))
+    if recipe.rest:
+        steady = _conditioned(data, raw, states, arrays["centre"], 0.0, recipe.response_s)
+        arrays |= _fit_rest(
+            recipe, data, trials, replace(epochs, features=steady).rows(steps), steady, states
+        )
+    return Fit(recipe, spatial, arrays, steps, score_step, chosen)
+
+
+def cross_validate(
+    recipe: Recipe, data: Dataset, trials: Array, on_fold: Callable[[], None] = lambda: None
+) -> HeldOut:
+    """Fit on four fifths of `trials` at a time, and run the decoder's own controller over the rest."""
+    scores = np.zeros((*data.grid.shape, data.n_classes))
+    at_score_time = np.zeros((len(data.grid), data.n_classes))
+    activity = np.full(data.sessions[-1].hops.stop, np.nan)
+    for train, test in split(trials, data.labels, FOLDS):
+        fitted = fit(recipe, data, train)
+        hop_scores, hop_activity = _replay(fitted, data, test)
+        scores[test] = hop_scores[data.grid[test]] * (data.grid[test] >= 0)[..., None]
+        at_score_time[test] = scores[test, fitted.score_step]
+        if recipe.rest:
+            own = np.isin(data.rest_owners(rest_settling_s(recipe)), test)
+            own[data.grid[test][data.grid[test] >= 0]] = True
+            activity[own] = hop_activity[own]
+        on_fold()
+    return HeldOut(scores[trials], at_score_time[trials], activity)
+
+
+def rest_settling_s(recipe: Recipe) -> float:
+    """How long after a trial its imagery still shows in the output."""
+    return recipe.window_s + recipe.response_s
+
+
+def _conditioned(
+    data: Dataset, raw: Array, states: Array, centre: Array, adaptation_s: float, smoothing_s: float
+) -> Array:
+    features = raw.copy()
+    for session in data.sessions:
+        Conditioner(centre, adaptation_s, smoothing_s).apply(features[session.hops], states[session.hops])
+    return features
+
+
+def _replay(fitted: Fit, data: Dataset, trials: Array) -> tuple[Array, Array]:
+    """Scores and rest activity for all hops; those of other trials may be left at 0."""
+    features, states = data.features(fitted.recipe, fitted.spatial)
+    scores, activity = np.zeros((len(states), data.n_classes)), np.full(len(states), -np.inf)
+    recipe, cues = fitted.recipe, data.grid[trials, 0]
+    has_memory = recipe.timing == "cued" or recipe.adaptation_s or recipe.smoothing_s or recipe.rest
+    for session in data.sessions:
+        data.tick()
+        controller = Controller(
+            recipe, fitted.arrays, data.setup.sample_rate, features.shape[1], data.n_classes
+        )
+        hops = np.arange(session.hops.start, session.hops.stop)
+        for cue in np.intersect1d(cues, hops):
+            controller.cue(int(cue) - session.hops.start)
+        hops = hops if has_memory else np.intersect1d(hops, data.grid[trials])
+        if len(hops):
+            if controller.rest:
+                activity[hops] = controller.rest.activity(features[hops], states[hops])
+            scores[hops] = controller.scores(features[hops], states[hops])
+    scores[states != State.DECODING], activity[states != State.DECODING] = 0, -np.inf
+    return scores, activity
+
+
+def _search(recipe: Recipe, data: Dataset, trials: Array) -> tuple[Recipe, dict[str, Any]]:
+    """Take the keys of `[search]` in turn, and keep for each the value that cross-validates best."""
+    best, chosen = recipe.model_copy(update={"search": {}}), {}
+
+    def merit(candidate: Recipe) -> float:
+        held_out = cross_validate(candidate.model_copy(update={"rest": False}), data, trials)
+        return float(uniform_filter1d(hits(held_out.scores, data.labels[trials]).mean(axis=0), 10).max())
+
+    for key, values in recipe.search.items():
+        chosen[key] = max(values, key=lambda value: merit(best.changed({key: value})))
+        best = best.changed({key: chosen[key]})
+    return best, chosen
+
+
+def _estimate_open_values(recipe: Recipe, data: Dataset, trials: Array, spatial: Arrays) -> Recipe:
+    factor = decimation_factor(data.setup.sample_rate)
+    features = list(recipe.features)
+    for index, options in enumerate(features):
+        if "estimate" in options.model_dump().values():
+            signals = list(
+                trial_signals(data, options.bands_hz[0], options.order, 0.5, 0.5 + options.window_s)
+            )
+            some = [spatial[f"spatial.{index}"][0] @ signals[trial][:, ::factor] for trial in trials[:40]]
+            shortest = min(signal.shape[1] for signal in some)
+            features[index] = options.tuned(
+                np.vstack([s[:, :shortest] for s in some]), data.setup.sample_rate / factor
+            )
+    return recipe.model_copy(update={"features": features})
+
+
+def _fit_cued(recipe: Recipe, data: Dataset, epochs: Epochs) -> tuple[Arrays, slice, int]:
+    n_steps = epochs.grid.shape[1]
+    model_at = np.arange(n_steps) // _CUED_STEPS_PER_MODEL
+    arrays: Arrays = {"cued.models": model_at}
+    probes = []
+    for index, start in enumerate(range(0, n_steps, _CUED_STEPS_PER_MODEL)):
+        data.tick()
+        own = slice(start, start + _CUED_STEPS_PER_MODEL)
+        pooled = slice(max(own.start - _CUED_POOLED_STEPS, 0), own.stop + _CUED_POOLED_STEPS)
+        arrays |= nest(
+            f"model.{index}", fit_model(recipe, recipe.classifier, epochs.rows(pooled), data.n_classes)
+        )
+        probes.append(probe(recipe, epochs, pooled, own))
+    scores = np.concatenate(probes, axis=1)
+    above_chance = (
+        uniform_filter1d(hits(scores, epochs.labels).mean(axis=0), 5, mode="nearest") - 1 / data.n_classes
+    )
+    weights = np.maximum(above_chance, 0) ** 2 if above_chance.max() > 0 else np.ones(n_steps)
+    arrays["cued.weights"] = weights / weights.sum()
+    used = np.flatnonzero(weights)
+    summed = np.cumsum(scores * weights[:, None], axis=1)
+    return (
+        arrays,
+        slice(used[0], used[-1] + 1),
+        int(used[0] + separation(summed, epochs.labels)[used[0] :].argmax()),
+    )
+
+
+def _fit_rest(
+    recipe: Recipe, data: Dataset, trials: Array, imagery: Rows, features: Array, states: Array
+) -> Arrays:
+    owners = data.rest_owners(rest_settling_s(recipe))
+    usable = (owners >= 0) & (states == State.DECODING)
+    if usable.sum() * HOP_S < _MIN_REST_S:
+        raise InputError(
+            f"A rest state needs {_MIN_REST_S:g} s of rest to learn from, and the pauses between these trials hold "
+            f"{usable.sum() * HOP_S:.0f} s. Add a recording of rest with --rest-recording."
+        )
+    hops = np.flatnonzero(usable & np.isin(owners, trials))
+    rest = Rows(features[hops], np.full(len(hops), data.n_classes), owners[hops])
+    rows = Rows(*(np.concatenate(pair) for pair in zip(imagery, rest)))
+    return nest(
+        "rest", fit_model(recipe, REST_CLASSIFIER, rows, data.n_classes + 1) | {"threshold": np.zeros(1)}
+    )

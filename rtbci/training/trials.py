@@ -1,0 +1,133 @@
+"""Finding trials among a recording's events."""
+
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtbci import events as codes
+from rtbci.arrays import Array
+from rtbci.dsp.clock import HOP_S, hop_end, hops_in
+from rtbci.errors import InputError, listing
+from rtbci.events import Event
+from rtbci.formats.recording import Recording
+
+LONGEST_TRIAL_S = 8.0
+# A cue or cross shorter than this is a picture on the screen, not the length of the task.
+_SHORTEST_TASK_S = 2.0
+_ENDS_A_TRIAL = (codes.TRIAL_START, codes.TRIAL_END, codes.NEW_RUN, 0)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """In samples: the pause since the trial before begins at `rest_from`; imagery lasts from `cue` up to `end`."""
+
+    rest_from: int
+    cue: int
+    end: int
+    label: int
+
+
+def default_classes(recordings: Sequence[Recording]) -> dict[str, int]:
+    """The Graz classes whose cues the recordings hold."""
+    present = {event.code for recording in recordings for event in recording.events}
+    classes = {name: code for name, code in codes.GRAZ_CLASSES.items() if code in present}
+    names = listing(recording.name for recording in recordings)
+    if len(classes) == 1:
+        raise InputError(
+            f"{names}: there are cues of one class only ({listing(classes)}); at least two are needed."
+        )
+    if not classes:
+        raise InputError(f"{names}: there are no cues 769 to 772. {_advice(recordings)}")
+    return classes
+
+
+def _advice(recordings: Sequence[Recording]) -> str:
+    found = Counter(event.text or str(event.code) for recording in recordings for event in recording.events)
+    if str(codes.UNKNOWN_CUE) in found:
+        return "The cues are 783, whose classes are in a separate file: pass it with --labels."
+    if not found:
+        return "There are no events at all."
+    return (
+        f"The markers are: {listing(found, 20)}. Say which are cues with --classes left=MARKER,right=MARKER."
+    )
+
+
+def labelled(recording: Recording, labels: Sequence[int]) -> Recording:
+    """The recording with `labels` as the classes of its 783 cues. Other cues no longer count as trials."""
+    unknown = [i for i, event in enumerate(recording.events) if event.code == codes.UNKNOWN_CUE]
+    graz = codes.GRAZ_CLASSES.values()
+    events = [e._replace(code=codes.UNKNOWN_CUE) if e.code in graz else e for e in recording.events]
+    for index, code in zip(unknown, labels, strict=True):
+        events[index] = events[index]._replace(code=code)
+    return Recording(
+        recording.name, recording.sample_rate, recording.channels, recording.n_samples, recording.read, events
+    )
+
+
+def find_trials(recording: Recording, classes: dict[str, int]) -> list[Trial]:
+    """The trials of these classes, without those marked 1023. None reaches into the next."""
+    rate, order = recording.sample_rate, list(classes.values())
+    cue_codes = {*order, *codes.GRAZ_CLASSES.values(), codes.UNKNOWN_CUE}
+
+    def samples_of(*wanted: int) -> list[int]:
+        return [event.sample for event in recording.events if event.code in wanted]
+
+    borders = [*samples_of(*_ENDS_A_TRIAL, *cue_codes), recording.n_samples]
+    borders.sort()
+    crosses, rejections = samples_of(codes.CROSS), samples_of(codes.REJECTED)
+    starts = [event for event in recording.events if event.code == codes.TRIAL_START]
+    start_samples = [start.sample for start in starts]
+    trials, previous_cue, previous_end = [], -1, 0
+    for cue in recording.events:
+        if cue.code not in cue_codes or not previous_cue < cue.sample < recording.n_samples:
+            continue
+        latest = bisect_right(start_samples, cue.sample) - 1
+        start = starts[latest] if latest >= 0 and start_samples[latest] > previous_cue else cue
+        end = _end(cue, start, borders, crosses, rate)
+        rejected = bisect_left(rejections, min(start.sample, cue.sample)) < bisect_left(rejections, end)
+        if start is cue:  # Without 768, a rejection may come anywhere after the last trial.
+            rejected = bisect_left(rejections, previous_end) < bisect_left(rejections, end)
+        if cue.code in order and not rejected:
+            trials.append(Trial(previous_end, cue.sample, end, order.index(cue.code)))
+        previous_cue, previous_end = cue.sample, end
+    return trials
+
+
+def require_trials(recording: Recording, classes: dict[str, int]) -> list[Trial]:
+    """Like `find_trials`, but having none is an error."""
+    if trials := find_trials(recording, classes):
+        return trials
+    wanted = listing(f"{name}={code}" for name, code in classes.items())
+    raise InputError(f"{recording.name} has no cues of the classes {wanted}. {_advice([recording])}")
+
+
+def _end(cue: Event, start: Event, borders: list[int], crosses: list[int], rate: float) -> int:
+    earliest = cue.sample + _SHORTEST_TASK_S * rate
+    stated = [
+        cue.sample + cue.duration,
+        start.sample + start.duration,
+        *crosses[bisect_left(crosses, earliest) :][:1],
+    ]
+    limits = [borders[bisect_right(borders, cue.sample)], cue.sample + round(LONGEST_TRIAL_S * rate)]
+    return min(limits + [sample for sample in stated if sample >= earliest])
+
+
+def hop_grid(trials: Sequence[Trial], rate: float) -> Array:
+    """For each trial, the index of the latest hop 0.1 s, 0.2 s, ... after its cue; -1 once the trial is over."""
+    grid = np.full((len(trials), round(LONGEST_TRIAL_S / HOP_S)), -1)
+    for row, trial in zip(grid, trials):
+        first = hops_in(trial.cue, rate)
+        inside = [hop for hop in range(first, first + len(row)) if hop_end(hop + 1, rate) <= trial.end]
+        row[: len(inside)] = inside
+    return grid
+
+
+def common_steps(grid: Array) -> Array:
+    """The grid cut to the times that nine trials in ten reach."""
+    steps = int(np.sum((grid >= 0).mean(axis=0) >= 0.9)) or int(np.sum((grid >= 0).mean(axis=0) >= 0.5))
+    if not steps:
+        raise InputError("The trials are shorter than one hop of 0.1 s; the markers cannot be cues.")
+    return grid[:, :steps]
