@@ -1,0 +1,47 @@
+"""The state of the live loop in words, for the operator."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtbci.decisions import State
+from rtbci.live.loop import LiveLoop
+
+
+@dataclass(frozen=True)
+class Health:
+    """`good` is False when the operator should act."""
+
+    good: bool
+    headline: str
+    source: str
+    timing: str
+    recording: str
+
+
+def health(loop: LiveLoop) -> Health:
+    """How the loop is doing now."""
+    recorder = loop.recorder
+    recording = (recorder.problem or f"Recording to {recorder.path.name}") if recorder else "Not recording"
+    if not (loop.stream and loop.timeline and loop.layout):
+        wanted = f'stream "{loop.options.name}"' if loop.options.name else "an EEG stream"
+        return Health(False, f"Waiting for {wanted}", "", "", recording)
+    if not loop.has_signal:
+        return Health(
+            False,
+            f"Signal lost. {loop.receiver.problem or 'Waiting for it to come back.'}",
+            "",
+            "",
+            recording,
+        )
+    state = State(int(loop.output.history[-1][-1])) if loop.output and loop.output.history else None
+    headline = "Receiving" if state is None else state.label.capitalize()
+    if state is State.SIGNAL_LOST:
+        headline = "Signal lost. A channel is flat or missing."
+    source = f"{loop.stream.name}: {len(loop.labels)} channels, {loop.timeline.measured_rate or loop.sample_rate:.0f} Hz"
+    timing = []
+    if loop.output and loop.output.latencies_s:
+        timing.append(f"latency {1000 * np.median(loop.output.latencies_s.copy()):.0f} ms")
+    timing.append(f"backlog {1000 * loop.receiver.backlog() / loop.sample_rate:.0f} ms")
+    good = state is not State.SIGNAL_LOST and not (recorder and recorder.problem)
+    return Health(good, headline, source, ", ".join(timing).capitalize(), recording)

@@ -1,0 +1,79 @@
+"""The decoder between its inlet and its outlets."""
+
+from collections import deque
+from collections.abc import Sequence
+
+from rtbci.arrays import Array
+from rtbci.control.commands import Commands
+from rtbci.decisions import Decisions, State, column_names
+from rtbci.decoder import Decoder, push_with_events
+from rtbci.events import Event
+from rtbci.profile import Profile
+from rtbci.streams.network import now
+from rtbci.streams.outlets import ControlOutlet, MarkerOutlet
+
+DEFAULT_OUTLET = "rtbci-control"
+HISTORY_HOPS = 300
+
+
+class Output:
+    """Sends decisions on NAME and commands on NAME-commands, and keeps the latest for the screen."""
+
+    def __init__(self, profile: Profile, name: str) -> None:
+        self.profile = profile
+        self.columns = column_names(list(profile.classes))
+        self.decoder = Decoder(profile)  # Compiles the kernels before any stream is opened.
+        self._control, self._command_outlet = (
+            ControlOutlet(name, self.columns[1:]),
+            MarkerOutlet(f"{name}-commands"),
+        )
+        self._commands = Commands(profile.recipe.dwell_s, profile.recipe.command_probability)
+        self._codes = list(profile.classes.values())
+        self._rate = profile.sample_rate
+        n_classes = len(profile.classes)
+        self._lost = (
+            [0.0] * (len(self.columns) - n_classes - 2) + [1 / n_classes] * n_classes + [State.SIGNAL_LOST]
+        )
+        self.history: deque[list[float]] = deque(maxlen=HISTORY_HOPS)
+        self.unread: deque[list[float]] = deque(maxlen=HISTORY_HOPS)
+        self.latencies_s: deque[float] = deque(maxlen=100)
+
+    def connect(self, labels: list[str], sample_rate: float, source: str) -> None:
+        """Fit the decoder to the stream."""
+        self.profile.rows_in(labels, source)
+        self.decoder, self._rate = (
+            Decoder(self.profile, channels=labels, sample_rate=sample_rate),
+            sample_rate,
+        )
+
+    def push(
+        self, microvolts: Array, stamps: Array, clock_offset: float, events: Sequence[Event]
+    ) -> Decisions:
+        """Decode a chunk. Each hop goes out stamped with the time of its window's last sample."""
+        first = self.decoder.consumed
+        decisions = push_with_events(self.decoder, microvolts, events)
+        for row in decisions.table.tolist():
+            stamp = (
+                float(stamps[min(max(round(row[0] * self._rate) - 1 - first, 0), len(stamps) - 1)])
+                + clock_offset
+            )
+            self._send(row, stamp)
+            self.latencies_s.append(now() - stamp)
+        return decisions
+
+    def send_lost(self) -> None:
+        """One hop of "no signal", so that whatever listens stops."""
+        self._send([self.decoder.consumed / self._rate, *self._lost], now())
+
+    def _send(self, row: list[float], stamp: float) -> None:
+        self._control.push(row[1:], stamp)
+        command = self._commands.push(row[-1 - len(self._codes) : -1], row[-1] == State.DECODING)
+        if command is not None:
+            self._command_outlet.push(self._codes[command], stamp)
+        self.history.append(row)
+        self.unread.append(row)
+
+    def close(self) -> None:
+        """Withdraw the streams."""
+        self._control.close()
+        self._command_outlet.close()

@@ -1,0 +1,70 @@
+"""A plain verdict on each channel, with what to do about it."""
+
+from enum import Enum
+
+import numpy as np
+from scipy.signal import welch
+
+from rtbci.arrays import Array
+from rtbci.dsp.amplitude import is_spiky
+
+MIN_CHECK_S = 2.0
+_PLAUSIBLE_RHYTHMS_UV = (0.2, 1000.0)
+_NOISY_RHYTHMS_UV = 50.0
+_NOISY_SLOW_UV = 200.0
+_MAINS_UV = 10.0
+_CLIPPED_SHARE = 0.02
+
+
+class Quality(Enum):
+    """Each value is the verdict and the advice."""
+
+    GOOD = ("Good", "")
+    FLAT = ("Flat", "Check that the electrode is plugged in and its channel switched on.")
+    UNIT = ("Implausible unit", "The values cannot be EEG in this unit. Choose the amplifier's unit.")
+    CLIPPING = ("Clipping", "The amplifier is at its limit. Re-gel the electrode, or lower the gain.")
+    MAINS = ("Mains noise", "Re-gel the electrode and the ground; move cables away from power leads.")
+    SPIKY = ("Spiky", "This looks like ECG or a loose contact. Leave the channel out, or re-seat it.")
+    NOISY = ("Too noisy", "Re-seat the electrode, and ask the participant to relax jaw and neck.")
+
+    @property
+    def verdict(self) -> str:
+        """A word or two."""
+        return self.value[0]
+
+    @property
+    def advice(self) -> str:
+        """What to do."""
+        return self.value[1]
+
+
+def spectrum(signal: Array, rate: float) -> tuple[Array, Array]:
+    """Frequencies, and each channel's density in uV^2/Hz."""
+    finite = np.nan_to_num(signal, posinf=0, neginf=0).clip(-1e30, 1e30)
+    hz, density = welch(finite, rate, nperseg=min(round(rate), signal.shape[1]), detrend="linear")
+    return hz, density
+
+
+def check_channels(signal: Array, rate: float) -> list[Quality]:
+    """Judge a few seconds of signal, shaped (channels, samples), in microvolts."""
+    hz, density = spectrum(signal, rate)
+
+    def rms(low: float, high: float) -> Array:
+        return np.asarray(np.sqrt(density[:, (hz >= low) & (hz <= high)].sum(axis=1) * hz[1]))
+
+    with np.errstate(invalid="ignore"):
+        still = ~(np.abs(np.diff(signal)) > 0)
+    at_limit = (signal == signal.max(axis=1, keepdims=True)) | (signal == signal.min(axis=1, keepdims=True))
+    rhythms, mains = rms(8, 30), np.maximum(rms(48, 52), rms(58, 62))
+    findings = {
+        Quality.FLAT: still.mean(axis=1) > 0.9,
+        Quality.CLIPPING: (still & at_limit[:, 1:]).mean(axis=1) > _CLIPPED_SHARE,
+        Quality.UNIT: (rhythms < _PLAUSIBLE_RHYTHMS_UV[0]) | (rhythms > _PLAUSIBLE_RHYTHMS_UV[1]),
+        Quality.MAINS: (mains > _MAINS_UV) & (mains > rhythms),
+        Quality.NOISY: (rhythms > _NOISY_RHYTHMS_UV) | (rms(2, 7) > _NOISY_SLOW_UV),
+        Quality.SPIKY: is_spiky(signal, rate),
+    }
+    return [
+        next((quality for quality, found in findings.items() if found[c]), Quality.GOOD)
+        for c in range(len(signal))
+    ]

@@ -1,0 +1,161 @@
+"""Recording, in a thread of its own, so that the live loop never waits for the disk."""
+
+import csv
+import io
+import os
+import threading
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rtbci.arrays import Array
+from rtbci.errors import InputError, explain, notice
+from rtbci.evaluation.offline import csv_rows
+from rtbci.events import NEW_RUN, Event
+from rtbci.formats.gdf_events import JOURNAL_COLUMNS, journal_path
+from rtbci.formats.gdf_writer import GdfWriter, write_at
+from rtbci.text import csv_cell, printable
+
+FLUSH_S = 0.25
+MAX_BACKLOG_BYTES = 256 * 2**20
+
+
+def decisions_path(recording: Path) -> Path:
+    """Where the decoder's output lies beside a recording."""
+    return recording.with_suffix(".decisions.csv")
+
+
+def check_free(path: Path) -> None:
+    """Refuse, before the participant starts, a name that is taken or a folder that cannot be written."""
+    for taken in filter(Path.exists, (path, journal_path(path), decisions_path(path))):
+        raise InputError(f"{taken} exists, and rtbci never overwrites a recording. Choose another name.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"The folder {path.parent} cannot be written.")
+
+
+@dataclass(frozen=True)
+class SignalLayout:
+    """The stream as it is recorded. `microvolts` is what one value of each channel is worth."""
+
+    labels: list[str]
+    sample_rate: float
+    microvolts: list[float]
+    double: bool
+
+
+class _TextFile:
+    """A growing file to which a failed append can be made again."""
+
+    def __init__(self, path: Path, columns: Sequence[str]) -> None:
+        self._path, self._size = path, 0
+        self.waiting = ",".join(columns) + "\n"
+        self._file: io.FileIO | None = None
+
+    def flush(self) -> None:
+        if self.waiting:
+            self._file = self._file or io.FileIO(self._path, "x")
+            data = self.waiting.encode()
+            write_at(self._file, self._size, data)
+            os.fsync(self._file.fileno())
+            self._size, self.waiting = self._size + len(data), ""
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
+
+class Recorder:
+    """Writes NAME.gdf, NAME.markers.csv and, given `columns`, NAME.decisions.csv.
+
+    While the disk refuses, everything waits in memory, `problem` says so, and writing is tried again.
+    """
+
+    def __init__(self, path: Path, layout: SignalLayout, columns: Sequence[str] | None) -> None:
+        self.path, self._layout = path, layout
+        self.problem = ""
+        self._queue: deque[tuple[int, Array, Sequence[Event], Array | None]] = deque()
+        self._writer: GdfWriter | None = None
+        self._journal = _TextFile(journal_path(path), JOURNAL_COLUMNS)
+        self._decisions = _TextFile(decisions_path(path), columns) if columns else None
+        self._samples: list[Array] = []
+        self._events: list[Event] = []
+        self._origin: int | None = None
+        self._waiting_bytes = self._dropped = 0
+        self._dropping = False
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="rtbci-recorder")
+        self._thread.start()
+
+    def add(self, first: int, samples: Array, events: Sequence[Event], decisions: Array | None) -> None:
+        """Hand over a chunk whose first sample has the number `first`. This never blocks."""
+        self._queue.append((first, samples, events, decisions))
+
+    def close(self) -> None:
+        """Write what is left. If the disk still refuses, `problem` says what is missing."""
+        self._closing.set()
+        self._thread.join()
+
+    def _run(self) -> None:
+        # Without the main thread nobody is left to close the file, and waiting would hang the program's exit.
+        while not self._closing.wait(FLUSH_S) and threading.main_thread().is_alive():
+            self._flush()
+        self._flush()
+        if missing := sum(chunk.shape[1] for chunk in self._samples) + self._dropped:
+            self.problem = f"{missing / self._layout.sample_rate:.1f} s could not be written to {self.path}."
+            notice(self.problem)
+        for file in (self._writer, self._journal, self._decisions):
+            if file:
+                with suppress(OSError):  # The file stays marked as unfinished, and opens through its journal.
+                    file.close()
+
+    def _flush(self) -> None:
+        while self._queue:
+            self._take(*self._queue.popleft())
+        layout = self._layout
+        try:
+            if self._writer is None:
+                self._writer = GdfWriter(
+                    self.path,
+                    layout.sample_rate,
+                    layout.labels,
+                    double=layout.double,
+                    microvolts=layout.microvolts,
+                )
+            self._journal.flush()  # First, since an append passes through a moment without an event table.
+            if self._samples:
+                self._writer.append(np.hstack(self._samples), self._events)
+                self._samples, self._events, self._waiting_bytes = [], [], 0
+            if self._decisions:
+                self._decisions.flush()
+        except (OSError, InputError) as error:
+            if not self.problem:
+                self.problem = f"Cannot write {self.path.name}: {explain(error)} Free some space; the signal waits in memory."
+                notice(self.problem)
+        else:
+            if self.problem:
+                notice(f"Recording to {self.path.name} has caught up.")
+            self.problem = ""
+
+    def _take(self, first: int, samples: Array, events: Sequence[Event], decisions: Array | None) -> None:
+        self._origin = first if self._origin is None else self._origin
+        if self._waiting_bytes > MAX_BACKLOG_BYTES:
+            self._dropped, self._dropping = self._dropped + samples.shape[1], True
+            return
+        if self._dropping:
+            events, self._dropping = [Event(first, NEW_RUN), *events], False
+        self._samples.append(samples.astype(np.float64 if self._layout.double else np.float32))
+        self._waiting_bytes += self._samples[-1].nbytes
+        for event in events:
+            if (sample := event.sample - self._origin - self._dropped) >= 0:
+                self._events.append(event._replace(sample=sample))
+                line = io.StringIO()
+                text = csv_cell(printable(" ".join(event.text.split())))
+                csv.writer(line, lineterminator="\n").writerow([sample, event.code, text])
+                self._journal.waiting += line.getvalue()
+        if self._decisions and decisions is not None:
+            self._decisions.waiting += csv_rows(decisions)

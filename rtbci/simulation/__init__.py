@@ -1,0 +1,1 @@
+"""A simulated participant. Its EEG proves the plumbing, and says nothing about accuracy."""

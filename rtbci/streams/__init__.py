@@ -1,0 +1,1 @@
+"""Lab Streaming Layer. No other package imports pylsl."""

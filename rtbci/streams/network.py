@@ -1,0 +1,93 @@
+"""LSL's clock and configuration, and finding streams."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pylsl
+
+from rtbci.errors import InputError, listing
+from rtbci.streams.loopback import LOOPBACK_CONFIG
+from rtbci.text import printable
+
+CONTROL_TYPE = "Control"
+# liblsl asks known peers one by one only half a second after its first broadcast.
+SEARCH_S = 0.8
+
+
+def stay_on_this_computer() -> None:
+    """Discover and announce streams on loopback only. This must come before any other LSL call."""
+    pylsl.set_config_content(LOOPBACK_CONFIG)
+
+
+def now() -> float:
+    """LSL's clock, in seconds."""
+    return float(pylsl.local_clock())
+
+
+def library_version() -> str:
+    """liblsl's version."""
+    return "{}.{}".format(*divmod(pylsl.library_version(), 100))
+
+
+@dataclass(frozen=True)
+class Found:
+    """A stream that answered."""
+
+    name: str
+    type: str
+    host: str
+    source_id: str
+    n_channels: int
+    sample_rate: float
+    is_text: bool
+    info: Any = field(repr=False, compare=False)
+
+    @property
+    def is_signal(self) -> bool:
+        """Whether it could be EEG. Its type is no guide: OpenViBE calls EEG `signal`."""
+        return self.sample_rate > 0 and not self.is_text and self.type != CONTROL_TYPE
+
+    def address(self, among: "list[Found]") -> str:
+        """The shortest way to name this stream that fits no other."""
+        ways = (self.name, f"{self.name}@{self.host}", self.source_id)
+        return next((way for way in ways if way and len(called(among, way)) == 1), self.name)
+
+    def __str__(self) -> str:
+        return printable(f'"{self.name}" on {self.host} (source id "{self.source_id}")')
+
+
+def find_streams(seconds: float = SEARCH_S) -> list[Found]:
+    """Every stream that answers within the time."""
+    found = [
+        Found(
+            info.name(),
+            info.type(),
+            info.hostname(),
+            info.source_id(),
+            info.channel_count(),
+            info.nominal_srate(),
+            info.channel_format() == pylsl.cf_string,
+            info,
+        )
+        for info in pylsl.resolve_streams(seconds)
+    ]
+    return sorted(found, key=lambda stream: (stream.name, stream.host, stream.source_id))
+
+
+def called(streams: list[Found], name: str) -> list[Found]:
+    """The streams that `name` means: a name, NAME@HOST or a source id."""
+    return [s for s in streams if name in (s.name, f"{s.name}@{s.host}", s.source_id)]
+
+
+def choose_signal(streams: list[Found], name: str | None) -> Found | None:
+    """The one signal stream meant, if it is there. With several it never guesses."""
+    named = streams if name is None else called(streams, name)
+    fitting = [stream for stream in named if stream.is_signal]
+    if len(fitting) > 1:
+        raise InputError(
+            f"There is more than one such stream: {listing(fitting)}.\n"
+            "Choose with --stream NAME, --stream NAME@HOST or --stream SOURCE_ID."
+        )
+    if name is not None and named and not fitting:
+        raise InputError(f"Stream {named[0]} carries markers or control values, not EEG at a regular rate.")
+    return fitting[0] if fitting else None

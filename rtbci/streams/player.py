@@ -1,0 +1,163 @@
+"""Playing a signal as an amplifier would: streams NAME and NAME-markers, paced on an absolute schedule."""
+
+import threading
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from rtbci.arrays import Array
+from rtbci.errors import InputError
+from rtbci.events import NEW_RUN, Event
+from rtbci.formats.recording import Recording
+from rtbci.streams.faults import Fault, Faults
+from rtbci.streams.network import now
+from rtbci.streams.outlets import MarkerOutlet, SignalFormat, SignalOutlet
+
+_CHUNK_S = 0.02
+_BURST_S = 0.3
+_MOST_CHUNK_VALUES = 2**18
+# liblsl drops what a client has not pulled by the time the stream closes.
+_LINGER_S = 1.0
+_VANISH_LINGER_S = 0.2
+
+
+class Source(Protocol):
+    """Something to play."""
+
+    def next(self, n: int) -> tuple[Array, list[Event]]:
+        """Up to `n` samples, none at the end, and their events, counted from the first of these samples."""
+
+
+class RecordingSource:
+    """A recording, read a few seconds at a time."""
+
+    def __init__(self, recording: Recording, loop: bool = False) -> None:
+        self._recording, self._loop = recording, loop
+        self._places = [min(event.sample, recording.n_samples - 1) for event in recording.events]
+        self._position = 0
+        self._blocks = recording.blocks()
+        self._rest = np.empty((len(recording.channels), 0))
+
+    def next(self, n: int) -> tuple[Array, list[Event]]:
+        events = []
+        if self._loop and self._position == self._recording.n_samples:
+            self._position, self._blocks = 0, self._recording.blocks()
+            events.append(Event(0, NEW_RUN))
+        if not self._rest.shape[1]:
+            _, self._rest = next(self._blocks, (0, self._rest))
+        samples, self._rest = self._rest[:, :n], self._rest[:, n:]
+        start, self._position = self._position, self._position + samples.shape[1]
+        for index in range(bisect_left(self._places, start), bisect_left(self._places, self._position)):
+            events.append(self._recording.events[index]._replace(sample=self._places[index] - start))
+        return samples, events
+
+
+class Player:
+    """Opens its streams at once, and plays in a thread after `start`. With `wait`, it begins at the first consumer."""
+
+    def __init__(
+        self,
+        name: str,
+        source: Source,
+        signal: SignalFormat,
+        *,
+        wait: bool = False,
+        faults: Sequence[Fault] = (),
+    ) -> None:
+        if not 0.01 <= signal.speed <= 10_000:
+            raise InputError(f"--speed {signal.speed:g} is not allowed: it should be from 0.01 to 10000.")
+        self.name, self._source, self._signal, self._wait = name, source, signal, wait
+        self._faults = Faults(faults)
+        self._outlets: tuple[SignalOutlet, MarkerOutlet] | None = self._open()
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="rtbci-player", daemon=True)
+        self.n_samples = 0
+        self.error: Exception | None = None
+
+    def start(self) -> None:
+        """Begin to play."""
+        self._thread.start()
+
+    @property
+    def playing(self) -> bool:
+        """False once the source has ended or failed."""
+        return self._thread.is_alive()
+
+    def close(self) -> None:
+        """Stop, and withdraw the streams."""
+        self._stopping.set()
+        if self._thread.is_alive():
+            self._thread.join()
+        self._outlets = None
+
+    def _open(self) -> tuple[SignalOutlet, MarkerOutlet]:
+        markers = MarkerOutlet(f"{self.name}-markers")
+        return SignalOutlet(self.name, self._faults.declare(self._signal)), markers
+
+    def _await_consumer(self) -> None:
+        while self._wait and self._outlets and not self._stopping.is_set():
+            if self._outlets[0].wait_for_consumer(0.1):
+                self._outlets[1].wait_for_consumer(0.3)
+                return
+
+    def _run(self) -> None:
+        try:
+            self._await_consumer()
+            self._play()
+            self._stopping.wait(_LINGER_S)
+        except Exception as error:  # Handed to the thread that reports it.
+            self.error = error
+
+    def _play(self) -> None:
+        rate, faults = self._signal.sample_rate, self._faults
+        pace = rate * self._signal.speed
+        chunk = round(pace * (_BURST_S if faults.bursts else _CHUNK_S))
+        chunk = min(max(chunk, 1), _MOST_CHUNK_VALUES // len(self._signal.labels))
+        origin = now()
+        clock_offset = faults.clock_offset(origin)
+        while not self._stopping.wait(max(origin + (self.n_samples + chunk - 1) / pace - now(), 0)):
+            samples, events = self._source.next(chunk)
+            if not samples.shape[1]:
+                return
+            numbers = self.n_samples + np.arange(samples.shape[1])
+            self.n_samples += len(numbers)
+            times_s = numbers / rate
+            if faults.during(("vanish",), times_s).any():
+                if self._outlets:
+                    self._stopping.wait(_VANISH_LINGER_S)
+                    self._outlets = None
+                continue
+            if self._outlets is None:
+                self._outlets = self._open()
+                self._await_consumer()
+                origin = now() - numbers[-1] / pace
+            if faults.during(("stall",), times_s).any():  # Late, not lost: all of it follows at once.
+                while faults.during(
+                    ("stall",), np.array([max((now() - origin) * pace / rate, times_s[-1])])
+                ).any():
+                    if self._stopping.wait(0.01):
+                        return
+            stamps = origin + clock_offset + numbers / pace
+            sent = ~faults.during(("gap",), times_s)
+            for event in events:
+                self._outlets[1].push(event.code, stamps[event.sample])
+            if faults.bursts:
+                stamps[:] = stamps[-1]
+            with np.errstate(over="ignore"):
+                self._outlets[0].push(faults.spoil(samples, times_s)[:, sent], stamps[sent])
+
+
+def replay(
+    recording: Recording,
+    name: str,
+    *,
+    speed: float = 1,
+    loop: bool = False,
+    wait: bool = False,
+    faults: Sequence[Fault] = (),
+) -> Player:
+    """A player for a recording, not yet started."""
+    signal = SignalFormat(recording.channels, recording.sample_rate, speed=speed)
+    return Player(name, RecordingSource(recording, loop), signal, wait=wait, faults=faults)
