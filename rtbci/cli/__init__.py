@@ -1,0 +1,43 @@
+"""The command line. Commands are thin, and import what is heavy only when they run."""
+
+import sys
+
+import typer
+
+from rtbci import __version__
+from rtbci.cli import doctor, files, sessions, streaming
+from rtbci.cli.console import guarded, show_notices
+
+app = typer.Typer(
+    help="A real-time motor-imagery brain-computer interface. Without a command, it opens the home window.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (
+    *(sessions.demo, sessions.calibrate, sessions.run),
+    *(files.info, files.train, files.decode, files.evaluate, files.study, files.recipe),
+    *(streaming.replay, streaming.simulate, streaming.streams, doctor.doctor),
+):
+    app.command()(guarded(command))
+
+
+@app.callback(invoke_without_command=True)
+def _start(
+    context: typer.Context, version: bool = typer.Option(False, "--version", help="Print the version.")
+) -> None:
+    show_notices()
+    if version:
+        print(f"rtbci {__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        guarded(sessions.home)()
+
+
+def main() -> None:
+    """The `rtbci` program."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A name with accents must not crash an ASCII terminal.
+            stream.reconfigure(errors="backslashreplace", line_buffering=True)
+    app(prog_name="rtbci")

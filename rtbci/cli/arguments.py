@@ -1,0 +1,71 @@
+"""Arguments that several commands share."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rtbci.channels import microvolts_per
+from rtbci.errors import InputError
+
+
+def number(low: float, high: float, help: str) -> Any:
+    """An option for a number in a range. Typer's own range lets nan through."""
+
+    def finite(value: float | None) -> float | None:
+        if value is not None and math.isnan(value):
+            raise typer.BadParameter("nan is not a number.")
+        return value
+
+    return typer.Option(min=low, max=high, callback=finite, help=help)
+
+
+ProfileFile = Annotated[Path, typer.Argument(metavar="PROFILE", help="A profile from train or calibrate.")]
+RecordingFile = Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")]
+RecordingFiles = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings with cues.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
+Method = Annotated[str, typer.Option(help="A method (see `rtbci recipe`) or a recipe file.")]
+Classes = Annotated[
+    str | None, typer.Option(help="Names and markers, as left=769,right=770. Default: the Graz cues found.")
+]
+Channels = Annotated[str | None, typer.Option(help="The channels to decode, as C3,C4.")]
+ChannelNames = Annotated[
+    str | None, typer.Option(help="Names for the source's channels, in order, as C3,Cz,C4.")
+]
+Labels = Annotated[
+    list[Path] | None, typer.Option(help="The classes of cues marked 783, as text or MAT. Repeatable.")
+]
+Unit = Annotated[str | None, typer.Option(help="What the values really are: V, mV, uV or nV.")]
+Resample = Annotated[
+    bool, typer.Option("--resample", help="Accept a recording at another rate than the profile's.")
+]
+Freeze = Annotated[bool, typer.Option("--freeze", help="Switch adaptation off.")]
+Headless = Annotated[bool, typer.Option("--headless", help="Use the terminal, not a window.")]
+Seconds = Annotated[float | None, number(0, 1e7, "Stop after this many seconds.")]
+Speed = Annotated[float, number(0.01, 10_000, "Play simulated or recorded signal this many times faster.")]
+Local = Annotated[bool, typer.Option("--local", help="Keep LSL on this computer.")]
+Stream = Annotated[
+    str | None, typer.Option(help="The EEG stream: NAME, NAME@HOST or source id. Default: the only one.")
+]
+Skill = Annotated[float, number(0, 1, "The simulated participant's skill.")]
+
+
+def names(text: str | None) -> list[str] | None:
+    """Split C3,Cz,C4."""
+    return [name.strip() for name in text.split(",")] if text else None
+
+
+def microvolts(unit: str | None) -> float | None:
+    """What --unit means."""
+    if unit is not None and microvolts_per(unit) is None:
+        raise InputError(f'--unit "{unit}" is not allowed: it should be V, mV, uV or nV.')
+    return microvolts_per(unit) if unit else None
+
+
+def apply_local(local: bool) -> None:
+    """Act on --local."""
+    if local:
+        from rtbci.streams.network import stay_on_this_computer
+
+        stay_on_this_computer()

@@ -1,0 +1,95 @@
+"""What commands print, and how they end."""
+
+import functools
+import json
+import logging
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+from rtbci.errors import InputError, explain, log
+from rtbci.text import printable
+
+
+def say(text: str = "") -> None:
+    """Print a result."""
+    print(printable(text))
+
+
+def warn(text: str) -> None:
+    """Print beside the result, so that --json and pipes stay clean."""
+    print(("\r\x1b[K" if sys.stderr.isatty() else "") + printable(text), file=sys.stderr)
+
+
+def say_json(data: Any) -> None:
+    """Print a result as JSON."""
+    print(json.dumps(data, indent=2, allow_nan=False))
+
+
+def say_table(rows: Sequence[Sequence[object]]) -> None:
+    """Print rows in aligned columns."""
+    cells = [[" ".join(str(cell).split()) for cell in row] for row in rows]
+    widths = [max(len(row[i]) for row in cells) for i in range(len(cells[0]))]
+    for row in cells:
+        say("  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip())
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(f"Warning: {record.getMessage()}")
+
+
+def show_notices() -> None:
+    """Print the library's notices as they come."""
+    if not any(isinstance(handler, _Notices) for handler in log.handlers):
+        log.addHandler(_Notices())
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """Make bad input end in one message and exit code 2."""
+
+    @functools.wraps(command)
+    def run(*args: Any, **kwargs: Any) -> None:
+        try:
+            command(*args, **kwargs)
+        except BrokenPipeError:
+            raise
+        except (InputError, OSError) as error:
+            warn(f"Error: {explain(error)}")
+            raise typer.Exit(2) from None
+
+    return run
+
+
+@contextmanager
+def stop_on_signal() -> Iterator[threading.Event]:
+    """An event that Ctrl-C or a request to terminate sets, so that a recording is closed in good order."""
+    stop = threading.Event()
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    # Under nohup a hang-up is ignored, and should stay so.
+    numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) is not signal.SIG_IGN]
+    previous = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
+    try:
+        yield stop
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
+    """A callback that takes the share done. It draws on a terminal only."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(
+        console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task(title, total=1.0)
+        yield lambda share: bar.update(task, completed=share)

@@ -1,0 +1,196 @@
+"""Commands that work on files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rtbci.cli import arguments as shared
+from rtbci.cli import summaries
+from rtbci.cli.console import progress_bar, say, say_json, say_table, warn
+from rtbci.errors import InputError
+
+
+def info(
+    file: Annotated[Path, typer.Argument(help="A recording or a profile.")], as_json: shared.AsJson = False
+) -> None:
+    """Show a recording's channels, rate, length and events, or a profile's summary."""
+    from rtbci.formats import read_recording
+
+    if _is_profile(file):
+        from rtbci.profile import load_profile
+
+        summary, describe = load_profile(file).summary(), summaries.of_profile
+    else:
+        summary, describe = read_recording(file).summary(), summaries.of_recording
+    say_json(summary) if as_json else say_table(describe(summary))
+
+
+def train(
+    files: shared.RecordingFiles,
+    out: Annotated[Path, typer.Option(help="Where to write the profile.")],
+    method: shared.Method = "auto",
+    timing: Annotated[str | None, typer.Option(help="continuous (the default) or cued.")] = None,
+    classes: shared.Classes = None,
+    channels: shared.Channels = None,
+    channel_names: shared.ChannelNames = None,
+    labels: shared.Labels = None,
+    rest: Annotated[
+        float | None, shared.number(0, 60, "Add a rest state, with this many false activations a minute.")
+    ] = None,
+    rest_recording: Annotated[
+        list[Path] | None, typer.Option(help="A recording of rest to learn from. Repeatable.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", help="Change the recipe: KEY=VALUE. Repeatable.")
+    ] = None,
+    participant: Annotated[str, typer.Option(help="A code for the person, kept in the profile.")] = "",
+    as_json: shared.AsJson = False,
+) -> None:
+    """Fit a profile to recordings, and cross-validate it."""
+    from rtbci.evaluation.evaluate import read_with_labels
+    from rtbci.events import GRAZ_CLASSES, parse_classes
+    from rtbci.formats import read_recording
+    from rtbci.profile import save_profile
+    from rtbci.recipe import load_recipe, parse_changes
+    from rtbci.training.train import train as fit
+
+    _check_output(out, [*files, *(labels or ()), *(rest_recording or ())])
+    flags: dict[str, Any] = {
+        "timing": timing,
+        "channels": shared.names(channels),
+        "false_activations_per_minute": rest,
+    }
+    flags["rest"] = True if rest is not None or rest_recording else None
+    changes = {key: value for key, value in flags.items() if value is not None} | parse_changes(
+        settings or ()
+    )
+    recipe, wanted = load_recipe(method, changes), parse_classes(classes) if classes is not None else None
+    recordings = read_with_labels(files, labels or (), wanted or GRAZ_CLASSES)
+    with progress_bar("Training") as progress:
+        profile = fit(
+            recipe,
+            recordings,
+            classes=wanted,
+            channel_names=shared.names(channel_names),
+            rest_recordings=[read_recording(file) for file in rest_recording or ()],
+            participant=participant,
+            progress=progress,
+        )
+    save_profile(profile, out)
+    summary = profile.summary()
+    say_json(summary) if as_json else say_table([*summaries.of_profile(summary), ("Saved as", out)])
+
+
+def decode(
+    profile: shared.ProfileFile,
+    file: shared.RecordingFile,
+    out: Annotated[Path, typer.Option(help="Where to write the CSV.")],
+    channel_names: shared.ChannelNames = None,
+    unit: shared.Unit = None,
+    resample: shared.Resample = False,
+    freeze: shared.Freeze = False,
+) -> None:
+    """Write the decoder's output for a recording, a row every 0.1 s."""
+    from rtbci.decisions import column_names
+    from rtbci.evaluation import offline
+    from rtbci.formats import read_recording
+    from rtbci.profile import load_profile
+    from rtbci.storage import write_atomically
+
+    _check_output(out, [profile, file])
+    loaded, hops = load_profile(profile), 0
+    how = offline.Decoding(shared.names(channel_names), resample, freeze, shared.microvolts(unit) or 1.0)
+    blocks = offline.decode(loaded, read_recording(file), how)
+    with write_atomically(out) as csv:
+        csv.write(",".join(column_names(list(loaded.classes))) + "\n")
+        for decisions in blocks:
+            csv.write(offline.csv_rows(decisions.table))
+            hops += len(decisions)
+    warn(f"Wrote {hops} rows to {out}.")
+
+
+def evaluate(
+    profile: shared.ProfileFile,
+    files: shared.RecordingFiles,
+    labels: shared.Labels = None,
+    report: Annotated[Path | None, typer.Option(help="Also write a self-contained HTML page.")] = None,
+    channel_names: shared.ChannelNames = None,
+    unit: shared.Unit = None,
+    resample: shared.Resample = False,
+    freeze: shared.Freeze = False,
+    as_json: shared.AsJson = False,
+) -> None:
+    """Score a profile on recordings, over trial time."""
+    from rtbci.evaluation.evaluate import evaluate as score
+    from rtbci.evaluation.evaluate import read_with_labels
+    from rtbci.evaluation.offline import Decoding
+    from rtbci.profile import load_profile
+
+    if report:
+        _check_output(report, [profile, *files, *(labels or ())])
+    loaded = load_profile(profile)
+    recordings = read_with_labels(files, labels or (), loaded.classes)
+    how = Decoding(shared.names(channel_names), resample, freeze, shared.microvolts(unit) or 1.0)
+    evaluation = score(loaded, recordings, how)
+    if report:
+        from rtbci.evaluation.report import write_report
+
+        write_report(report, evaluation, recordings, how.channel_names)
+        warn(f"Wrote {report}.")
+    summary = evaluation.summary()
+    say_json(summary) if as_json else say_table(summaries.of_evaluation(summary))
+
+
+def study(
+    file: Annotated[Path, typer.Argument(metavar="STUDY", help="A study's TOML file.")],
+    out: Annotated[
+        Path | None, typer.Option(help="The folder for results. Default: beside the study file.")
+    ] = None,
+    jobs: Annotated[int, typer.Option(min=0, help="How many jobs at once; 0 is one for each core.")] = 0,
+    scheduler: Annotated[str | None, typer.Option(help="The address of a running Dask scheduler.")] = None,
+) -> None:
+    """Train and score many subjects with many methods. Run it again to resume."""
+    from rtbci.evaluation.study import load_study, run_study
+    from rtbci.evaluation.study_results import write_results
+
+    plan, folder = load_study(file), out or file.with_name(f"{file.stem}-results")
+    with progress_bar("Study") as progress:
+        rows = run_study(plan, folder, jobs=jobs, scheduler=scheduler, progress=progress)
+    say(write_results(plan, rows, folder))
+    warn(f"Results are in {folder}.")
+    if failed := [row for row in rows if row["error"]]:
+        lines = "\n".join(f"  {row['subject']}, {row['method']}: {row['error']}" for row in failed)
+        raise InputError(
+            f"{len(failed)} of {len(rows)} jobs failed; running again retries only these.\n{lines}"
+        )
+
+
+def recipe(
+    method: Annotated[str | None, typer.Argument(help="A method, or a recipe file to check.")] = None,
+) -> None:
+    """List the methods, or print one's recipe to start your own from."""
+    from rtbci.recipe import load_recipe, methods, recipe_path
+    from rtbci.text import read_text
+
+    if method is None:
+        say_table([(name, read_text(recipe_path(name)).split("\n")[0].lstrip("# ")) for name in methods()])
+    else:
+        load_recipe(method)
+        say(read_text(recipe_path(method)).expandtabs().rstrip())
+
+
+def _is_profile(file: Path) -> bool:
+    if file.suffix.lower() == ".rtbci" or not file.is_file():
+        return file.suffix.lower() == ".rtbci"
+    with file.open("rb") as stream:
+        return stream.read(1) == b"{" and b"rtbci-profile" in stream.read(100)
+
+
+def _check_output(out: Path, inputs: Sequence[Path]) -> None:
+    from rtbci.storage import check_output
+
+    check_output(out)
+    if out.exists() and any(file.exists() and out.samefile(file) for file in inputs):
+        raise InputError(f"{out} is one of the input files. Choose another name for the output.")

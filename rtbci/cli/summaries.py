@@ -1,0 +1,87 @@
+"""Summaries as rows of text."""
+
+from typing import Any
+
+from rtbci.errors import listing
+
+Rows = list[tuple[str, object]]
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.1f} %"
+
+
+def _accuracy(share: float, interval: tuple[float, float], time_s: float) -> str:
+    return f"{_percent(share)} at {time_s:g} s after the cue (95 % interval {100 * interval[0]:.1f} to {_percent(interval[1])})"
+
+
+def of_recording(summary: dict[str, Any]) -> Rows:
+    """For `rtbci info`."""
+    return [
+        ("Channels", f"{summary['n_channels']}: {listing(summary['channels'])}"),
+        ("Sample rate", f"{summary['sample_rate']:g} Hz"),
+        ("Length", f"{summary['duration_s']:.1f} s ({summary['n_samples']} samples)"),
+        ("Events", listing(f"{name[:40]} x {count}" for name, count in summary["events"].items())),
+    ]
+
+
+def of_profile(summary: dict[str, Any]) -> Rows:
+    """For `rtbci train` and `rtbci info`."""
+    at_chance = "; this is at chance" if summary["cv_accuracy"] <= summary["chance_threshold"] + 1e-9 else ""
+    rows: Rows = [("Participant", summary["participant"])] if summary["participant"] else []
+    rows += [
+        ("Method", f"{summary['method']}, {summary['timing']} timing, smoothing {summary['response_s']:g} s"),
+        ("Signal", f"{listing(summary['inputs'])} at {summary['sample_rate']:g} Hz"),
+        (
+            "Classes",
+            listing(
+                f"{name}={code} ({summary['trials'].get(name)} trials)"
+                for name, code in summary["classes"].items()
+            ),
+        ),
+        (
+            "Trained on",
+            "{}, {:g} to {:g} s after the cue".format(listing(summary["files"]), *summary["range_s"]),
+        ),
+        (
+            "Cross-validation",
+            _accuracy(summary["cv_accuracy"], summary["cv_interval"], summary["score_time_s"]),
+        ),
+        ("Chance threshold", _percent(summary["chance_threshold"]) + at_chance),
+    ]
+    if summary["chosen"]:
+        rows.append(("Search chose", listing(f"{key} = {value}" for key, value in summary["chosen"].items())))
+    if None not in (summary["cv_true_activations"], summary["cv_false_activations_per_minute"]):
+        false = f"{summary['cv_false_activations_per_minute']:.1f} times a minute at rest"
+        rows.append(
+            ("Rest gate", f"opens in {_percent(summary['cv_true_activations'])} of trials, and {false}")
+        )
+    return rows
+
+
+def of_evaluation(summary: dict[str, Any]) -> Rows:
+    """For `rtbci evaluate`."""
+    fixed, commands = summary["fixed_time"], summary["commands"]
+
+    def peak(name: str, text: str) -> str:
+        return f"{text} at {summary[f'peak_{name}_time_s']:g} s"
+
+    given = f"the right one in {_percent(commands['trials_with_the_right_command'])} of trials"
+    if commands["false_per_minute"] is not None:
+        given += f"; {commands['false_per_minute']:.1f} a minute in {commands['rest_s']:.0f} s of rest"
+    return [
+        ("Trials", summary["trials"]),
+        ("Accuracy", _accuracy(fixed["accuracy"], fixed["accuracy_interval"], fixed["time_s"])),
+        ("Chance threshold", _percent(summary["chance_threshold"])),
+        ("Kappa", f"{fixed['kappa']:.3f}"),
+        ("Mutual information", f"{fixed['mutual_information']:.3f} bit"),
+        ("Commands", given),
+        ("", ""),
+        ("Peaks", "picked on these trials, so they flatter; the time above was fixed in training"),
+        ("Peak accuracy", peak("accuracy", _percent(summary["peak_accuracy"]))),
+        ("Peak kappa", peak("kappa", f"{summary['peak_kappa']:.3f}")),
+        (
+            "Peak mutual information",
+            peak("mutual_information", f"{summary['peak_mutual_information']:.3f} bit"),
+        ),
+    ]

@@ -1,0 +1,71 @@
+"""A run in the terminal: the bar as a line of text."""
+
+import shutil
+import sys
+import threading
+import time
+
+from rtbci.live.health import health
+from rtbci.live.paradigm import Phase
+from rtbci.live.run import Run, Scene
+from rtbci.text import printable
+
+_HALF_WIDTH = 12
+_TICK_S = 0.02
+_ARROWS = {(-1, 0): "<<<", (1, 0): ">>>", (0, -1): "vvv", (0, 1): "^^^"}
+
+
+def bar(value: float, cursor: bool = False) -> str:
+    """A value from -1 to 1, drawn from the middle."""
+    length = round(min(abs(value), 1) * _HALF_WIDTH)
+    side = ((" " * (length - 1) + "O") if cursor and length else "#" * length).ljust(_HALF_WIDTH)
+    return f"[{side[::-1]}|{' ' * _HALF_WIDTH}]" if value < 0 else f"[{' ' * _HALF_WIDTH}|{side}]"
+
+
+def describe(scene: Scene, run: Run) -> str:
+    """One line for the scene."""
+    parts = []
+    if scene.place is not None:
+        parts += [
+            bar(value, scene.task == "cursor") for value in scene.place[: 1 if len(scene.classes) == 2 else 2]
+        ]
+    if run.loop.output and run.loop.output.history and len(scene.classes) == 2:
+        parts.append(f"{run.loop.output.history[-1][1]:+.2f}")
+    if run.script.total:
+        parts.append(f"{run.script.done}/{run.script.total}")
+    if scene.outcome:
+        parts.append(scene.outcome.name.lower())
+    elif scene.target is not None and scene.phase in (Phase.CUE, Phase.TASK):
+        x, y = scene.directions[scene.target]
+        parts.append(f"{_ARROWS[int(x), int(y)]} {scene.classes[scene.target]}")
+    elif scene.phase in (Phase.CROSS, Phase.BEEP):
+        parts.append("+")
+    state = health(run.loop)
+    if run.loop.has_signal and scene.message:
+        parts.append(scene.message.replace("\n", " "))
+    parts.append(state.headline)
+    if run.loop.recorder and run.loop.recorder.problem:
+        parts.append("NOT WRITING")
+    return printable("  ".join(parts))
+
+
+def follow(run: Run, stop: threading.Event) -> None:
+    """Drive the run to its end. A terminal gets one line redrawn; a pipe gets a line a second, and each cue."""
+    live, due = sys.stdout.isatty(), 0.0
+    try:
+        while not stop.is_set() and not run.finished:
+            scene = run.tick()
+            if time.monotonic() >= due or (run.unsent and (live or scene.phase is Phase.CUE)):
+                due = time.monotonic() + (0.1 if live else 1.0)
+                line = describe(scene, run)
+                if live:
+                    width = shutil.get_terminal_size().columns - 1
+                    bell = "\a" if run.unsent and scene.phase is Phase.BEEP else ""
+                    print(f"\r{line[:width].ljust(width)}{bell}", end="", flush=True)
+                else:
+                    print(line, flush=True)
+            run.shown()
+            stop.wait(_TICK_S / min(run.loop.stream.speed if run.loop.stream else 1, 5))
+    finally:
+        if live:
+            print()

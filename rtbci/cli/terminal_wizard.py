@@ -1,0 +1,147 @@
+"""The calibration wizard in the terminal. It asks only where there is someone to answer."""
+
+import sys
+import time
+from contextlib import ExitStack, closing
+
+import typer
+
+from rtbci.channels import is_eeg
+from rtbci.cli import arguments as shared
+from rtbci.cli.console import progress_bar, say, say_table, stop_on_signal
+from rtbci.cli.terminal import follow
+from rtbci.errors import InputError, listing
+from rtbci.events import parse_classes
+from rtbci.live.calibration import LEFT_AND_RIGHT, Plan, judge, save, train_plan
+from rtbci.live.loop import LiveLoop
+from rtbci.live.quality import Quality, check_channels
+from rtbci.live.run import Run, calibration_run, feedback_run
+from rtbci.live.source import Source, SourceChoice
+from rtbci.live.task import FeedbackOptions
+from rtbci.profile import Profile
+from rtbci.storage import new_recording_path
+from rtbci.streams.network import find_streams
+
+_CHECK_S = 4.0
+_TIMEOUT_S = 20.0
+
+
+def calibrate_in_terminal(plan: Plan, choice: SourceChoice) -> None:
+    """Source, participant, signal check, recording, training, verdict, save, feedback."""
+    asking = sys.stdin is not None and sys.stdin.isatty() and not choice.simulated
+    if plan.recordings:
+        say(f"Saved as {save(plan, _train(plan))}")
+        return
+    if choice.simulated:
+        say(
+            "The participant is simulated: the figures show that rtbci works, not how well a person would do."
+        )
+    elif asking and choice.stream is None:
+        choice = SourceChoice(_ask_stream(), microvolts=choice.microvolts)
+    with closing(Source(choice)) as source:
+        first_time = True
+        while True:
+            with ExitStack() as stack:
+                loop = stack.enter_context(closing(LiveLoop(source.options())))
+                _await_signal(loop)
+                if asking and first_time:
+                    _ask_participant(plan, loop.labels)
+                _check_signal(plan, loop, asking)
+                _record(plan, stack.enter_context(closing(calibration_run(loop, plan, source.cue_stream))))
+            profile, first_time = _train(plan), False
+            if not (
+                asking
+                and judge(profile).grade != "good"
+                and typer.confirm("Record more trials and add them?", True)
+            ):
+                break
+        say(f"Saved as {save(plan, profile)}")
+        if asking and typer.confirm("Start a cursor run now?", True):
+            path, options = new_recording_path(f"{plan.participant}-feedback"), FeedbackOptions("cursor", 10)
+            run = feedback_run(profile, source.options(), options, record=path, cue_stream=source.cue_stream)
+            with stop_on_signal() as stop, closing(run):
+                follow(run, stop)
+            say(f"{run.result or 'No trials were finished'}. Recorded to {path}")
+
+
+def _ask_stream() -> str:
+    while not (found := [stream for stream in find_streams(1.5) if stream.is_signal]):
+        typer.confirm(
+            "No EEG stream was found. Start the amplifier's LSL program. Look again?", True, abort=True
+        )
+    say_table([(i, s, f"{s.n_channels} channels", f"{s.sample_rate:g} Hz") for i, s in enumerate(found, 1)])
+    while not 1 <= (number := typer.prompt("Stream", 1, type=int)) <= len(found):
+        say(f"Give a number from 1 to {len(found)}.")
+    return found[number - 1].address(found)
+
+
+def _ask_participant(plan: Plan, labels: list[str]) -> None:
+    plan.participant = plan.participant or typer.prompt("Participant code (not a name)", "p01")
+    say(f"The stream's channels: {listing(labels)}")
+    while True:
+        try:
+            plan.classes = plan.classes or parse_classes(
+                typer.prompt("Classes, of left, right, feet, tongue", "left,right")
+            )
+            if plan.channel_names is None:
+                plan.channel_names = shared.names(
+                    typer.prompt("New names in order (Enter keeps them)", "", show_default=False)
+                )
+            if plan.channels is None:
+                plan.channels = shared.names(
+                    typer.prompt("Channels to use (Enter lets rtbci choose)", "", show_default=False)
+                )
+            plan.check(labels)
+            return
+        except InputError as error:
+            say(str(error))
+            plan.channel_names = plan.channels = None
+
+
+def _await_signal(loop: LiveLoop) -> None:
+    give_up = time.monotonic() + _TIMEOUT_S
+    while not (loop.has_signal and loop.recent().shape[1] >= _CHECK_S * loop.sample_rate):
+        if loop.error or time.monotonic() > give_up + (_CHECK_S / loop.stream.speed if loop.stream else 0):
+            raise loop.error or loop.not_found()
+        time.sleep(0.05)
+
+
+def _check_signal(plan: Plan, loop: LiveLoop, asking: bool) -> None:
+    names = plan.check(loop.labels)
+    while True:
+        found = [(n, q) for n, q in zip(names, check_channels(loop.recent(), loop.sample_rate)) if is_eeg(n)]
+        say_table(
+            [(name, quality.verdict, quality.advice) for name, quality in found] or [("No EEG channels",)]
+        )
+        if (
+            not asking
+            or all(q is Quality.GOOD for _, q in found)
+            or not typer.confirm("Mend it and check again?", True)
+        ):
+            break
+    if asking:
+        say("At each arrow, the participant imagines that movement until the line clears, and keeps still.")
+        typer.confirm("Start recording?", True, abort=True)
+
+
+def _record(plan: Plan, run: Run) -> None:
+    say(
+        f"Recording {plan.trials} trials each of {listing(plan.classes or LEFT_AND_RIGHT)}. Ctrl-C stops and keeps them."
+    )
+    with stop_on_signal() as stop:
+        follow(run, stop)
+        complete = run.finished
+        run.close()
+    if run.loop.recorder:
+        say(f"Recorded {run.script.done} trials to {run.loop.recorder.path}")
+        plan.recordings.append(run.loop.recorder.path)
+    if not complete:
+        raise typer.Exit(130)
+
+
+def _train(plan: Plan) -> Profile:
+    with progress_bar("Training") as progress:
+        profile = train_plan(plan, progress)
+    verdict = judge(profile)
+    say(f"{verdict.headline}. {verdict.figures}\n{verdict.advice}")
+    return profile

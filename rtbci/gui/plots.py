@@ -1,0 +1,173 @@
+"""The operator's plots. Pens are one pixel wide, because wider ones are slow."""
+
+import html
+from collections.abc import Sequence
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt6.QtCore import QRectF
+from scipy.signal import sosfilt
+
+from rtbci.arrays import Array
+from rtbci.dsp.clock import HOP_S
+from rtbci.dsp.filters import butterworth
+from rtbci.evaluation.erd import ErdMaps
+from rtbci.gui import theme
+from rtbci.live.loop import RECENT_S
+from rtbci.live.output import HISTORY_HOPS
+from rtbci.live.quality import spectrum
+from rtbci.profile import Profile
+
+MOST_TRACES = 12
+_TRACE_POINTS = 600
+_ERD_LIMIT_PERCENT = 80
+
+
+def _calm(plot: pg.PlotItem) -> pg.PlotItem:
+    plot.setMouseEnabled(False, False)
+    plot.setMenuEnabled(False)
+    plot.hideButtons()
+    for side in ("left", "bottom"):
+        plot.getAxis(side).setPen(theme.LINE)
+        plot.getAxis(side).enableAutoSIPrefix(False)
+    return plot
+
+
+class _Plot(pg.PlotWidget):
+    def __init__(self, bottom: str, left: str = "") -> None:
+        super().__init__()
+        self.setMinimumSize(200, 110)
+        self.item = _calm(self.getPlotItem())
+        self.item.setLabels(bottom=bottom, **({"left": left} if left else {}))
+        self._curves: list[pg.PlotCurveItem] = []
+
+    def curves(self, colours: Sequence[str]) -> list[pg.PlotCurveItem]:
+        if len(self._curves) != len(colours):
+            for curve in self._curves:
+                self.item.removeItem(curve)
+            self._curves = [pg.PlotCurveItem(pen=pg.mkPen(colour, width=1)) for colour in colours]
+            for curve in self._curves:
+                self.item.addItem(curve)
+        return self._curves
+
+
+class SignalPlot(_Plot):
+    """Channels one above the other, filtered to 1-40 Hz, on one scale that fits them."""
+
+    def __init__(self) -> None:
+        super().__init__("Seconds")
+        self.item.setXRange(-RECENT_S + 0.5, 0, padding=0)
+        self._labels: list[str] = []
+        self._spacing_uv = 0.0
+
+    def show_signal(self, signal: Array, rate: float, labels: list[str]) -> None:
+        """Draw the first channels of a signal in microvolts."""
+        signal, labels = np.nan_to_num(signal[:MOST_TRACES], posinf=0, neginf=0), labels[:MOST_TRACES]
+        if signal.shape[1] < 2 or not labels or rate < 10:
+            return
+        if labels != self._labels:
+            self._labels = labels
+            self.item.getAxis("left").setTicks([[(-i, name[:12]) for i, name in enumerate(labels)]])
+            self.item.setYRange(0.4 - len(labels), 0.6, padding=0)
+        filtered = sosfilt(
+            butterworth((1.0, min(40.0, 0.45 * rate)), 2, rate), (signal - signal[:, :1]).clip(-1e9, 1e9)
+        )
+        step = max(int(rate * RECENT_S / _TRACE_POINTS), 1)
+        filtered, wanted_uv = filtered[:, ::step], 8 * float(np.median(filtered.std(axis=1))) + 1e-12
+        if not 0.4 < self._spacing_uv / wanted_uv < 2.5:
+            self._spacing_uv = float(f"{wanted_uv:.1g}")
+            self.item.setLabel("bottom", f"Seconds; rows are {self._spacing_uv:g} µV apart")
+        times_s = (np.arange(filtered.shape[1]) - filtered.shape[1]) * step / rate
+        for index, curve in enumerate(self.curves([theme.BLUE] * len(labels))):
+            curve.setData(times_s, (filtered[index] / self._spacing_uv).clip(-1, 1) - index)
+
+
+class SpectrumPlot(_Plot):
+    """Each channel's spectrum."""
+
+    def __init__(self) -> None:
+        super().__init__("Hz", "dB")
+        self.item.setXRange(0, 70, padding=0)
+
+    def show_signal(self, signal: Array, rate: float) -> None:
+        """Draw the spectra of the first channels."""
+        hz, density = spectrum(signal[:MOST_TRACES], rate)
+        shown = (hz >= 1) & (hz <= 70)
+        for curve, own in zip(self.curves([theme.BLUE] * len(density)), density):
+            curve.setData(hz[shown], 10 * np.log10(own[shown] + 1e-3))
+
+
+class OutputPlot(_Plot):
+    """The distance over the last half minute."""
+
+    def __init__(self, classes: Sequence[str]) -> None:
+        super().__init__("Seconds", "Distance")
+        self.item.setXRange(-HISTORY_HOPS * HOP_S, 0, padding=0)
+        self.item.addItem(pg.InfiniteLine(0, angle=0, pen=theme.LINE))
+        self._colours = [theme.BLUE] if len(classes) == 2 else list(theme.CLASS_COLOURS[: len(classes)])
+        self._limit = 0.0
+        if len(classes) > 2:
+            legend = self.item.addLegend(offset=(5, 1), colCount=4)
+            for name, curve in zip(classes, self.curves(self._colours)):
+                legend.addItem(curve, html.escape(name))
+
+    def show_rows(self, rows: Array) -> None:
+        """Draw rows of decisions."""
+        distances = rows[:, 1 : 1 + len(self._colours)]
+        if (limit := 2 ** np.ceil(np.log2(max(np.abs(distances).max(), 1)))) != self._limit:
+            self._limit = limit
+            self.item.setYRange(-limit, limit)
+        for curve, distance in zip(self.curves(self._colours), distances.T):
+            curve.setData((np.arange(len(rows)) - len(rows) + 1) * HOP_S, distance)
+
+
+class AccuracyPlot(_Plot):
+    """Cross-validated accuracy over trial time, above the band that guessing reaches."""
+
+    def __init__(self) -> None:
+        super().__init__("Seconds after the cue", "%")
+
+    def show_profile(self, profile: Profile) -> None:
+        """Draw a profile's cross-validation."""
+        accuracy = 100 * np.array(profile.training.cv_accuracy_over_time)
+        threshold = 100 * profile.training.chance_threshold
+        self.item.clear()
+        self.item.addItem(
+            pg.LinearRegionItem((0, threshold), "horizontal", "#eef0f3", pg.mkPen(None), movable=False)
+        )
+        note = pg.TextItem("within reach of guessing", theme.MUTED, anchor=(1, 1))
+        note.setPos(len(accuracy) * HOP_S, 2)
+        self.item.addItem(note)
+        self.item.plot(
+            np.arange(1, len(accuracy) + 1) * HOP_S,
+            accuracy,
+            pen=pg.mkPen(theme.BLUE, width=2),
+            antialias=True,
+        )
+        self.item.setRange(xRange=(0, len(accuracy) * HOP_S), yRange=(0, 102), padding=0)
+
+
+class ErdPlot(pg.GraphicsLayoutWidget):
+    """A map for each class and channel."""
+
+    def show_maps(self, maps: ErdMaps) -> None:
+        """Classes in rows, channels in columns."""
+        self.clear()
+        self.ci.setContentsMargins(0, 0, 0, 0)
+        colours = pg.ColorMap([0, 0.5, 1], [theme.VERMILION, "#ffffff", theme.BLUE]).getLookupTable(nPts=255)
+        area = QRectF(maps.times_s[0], maps.hz[0], np.ptp(maps.times_s), np.ptp(maps.hz))
+        for c, channel in enumerate(maps.channels):
+            self.addLabel(html.escape(channel), 0, c + 1, color=theme.INK)
+            for k in range(len(maps.classes)):
+                plot = _calm(self.addPlot(k + 1, c + 1))
+                image = pg.ImageItem(
+                    maps.percent[k, c], lut=colours, levels=(-_ERD_LIMIT_PERCENT, _ERD_LIMIT_PERCENT)
+                )
+                image.setRect(area)
+                plot.addItem(image)
+                plot.addItem(pg.InfiniteLine(0, pen=theme.MUTED))
+                plot.setRange(area, padding=0)
+                plot.getAxis("left").setTicks([[(hz, str(hz)) for hz in (10, 20, 30)]])
+                plot.showAxis("bottom", k == len(maps.classes) - 1)
+        for k, name in enumerate(maps.classes):
+            self.addLabel(html.escape(name), k + 1, 0, angle=-90, color=theme.INK)

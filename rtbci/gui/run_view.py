@@ -1,0 +1,100 @@
+"""A run on the screen: the operator's preview, the participant's full screen, and the frame clock of both."""
+
+from collections.abc import Callable
+
+from PyQt6.QtCore import Qt, QTimer, pyqtSignal
+from PyQt6.QtGui import QGuiApplication, QKeySequence, QShortcut
+from PyQt6.QtWidgets import QComboBox, QWidget
+
+from rtbci import events
+from rtbci.errors import explain
+from rtbci.gui.beep import load_beep
+from rtbci.gui.stage import Stage
+from rtbci.gui.widgets import column
+from rtbci.live.run import Run
+
+
+class ScreenChoice(QComboBox):
+    """Where the participant looks."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.addItem("In this window")
+        for number, screen in enumerate(QGuiApplication.screens(), 1):
+            self.addItem(
+                f"Full screen on monitor {number} ({screen.size().width()} × {screen.size().height()})"
+            )
+
+
+class RunView(QWidget):
+    """Drives a run at the display's rate. `ended` carries the error that stopped it, or an empty string."""
+
+    ended = pyqtSignal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.run: Run | None = None
+        self.preview, self.full_screen = Stage(), Stage()
+        self.full_screen.setWindowTitle("rtbci: participant")
+        self.full_screen.setCursor(Qt.CursorShape.BlankCursor)
+        self.setLayout(column(self.preview))
+        self.frames = 0
+        self._beep: Callable[[], None] = lambda: None
+        self._timer = QTimer(self)
+        self._timer.setTimerType(Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._frame)
+        self.add_key("Esc", self.full_screen.hide)
+
+    def add_key(self, keys: str, action: Callable[[], object]) -> None:
+        """Let a key work in the operator's window and on the participant's screen."""
+        for owner in (self, self.full_screen):
+            QShortcut(QKeySequence(keys), owner).activated.connect(action)
+
+    def start(self, run: Run) -> None:
+        """Begin to tick."""
+        self.run = run
+        if run.script.total:
+            self._beep = load_beep()
+        self._pace(self)
+
+    def show_on(self, choice: int) -> None:
+        """Act on the index of a ScreenChoice."""
+        screens = QGuiApplication.screens()
+        self.full_screen.hide()
+        if 0 < choice <= len(screens):
+            self.full_screen.setScreen(screens[choice - 1])
+            self.full_screen.setGeometry(screens[choice - 1].geometry())
+            self.full_screen.showFullScreen()
+            if self._timer.isActive():
+                self._pace(self.full_screen)
+
+    def stop(self, error: str = "") -> None:
+        """End the run and close its recording."""
+        self.full_screen.close()
+        self._timer.stop()
+        if self.run and not self.run.closed:
+            self.run.close()
+            self.ended.emit(error)
+
+    def _pace(self, watched: QWidget) -> None:
+        screen = watched.screen()
+        self._timer.start(int(1000 / max(screen.refreshRate() if screen else 0, 60)))
+
+    def _frame(self) -> None:
+        assert self.run
+        try:
+            scene = self.run.tick()
+        except Exception as error:  # Whatever it was, the recording must be closed and the operator told.
+            self.stop(explain(error))
+            return
+        watched = self.full_screen if self.full_screen.isVisible() else self.preview
+        watched.present(scene, at_once=bool(self.run.unsent))
+        if events.BEEP in self.run.unsent:
+            self._beep()
+        self.run.shown()
+        self.frames += 1
+        if watched is not self.preview and self.frames % 4 == 0:
+            self.preview.present(scene)
+        if self.run.finished:
+            self.preview.present(scene)
+            self.stop()

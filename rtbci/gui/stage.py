@@ -1,0 +1,136 @@
+"""The participant's screen: the task, and nothing else."""
+
+import math
+import time
+
+import numpy as np
+from PyQt6.QtCore import QLineF, QPointF, QRectF, Qt
+from PyQt6.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
+from PyQt6.QtWidgets import QWidget
+
+from rtbci.arrays import Array
+from rtbci.gui import theme
+from rtbci.live.paradigm import Phase
+from rtbci.live.run import Scene
+from rtbci.live.task import Outcome
+
+# Decisions come ten times a second; the picture glides to each with this time constant.
+_GLIDE_S = 0.05
+_ARROW = ((0.08, -0.06), (0.4, -0.06), (0.4, -0.16), (0.62, 0.0), (0.4, 0.16), (0.4, 0.06), (0.08, 0.06))
+_IN_TRIAL = (Phase.CROSS, Phase.BEEP, Phase.CUE, Phase.TASK)
+
+
+class Stage(QWidget):
+    """Draws a scene in units in which the targets lie at distance 1 from the centre, y upwards."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setMinimumSize(320, 200)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        self.scene: Scene | None = None
+        self._place = np.zeros(2)
+        self._moved_at = time.monotonic()
+        self._unit = 1.0
+
+    def present(self, scene: Scene, at_once: bool = False) -> None:
+        """Show a scene: with the next frame, or painted before this returns."""
+        elapsed, self._moved_at = time.monotonic() - self._moved_at, time.monotonic()
+        goal = np.zeros(2) if scene.place is None else scene.place
+        self._place += (goal - self._place) * (1 - math.exp(-elapsed / _GLIDE_S))
+        self.scene = scene
+        self.repaint() if at_once else self.update()
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        painter = QPainter(self)
+        painter.fillRect(self.rect(), QColor(theme.STAGE))
+        if scene := self.scene:
+            flat = len(scene.classes) == 2
+            self._unit = min(0.38 * self.width(), (0.8 if flat else 0.38) * self.height())
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.translate(self.width() / 2, self.height() / 2)
+            if scene.message:
+                self._text(painter, np.zeros(2), scene.message, theme.STAGE_INK, 0.13)
+                self._progress(painter, scene)
+            else:
+                self._task(painter, scene)
+        painter.end()
+
+    def _task(self, painter: QPainter, scene: Scene) -> None:
+        if scene.task:
+            self._targets(painter, scene)
+        if scene.task == "bar":
+            self._bars(painter, scene)
+        if scene.phase in _IN_TRIAL or scene.task:
+            colour = theme.STAGE_INK if scene.phase in _IN_TRIAL else theme.STAGE_LINE
+            self._lines(painter, colour, 0.014, (-0.09, 0, 0.09, 0), (0, -0.09, 0, 0.09))
+        if scene.target is not None and scene.phase is Phase.CUE:
+            self._arrow(painter, scene, scene.target)
+        if scene.task == "cursor" and scene.phase in (Phase.TASK, Phase.BETWEEN, Phase.FREE):
+            self._fill(painter, theme.STAGE_INK)
+            painter.drawEllipse(self._point(0.91 * self._place), 0.06 * self._unit, 0.06 * self._unit)
+        if scene.outcome:
+            words = {Outcome.HIT: "Hit", Outcome.MISS: "Miss", Outcome.TIMEOUT: "Time is up"}[scene.outcome]
+            self._text(
+                painter, np.array([0.45 * (len(scene.classes) > 2), 0.4]), words, theme.STAGE_INK, 0.11
+            )
+
+    def _targets(self, painter: QPainter, scene: Scene) -> None:
+        for k, (name, direction) in enumerate(zip(scene.classes, scene.directions)):
+            lit = scene.target == k or (scene.phase is Phase.FREE and scene.task == "cursor")
+            across = direction[::-1] * 0.22
+            self._fill(painter, theme.CLASS_COLOURS[k] if lit else theme.STAGE_LINE)
+            self._box(painter, 0.98 * direction - across, 1.05 * direction + across)
+            beside = direction + np.array([0, -0.32]) if direction[0] else 1.16 * direction
+            self._text(painter, beside, name, theme.STAGE_INK if lit else "#8793a3", 0.07)
+
+    def _bars(self, painter: QPainter, scene: Scene) -> None:
+        for k, direction in enumerate(scene.directions):
+            if (length := 0.95 * float(self._place @ direction)) > 0.002:
+                self._fill(painter, theme.CLASS_COLOURS[k])
+                self._box(painter, -0.07 * direction[::-1], length * direction + 0.07 * direction[::-1])
+
+    def _arrow(self, painter: QPainter, scene: Scene, target: int) -> None:
+        along = scene.directions[target]
+        # Where the bar is already moving, the arrow stands clear of it.
+        lift = np.array([0.0, 0.3]) if scene.task and scene.progress is None and along[0] else np.zeros(2)
+        self._fill(painter, theme.CLASS_COLOURS[target])
+        painter.drawPolygon(
+            QPolygonF([self._point(lift + (x + 0.06) * along + y * along[::-1]) for x, y in _ARROW])
+        )
+        if not scene.task:
+            beside = 0.4 * along + np.array([0, -0.28]) if along[0] else 0.82 * along
+            self._text(painter, beside, scene.classes[target], theme.STAGE_INK, 0.08)
+
+    def _progress(self, painter: QPainter, scene: Scene) -> None:
+        if scene.progress:
+            self._lines(painter, theme.STAGE_LINE, 0.014, (-0.5, -0.35, 0.5, -0.35))
+            self._lines(painter, theme.SKY, 0.014, (-0.5, -0.35, scene.progress - 0.5, -0.35))
+
+    def _point(self, place: Array) -> QPointF:
+        return QPointF(place[0] * self._unit, -place[1] * self._unit)
+
+    def _box(self, painter: QPainter, corner: Array, opposite: Array) -> None:
+        radius = 0.015 * self._unit
+        painter.drawRoundedRect(
+            QRectF(self._point(corner), self._point(opposite)).normalized(), radius, radius
+        )
+
+    def _fill(self, painter: QPainter, colour: str) -> None:
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(QColor(colour))
+
+    def _lines(
+        self, painter: QPainter, colour: str, width: float, *lines: tuple[float, float, float, float]
+    ) -> None:
+        painter.setPen(QPen(QColor(colour), width * self._unit, cap=Qt.PenCapStyle.RoundCap))
+        for line in np.array(lines):
+            painter.drawLine(QLineF(self._point(line[:2]), self._point(line[2:])))
+
+    def _text(self, painter: QPainter, place: Array, text: str, colour: str, size: float) -> None:
+        font = painter.font()
+        font.setPixelSize(max(round(size * self._unit), 12))
+        painter.setFont(font)
+        painter.setPen(QColor(colour))
+        box = QRectF(0, 0, self.width(), self.height())
+        box.moveCenter(self._point(place))
+        painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)

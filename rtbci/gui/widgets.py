@@ -1,0 +1,180 @@
+"""Small parts that all windows share. Labels are plain text, so that a name in a file can never become markup."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from PyQt6.QtCore import Qt, QTimer
+from PyQt6.QtGui import QCloseEvent, QGuiApplication
+from PyQt6.QtWidgets import (
+    QBoxLayout,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QProgressBar,
+    QPushButton,
+    QTableWidget,
+    QVBoxLayout,
+    QWidget,
+)
+
+from rtbci.errors import InputError, explain, log
+
+# In `row` and `column`: a gap that takes the room left over.
+STRETCH = None
+Part = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
+
+
+def label(text: str = "", role: str = "", *, wrap: bool = True) -> QLabel:
+    """`role` is a name in style.qss."""
+    widget = QLabel()
+    widget.setTextFormat(Qt.TextFormat.PlainText)
+    widget.setWordWrap(wrap)
+    widget.setText(text)
+    widget.setProperty("role", role)
+    return widget
+
+
+def set_role(widget: QWidget, role: str) -> None:
+    """Give a widget another look."""
+    if widget.property("role") != role and (style := widget.style()):
+        widget.setProperty("role", role)
+        style.unpolish(widget)
+        style.polish(widget)
+
+
+def button(text: str, action: Callable[[], object], role: str = "") -> QPushButton:
+    """A button that calls `action`."""
+    widget = QPushButton(text)
+    widget.setProperty("role", role)
+    widget.clicked.connect(lambda: action())
+    return widget
+
+
+def progress_bar() -> QProgressBar:
+    """A thin bar that counts to 1000."""
+    bar = QProgressBar()
+    bar.setRange(0, 1000)
+    bar.setTextVisible(False)
+    return bar
+
+
+def table(titles: Sequence[str]) -> QTableWidget:
+    """A quiet table whose last column takes the room left over."""
+    widget = QTableWidget(0, len(titles))
+    widget.setHorizontalHeaderLabels(titles)
+    widget.setShowGrid(False)
+    across, down = widget.horizontalHeader(), widget.verticalHeader()
+    assert across is not None and down is not None
+    across.setStretchLastSection(True)
+    across.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
+    down.hide()
+    return widget
+
+
+def _fill(layout: QBoxLayout, parts: Sequence[Part], margin: int, spacing: int) -> QBoxLayout:
+    layout.setContentsMargins(margin, margin, margin, margin)
+    layout.setSpacing(spacing)
+    for part in parts:
+        item, weight = part if isinstance(part, tuple) else (part, 0)
+        if item is None:
+            layout.addStretch(1)
+        elif isinstance(item, QLayout):
+            layout.addLayout(item, weight)
+        else:
+            layout.addWidget(item, weight)
+    return layout
+
+
+def row(*parts: Part, margin: int = 0, spacing: int = 12) -> QBoxLayout:
+    """Parts side by side. `(part, weight)` lets one grow."""
+    return _fill(QHBoxLayout(), parts, margin, spacing)
+
+
+def column(*parts: Part, margin: int = 0, spacing: int = 12) -> QBoxLayout:
+    """Parts one above the other."""
+    return _fill(QVBoxLayout(), parts, margin, spacing)
+
+
+def card(*parts: Part, role: str = "card", spacing: int = 8) -> QFrame:
+    """A column on a white panel."""
+    frame = QFrame()
+    frame.setProperty("role", role)
+    frame.setLayout(column(*parts, margin=14, spacing=spacing))
+    return frame
+
+
+def every(milliseconds: int, action: Callable[[], object], owner: QWidget) -> QTimer:
+    """A running timer."""
+    timer = QTimer(owner)
+    timer.timeout.connect(action)
+    timer.start(milliseconds)
+    return timer
+
+
+class _Collector(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.messages: deque[str] = deque(maxlen=3)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() not in self.messages:
+            self.messages.append(record.getMessage())
+
+
+class Window(QWidget):
+    """A top-level window that lives until it is closed, with a `banner` for errors and for notices from any thread."""
+
+    _open: "set[Window]" = set()  # noqa: RUF012
+
+    def __init__(self, title: str, width: int, height: int) -> None:
+        super().__init__()
+        self.setWindowTitle(title)
+        screen = QGuiApplication.primaryScreen()
+        room = screen.availableGeometry() if screen else None
+        self.resize(min(width, room.width() - 20), min(height, room.height() - 50)) if room else self.resize(
+            width, height
+        )
+        self.banner = label(role="banner")
+        self.banner.hide()
+        self._notices = _Collector()
+        log.addHandler(self._notices)
+        every(200, self._show_notices, self)
+        Window._open.add(self)
+
+    def tell(self, message: str) -> None:
+        """Put a message in the banner; an empty one clears it."""
+        self._notices.messages.clear()
+        self._notices.messages.extend(filter(None, [message]))
+        self._show_notices()
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Do something that may take a moment, and show its refusal in the banner."""
+        self.tell("")
+        QGuiApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
+        try:
+            yield
+        except (InputError, OSError) as error:
+            self.tell(explain(error))
+        finally:
+            QGuiApplication.restoreOverrideCursor()
+
+    def release(self) -> None:
+        """Let go of streams, threads and files. Called once, on closing."""
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        if self in Window._open:
+            for timer in self.findChildren(QTimer):
+                timer.stop()
+            self.release()
+            log.removeHandler(self._notices)
+            Window._open.discard(self)
+            # Python must not collect the window while Qt is still inside its event handler.
+            QTimer.singleShot(0, lambda: self)
+
+    def _show_notices(self) -> None:
+        self.banner.setText("\n".join(self._notices.messages.copy()))
+        self.banner.setVisible(bool(self._notices.messages))

@@ -1,0 +1,123 @@
+"""The window that leads through the pages."""
+
+from PyQt6.QtWidgets import QStackedWidget
+
+from rtbci.errors import InputError, explain
+from rtbci.gui.forms import ask_for_recordings
+from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, set_role
+from rtbci.gui.wizard.page import Page, Session
+from rtbci.gui.wizard.participant import ParticipantPage
+from rtbci.gui.wizard.recording import RecordingPage
+from rtbci.gui.wizard.save import SavePage
+from rtbci.gui.wizard.signal import SignalPage
+from rtbci.gui.wizard.source import SourcePage
+from rtbci.gui.wizard.training import TrainingPage
+from rtbci.gui.wizard.verdict import VerdictPage
+from rtbci.live.calibration import Plan
+from rtbci.live.source import SourceChoice
+
+
+class Wizard(Window):
+    """From the source to a saved profile. Closing it at any point keeps what was recorded."""
+
+    def __init__(self, plan: Plan, choice: SourceChoice) -> None:
+        super().__init__("rtbci: calibration", 1180, 700)
+        self.session = session = Session(plan, choice)
+        self._recording, self._training, verdict = (
+            RecordingPage(session),
+            TrainingPage(session),
+            VerdictPage(session),
+        )
+        self.pages: list[Page] = [SourcePage(session), ParticipantPage(session), SignalPage(session)]
+        self.pages += [self._recording, self._training, verdict, SavePage(session)]
+        self.page = self.pages[0]
+        self._stack = QStackedWidget()
+        for page in self.pages:
+            self._stack.addWidget(page)
+            page.go_on.connect(self._go_on)
+            page.problem.connect(self.tell)
+        verdict.more.clicked.connect(self._add_trials)
+        self._steps = [
+            label(f"{number}   {page.step}", "step", wrap=False) for number, page in enumerate(self.pages, 1)
+        ]
+        self._title, self._help = label(role="title"), label(role="muted")
+        self.back, self.next = button("Back", self._go_back), button("Next", self._go_on, "primary")
+        sidebar = card(*self._steps, STRETCH, role="sidebar", spacing=2)
+        sidebar.setFixedWidth(190)
+        body = column(
+            self._title,
+            self._help,
+            self.banner,
+            (self._stack, 1),
+            row(self.back, STRETCH, self.next),
+            margin=22,
+        )
+        self.setLayout(row(sidebar, (body, 1), spacing=0))
+        self._leaving = False
+        self._show(self.page)
+        every(100, self._refresh, self)
+
+    def retrain(self) -> None:
+        """Go straight to training on the plan's recordings."""
+        self._show(self._training)
+
+    def release(self) -> None:
+        self._leaving = True
+        self.page.leave()
+        self.session.switch_off()
+
+    def _route(self) -> list[Page]:
+        return [page for page in self.pages if not (page.needs_stream and self.session.from_files)]
+
+    def _go_on(self) -> None:
+        if self._leaving:
+            return
+        notices = self.banner.text() if self.page is self._training else ""
+        with self.attempt():
+            self.page.accept()
+            if self.page is self.pages[-1]:
+                self.close()
+            else:
+                self._show(self._route()[self._route().index(self.page) + 1])
+                self.tell(notices)
+
+    def _go_back(self) -> None:
+        earlier = [
+            page for page in self._route()[: self._route().index(self.page)] if page is not self._training
+        ]
+        with self.attempt():
+            self._show(earlier[-1])
+
+    def _add_trials(self) -> None:
+        if not self.session.from_files:
+            self._show(self._recording)
+        elif paths := ask_for_recordings(self, several=True):
+            self.session.plan.recordings += [
+                path for path in paths if path not in self.session.plan.recordings
+            ]
+            self._show(self._training)
+
+    def _show(self, page: Page) -> None:
+        if page is not self.page:
+            self.page.leave()
+        page.enter()
+        self.page = page
+        self._stack.setCurrentWidget(page)
+        self._title.setText(page.title)
+        self._help.setText(page.help)
+        self._help.setVisible(bool(page.help))
+        self.next.setText(page.next_text)
+        self.next.setEnabled(False)
+        self.back.setVisible(page is not self.pages[0])
+        for step, own in zip(self._steps, self.pages):
+            set_role(step, "current" if own is page else "step" if own in self._route() else "skipped")
+
+    def _refresh(self) -> None:
+        page = self.page
+        try:
+            ready = page.refresh()
+        except (InputError, OSError) as error:
+            ready = False
+            self.tell(explain(error))
+        if page is self.page:
+            self.next.setEnabled(ready)

@@ -1,0 +1,205 @@
+"""Score `auto` beside MNE and pyRiemann, switch its parts off one by one, and measure rest detection.
+
+python tools/compare.py FOLDER [--only peers|parts|rest]
+"""
+
+import argparse
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from competition import Folder
+from joblib import Parallel, delayed
+from peers import PEERS, Trials, peer_distances
+
+from rtbci.arrays import Array
+from rtbci.decisions import State
+from rtbci.evaluation import scores
+from rtbci.evaluation.evaluate import command_track, evaluate, read_with_labels
+from rtbci.evaluation.offline import decode_all
+from rtbci.evaluation.study import Subject
+from rtbci.evaluation.study_results import markdown_table
+from rtbci.events import GRAZ_CLASSES, parse_classes
+from rtbci.formats import read_recording
+from rtbci.formats.recording import Recording
+from rtbci.profile import Profile
+from rtbci.recipe import load_recipe
+from rtbci.training.train import train
+from rtbci.training.trials import default_classes
+
+DAYS = ("01T", "02T", "03T")
+_COVARIANCE = load_recipe("auto").features[0].model_dump()
+_OTHERS = [load_recipe(name).features[0].model_dump() | {"window_s": 1.0} for name in ("bispectrum", "trsp")]
+PARTS: dict[str, dict[str, Any]] = {
+    "auto": {},
+    "without adaptation": {"adaptation_s": 0},
+    "without smoothing": {"smoothing_s": 0},
+    "without band weighting": {"band_weighting": False},
+    "without the learned spatial filter": {"features.spatial": "none"},
+    "without the artifact gate": {"artifact_gate": False},
+    "one band, 8-30 Hz, in place of eight": {"features.bands_hz": [[8, 30]]},
+    "with bispectral and TRSP features added": {
+        "features": [_COVARIANCE, _OTHERS[0], _OTHERS[1] | {"log": True}]
+    },
+    "with the window searched per person": {"search": {"features.window_s": [1.0, 0.5, 2.0]}},
+}
+
+
+def open_files(subject: Subject) -> tuple[list[Recording], list[Recording], dict[str, int]]:
+    """Training recordings, test recordings and classes."""
+    logging.disable()
+    training = [read_recording(path) for path in subject.train]
+    classes = parse_classes(subject.classes) if subject.classes else default_classes(training)
+    return (
+        training,
+        read_with_labels([*map(Path, subject.test)], [*map(Path, subject.labels)], GRAZ_CLASSES),
+        classes,
+    )
+
+
+def course_scores(distance: Array, labels: Array) -> list[float]:
+    """Peak accuracy, peak kappa, mean kappa from 2 s to 4 s after the cue, and peak mutual information."""
+    steps = np.moveaxis(distance, 1, 0)
+    confusions = [scores.confusion_matrix(step, labels) for step in steps]
+    kappas = [scores.kappa(confusion) for confusion in confusions]
+    bits = max(scores.mutual_information(step, labels) for step in steps)
+    return [max(map(scores.accuracy, confusions)), max(kappas), float(np.mean(kappas[19:40])), bits]
+
+
+def score(subject: Subject, decoder: str, changes: dict[str, Any]) -> list[float]:
+    """Train `auto` or a peer, and score it on the subject's test files."""
+    training, testing, classes = open_files(subject)
+    if decoder in PEERS:
+        test = Trials(testing, classes)
+        return course_scores(
+            peer_distances(decoder, Trials(training, classes), test, "timing" in changes), test.labels
+        )
+    evaluation = evaluate(train(load_recipe("auto", changes), training, classes=classes), testing)
+    return course_scores(evaluation.distance, evaluation.labels)
+
+
+def mean_score(subjects: list[Subject], decoder: str, changes: dict[str, Any]) -> list[str]:
+    """`score`, averaged over subjects."""
+    return [
+        f"{v:.3f}"
+        for v in np.mean(Parallel(-1)(delayed(score)(s, decoder, changes) for s in subjects), axis=0)
+    ]
+
+
+def peers_table(folder: Folder) -> list[list[str]]:
+    """Each data set with `auto` and both peers."""
+    protocols = {
+        "2b, 01T-03T to 04E": (folder.set_2b(DAYS), {}),
+        "II-III, cued": (folder.set_iii(), {"timing": "cued"}),
+        "2a, four classes": (folder.set_2a(), {}),
+        "S001, R06 to R10": (folder.physionet("R06", "R10"), {}),
+        "S001, R04 to R08": (folder.physionet("R04", "R08"), {}),
+    }
+    table = [["Data", "Decoder", "Peak accuracy", "Peak kappa", "Mean kappa, 2-4 s", "Peak bits"]]
+    for title, (subjects, changes) in protocols.items():
+        table += [
+            [title, decoder, *mean_score(subjects, decoder, changes)]
+            for decoder in ("auto", *PEERS)
+            if subjects
+        ]
+    return table
+
+
+def parts_table(folder: Folder) -> list[list[str]]:
+    """On 2b's training days alone, each left out in turn; then on the test day."""
+    subjects = folder.set_2b(DAYS)
+    left_out = [
+        Subject(name=s.name, train=[other for other in s.train if other != day], test=[day])
+        for s in subjects
+        for day in s.train
+    ]
+    table = [["Variant", "Training days: peak kappa", "Mean kappa", "04E: peak kappa", "Mean kappa"]]
+    for name, changes in PARTS.items() if subjects else ():
+        table.append(
+            [name, *mean_score(left_out, "auto", changes)[1:3], *mean_score(subjects, "auto", changes)[1:3]]
+        )
+    return table
+
+
+def halves(recording: Recording) -> list[Recording]:
+    """A recording cut at its middle trial."""
+    starts = [event.sample for event in recording.events if event.code == 768]
+    pieces = []
+    for first, last in ((0, starts[len(starts) // 2]), (starts[len(starts) // 2], recording.n_samples)):
+        events = [
+            event._replace(sample=event.sample - first)
+            for event in recording.events
+            if first <= event.sample < last
+        ]
+        pieces.append(
+            Recording.from_signal(
+                f"from {first}",
+                recording.sample_rate,
+                recording.channels,
+                recording.read(first, last),
+                events,
+            )
+        )
+    return pieces
+
+
+def rest_row(title: str, profile: Profile, testing: list[Recording], rest: Recording | None) -> list[str]:
+    """Commands in trials and at rest, with the rest gate and without it."""
+    cells = [title]
+    for gated in (profile, replace(profile, recipe=profile.recipe.changed({"rest": False}))):
+        found = evaluate(gated, testing).commands
+        rest_s, false = found["rest_s"], found["false_per_minute"]
+        if rest:
+            decisions = decode_all(gated, rest)
+            rest_s = 0.1 * np.sum(decisions.state != State.WARMING_UP)
+            false = np.sum(command_track(gated, decisions) >= 0) / rest_s * 60
+        cells += [f"{100 * found['trials_with_the_right_command']:.0f} %", f"{false:.1f}"]
+    return [*cells, f"{rest_s:.0f} s"]
+
+
+def rest_table(folder: Folder) -> list[list[str]]:
+    """Trained for two false activations a minute, and tested on other signal."""
+    recipe = load_recipe("auto", {"rest": True})
+    table = [
+        [
+            "Data",
+            "Gate on: right command",
+            "False a minute",
+            "Gate off: right command",
+            "False a minute",
+            "Rest",
+        ]
+    ]
+    for subject in folder.set_iii():
+        training, testing, _ = open_files(subject)
+        table.append(rest_row("II-III, before the cue", train(recipe, training), testing, None))
+    if graz := folder.find("graz-left-right.gdf"):
+        first, second = halves(read_recording(graz))
+        table.append(rest_row("Graz run, first half to second", train(recipe, [first]), [second], None))
+    for runs in (("R04", "R08"), ("R06", "R10")) if (rest := folder.find("S001R01.edf")) else ():
+        for subject in folder.physionet(*runs):
+            training, testing, classes = open_files(subject)
+            profile = train(recipe, training, classes=classes)
+            table.append(
+                rest_row("S001, {} to {}; rest R01".format(*runs), profile, testing, read_recording(rest))
+            )
+    return table
+
+
+def main() -> None:
+    """Print the tables."""
+    tables = {"peers": peers_table, "parts": parts_table, "rest": rest_table}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--only", choices=list(tables))
+    arguments = parser.parse_args()
+    for name in [arguments.only] if arguments.only else tables:
+        print(markdown_table(tables[name](Folder(arguments.folder))), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

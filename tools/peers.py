@@ -1,0 +1,93 @@
+"""MNE's CSP + LDA and pyRiemann's tangent space, under rtbci's protocol: causal filter, a window every 0.1 s."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+from mne.decoding import CSP
+from pyriemann.estimation import Covariances
+from pyriemann.tangentspace import TangentSpace
+from scipy.signal import butter, sosfilt
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import Pipeline, make_pipeline
+
+from rtbci.arrays import Array
+from rtbci.channels import is_eeg
+from rtbci.dsp.clock import HOP_S, hop_end
+from rtbci.formats.recording import Recording
+from rtbci.training.folds import split
+from rtbci.training.trials import common_steps, find_trials, hop_grid
+
+PEERS = ("MNE CSP + LDA", "pyRiemann tangent space")
+BAND_HZ = (8, 30)
+WINDOWS_S = (2.0, 1.0)
+
+
+def pipeline(peer: str, n_channels: int) -> Pipeline:
+    """A peer as its own examples set it up."""
+    if peer == PEERS[0]:
+        mne.set_log_level("error")
+        return make_pipeline(
+            CSP(min(n_channels, 6), reg="oas", log=True, rank="full"), LinearDiscriminantAnalysis()
+        )
+    return make_pipeline(Covariances("oas"), TangentSpace(), LogisticRegression(max_iter=1000))
+
+
+class Trials:
+    """Recordings filtered causally, ready to give the window that ends at any step after each cue."""
+
+    def __init__(self, recordings: Sequence[Recording], classes: dict[str, int]) -> None:
+        self.rate = recordings[0].sample_rate
+        self._lead = round(max(WINDOWS_S) * self.rate)
+        self._signals, grids, labels = [], [], []
+        for recording in recordings:
+            eeg = np.nan_to_num(recording.signal[[is_eeg(label) for label in recording.channels]])
+            filtered = sosfilt(butter(4, BAND_HZ, "bandpass", fs=self.rate, output="sos"), eeg - eeg[:, :1])
+            trials = find_trials(recording, classes)
+            self._signals += [np.pad(filtered, ((0, 0), (self._lead, 0)))] * len(trials)
+            grids.append(hop_grid(trials, self.rate))
+            labels += [trial.label for trial in trials]
+        self.grid, self.labels = (
+            np.maximum.accumulate(common_steps(np.vstack(grids)), axis=1),
+            np.array(labels),
+        )
+
+    def windows(self, step: int, window_s: float) -> Array:
+        """Shaped (trials, channels, samples)."""
+        ends = [self._lead + hop_end(hop + 1, self.rate) for hop in self.grid[:, step]]
+        return np.array(
+            [signal[:, end - round(window_s * self.rate) : end] for signal, end in zip(self._signals, ends)]
+        )
+
+
+def _fit(peer: str, trials: Trials, step: int, window_s: float, chosen: Array) -> Pipeline:
+    steps = [own for own in (step - 5, step, step + 5) if window_s / HOP_S - 1 <= own < trials.grid.shape[1]]
+    windows = np.concatenate([trials.windows(own, window_s)[chosen] for own in steps])
+    return pipeline(peer, windows.shape[1]).fit(windows, np.tile(trials.labels[chosen], len(steps)))
+
+
+def peer_distances(peer: str, train: Trials, test: Trials, cued: bool) -> Array:
+    """The output in each test trial at each step. Window and training time are chosen by cross-validation.
+
+    With `cued` the outputs are summed from the cue, once half a window lies in the trial, as rtbci sums its own.
+    """
+    everything, n_steps = np.arange(len(train.labels)), train.grid.shape[1]
+    candidates = [(step, w) for w in WINDOWS_S for step in range(round(w / HOP_S) - 1, n_steps, 10)]
+
+    def merit(candidate: tuple[int, float]) -> float:
+        windows = train.windows(*candidate)
+        folds = split(everything, train.labels, 3)
+        return sum(
+            _fit(peer, train, *candidate, own).score(windows[held], train.labels[held]) for own, held in folds
+        )
+
+    step, window_s = max(candidates, key=merit)
+    model = _fit(peer, train, step, window_s, everything)
+    distances = np.stack(
+        [model.decision_function(test.windows(s, window_s)) for s in range(test.grid.shape[1])], axis=1
+    )
+    if cued:
+        first = round(window_s / HOP_S / 2)
+        distances[:, first:] = distances[:, first:].cumsum(axis=1)
+    return distances
