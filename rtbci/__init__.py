@@ -16,12 +16,7 @@ __version__ = "1.0.0"
 __all__ = ["Decoder", "InputError", "load_profile", "read_recording"]
 
 # Loaded on first use, so that `rtbci --help` does not wait for Numba.
-_HOMES = {
-    "Decoder": "decoder",
-    "InputError": "errors",
-    "load_profile": "profile",
-    "read_recording": "formats",
-}
+_HOMES = {"Decoder": "decoder", "InputError": "errors", "load_profile": "profile", "read_recording": "formats"}
 
 
 def __getattr__(name: str) -> Any:

@@ -14,11 +14,7 @@ def take(arrays: Arrays, name: str, *shape: int | None) -> Array:
     if name not in arrays:
         raise ValueError(f"the array {name} is missing")
     array = arrays[name]
-    if (
-        array.ndim != len(shape)
-        or 0 in array.shape
-        or any(w not in (None, h) for w, h in zip(shape, array.shape))
-    ):
+    if array.ndim != len(shape) or 0 in array.shape or any(w not in (None, h) for w, h in zip(shape, array.shape)):
         raise ValueError(f"the array {name} has shape {array.shape} where {shape} is needed")
     return np.array(array, dtype=np.float64, order="C")
 

@@ -18,9 +18,7 @@ _MICROVOLTS = {
 UNIT_NAMES = {1e6: "V", 1e3: "mV", 1.0: "uV", 1e-3: "nV"}
 _EOG = re.compile(r"eog|^(hl|hr|vb|loc|roc)$")
 _TRIGGER = re.compile(r"^(status|trig(ger)?s?|trg|tri|stim?|markers?|markerchannel|events?)\d*$")
-_OTHER = re.compile(
-    r"ecg|ekg|emg|^(acc|gyro|aux|analog|digital|misc|resp|gsr|count|sample|time|batt|packet|reref)"
-)
+_OTHER = re.compile(r"ecg|ekg|emg|^(acc|gyro|aux|analog|digital|misc|resp|gsr|count|sample|time|batt|packet|reref)")
 
 
 def microvolts_per(unit: str) -> float | None:
@@ -63,9 +61,7 @@ def rename(labels: Sequence[str], names: Sequence[str] | None, source: str) -> l
     return tidy([name.strip() or label for name, label in zip(names, labels)] + list(labels[len(names) :]))
 
 
-def match(
-    wanted: Sequence[str], labels: Sequence[str], source: str, user: str, advice: str = ""
-) -> list[int]:
+def match(wanted: Sequence[str], labels: Sequence[str], source: str, user: str, advice: str = "") -> list[int]:
     """The position in `labels` of each wanted channel. `source`, `user` and `advice` word the error."""
     advice = advice or "Name them in order with --channel-names C3,Cz,C4,..."
     places: dict[str, list[int]] = {}

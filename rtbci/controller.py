@@ -33,9 +33,7 @@ def _log_sum_exp(scores: Array, gain: float, without: int) -> float:
 
 
 @kernel()
-def _tabulate(
-    scores: Array, states: Array, hops: int, rate: float, gain: float, bounded: bool, table: Array
-) -> None:
+def _tabulate(scores: Array, states: Array, hops: int, rate: float, gain: float, bounded: bool, table: Array) -> None:
     n_classes = scores.shape[1]
     n_distances = table.shape[1] - n_classes - 2
     for row in range(len(scores)):
@@ -112,15 +110,11 @@ class _RestDetector:
 class Controller:
     """Adaptation, smoothing, classifier and the rest gate. Its methods overwrite their arguments."""
 
-    def __init__(
-        self, recipe: Recipe, arrays: Arrays, sample_rate: float, n_features: int, n_classes: int
-    ) -> None:
+    def __init__(self, recipe: Recipe, arrays: Arrays, sample_rate: float, n_features: int, n_classes: int) -> None:
         self.adapting = True
         self._conditioner = None
         if recipe.adaptation_s or recipe.response_s:
-            self._conditioner = Conditioner(
-                take(arrays, "centre", n_features), recipe.adaptation_s, recipe.response_s
-            )
+            self._conditioner = Conditioner(take(arrays, "centre", n_features), recipe.adaptation_s, recipe.response_s)
         timing = _Cued if recipe.timing == "cued" else _Continuous
         self._timing = timing(recipe, arrays, n_features, n_classes)
         self.rest = _RestDetector(recipe, arrays, n_features, n_classes) if recipe.rest else None

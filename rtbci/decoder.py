@@ -50,9 +50,7 @@ class Decoder:
         """The decisions that these samples, shaped (channels, samples), complete: one every 0.1 s."""
         signal = np.asarray(samples, dtype=np.float64)
         if signal.ndim != 2 or len(signal) != self._n_channels:
-            raise InputError(
-                f"Samples must be shaped ({self._n_channels} channels, samples), not {signal.shape}."
-            )
+            raise InputError(f"Samples must be shaped ({self._n_channels} channels, samples), not {signal.shape}.")
         self.consumed += signal.shape[1]
         if self._resampler:
             signal = self._resampler.push(signal[self._rows])
@@ -61,9 +59,7 @@ class Decoder:
     def cue(self, sample: int | None = None) -> None:
         """For cued timing: a cue comes at this sample, counted from the first; by default at the next one."""
         rate = self.profile.sample_rate
-        self._controller.cue(
-            hops_in(round((self.consumed if sample is None else sample) * rate / self._rate), rate)
-        )
+        self._controller.cue(hops_in(round((self.consumed if sample is None else sample) * rate / self._rate), rate))
 
     def gap(self) -> None:
         """The next sample does not follow the last one, so the window must fill again."""
@@ -96,6 +92,4 @@ def push_with_events(decoder: Decoder, samples: Array, events: Iterable[Event]) 
                 decoder.adapting = event.code == ADAPT
     if not tables:
         return decoder.push(samples)
-    return Decisions(
-        np.vstack([*tables, decoder.push(samples[:, done:]).table]), len(decoder.profile.classes)
-    )
+    return Decisions(np.vstack([*tables, decoder.push(samples[:, done:]).table]), len(decoder.profile.classes))

@@ -70,9 +70,7 @@ def parse_classes(text: str) -> dict[str, int]:
     for part in filter(None, (part.strip() for part in text.split(","))):
         name, _, marker = (word.strip() for word in part.partition("="))
         if not re.fullmatch(r"\w[\w -]{0,31}", name) or not (marker or name.lower() in GRAZ_CLASSES):
-            raise InputError(
-                f'"{part}" is not a class. Write NAME=MARKER, as in --classes left=769,right=770.'
-            )
+            raise InputError(f'"{part}" is not a class. Write NAME=MARKER, as in --classes left=769,right=770.')
         code = marker_code(marker or name)
         if name in classes or code in classes.values():
             raise InputError(f'The classes "{text}" repeat a name or a marker; each must have its own.')

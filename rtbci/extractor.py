@@ -38,9 +38,7 @@ class Branch:
         elif options.filter == "fir":
             self._filters = filters.FirBank([filters.fir(band, options.fir_delay_s, rate) for band in each])
         else:
-            self._zero_phase = [
-                filters.zero_phase_matrix(b, options.order, rate, self.feature.history) for b in bands
-            ]
+            self._zero_phase = [filters.zero_phase_matrix(b, options.order, rate, self.feature.history) for b in bands]
 
     def write(self, block: Array, n: int) -> None:
         """Take in the first `n` rows."""

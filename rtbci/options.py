@@ -32,9 +32,7 @@ class Options(BaseModel):
         data = {str(key).lower(): value for key, value in data.items()}
         for key, value in data.items():
             if key not in cls.model_fields:
-                raise ValueError(
-                    f"unknown key {key} = {_short(value)}; the keys are: {listing(cls.model_fields)}"
-                )
+                raise ValueError(f"unknown key {key} = {_short(value)}; the keys are: {listing(cls.model_fields)}")
             if key in _CHOICES and isinstance(value, str):
                 data[key] = value.strip().lower()
         return data
@@ -49,7 +47,7 @@ def choose_kind(table: Mapping[str, type[Model]], data: Any) -> Model:
         data = data.model_dump()
     if not isinstance(data, dict):
         raise ValueError("a table is needed")
-    kind = next((str(value).strip().lower() for key, value in data.items() if key.lower() == "kind"), None)
+    kind = next((str(value).strip().lower() for key, value in data.items() if key.lower() == "kind"), "")
     if kind not in table:
         raise ValueError(f"kind = {kind!r} is not allowed; the kinds are: {listing(table)}")
     return table[kind].model_validate(data)
@@ -60,9 +58,7 @@ def validate(model: type[Model], data: Any, source: str) -> Model:
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        raise InputError(
-            f"{source}: " + "\n".join(_describe(problem) for problem in error.errors()[:4])
-        ) from None
+        raise InputError(f"{source}: " + "\n".join(_describe(problem) for problem in error.errors()[:4])) from None
 
 
 def _describe(problem: Any) -> str:

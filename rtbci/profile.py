@@ -62,9 +62,9 @@ class Setup(Options):
     original_channels: _Labels
     inputs: _Labels
     amplitude_uv: float = Field(ge=0)
-    classes: dict[
-        Annotated[str, Field(pattern=r"^\w[\w -]{0,31}$")], Annotated[int, Field(ge=0, lt=2**31)]
-    ] = Field(min_length=2, max_length=MAX_CLASSES)
+    classes: dict[Annotated[str, Field(pattern=r"^\w[\w -]{0,31}$")], Annotated[int, Field(ge=0, lt=2**31)]] = Field(
+        min_length=2, max_length=MAX_CLASSES
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,9 +100,7 @@ class Profile:
     def summary(self) -> dict[str, Any]:
         """What `rtbci info` and `rtbci train` show."""
         own = {"method": self.recipe.name, "timing": self.recipe.timing, "response_s": self.recipe.response_s}
-        return (
-            own | self.setup.model_dump() | self.training.model_dump() | {"recipe": self.recipe.model_dump()}
-        )
+        return own | self.setup.model_dump() | self.training.model_dump() | {"recipe": self.recipe.model_dump()}
 
 
 def save_profile(profile: Profile, path: Path) -> None:
@@ -112,9 +110,7 @@ def save_profile(profile: Profile, path: Path) -> None:
     document["arrays"] = {name: _pack(array) for name, array in profile.arrays.items()}
     text = json.dumps(document, indent=1, allow_nan=False)
     if len(text) > MAX_BYTES:
-        raise InputError(
-            f"The profile would pass the limit of {MAX_BYTES // 2**20} MB. Use fewer features or trees."
-        )
+        raise InputError(f"The profile would pass the limit of {MAX_BYTES // 2**20} MB. Use fewer features or trees.")
     with write_atomically(path) as file:
         file.write(text + "\n")
 
@@ -142,9 +138,7 @@ def _read_document(file: Path) -> dict[str, Any]:
         if file.is_file() and file.stat().st_size:
             with file.open("rb") as stream:
                 if b"{" not in stream.read(8):
-                    raise InputError(
-                        f"{file} is not an rtbci profile. `rtbci train` and `rtbci calibrate` make one."
-                    )
+                    raise InputError(f"{file} is not an rtbci profile. `rtbci train` and `rtbci calibrate` make one.")
         document = json.loads(read_text(file, MAX_BYTES))
     except OSError as error:
         raise InputError(explain(error)) from None

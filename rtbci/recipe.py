@@ -54,9 +54,7 @@ class Recipe(Options):
     @classmethod
     def _slow_enough(cls, seconds: float) -> float:
         if 0 < seconds < 30:
-            raise ValueError(
-                "it should be 0 (off) or at least 30, since faster adaptation cancels held commands"
-            )
+            raise ValueError("it should be 0 (off) or at least 30, since faster adaptation cancels held commands")
         return seconds
 
     @property
@@ -83,21 +81,15 @@ class Recipe(Options):
     def at_rate(self, sample_rate: float) -> Self:
         """Without the bands that this rate cannot hold."""
         if sample_rate < MIN_RATE_HZ:
-            raise InputError(
-                f"The signal has {sample_rate:g} samples a second; EEG needs at least {MIN_RATE_HZ:g}."
-            )
+            raise InputError(f"The signal has {sample_rate:g} samples a second; EEG needs at least {MIN_RATE_HZ:g}.")
         limit = sample_rate / decimation_factor(sample_rate) / 2
         features = []
         for feature in self.features:
             kept = [band for band in feature.bands_hz if band[1] < limit]
             if not kept:
-                raise InputError(
-                    f"Recipe {self.name}: bands_hz = {feature.bands_hz} has no band below {limit:g} Hz."
-                )
+                raise InputError(f"Recipe {self.name}: bands_hz = {feature.bands_hz} has no band below {limit:g} Hz.")
             for low, high in (band for band in feature.bands_hz if band not in kept):
-                notice(
-                    f"The band {low:g}-{high:g} Hz was dropped: the signal holds nothing above {limit:g} Hz."
-                )
+                notice(f"The band {low:g}-{high:g} Hz was dropped: the signal holds nothing above {limit:g} Hz.")
             features.append(feature.model_copy(update={"bands_hz": kept}))
         return self.model_copy(update={"features": features})
 
@@ -131,9 +123,7 @@ def load_recipe(method: str, changes: Mapping[str, Any] | None = None) -> Recipe
         for value in values:
             recipe.changed({key: value})
     if recipe.rest and recipe.timing == "cued":
-        raise InputError(
-            'rest = true needs timing = "continuous": with cued timing, rest is the time between trials.'
-        )
+        raise InputError('rest = true needs timing = "continuous": with cued timing, rest is the time between trials.')
     return recipe
 
 

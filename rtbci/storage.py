@@ -60,16 +60,7 @@ def check_output(path: Path) -> None:
     """Refuse an output path that is a folder or a recording, before any work is spent on it."""
     if path.is_dir():
         raise InputError(f"{path} is a folder; give a file name.")
-    if path.is_file() and path.suffix.lower() in (
-        ".gdf",
-        ".edf",
-        ".bdf",
-        ".xdf",
-        ".fif",
-        ".mat",
-        ".eeg",
-        ".vhdr",
-    ):
+    if path.is_file() and path.suffix.lower() in (".gdf", ".edf", ".bdf", ".xdf", ".fif", ".mat", ".eeg", ".vhdr"):
         raise InputError(f"{path} is a recording, and rtbci never overwrites one. Choose another name.")
 
 

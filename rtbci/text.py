@@ -29,9 +29,7 @@ def check_file(path: Path, max_bytes: int | None = None) -> int:
     if size == 0:
         raise InputError(f"{path} is empty.")
     if max_bytes is not None and size > max_bytes:
-        raise InputError(
-            f"{path} has {size / 2**20:.0f} MB; the limit for such a file is {max_bytes // 2**20} MB."
-        )
+        raise InputError(f"{path} has {size / 2**20:.0f} MB; the limit for such a file is {max_bytes // 2**20} MB.")
     return size
 
 
@@ -48,9 +46,7 @@ def read_text(path: Path, max_bytes: int = MAX_SETTINGS_BYTES) -> str:
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
         if "\0" not in text:
-            notice(
-                f"{path.name} is not Unicode and was read as Windows-1252. If accents look wrong, save it as UTF-8."
-            )
+            notice(f"{path.name} is not Unicode and was read as Windows-1252. If accents look wrong, save it as UTF-8.")
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path} is not a text file.")
     text = unicodedata.normalize("NFC", text.rstrip("\0\x1a"))
@@ -62,11 +58,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        hint = (
-            " Write Windows paths with / or in 'single quotes'."
-            if "\\" in str(error) or "hex" in str(error)
-            else ""
-        )
+        hint = " Write Windows paths with / or in 'single quotes'." if "\\" in str(error) or "hex" in str(error) else ""
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
 
 

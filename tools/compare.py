@@ -40,9 +40,7 @@ PARTS: dict[str, dict[str, Any]] = {
     "without the learned spatial filter": {"features.spatial": "none"},
     "without the artifact gate": {"artifact_gate": False},
     "one band, 8-30 Hz, in place of eight": {"features.bands_hz": [[8, 30]]},
-    "with bispectral and TRSP features added": {
-        "features": [_COVARIANCE, _OTHERS[0], _OTHERS[1] | {"log": True}]
-    },
+    "with bispectral and TRSP features added": {"features": [_COVARIANCE, _OTHERS[0], _OTHERS[1] | {"log": True}]},
     "with the window searched per person": {"search": {"features.window_s": [1.0, 0.5, 2.0]}},
 }
 
@@ -52,11 +50,7 @@ def open_files(subject: Subject) -> tuple[list[Recording], list[Recording], dict
     logging.disable()
     training = [read_recording(path) for path in subject.train]
     classes = parse_classes(subject.classes) if subject.classes else default_classes(training)
-    return (
-        training,
-        read_with_labels([*map(Path, subject.test)], [*map(Path, subject.labels)], GRAZ_CLASSES),
-        classes,
-    )
+    return (training, read_with_labels([*map(Path, subject.test)], [*map(Path, subject.labels)], GRAZ_CLASSES), classes)
 
 
 def course_scores(distance: Array, labels: Array) -> list[float]:
@@ -73,19 +67,14 @@ def score(subject: Subject, decoder: str, changes: dict[str, Any]) -> list[float
     training, testing, classes = open_files(subject)
     if decoder in PEERS:
         test = Trials(testing, classes)
-        return course_scores(
-            peer_distances(decoder, Trials(training, classes), test, "timing" in changes), test.labels
-        )
+        return course_scores(peer_distances(decoder, Trials(training, classes), test, "timing" in changes), test.labels)
     evaluation = evaluate(train(load_recipe("auto", changes), training, classes=classes), testing)
     return course_scores(evaluation.distance, evaluation.labels)
 
 
 def mean_score(subjects: list[Subject], decoder: str, changes: dict[str, Any]) -> list[str]:
     """`score`, averaged over subjects."""
-    return [
-        f"{v:.3f}"
-        for v in np.mean(Parallel(-1)(delayed(score)(s, decoder, changes) for s in subjects), axis=0)
-    ]
+    return [f"{v:.3f}" for v in np.mean(Parallel(-1)(delayed(score)(s, decoder, changes) for s in subjects), axis=0)]
 
 
 def peers_table(folder: Folder) -> list[list[str]]:
@@ -99,11 +88,7 @@ def peers_table(folder: Folder) -> list[list[str]]:
     }
     table = [["Data", "Decoder", "Peak accuracy", "Peak kappa", "Mean kappa, 2-4 s", "Peak bits"]]
     for title, (subjects, changes) in protocols.items():
-        table += [
-            [title, decoder, *mean_score(subjects, decoder, changes)]
-            for decoder in ("auto", *PEERS)
-            if subjects
-        ]
+        table += [[title, decoder, *mean_score(subjects, decoder, changes)] for decoder in ("auto", *PEERS) if subjects]
     return table
 
 
@@ -117,9 +102,7 @@ def parts_table(folder: Folder) -> list[list[str]]:
     ]
     table = [["Variant", "Training days: peak kappa", "Mean kappa", "04E: peak kappa", "Mean kappa"]]
     for name, changes in PARTS.items() if subjects else ():
-        table.append(
-            [name, *mean_score(left_out, "auto", changes)[1:3], *mean_score(subjects, "auto", changes)[1:3]]
-        )
+        table.append([name, *mean_score(left_out, "auto", changes)[1:3], *mean_score(subjects, "auto", changes)[1:3]])
     return table
 
 
@@ -129,17 +112,11 @@ def halves(recording: Recording) -> list[Recording]:
     pieces = []
     for first, last in ((0, starts[len(starts) // 2]), (starts[len(starts) // 2], recording.n_samples)):
         events = [
-            event._replace(sample=event.sample - first)
-            for event in recording.events
-            if first <= event.sample < last
+            event._replace(sample=event.sample - first) for event in recording.events if first <= event.sample < last
         ]
         pieces.append(
             Recording.from_signal(
-                f"from {first}",
-                recording.sample_rate,
-                recording.channels,
-                recording.read(first, last),
-                events,
+                f"from {first}", recording.sample_rate, recording.channels, recording.read(first, last), events
             )
         )
     return pieces
@@ -162,16 +139,7 @@ def rest_row(title: str, profile: Profile, testing: list[Recording], rest: Recor
 def rest_table(folder: Folder) -> list[list[str]]:
     """Trained for two false activations a minute, and tested on other signal."""
     recipe = load_recipe("auto", {"rest": True})
-    table = [
-        [
-            "Data",
-            "Gate on: right command",
-            "False a minute",
-            "Gate off: right command",
-            "False a minute",
-            "Rest",
-        ]
-    ]
+    table = [["Data", "Gate on: right command", "False a minute", "Gate off: right command", "False a minute", "Rest"]]
     for subject in folder.set_iii():
         training, testing, _ = open_files(subject)
         table.append(rest_row("II-III, before the cue", train(recipe, training), testing, None))
@@ -182,18 +150,14 @@ def rest_table(folder: Folder) -> list[list[str]]:
         for subject in folder.physionet(*runs):
             training, testing, classes = open_files(subject)
             profile = train(recipe, training, classes=classes)
-            table.append(
-                rest_row("S001, {} to {}; rest R01".format(*runs), profile, testing, read_recording(rest))
-            )
+            table.append(rest_row("S001, {} to {}; rest R01".format(*runs), profile, testing, read_recording(rest)))
     return table
 
 
 def main() -> None:
     """Print the tables."""
     tables = {"peers": peers_table, "parts": parts_table, "rest": rest_table}
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", choices=list(tables))
     arguments = parser.parse_args()

@@ -17,9 +17,7 @@ class Folder:
     _files: dict[str, Path] = field(init=False)
 
     def __post_init__(self) -> None:
-        self._files = {
-            path.name.lower(): path.resolve() for path in sorted(self.root.rglob("*")) if path.is_file()
-        }
+        self._files = {path.name.lower(): path.resolve() for path in sorted(self.root.rglob("*")) if path.is_file()}
 
     def find(self, *names: str) -> str | None:
         """The first of these files that is there."""
@@ -27,42 +25,25 @@ class Folder:
 
     def set_iii(self) -> list[Subject]:
         """BCI Competition II, set III."""
-        original, labels = (
-            self.find("dataset_BCIcomp1.mat"),
-            self.find("labels_data_set_iii.mat", "y_test.mat"),
-        )
+        original, labels = (self.find("dataset_BCIcomp1.mat"), self.find("labels_data_set_iii.mat", "y_test.mat"))
         if original and labels:
-            return [
-                Subject(name="III", train=[f"{original}::train"], test=[f"{original}::test"], labels=[labels])
-            ]
+            return [Subject(name="III", train=[f"{original}::train"], test=[f"{original}::test"], labels=[labels])]
         return self._subject("III", ["train"], ["test"])
 
     def set_2b(self, training_days: tuple[str, ...]) -> list[Subject]:
         """Competition IV, set 2b, tested on 04E and, where it is there, 05E."""
         people = [f"B0{number}" for number in range(1, 10)]
-        return [
-            s
-            for p in people
-            for s in self._subject(p, [p + day for day in training_days], [p + "04E", p + "05E"])
-        ]
+        return [s for p in people for s in self._subject(p, [p + day for day in training_days], [p + "04E", p + "05E"])]
 
     def set_2a(self) -> list[Subject]:
         """Competition IV, set 2a."""
-        found = [
-            s
-            for number in range(1, 10)
-            for s in self._subject(f"A0{number}", [f"A0{number}T"], [f"A0{number}E"])
-        ]
+        found = [s for number in range(1, 10) for s in self._subject(f"A0{number}", [f"A0{number}T"], [f"A0{number}E"])]
         return [subject.model_copy(update={"channel_names": _2A_LABELS.split()}) for subject in found]
 
     def physionet(self, train: str, test: str) -> list[Subject]:
         """Two runs of PhysioNet's subject 1."""
         first, second = self.find(f"S001{train}.edf"), self.find(f"S001{test}.edf")
-        return (
-            [Subject(name="S001", train=[first], test=[second], classes="T1=T1,T2=T2")]
-            if first and second
-            else []
-        )
+        return [Subject(name="S001", train=[first], test=[second], classes="T1=T1,T2=T2")] if first and second else []
 
     def _subject(self, name: str, train: list[str], test: list[str]) -> list[Subject]:
         training = [path for stem in train if (path := self.find(f"{stem}.gdf"))]

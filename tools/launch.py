@@ -35,9 +35,7 @@ def prepare(extras: str) -> None:
     if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
         return
     print(f"Setting up {VENV}. This happens once and takes a few minutes.", file=sys.stderr)
-    if not PYTHON.exists() or subprocess.call(
-        [str(PYTHON), "-m", "pip", "--version"], stdout=subprocess.DEVNULL
-    ):
+    if not PYTHON.exists() or subprocess.call([str(PYTHON), "-m", "pip", "--version"], stdout=subprocess.DEVNULL):
         step(
             [sys.executable, "-m", "venv", VENV],
             "Could not make a virtual environment. On Debian or Ubuntu: sudo apt install python3-venv",

@@ -18,9 +18,7 @@ from rtbci.evaluation.study_results import markdown_table, write_results
 VSBS_CLASSIFIERS = ("naive-bayes", "forest", "knn", "network")
 
 
-def run(
-    title: str, subjects: list[Subject], methods: list[Method | str], out: Path
-) -> tuple[Study, list[Row]] | None:
+def run(title: str, subjects: list[Subject], methods: list[Method | str], out: Path) -> tuple[Study, list[Row]] | None:
     """Run one table's jobs, if its files are there."""
     print(f"\n## {title}\n")
     if not subjects:
@@ -44,37 +42,28 @@ def means(study: Study, rows: list[Row]) -> str:
     table = [["Method", *columns]]
     for method in study.methods:
         own = [row for row in rows if row["method"] == method.name]
-        table.append(
-            [method.name, *(f"{np.mean([row[key] for row in own]):.3f}" for key in columns.values())]
-        )
+        table.append([method.name, *(f"{np.mean([row[key] for row in own]):.3f}" for key in columns.values())])
     return markdown_table(table)
 
 
 def main() -> None:
     """Print a table for each paper."""
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--out", type=Path, default=Path("build/papers"))
     arguments = parser.parse_args()
     folder, out = Folder(arguments.folder), arguments.out
     set_2b = folder.set_2b(("03T",))
 
-    cued = [
-        Method(name=name, set={"timing": "cued"}) for name in ("distance-series", "dft", "dwt", "moments")
-    ]
+    cued = [Method(name=name, set={"timing": "cued"}) for name in ("distance-series", "dft", "dwt", "moments")]
     variants = [
         Method(name="trsp, LDA", recipe="trsp", set={"classifier.kind": "lda"}),
         Method(name="trsp, cued", recipe="trsp", set={"timing": "cued"}),
     ]
-    if done := run(
-        "Competition II, set III", folder.set_iii(), ["bispectrum", "vsbs", "trsp", *variants, *cued], out
-    ):
+    if done := run("Competition II, set III", folder.set_iii(), ["bispectrum", "vsbs", "trsp", *variants, *cued], out):
         print(means(*done))
     classifiers = [
-        Method(name=f"vsbs, {kind}", recipe="vsbs", set={"classifier.kind": kind})
-        for kind in VSBS_CLASSIFIERS
+        Method(name=f"vsbs, {kind}", recipe="vsbs", set={"classifier.kind": kind}) for kind in VSBS_CLASSIFIERS
     ]
     tables: dict[str, list[Method | str]] = {
         "bispectrum": ["bispectrum", "psd-ar", "trsp"],
@@ -88,9 +77,7 @@ def main() -> None:
         trials = sum(row["trials"] for row in done[1])
         right = round(sum(row["accuracy"] * row["trials"] for row in done[1]))
         p = binomtest(right, trials, 0.25, alternative="greater").pvalue
-        print(
-            f"{means(*done)}\n\nPooled at the fixed time: {right} of {trials} right; p = {p:.4f} against chance."
-        )
+        print(f"{means(*done)}\n\nPooled at the fixed time: {right} of {trials} right; p = {p:.4f} against chance.")
 
 
 if __name__ == "__main__":

@@ -28,9 +28,7 @@ def pipeline(peer: str, n_channels: int) -> Pipeline:
     """A peer as its own examples set it up."""
     if peer == PEERS[0]:
         mne.set_log_level("error")
-        return make_pipeline(
-            CSP(min(n_channels, 6), reg="oas", log=True, rank="full"), LinearDiscriminantAnalysis()
-        )
+        return make_pipeline(CSP(min(n_channels, 6), reg="oas", log=True, rank="full"), LinearDiscriminantAnalysis())
     return make_pipeline(Covariances("oas"), TangentSpace(), LogisticRegression(max_iter=1000))
 
 
@@ -48,10 +46,7 @@ class Trials:
             self._signals += [np.pad(filtered, ((0, 0), (self._lead, 0)))] * len(trials)
             grids.append(hop_grid(trials, self.rate))
             labels += [trial.label for trial in trials]
-        self.grid, self.labels = (
-            np.maximum.accumulate(common_steps(np.vstack(grids)), axis=1),
-            np.array(labels),
-        )
+        self.grid, self.labels = (np.maximum.accumulate(common_steps(np.vstack(grids)), axis=1), np.array(labels))
 
     def windows(self, step: int, window_s: float) -> Array:
         """Shaped (trials, channels, samples)."""
@@ -78,9 +73,7 @@ def peer_distances(peer: str, train: Trials, test: Trials, cued: bool) -> Array:
     def merit(candidate: tuple[int, float]) -> float:
         windows = train.windows(*candidate)
         folds = split(everything, train.labels, 3)
-        return sum(
-            _fit(peer, train, *candidate, own).score(windows[held], train.labels[held]) for own, held in folds
-        )
+        return sum(_fit(peer, train, *candidate, own).score(windows[held], train.labels[held]) for own, held in folds)
 
     step, window_s = max(candidates, key=merit)
     model = _fit(peer, train, step, window_s, everything)

@@ -18,7 +18,10 @@ def _mean_of_leaves(
     for row in range(len(features)):
         for node in roots:
             # A child always comes after its parent, so the walk ends even in a damaged profile.
-            while (child := children[node, int(features[row, tested[node]] > limits[node])]) > node:
+            while True:
+                child = children[node, 1] if features[row, tested[node]] > limits[node] else children[node, 0]
+                if child <= node:
+                    break
                 node = child
             for k in range(leaves.shape[1]):
                 shares[row, k] += abs(leaves[node, k]) / len(roots)
@@ -57,17 +60,10 @@ class ForestOptions(ClassifierOptions):
             take_indices(arrays, "roots", nodes, None),
             take_indices(arrays, "children", nodes, nodes, 2),
         )
-        tested, leaves = (
-            take_indices(arrays, "tested", n_features, nodes),
-            take(arrays, "leaves", nodes, n_classes),
-        )
+        tested, leaves = (take_indices(arrays, "tested", n_features, nodes), take(arrays, "leaves", nodes, n_classes))
 
         def predict(features: Array) -> Array:
-            single = np.clip(features, -1e38, 1e38).astype(
-                np.float32, order="C"
-            )  # As scikit-learn compares them.
-            return np.asarray(
-                np.log(_mean_of_leaves(single, roots, children, tested, limits, leaves) + VOTE_FLOOR)
-            )
+            single = np.clip(features, -1e38, 1e38).astype(np.float32, order="C")  # As scikit-learn compares them.
+            return np.asarray(np.log(_mean_of_leaves(single, roots, children, tested, limits, leaves) + VOTE_FLOOR))
 
         return predict

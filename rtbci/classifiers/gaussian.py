@@ -51,6 +51,4 @@ class NaiveBayesOptions(ClassifierOptions):
         if variances.min() <= 0:
             raise ValueError("a variance is not positive")
         constants = -0.5 * np.log(variances).sum(axis=1)
-        return lambda features: (
-            constants - 0.5 * ((features[:, None, :] - means) ** 2 / variances).sum(axis=2)
-        )
+        return lambda features: constants - 0.5 * ((features[:, None, :] - means) ** 2 / variances).sum(axis=2)

@@ -20,9 +20,7 @@ class NetworkOptions(ClassifierOptions):
     def estimator(self, features: Array, n_classes: int) -> Any:
         from sklearn.neural_network import MLPClassifier
 
-        return MLPClassifier(
-            (self.units,), "tanh", solver="lbfgs", alpha=self.decay, max_iter=100, random_state=0
-        )
+        return MLPClassifier((self.units,), "tanh", solver="lbfgs", alpha=self.decay, max_iter=100, random_state=0)
 
     def export(self, fitted: Any, features: Array, labels: Array) -> Arrays:
         return {
@@ -33,8 +31,6 @@ class NetworkOptions(ClassifierOptions):
         }
 
     def load(self, arrays: Arrays, n_features: int, n_classes: int) -> Predictor:
-        hidden = Linear(
-            take(arrays, "hidden_weights", n_features, self.units), take(arrays, "hidden_bias", self.units)
-        )
+        hidden = Linear(take(arrays, "hidden_weights", n_features, self.units), take(arrays, "hidden_bias", self.units))
         output = Linear(take(arrays, "weights", self.units, n_classes), take(arrays, "bias", n_classes))
         return lambda features: output(np.tanh(hidden(features)))

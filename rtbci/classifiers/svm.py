@@ -38,32 +38,27 @@ class SvmOptions(ClassifierOptions):
         numbers, first_rows, own = np.unique(trials, return_index=True, return_inverse=True)
         folds = (np.argsort(np.lexsort((numbers, labels[first_rows]))) % _ANNEALING_FOLDS)[own]
 
-        def at(point: Array) -> Self:
+        def at(point: Array) -> dict[str, float]:
             sigma = float(10 ** point[1] * np.sqrt(features.shape[1]))
-            return self.model_copy(update={"c": float(10 ** point[0]), "sigma": sigma, "anneal": 0})
+            return {"c": float(10 ** point[0]), "sigma": sigma, "anneal": 0}
 
         def errors(point: Array) -> float:
             tick()
-            machine, wrong = at(point).estimator(features, 0), 0
+            machine, wrong = self.model_copy(update=at(point)).estimator(features, 0), 0
             for test in (folds == fold for fold in np.unique(folds)):
                 if np.ptp(labels[~test]):
-                    wrong += np.sum(
-                        machine.fit(features[~test], labels[~test]).predict(features[test]) != labels[test]
-                    )
+                    wrong += np.sum(machine.fit(features[~test], labels[~test]).predict(features[test]) != labels[test])
             return 100 * wrong / len(labels)
 
         bounds = [_LOG10_C_RANGE, _LOG10_SIGMA_RANGE]
-        return at(
-            dual_annealing(errors, bounds, maxfun=self.anneal, no_local_search=True, rng=0, x0=np.zeros(2)).x
-        )
+        best = dual_annealing(errors, bounds, maxfun=self.anneal, no_local_search=True, rng=0, x0=np.zeros(2))
+        return self.model_copy(update=at(best.x))
 
     def estimator(self, features: Array, n_classes: int) -> Any:
         from sklearn.svm import SVC
 
         sigma = np.sqrt(features.shape[1] / 2) if self.sigma == "auto" else self.sigma
-        return SVC(
-            C=self.c, kernel=self.kernel, gamma=0.5 / sigma**2, class_weight="balanced", break_ties=True
-        )
+        return SVC(C=self.c, kernel=self.kernel, gamma=0.5 / sigma**2, class_weight="balanced", break_ties=True)
 
     def export(self, fitted: Any, features: Array, labels: Array) -> Arrays:
         owners = np.repeat(np.arange(len(fitted.classes_)), fitted.n_support_)
@@ -74,12 +69,7 @@ class SvmOptions(ClassifierOptions):
         if self.kernel == "linear":
             return {"weights": fitted.support_vectors_.T @ weights, "bias": fitted.intercept_}
         gamma = np.array([fitted.gamma])
-        return {
-            "weights": weights,
-            "bias": fitted.intercept_,
-            "vectors": fitted.support_vectors_,
-            "gamma": gamma,
-        }
+        return {"weights": weights, "bias": fitted.intercept_, "vectors": fitted.support_vectors_, "gamma": gamma}
 
     def load(self, arrays: Arrays, n_features: int, n_classes: int) -> Predictor:
         pairs = np.array(list(combinations(range(n_classes), 2)))
@@ -90,16 +80,12 @@ class SvmOptions(ClassifierOptions):
         bias = take(arrays, "bias", len(pairs))
 
         def predict(features: Array) -> Array:
-            similarity = (
-                features if vectors is None else np.exp(-gamma * cdist(features, vectors, "sqeuclidean"))
-            )
+            similarity = features if vectors is None else np.exp(-gamma * cdist(features, vectors, "sqeuclidean"))
             margins = similarity @ weights + bias
             if n_classes == 2:
                 return one_column_each(margins)
             # Votes decide, and summed margins, squeezed to under a third of a vote, break ties.
             summed = margins @ (first - second)
-            return np.asarray(
-                (margins >= 0) @ first + (margins < 0) @ second + summed / (3 * (np.abs(summed) + 1))
-            )
+            return np.asarray((margins >= 0) @ first + (margins < 0) @ second + summed / (3 * (np.abs(summed) + 1)))
 
         return predict

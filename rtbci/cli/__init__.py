@@ -24,9 +24,7 @@ for command in (
 
 
 @app.callback(invoke_without_command=True)
-def _start(
-    context: typer.Context, version: bool = typer.Option(False, "--version", help="Print the version.")
-) -> None:
+def _start(context: typer.Context, version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
     show_notices()
     if version:
         print(f"rtbci {__version__}")

@@ -30,16 +30,10 @@ Classes = Annotated[
     str | None, typer.Option(help="Names and markers, as left=769,right=770. Default: the Graz cues found.")
 ]
 Channels = Annotated[str | None, typer.Option(help="The channels to decode, as C3,C4.")]
-ChannelNames = Annotated[
-    str | None, typer.Option(help="Names for the source's channels, in order, as C3,Cz,C4.")
-]
-Labels = Annotated[
-    list[Path] | None, typer.Option(help="The classes of cues marked 783, as text or MAT. Repeatable.")
-]
+ChannelNames = Annotated[str | None, typer.Option(help="Names for the source's channels, in order, as C3,Cz,C4.")]
+Labels = Annotated[list[Path] | None, typer.Option(help="The classes of cues marked 783, as text or MAT. Repeatable.")]
 Unit = Annotated[str | None, typer.Option(help="What the values really are: V, mV, uV or nV.")]
-Resample = Annotated[
-    bool, typer.Option("--resample", help="Accept a recording at another rate than the profile's.")
-]
+Resample = Annotated[bool, typer.Option("--resample", help="Accept a recording at another rate than the profile's.")]
 Freeze = Annotated[bool, typer.Option("--freeze", help="Switch adaptation off.")]
 Headless = Annotated[bool, typer.Option("--headless", help="Use the terminal, not a window.")]
 Seconds = Annotated[float | None, number(0, 1e7, "Stop after this many seconds.")]

@@ -11,7 +11,7 @@ from rtbci.gui.probe import why_no_window
 _CHECKS = {
     "liblsl": (
         "from rtbci.streams.network import library_version as check",
-        "Reinstall it with: pip install --force-reinstall pylsl. If PYLSL_LIB is set, unset it or point it at liblsl 1.17.7 or later.",
+        "Run: pip install --force-reinstall pylsl. If PYLSL_LIB is set, unset it or point it at liblsl 1.17.7+.",
     ),
     "LSL loopback": (
         "from rtbci.streams.round_trip import round_trip as check",
@@ -44,9 +44,5 @@ def doctor() -> None:
         failed |= not good
     # A computer without a screen is a fine place to run rtbci, so this one does not fail the check.
     reason = why_no_window()
-    say(
-        f"{'warning':8}Qt: " + reason.replace("\n", f"\n{'':8}")
-        if reason
-        else f"{'ok':8}Qt: windows can open"
-    )
+    say(f"{'warning':8}Qt: " + reason.replace("\n", f"\n{'':8}") if reason else f"{'ok':8}Qt: windows can open")
     raise typer.Exit(1 if failed else 0)

@@ -57,15 +57,9 @@ def train(
     from rtbci.training.train import train as fit
 
     _check_output(out, [*files, *(labels or ()), *(rest_recording or ())])
-    flags: dict[str, Any] = {
-        "timing": timing,
-        "channels": shared.names(channels),
-        "false_activations_per_minute": rest,
-    }
+    flags: dict[str, Any] = {"timing": timing, "channels": shared.names(channels), "false_activations_per_minute": rest}
     flags["rest"] = True if rest is not None or rest_recording else None
-    changes = {key: value for key, value in flags.items() if value is not None} | parse_changes(
-        settings or ()
-    )
+    changes = {key: value for key, value in flags.items() if value is not None} | parse_changes(settings or ())
     recipe, wanted = load_recipe(method, changes), parse_classes(classes) if classes is not None else None
     recordings = read_with_labels(files, labels or (), wanted or GRAZ_CLASSES)
     with progress_bar("Training") as progress:
@@ -145,9 +139,7 @@ def evaluate(
 
 def study(
     file: Annotated[Path, typer.Argument(metavar="STUDY", help="A study's TOML file.")],
-    out: Annotated[
-        Path | None, typer.Option(help="The folder for results. Default: beside the study file.")
-    ] = None,
+    out: Annotated[Path | None, typer.Option(help="The folder for results. Default: beside the study file.")] = None,
     jobs: Annotated[int, typer.Option(min=0, help="How many jobs at once; 0 is one for each core.")] = 0,
     scheduler: Annotated[str | None, typer.Option(help="The address of a running Dask scheduler.")] = None,
 ) -> None:
@@ -162,14 +154,10 @@ def study(
     warn(f"Results are in {folder}.")
     if failed := [row for row in rows if row["error"]]:
         lines = "\n".join(f"  {row['subject']}, {row['method']}: {row['error']}" for row in failed)
-        raise InputError(
-            f"{len(failed)} of {len(rows)} jobs failed; running again retries only these.\n{lines}"
-        )
+        raise InputError(f"{len(failed)} of {len(rows)} jobs failed; running again retries only these.\n{lines}")
 
 
-def recipe(
-    method: Annotated[str | None, typer.Argument(help="A method, or a recipe file to check.")] = None,
-) -> None:
+def recipe(method: Annotated[str | None, typer.Argument(help="A method, or a recipe file to check.")] = None) -> None:
     """List the methods, or print one's recipe to start your own from."""
     from rtbci.recipe import load_recipe, methods, recipe_path
     from rtbci.text import read_text

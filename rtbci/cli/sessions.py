@@ -56,19 +56,11 @@ def run(
     profile: shared.ProfileFile,
     stream: shared.Stream = None,
     outlet: Annotated[str, typer.Option(help="The name of the control stream.")] = "rtbci-control",
-    record: Annotated[
-        Path | None, typer.Option(help="Record to this GDF file. The window always records.")
-    ] = None,
+    record: Annotated[Path | None, typer.Option(help="Record to this GDF file. The window always records.")] = None,
     task: Annotated[str, typer.Option(help="bar or cursor.")] = "bar",
-    trials: Annotated[
-        int, typer.Option(min=0, max=1000, help="Cued trials for each class; 0 is free control.")
-    ] = 0,
-    delayed: Annotated[
-        bool, typer.Option("--delayed", help="Show feedback only when the trial is over.")
-    ] = False,
-    positive_only: Annotated[
-        bool, typer.Option("--positive-only", help="Never show a move the wrong way.")
-    ] = False,
+    trials: Annotated[int, typer.Option(min=0, max=1000, help="Cued trials for each class; 0 is free control.")] = 0,
+    delayed: Annotated[bool, typer.Option("--delayed", help="Show feedback only when the trial is over.")] = False,
+    positive_only: Annotated[bool, typer.Option("--positive-only", help="Never show a move the wrong way.")] = False,
     markers: Annotated[str | None, typer.Option(help="The marker stream. Default: NAME-markers.")] = None,
     channel_names: shared.ChannelNames = None,
     unit: shared.Unit = None,
@@ -78,9 +70,7 @@ def run(
     freeze: shared.Freeze = False,
     timeout: Annotated[
         float | None,
-        shared.number(
-            0, 1e7, "Give up if no stream comes in this time; 0 never. Default: 20 in the terminal."
-        ),
+        shared.number(0, 1e7, "Give up if no stream comes in this time; 0 never. Default: 20 in the terminal."),
     ] = None,
     headless: shared.Headless = False,
     seconds: shared.Seconds = None,
@@ -113,9 +103,7 @@ def calibrate(
     recording: Annotated[
         list[Path] | None, typer.Option(help="Train from this file, not a stream. Repeatable.")
     ] = None,
-    out: Annotated[
-        Path | None, typer.Option(help="Where to save the profile. Default: the profiles folder.")
-    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Where to save the profile. Default: the profiles folder.")] = None,
     participant: Annotated[str, typer.Option(help="A code for the person.")] = "",
     classes: shared.Classes = None,
     channels: shared.Channels = None,
@@ -143,14 +131,7 @@ def calibrate(
     shared.apply_local(local or simulate)
     wanted = parse_classes(classes) if classes is not None else None
     plan = Plan(
-        participant,
-        wanted,
-        shared.names(channel_names),
-        shared.names(channels),
-        trials,
-        method,
-        recording or [],
-        out,
+        participant, wanted, shared.names(channel_names), shared.names(channels), trials, method, recording or [], out
     )
     source = SourceChoice(stream, simulate, skill=skill, speed=speed, microvolts=shared.microvolts(unit))
     if _can_open_window(headless):

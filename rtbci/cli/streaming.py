@@ -14,15 +14,11 @@ if TYPE_CHECKING:
 
 def replay(
     file: shared.RecordingFile,
-    name: Annotated[
-        str, typer.Option(help="The stream's name; markers go to NAME-markers.")
-    ] = "rtbci-replay",
+    name: Annotated[str, typer.Option(help="The stream's name; markers go to NAME-markers.")] = "rtbci-replay",
     speed: shared.Speed = 1.0,
     loop: Annotated[bool, typer.Option("--loop", help="Start again at the end.")] = False,
     wait: Annotated[bool, typer.Option("--wait", help="Start at the first consumer.")] = False,
-    fault: Annotated[
-        list[str] | None, typer.Option(help="Inject a fault, as nan@10+0.5 or volts. Repeatable.")
-    ] = None,
+    fault: Annotated[list[str] | None, typer.Option(help="Inject a fault, as nan@10+0.5 or volts. Repeatable.")] = None,
     local: shared.Local = False,
 ) -> None:
     """Stream a recording over LSL, as an amplifier would."""
@@ -33,11 +29,7 @@ def replay(
     shared.apply_local(local)
     recording, faults = read_recording(file), [parse_fault(text) for text in fault or ()]
     playing = player.replay(recording, name, speed=speed, loop=loop, wait=wait, faults=faults)
-    _play(
-        playing,
-        f'Replaying {recording.name} ({recording.duration_s:.0f} s) as "{name}" and "{name}-markers".',
-        None,
-    )
+    _play(playing, f'Replaying {recording.name} ({recording.duration_s:.0f} s) as "{name}" and "{name}-markers".', None)
 
 
 def simulate(
@@ -45,9 +37,7 @@ def simulate(
     cues: Annotated[str, typer.Option(help="The marker stream whose cues it follows.")] = "rtbci-cues",
     own_cues: Annotated[bool, typer.Option("--own-cues", help="Give itself cues, on NAME-markers.")] = False,
     skill: shared.Skill = 0.8,
-    drift: Annotated[
-        float, shared.number(0, 5, "1 swings the two sides' gain by 40 % over ten minutes.")
-    ] = 0.0,
+    drift: Annotated[float, shared.number(0, 5, "1 swings the two sides' gain by 40 % over ten minutes.")] = 0.0,
     blinks: Annotated[float, shared.number(0, 120, "Blinks a minute.")] = 0.0,
     seed: Annotated[int | None, typer.Option(min=0, help="Seed for its noise.")] = None,
     speed: shared.Speed = 1.0,

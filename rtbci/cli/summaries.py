@@ -12,7 +12,8 @@ def _percent(share: float) -> str:
 
 
 def _accuracy(share: float, interval: tuple[float, float], time_s: float) -> str:
-    return f"{_percent(share)} at {time_s:g} s after the cue (95 % interval {100 * interval[0]:.1f} to {_percent(interval[1])})"
+    low, high = map(_percent, interval)
+    return f"{_percent(share)} at {time_s:g} s after the cue (95 % interval {low} to {high})"
 
 
 def of_recording(summary: dict[str, Any]) -> Rows:
@@ -35,27 +36,18 @@ def of_profile(summary: dict[str, Any]) -> Rows:
         (
             "Classes",
             listing(
-                f"{name}={code} ({summary['trials'].get(name)} trials)"
-                for name, code in summary["classes"].items()
+                f"{name}={code} ({summary['trials'].get(name)} trials)" for name, code in summary["classes"].items()
             ),
         ),
-        (
-            "Trained on",
-            "{}, {:g} to {:g} s after the cue".format(listing(summary["files"]), *summary["range_s"]),
-        ),
-        (
-            "Cross-validation",
-            _accuracy(summary["cv_accuracy"], summary["cv_interval"], summary["score_time_s"]),
-        ),
+        ("Trained on", "{}, {:g} to {:g} s after the cue".format(listing(summary["files"]), *summary["range_s"])),
+        ("Cross-validation", _accuracy(summary["cv_accuracy"], summary["cv_interval"], summary["score_time_s"])),
         ("Chance threshold", _percent(summary["chance_threshold"]) + at_chance),
     ]
     if summary["chosen"]:
         rows.append(("Search chose", listing(f"{key} = {value}" for key, value in summary["chosen"].items())))
     if None not in (summary["cv_true_activations"], summary["cv_false_activations_per_minute"]):
         false = f"{summary['cv_false_activations_per_minute']:.1f} times a minute at rest"
-        rows.append(
-            ("Rest gate", f"opens in {_percent(summary['cv_true_activations'])} of trials, and {false}")
-        )
+        rows.append(("Rest gate", f"opens in {_percent(summary['cv_true_activations'])} of trials, and {false}"))
     return rows
 
 
@@ -80,8 +72,5 @@ def of_evaluation(summary: dict[str, Any]) -> Rows:
         ("Peaks", "picked on these trials, so they flatter; the time above was fixed in training"),
         ("Peak accuracy", peak("accuracy", _percent(summary["peak_accuracy"]))),
         ("Peak kappa", peak("kappa", f"{summary['peak_kappa']:.3f}")),
-        (
-            "Peak mutual information",
-            peak("mutual_information", f"{summary['peak_mutual_information']:.3f} bit"),
-        ),
+        ("Peak mutual information", peak("mutual_information", f"{summary['peak_mutual_information']:.3f} bit")),
     ]

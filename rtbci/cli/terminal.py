@@ -26,9 +26,7 @@ def describe(scene: Scene, run: Run) -> str:
     """One line for the scene."""
     parts = []
     if scene.place is not None:
-        parts += [
-            bar(value, scene.task == "cursor") for value in scene.place[: 1 if len(scene.classes) == 2 else 2]
-        ]
+        parts += [bar(value, scene.task == "cursor") for value in scene.place[: 1 if len(scene.classes) == 2 else 2]]
     if run.loop.output and run.loop.output.history and len(scene.classes) == 2:
         parts.append(f"{run.loop.output.history[-1][1]:+.2f}")
     if run.script.total:

@@ -33,9 +33,7 @@ def calibrate_in_terminal(plan: Plan, choice: SourceChoice) -> None:
         say(f"Saved as {save(plan, _train(plan))}")
         return
     if choice.simulated:
-        say(
-            "The participant is simulated: the figures show that rtbci works, not how well a person would do."
-        )
+        say("The participant is simulated: the figures show that rtbci works, not how well a person would do.")
     elif asking and choice.stream is None:
         choice = SourceChoice(_ask_stream(), microvolts=choice.microvolts)
     with closing(Source(choice)) as source:
@@ -50,9 +48,7 @@ def calibrate_in_terminal(plan: Plan, choice: SourceChoice) -> None:
                 _record(plan, stack.enter_context(closing(calibration_run(loop, plan, source.cue_stream))))
             profile, first_time = _train(plan), False
             if not (
-                asking
-                and judge(profile).grade != "good"
-                and typer.confirm("Record more trials and add them?", True)
+                asking and judge(profile).grade != "good" and typer.confirm("Record more trials and add them?", True)
             ):
                 break
         say(f"Saved as {save(plan, profile)}")
@@ -66,9 +62,7 @@ def calibrate_in_terminal(plan: Plan, choice: SourceChoice) -> None:
 
 def _ask_stream() -> str:
     while not (found := [stream for stream in find_streams(1.5) if stream.is_signal]):
-        typer.confirm(
-            "No EEG stream was found. Start the amplifier's LSL program. Look again?", True, abort=True
-        )
+        typer.confirm("No EEG stream was found. Start the amplifier's LSL program. Look again?", True, abort=True)
     say_table([(i, s, f"{s.n_channels} channels", f"{s.sample_rate:g} Hz") for i, s in enumerate(found, 1)])
     while not 1 <= (number := typer.prompt("Stream", 1, type=int)) <= len(found):
         say(f"Give a number from 1 to {len(found)}.")
@@ -110,9 +104,7 @@ def _check_signal(plan: Plan, loop: LiveLoop, asking: bool) -> None:
     names = plan.check(loop.labels)
     while True:
         found = [(n, q) for n, q in zip(names, check_channels(loop.recent(), loop.sample_rate)) if is_eeg(n)]
-        say_table(
-            [(name, quality.verdict, quality.advice) for name, quality in found] or [("No EEG channels",)]
-        )
+        say_table([(name, quality.verdict, quality.advice) for name, quality in found] or [("No EEG channels",)])
         if (
             not asking
             or all(q is Quality.GOOD for _, q in found)
@@ -125,9 +117,7 @@ def _check_signal(plan: Plan, loop: LiveLoop, asking: bool) -> None:
 
 
 def _record(plan: Plan, run: Run) -> None:
-    say(
-        f"Recording {plan.trials} trials each of {listing(plan.classes or LEFT_AND_RIGHT)}. Ctrl-C stops and keeps them."
-    )
+    say(f"Recording {plan.trials} trials each of {listing(plan.classes or LEFT_AND_RIGHT)}. Ctrl-C keeps those done.")
     with stop_on_signal() as stop:
         follow(run, stop)
         complete = run.finished

@@ -27,9 +27,7 @@ def amplitude(signal: Array, rate: float) -> float:
 def is_spiky(signal: Array, rate: float) -> Array:
     """For each channel, whether most 2 s stretches are ruled by a few steep steps, as in ECG and unlike in EEG."""
     n = min(round(2 * rate), signal.shape[1])
-    stretches = (
-        np.nan_to_num(signal[:, : signal.shape[1] // n * n]).clip(-1e30, 1e30).reshape(len(signal), -1, n)
-    )
+    stretches = np.nan_to_num(signal[:, : signal.shape[1] // n * n]).clip(-1e30, 1e30).reshape(len(signal), -1, n)
     lag = max(round(rate / 50), 1)  # A difference over one mains period is nearly free of hum.
     squares = (stretches[..., lag:] - stretches[..., :-lag]) ** 2
     kurtosis = (squares**2).mean(axis=2) / (squares.mean(axis=2) ** 2 + 1e-300)
@@ -38,9 +36,6 @@ def is_spiky(signal: Array, rate: float) -> Array:
 
 def unit_error(measured_uv: float, expected_uv: float) -> float:
     """The power of 1000 by which a signal must be multiplied to be of the expected size; mostly 1."""
-    if (
-        not (measured_uv > 0 and expected_uv > 0)
-        or 1 / _PLAUSIBLE_RATIO < measured_uv / expected_uv < _PLAUSIBLE_RATIO
-    ):
+    if not (measured_uv > 0 and expected_uv > 0) or 1 / _PLAUSIBLE_RATIO < measured_uv / expected_uv < _PLAUSIBLE_RATIO:
         return 1.0
     return float(1000.0 ** round(np.log10(expected_uv / measured_uv) / 3))

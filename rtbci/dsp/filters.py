@@ -28,9 +28,7 @@ def fir(band_hz: tuple[float, float], delay_s: float, rate: float) -> Array:
 def zero_phase_matrix(band_hz: tuple[float, float], order: int, rate: float, n: int) -> Array:
     """M such that `window @ M` is the window filtered forwards and backwards. It sees no later sample."""
     padding = min(3 * (2 * order + 1), n - 1)
-    return np.ascontiguousarray(
-        signal.sosfiltfilt(butterworth(band_hz, order, rate), np.eye(n), padlen=padding)
-    )
+    return np.ascontiguousarray(signal.sosfiltfilt(butterworth(band_hz, order, rate), np.eye(n), padlen=padding))
 
 
 @kernel(reorder=True)

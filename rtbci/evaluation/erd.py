@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 from scipy.signal import spectrogram
 
 from rtbci.arrays import Array
@@ -43,29 +44,21 @@ def cut_trials(
 
     That is 0 where the trials follow each other too closely for `before_s`.
     """
-    found = [
-        (recording, trial) for recording in recordings for trial in find_trials(recording, profile.classes)
-    ]
+    found = [(recording, trial) for recording in recordings for trial in find_trials(recording, profile.classes)]
     rate = recordings[0].sample_rate
     found = [(recording, trial) for recording, trial in found if recording.sample_rate == rate]
-    before = (
-        round(before_s * rate) if np.median([t.cue - t.rest_from for _, t in found]) >= before_s * rate else 0
-    )
+    before = round(before_s * rate) if np.median([t.cue - t.rest_from for _, t in found]) >= before_s * rate else 0
     after = int(np.median([trial.end - trial.cue for _, trial in found]))
     places = [profile.setup.inputs.index(label) for label in shown_channels(profile)]
     epochs = np.full((len(found), len(places), before + after), np.nan)
     for epoch, (recording, trial) in zip(epochs, found):
         rows = profile.rows_in(rename(recording.channels, channel_names, recording.name), recording.name)
         piece = recording.read(trial.cue - before, min(trial.cue + after, trial.end))[np.array(rows)[places]]
-        epoch[:, max(before - trial.cue, 0) :][:, : piece.shape[1]] = np.where(
-            np.abs(piece) < 1e12, piece, np.nan
-        )
+        epoch[:, max(before - trial.cue, 0) :][:, : piece.shape[1]] = np.where(np.abs(piece) < 1e12, piece, np.nan)
     return epochs, np.array([trial.label for _, trial in found]), before / rate
 
 
-def erd_maps(
-    profile: Profile, recordings: Sequence[Recording], channel_names: Sequence[str] | None = None
-) -> ErdMaps:
+def erd_maps(profile: Profile, recordings: Sequence[Recording], channel_names: Sequence[str] | None = None) -> ErdMaps:
     """Each class's geometric mean power, against the time before the cue or, without any, against all trials."""
     epochs, labels, before_s = cut_trials(profile, recordings, channel_names, _BEFORE_S)
     rate = recordings[0].sample_rate
@@ -76,6 +69,7 @@ def erd_maps(
     baseline = levels[..., times_s < -_SEGMENT_S / 2] if before_s else levels
     levels = levels - baseline.mean(axis=(0, 3))[..., None]
     means = np.array([levels[labels == k].mean(axis=0).filled(0) for k in range(len(profile.classes))])
+    means = gaussian_filter(means, (0, 0, 1, 1.5))
     reference = "the 2 s before the cue" if before_s else "the mean of all trials"
     return ErdMaps(
         list(profile.classes), shown_channels(profile), hz[inside], times_s, 100 * np.expm1(means), reference

@@ -24,9 +24,7 @@ from rtbci.training.folds import chance_threshold, wilson_interval
 from rtbci.training.trials import Trial, common_steps, hop_grid, labelled, require_trials
 
 
-def read_with_labels(
-    files: Sequence[Path], label_files: Sequence[Path], classes: dict[str, int]
-) -> list[Recording]:
+def read_with_labels(files: Sequence[Path], label_files: Sequence[Path], classes: dict[str, int]) -> list[Recording]:
     """Open recordings, and deal the labels out in order to their 783 cues."""
     recordings = [read_recording(file) for file in files]
     if not label_files:
@@ -111,12 +109,8 @@ def evaluate(profile: Profile, recordings: Sequence[Recording], how: Decoding | 
     offset, false_commands, rest_hops = 0, 0, 0
     for recording in recordings:
         decisions = decode_all(profile, recording, how)
-        if recording.name in profile.training.files and not any(
-            e.code == UNKNOWN_CUE for e in recording.events
-        ):
-            notice(
-                f"The profile was trained on a file called {recording.name}. Scores on training data flatter."
-            )
+        if recording.name in profile.training.files and not any(e.code == UNKNOWN_CUE for e in recording.events):
+            notice(f"The profile was trained on a file called {recording.name}. Scores on training data flatter.")
         stretch = profile.sample_rate / recording.sample_rate
         trials = [_stretched(trial, stretch) for trial in require_trials(recording, profile.classes)]
         grid = hop_grid(trials, profile.sample_rate)
@@ -134,9 +128,7 @@ def evaluate(profile: Profile, recordings: Sequence[Recording], how: Decoding | 
         offset += len(decisions)
     labels = np.array([trial.label for trial in all_trials])
     if absent := [name for k, name in enumerate(profile.classes) if k not in labels]:
-        raise InputError(
-            f"{listing(r.name for r in recordings)}: there is no trial of the class {listing(absent)}."
-        )
+        raise InputError(f"{listing(r.name for r in recordings)}: there is no trial of the class {listing(absent)}.")
     grid = common_steps(np.vstack(grids))
     # Index -1 lands on this last row: a trial that is over has no output.
     decisions = Decisions(np.vstack([*tables, np.zeros(tables[0].shape[1])]), len(profile.classes))
@@ -148,17 +140,14 @@ def evaluate(profile: Profile, recordings: Sequence[Recording], how: Decoding | 
     }
     period_s = float(np.median(periods)) if periods else grid.shape[1] * HOP_S
     names = [recording.name for recording in recordings]
-    return Evaluation(
-        profile, names, decisions.distance[grid], decisions.state[grid], labels, period_s, command_scores
-    )
+    return Evaluation(profile, names, decisions.distance[grid], decisions.state[grid], labels, period_s, command_scores)
 
 
 def command_track(profile: Profile, decisions: Decisions) -> Array:
     """For each hop, the class whose command is given there, or -1."""
     commands = Commands(profile.recipe.dwell_s, profile.recipe.command_probability)
     given = (
-        commands.push(p, state == State.DECODING)
-        for p, state in zip(decisions.probability.tolist(), decisions.state)
+        commands.push(p, state == State.DECODING) for p, state in zip(decisions.probability.tolist(), decisions.state)
     )
     return np.array([-1 if command is None else command for command in given], int)
 
@@ -168,6 +157,4 @@ def _first_rest_hop(profile: Profile, trial: Trial) -> int:
 
 
 def _stretched(trial: Trial, factor: float) -> Trial:
-    return replace(
-        trial, **{name: round(getattr(trial, name) * factor) for name in ("rest_from", "cue", "end")}
-    )
+    return replace(trial, **{name: round(getattr(trial, name) * factor) for name in ("rest_from", "cue", "end")})

@@ -15,7 +15,7 @@ from rtbci.evaluation.erd import ErdMaps
 from rtbci.evaluation.evaluate import Evaluation
 from rtbci.features.bispectrum import plain_bispectrum, principal_domain
 
-STYLE = {
+STYLE: Any = {
     "text.parse_math": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -69,25 +69,16 @@ def time_courses(summary: dict[str, Any]) -> str:
 def output_and_roc(evaluation: Evaluation) -> str:
     """The mean output of each class over time, and each class's ROC at the fixed time."""
     figure, ((output, roc),) = _figure(1, 2, 3.4)
-    at_fixed, two = (
-        scores.per_class(evaluation.distance[:, evaluation.fixed_step]),
-        evaluation.distance.ndim == 2,
-    )
+    at_fixed, two = (scores.per_class(evaluation.distance[:, evaluation.fixed_step]), evaluation.distance.ndim == 2)
     for k, (name, colour) in enumerate(zip(evaluation.profile.classes, _COLOURS)):
         own = evaluation.labels == k
         distance = evaluation.distance[own] if two else evaluation.distance[own, :, k]
         output.plot(evaluation.times_s, np.median(distance, axis=0), color=colour)
         output.fill_between(
-            evaluation.times_s,
-            *np.quantile(distance, (0.25, 0.75), axis=0),
-            color=colour,
-            alpha=0.2,
-            linewidth=0,
+            evaluation.times_s, *np.quantile(distance, (0.25, 0.75), axis=0), color=colour, alpha=0.2, linewidth=0
         )
         roc.plot(
-            *scores.roc(at_fixed[:, k], own),
-            color=colour,
-            label=f" {name}, AUC {scores.auc(at_fixed[:, k], own):.2f}",
+            *scores.roc(at_fixed[:, k], own), color=colour, label=f" {name}, AUC {scores.auc(at_fixed[:, k], own):.2f}"
         )
     output.axhline(0, color="grey", linewidth=0.8)
     output.set_title("Distance: median and quartiles", loc="left")
@@ -100,13 +91,7 @@ def output_and_roc(evaluation: Evaluation) -> str:
 
 
 def _class_grid(
-    classes: list[str],
-    channels: list[str],
-    x: Array,
-    y: Array,
-    maps: Array,
-    labels: tuple[str, str],
-    **style: Any,
+    classes: list[str], channels: list[str], x: Array, y: Array, maps: Array, labels: tuple[str, str], **style: Any
 ) -> str:
     figure, axes = _figure(len(classes), len(channels), 0.6 + 1.9 * len(classes), x=True, y=True)
     for k, c in np.ndindex(axes.shape):
@@ -123,15 +108,7 @@ def erd(maps: ErdMaps) -> str:
     colours = LinearSegmentedColormap.from_list("erd", ["#d55e00", "white", "#0072b2"])
     labels = _TIME, "Change in power (%)"
     return _class_grid(
-        maps.classes,
-        maps.channels,
-        maps.times_s,
-        maps.hz,
-        maps.percent,
-        labels,
-        cmap=colours,
-        vmin=-80,
-        vmax=80,
+        maps.classes, maps.channels, maps.times_s, maps.hz, maps.percent, labels, cmap=colours, vmin=-80, vmax=80
     )
 
 
@@ -149,6 +126,4 @@ def bispectra(epochs: Array, labels: Array, rate: float, classes: list[str], cha
     shown = (hz > 0) & (hz <= _BISPECTRUM_TOP_HZ)
     maps = maps[:, :, shown][..., shown]
     limits = {"vmin": np.nanquantile(maps, 0.05), "vmax": np.nanmax(maps)}
-    return _class_grid(
-        classes, channels, hz[shown], hz[shown], maps, ("Hz", "log|B|"), cmap="cividis", **limits
-    )
+    return _class_grid(classes, channels, hz[shown], hz[shown], maps, ("Hz", "log|B|"), cmap="cividis", **limits)

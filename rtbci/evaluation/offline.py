@@ -30,7 +30,7 @@ class Decoding:
 
 
 def decode(profile: Profile, recording: Recording, how: Decoding | None = None) -> Iterator[Decisions]:
-    """The decisions for the whole recording, a block at a time. A mismatch is raised at once, not at the first block."""
+    """The decisions for the whole recording, a block at a time. A mismatch is raised before the first."""
     how = how or Decoding()
     if recording.sample_rate != profile.sample_rate and not how.resample:
         raise InputError(
@@ -42,9 +42,7 @@ def decode(profile: Profile, recording: Recording, how: Decoding | None = None) 
     if profile.recipe.timing == "cued" and not {UNKNOWN_CUE, *profile.classes.values()} & {
         e.code for e in recording.events
     }:
-        notice(
-            f"{recording.name} has no cues, and profile {profile.name} has cued timing: every hop will be rest."
-        )
+        notice(f"{recording.name} has no cues, and profile {profile.name} has cued timing: every hop will be rest.")
     start = recording.read(0, round(_UNIT_CHECK_S * recording.sample_rate))[rows]
     error = unit_error(amplitude(start, recording.sample_rate) * how.microvolts, profile.setup.amplitude_uv)
     if error != 1:
@@ -65,13 +63,9 @@ def _blocks(decoder: Decoder, recording: Recording, microvolts: float) -> Iterat
 
 def decode_all(profile: Profile, recording: Recording, how: Decoding | None = None) -> Decisions:
     """The decisions for the whole recording."""
-    return Decisions(
-        np.vstack([block.table for block in decode(profile, recording, how)]), len(profile.classes)
-    )
+    return Decisions(np.vstack([block.table for block in decode(profile, recording, how)]), len(profile.classes))
 
 
 def csv_rows(table: Array) -> str:
     """Rows of decisions as CSV, with digits enough to give back every float32."""
-    return "".join(
-        f"{row[0]:.12g}," + ",".join(f"{value:.10g}" for value in row[1:]) + "\n" for row in table.tolist()
-    )
+    return "".join(f"{row[0]:.12g}," + ",".join(f"{value:.10g}" for value in row[1:]) + "\n" for row in table.tolist())

@@ -28,19 +28,12 @@ def write_report(
             "courses": figures.time_courses(summary),
             "output": figures.output_and_roc(evaluation),
             "erd": figures.erd(maps),
-            "bispectra": figures.bispectra(
-                epochs, labels, recordings[0].sample_rate, maps.classes, maps.channels
-            ),
+            "bispectra": figures.bispectra(epochs, labels, recordings[0].sample_rate, maps.classes, maps.channels),
         }
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters |= {
-        "percent": lambda share: f"{100 * share:.1f} %",
-        "figure": lambda value: f"{value:.3f}",
-    }
+    environment.filters |= {"percent": lambda share: f"{100 * share:.1f} %", "figure": lambda value: f"{value:.3f}"}
     page = environment.get_template("report.html.jinja").render(
         summary=summary,
         fixed=summary["fixed_time"],

@@ -40,9 +40,7 @@ def kappa(confusion: Array) -> float:
 def snr(distance: Array, labels: Array) -> float:
     """(mean d of class 2 - mean d of class 1)^2 / (4 var(s)), with s = d for class 2 and -d for class 1."""
     gap = distance[labels == 1].mean() - distance[labels == 0].mean()
-    return float(
-        gap**2 / (4 * np.where(labels == 1, distance, -distance).var(ddof=1) + _TINY * gap**2 + 1e-300)
-    )
+    return float(gap**2 / (4 * np.where(labels == 1, distance, -distance).var(ddof=1) + _TINY * gap**2 + 1e-300))
 
 
 def mutual_information(distance: Array, labels: Array) -> float:
@@ -82,8 +80,7 @@ def bits_per_trial(share_right: float, n_classes: int) -> float:
         return 0.0
     wrong = 1 - share_right
     return float(
-        np.log2(n_classes)
-        + (xlogy(share_right, share_right) + xlogy(wrong, wrong / (n_classes - 1))) / np.log(2)
+        np.log2(n_classes) + (xlogy(share_right, share_right) + xlogy(wrong, wrong / (n_classes - 1))) / np.log(2)
     )
 
 

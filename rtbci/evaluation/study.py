@@ -55,8 +55,8 @@ class Method(Options):
 class Study(Options):
     """docs/studies.md describes each key."""
 
-    methods: list[Annotated[Method, BeforeValidator(lambda v: {"name": v} if isinstance(v, str) else v)]] = (
-        Field(min_length=1)
+    methods: list[Annotated[Method, BeforeValidator(lambda v: {"name": v} if isinstance(v, str) else v)]] = Field(
+        min_length=1
     )
     subjects: list[Subject] = Field(min_length=1)
     timing: Literal["continuous", "cued"] | None = None
@@ -65,10 +65,7 @@ class Study(Options):
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
-        for kind, names in (
-            ("methods", [m.name for m in self.methods]),
-            ("subjects", [s.name for s in self.subjects]),
-        ):
+        for kind, names in (("methods", [m.name for m in self.methods]), ("subjects", [s.name for s in self.subjects])):
             if repeated := next((name for name in names if names.count(name) > 1), None):
                 raise ValueError(f"{kind} has name = {repeated!r} twice; each name is allowed once")
         return self
@@ -118,11 +115,9 @@ def _job(study: Study, subject: Subject, method: Method) -> dict[str, Any]:
 
 def _dotted(changes: dict[str, Any]) -> dict[str, Any]:
     """TOML reads a bare `classifier.kind` as a table inside a table."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in changes.items():
-        flat |= (
-            {f"{key}.{inner}": v for inner, v in value.items()} if isinstance(value, dict) else {key: value}
-        )
+        flat |= {f"{key}.{inner}": v for inner, v in value.items()} if isinstance(value, dict) else {key: value}
     return flat
 
 

@@ -29,14 +29,10 @@ def write_results(study: Study, rows: list[Row], folder: Path) -> str:
 
 def markdown_table(rows: Sequence[Sequence[str]]) -> str:
     """Rows, the first being the header, as a table that also reads well as plain text."""
-    cells = [
-        [re.sub(r"([|<\[`\\])", r"\\\1", printable(" ".join(cell.split()))) for cell in row] for row in rows
-    ]
+    cells = [[re.sub(r"([|<\[`\\])", r"\\\1", printable(" ".join(cell.split()))) for cell in row] for row in rows]
     widths = [max(3, *(len(row[i]) for row in cells)) for i in range(len(cells[0]))]
     cells.insert(1, ["-" * width for width in widths])
-    return "\n".join(
-        "| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths)) + " |" for row in cells
-    )
+    return "\n".join("| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths)) + " |" for row in cells)
 
 
 def _tables(study: Study, rows: list[Row]) -> str:
@@ -45,8 +41,7 @@ def _tables(study: Study, rows: list[Row]) -> str:
     complete = scores[np.isfinite(scores).all(axis=1)]
     table = [[study.score, *names]]
     table += [
-        [s.name, *(f"{v:.3f}" if np.isfinite(v) else "failed" for v in own)]
-        for s, own in zip(study.subjects, scores)
+        [s.name, *(f"{v:.3f}" if np.isfinite(v) else "failed" for v in own)] for s, own in zip(study.subjects, scores)
     ]
     if len(complete):
         table.append([f"Mean of {len(complete)}", *(f"{value:.3f}" for value in complete.mean(axis=0))])

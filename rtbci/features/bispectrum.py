@@ -33,9 +33,7 @@ def plain_bispectrum(segments: Array) -> Array:
     n = segments.shape[-1]
     spectra = np.fft.rfft(segments * np.hanning(n))
     high, low = principal_domain(n)
-    return np.asarray(
-        (spectra[..., high] * spectra[..., low] * spectra[..., high + low].conj()).mean(axis=-2)
-    )
+    return np.asarray((spectra[..., high] * spectra[..., low] * spectra[..., high + low].conj()).mean(axis=-2))
 
 
 @kernel(reorder=True)
@@ -106,9 +104,7 @@ def _sum_of_log_squares(recent: Array, older: Array, squares: Array) -> float:
 
 
 @kernel()
-def _hop(
-    window: Array, lags: Array, done: int, basis: Array, sums: Array, scratch: Array, out: Array
-) -> None:
+def _hop(window: Array, lags: Array, done: int, basis: Array, sums: Array, scratch: Array, out: Array) -> None:
     """Take in the new segments and write the features.
 
     The sum over the last S segments slides without subtraction, so an artifact leaves no rounding error behind.
@@ -132,9 +128,7 @@ def _hop(
             _transform(window[s, end - n : end], basis, folded, spectrum)
             _triple_products(spectrum, slots[slot])
             _add(slots[count + 1], slots[slot])
-        out[s] = 0.5 * _sum_of_log_squares(slots[count + 1], slots[slot + 1], squares) / len(
-            squares
-        ) - math.log(count)
+        out[s] = 0.5 * _sum_of_log_squares(slots[count + 1], slots[slot + 1], squares) / len(squares) - math.log(count)
 
 
 class Bispectrum(Feature):
@@ -144,9 +138,7 @@ class Bispectrum(Feature):
         n = round(segment_s * layout.rate)
         span_hops = (window_s - segment_s) / HOP_S
         if n < 8 or span_hops < 0.999:
-            raise ValueError(
-                f"segment_s = {segment_s} must hold 8 samples and be 0.1 s shorter than window_s"
-            )
+            raise ValueError(f"segment_s = {segment_s} must hold 8 samples and be 0.1 s shorter than window_s")
         per_hop = math.ceil((MIN_SEGMENTS - 1) / span_hops - 1e-9)
         self.n_segments = int(span_hops * per_hop + 1e-9) + 1
         self.lags = np.array([round(j * HOP_S * layout.rate / per_hop) for j in reversed(range(per_hop))])

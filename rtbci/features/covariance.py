@@ -87,9 +87,7 @@ class Covariance(Feature):
         super().__init__(layout)
         n = layout.n_channels
         if n > _MAX_CHANNELS:
-            raise ValueError(
-                f'covariance takes up to {_MAX_CHANNELS} channels; reduce {n} with spatial = "csp"'
-            )
+            raise ValueError(f'covariance takes up to {_MAX_CHANNELS} channels; reduce {n} with spatial = "csp"')
         self.size = len(layout.bands_hz) * n * (n + 1) // 2
         self._matrix, self._vectors = np.zeros((n, n)), np.zeros((n, n))
 

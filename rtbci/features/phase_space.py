@@ -61,9 +61,7 @@ class _EmbeddingOptions(FeatureOptions):
             raise ValueError("delay_s and dimension have not been estimated")
         delay = max(round(self.delay_s * layout.rate), 1)
         if self.dimension * (delay + 1) >= layout.n_samples:
-            raise ValueError(
-                f"dimension = {self.dimension} at delay_s = {self.delay_s} does not fit in window_s"
-            )
+            raise ValueError(f"dimension = {self.dimension} at delay_s = {self.delay_s} does not fit in window_s")
         return delay, self.dimension
 
 

@@ -53,9 +53,7 @@ class Psd(Feature):
         inside = np.array([variations | ((hz >= low) & (hz <= high)) for low, high in layout.bands_hz])
         if not inside.any(axis=1).all():
             raise ValueError("a band is narrower than the window can resolve; widen it or lengthen window_s")
-        self._means = (
-            np.repeat(inside / inside.sum(axis=1, keepdims=True), layout.n_channels, axis=0) / layout.rate
-        )
+        self._means = np.repeat(inside / inside.sum(axis=1, keepdims=True), layout.n_channels, axis=0) / layout.rate
         self._polynomials = np.zeros((self.size, ar_order + 1)) if ar_order else None
         self._noise = np.zeros(self.size)
 

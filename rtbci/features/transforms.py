@@ -18,9 +18,7 @@ class Dft(Feature):
         self._inside = np.repeat(inside, layout.n_channels, axis=0)
         self.size = int(self._inside.sum())
         if not self.size:
-            raise ValueError(
-                "the bands are narrower than the window can resolve; widen them or lengthen window_s"
-            )
+            raise ValueError("the bands are narrower than the window can resolve; widen them or lengthen window_s")
 
     def compute(self, window: Array, out: Array) -> None:
         np.abs(np.fft.rfft(window)[self._inside], out=out)

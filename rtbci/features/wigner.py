@@ -39,9 +39,7 @@ class Wigner(Feature):
         super().__init__(layout)
         self.size, self._logarithm = layout.n_signals, logarithm
         # The analytic signal has no negative frequencies, so keeping every step-th sample folds nothing.
-        self._step = max(
-            int(layout.rate / (_SAMPLES_PER_CYCLE * max(high for _, high in layout.bands_hz))), 1
-        )
+        self._step = max(int(layout.rate / (_SAMPLES_PER_CYCLE * max(high for _, high in layout.bands_hz))), 1)
         n = len(range(0, layout.n_samples, self._step))
         hz = np.arange(n) / (2 * n) * layout.rate / self._step
         bands = [((hz >= low) & (hz <= high), high - low) for low, high in layout.bands_hz]

@@ -13,13 +13,9 @@ from rtbci.formats.recording import Recording
 from rtbci.formats.tables import Table, read_table
 
 MAX_BYTES = 256 * 2**20
-_RATE = re.compile(
-    r"(?:time:|(?:sampl(?:e|ing)[ _]?(?:rate|frequency)|\bfs|\bsrate)\W*)(\d+(?:[.,]\d+)?)", re.I
-)
+_RATE = re.compile(r"(?:time:|(?:sampl(?:e|ing)[ _]?(?:rate|frequency)|\bfs|\bsrate)\W*)(\d+(?:[.,]\d+)?)", re.I)
 _TIME = re.compile(r"(time|timestamps?|t|seconds?|zeit)(s|sec|ms|:.*)?")
-_NO_SIGNAL = re.compile(
-    r"epoch|sampleindex|index|sample|notused|other|event(id|date|duration)|timestamp.*|unnamed.*|"
-)
+_NO_SIGNAL = re.compile(r"epoch|sampleindex|index|sample|notused|other|event(id|date|duration)|timestamp.*|unnamed.*|")
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]]|_([umµμn]?v))", re.I)
 Rows = list[tuple[int, list[str]]]
 
@@ -31,17 +27,13 @@ def read(path: Path) -> Recording:
     if first is None:
         raise InputError(f"{path} has no signal in it: no row holds numbers.")
     if first == 0:
-        raise InputError(
-            f"{path} has no header. Add a first row that names the columns, such as: time,C3,Cz,C4"
-        )
+        raise InputError(f"{path} has no header. Add a first row that names the columns, such as: time,C3,Cz,C4")
     header = table.rows[first - 1][1]
     rows = _complete_rows(table, table.rows[first:], header)
     names, units = zip(*(_split_unit(title) for title in header))
     keys = [key(name) for name in names]
     markers = [i for i, name in enumerate(names) if is_trigger(name)]
-    columns = [
-        i for i, k in enumerate(keys) if not (_TIME.fullmatch(k) or _NO_SIGNAL.fullmatch(k) or i in markers)
-    ]
+    columns = [i for i, k in enumerate(keys) if not (_TIME.fullmatch(k) or _NO_SIGNAL.fullmatch(k) or i in markers)]
     if any(k.startswith("exgchannel") for k in keys):
         columns = [i for i in columns if keys[i].startswith("exgchannel")]
     time = next((i for i, k in enumerate(keys) if _TIME.fullmatch(k)), None)
@@ -52,7 +44,7 @@ def read(path: Path) -> Recording:
         rate = _rate_from_times(path, _numbers(table, rows, time, header) / (1000 if in_ms else 1))
     else:
         raise InputError(
-            f'{path} does not tell its sample rate. Add a column "time" in seconds, or a first line "Sample rate = 250".'
+            f'{path} does not tell its sample rate. Add a "time" column (s), or a first line "Sample rate = 250".'
         )
     signal = np.array([_numbers(table, rows, i, header) * (microvolts_per(units[i]) or 1.0) for i in columns])
     events = [event for column in markers for event in _marker_column(table, rows, column)]
@@ -66,9 +58,7 @@ def read(path: Path) -> Recording:
 def _is_data(table: Table, cells: list[str]) -> bool:
     """A row of samples starts with a number or a time of day; headers and titles start with a word."""
     starts_well = table.is_number(cells[0]) or re.match(r"\d+[:-]\d", cells[0])
-    return bool(starts_well) and sum(map(table.is_number, cells)) >= min(
-        len(list(filter(None, cells))) / 2, 2
-    )
+    return bool(starts_well) and sum(map(table.is_number, cells)) >= min(len(list(filter(None, cells))) / 2, 2)
 
 
 def _split_unit(title: str) -> tuple[str, str]:
@@ -79,22 +69,17 @@ def _split_unit(title: str) -> tuple[str, str]:
 def _complete_rows(table: Table, rows: Rows, header: list[str]) -> Rows:
     """Rows as wide as the header. Spreadsheets drop empty marker cells at the end; a cut file ends mid-row."""
     needed = max(
-        (i + 1 for i, t in enumerate(header) if t and not is_trigger(t) and "event" not in t.lower()),
-        default=1,
+        (i + 1 for i, t in enumerate(header) if t and not is_trigger(t) and "event" not in t.lower()), default=1
     )
     titles = [title.casefold() for title in header]
-    rows = [
-        (n, cells) for n, cells in rows if cells[0][:1] not in ("#", "%") and cells[0].casefold() != titles[0]
-    ]
+    rows = [(n, cells) for n, cells in rows if cells[0][:1] not in ("#", "%") and cells[0].casefold() != titles[0]]
     if len(rows) > 1 and len(rows[-1][1]) < needed:
         notice(f"{table.path.name} is truncated: its last line is incomplete and was left out.")
         rows = rows[:-1]
     for line, cells in rows:
         if len(cells) < needed or any(cells[len(header) :]):
             hint = " With decimal commas, separate cells by semicolons." if len(cells) > len(header) else ""
-            raise InputError(
-                f"{table.path}, line {line}: {len(cells)} cells under {len(header)} column names.{hint}"
-            )
+            raise InputError(f"{table.path}, line {line}: {len(cells)} cells under {len(header)} column names.{hint}")
         cells += [""] * (len(header) - len(cells))
     return rows
 
@@ -143,9 +128,7 @@ def _marker_column(table: Table, rows: Rows, column: int) -> list[Event]:
     return events
 
 
-def _openvibe_events(
-    table: Table, rows: Rows, ids: int, dates: int, start_s: float, rate: float
-) -> list[Event]:
+def _openvibe_events(table: Table, rows: Rows, ids: int, dates: int, start_s: float, rate: float) -> list[Event]:
     events = []
     for line, cells in rows:
         for marker, date in zip(filter(None, cells[ids].split(":")), cells[dates].split(":")):

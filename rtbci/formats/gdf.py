@@ -39,9 +39,7 @@ def read(path: Path) -> Recording:
     else:
         events = []
     reader = partial(_read_samples, path.resolve(), header, n_records)
-    return Recording(
-        path.name, header.sample_rate, [c.label for c in header.channels], n_samples, reader, events
-    )
+    return Recording(path.name, header.sample_rate, [c.label for c in header.channels], n_samples, reader, events)
 
 
 def _read_samples(path: Path, header: Header, n_records: int, start: int, stop: int) -> Array:
@@ -69,9 +67,7 @@ def _read_samples(path: Path, header: Header, n_records: int, start: int, stop: 
     return signal[:, start - first : stop - first]
 
 
-def _digital(
-    data: mmap.mmap, header: Header, n_records: int, channel: Channel, records: Array, places: Array
-) -> Array:
+def _digital(data: mmap.mmap, header: Header, n_records: int, channel: Channel, records: Array, places: Array) -> Array:
     def pick(dtype: str, width: int, skip: int = 0) -> Array:
         shape, at = (n_records, channel.per_record), header.n_bytes + channel.first_byte + skip
         return np.ndarray(shape, dtype, data, at, (header.record_bytes, width))[records, places]

@@ -26,9 +26,7 @@ def read_journal(recording: Path) -> list[Event]:
     """The journal's complete lines."""
     lines = journal_path(recording).read_text("utf-8", errors="replace").replace("\0", "").split("\n")[1:-1]
     rows = (row for row in csv.reader(line[:1000] for line in lines) if len(row) == len(JOURNAL_COLUMNS))
-    return [
-        Event(int(at), int(code), 0, text) for at, code, text in rows if at.isdecimal() and code.isdecimal()
-    ]
+    return [Event(int(at), int(code), 0, text) for at, code, text in rows if at.isdecimal() and code.isdecimal()]
 
 
 def read_table(path: Path, header: Header, at: int) -> list[Event]:

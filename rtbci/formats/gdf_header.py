@@ -65,9 +65,7 @@ def read_header(path: Path) -> Header:
         if n_bytes < BLOCK_BYTES * (count + 1):
             raise InputError(f"{path} is damaged: a header of {n_bytes} bytes cannot hold {count} channels.")
         if n_bytes > size:
-            raise InputError(
-                f"{path} is truncated: it ends after {size} bytes, inside its header of {n_bytes}."
-            )
+            raise InputError(f"{path} is truncated: it ends after {size} bytes, inside its header of {n_bytes}.")
         channels, record_bytes = _channels(path, file.read(BLOCK_BYTES * count), count, version)
     if not channels:
         raise InputError(f"{path} has no signal in it.")
@@ -120,9 +118,7 @@ def _channels(path: Path, data: bytes, count: int, version: float) -> tuple[list
     old = version < 1.9
     names, units = column(0, "S16"), column(96, "S8" if old else "S6")
     unit_codes = [0] * count if old else column(102, "<u2")
-    limits = zip(
-        column(104, "<f8"), column(112, "<f8"), *(column(at, "<i8" if old else "<f8") for at in (120, 128))
-    )
+    limits = zip(column(104, "<f8"), column(112, "<f8"), *(column(at, "<i8" if old else "<f8") for at in (120, 128)))
     scales = {code: scale for scale, code in UNIT_CODES.items()}
     channels, first_byte = [], 0
     for name, unit, unit_code, (low, high, digital_low, digital_high), per_record, type_code in zip(
@@ -133,9 +129,7 @@ def _channels(path: Path, data: bytes, count: int, version: float) -> tuple[list
             notice(f'{path.name}: channel "{label}" has no regular samples and was left out.')
             continue
         if type_code not in SAMPLE_TYPES:
-            raise InputError(
-                f'{path}: channel "{label}" has sample type {type_code}, which rtbci does not read.'
-            )
+            raise InputError(f'{path}: channel "{label}" has sample type {type_code}, which rtbci does not read.')
         sample_type = SAMPLE_TYPES[type_code]
         if (low, high) == (digital_low, digital_high) or ("f" in sample_type and digital_low == digital_high):
             gain, offset = 1.0, 0.0
@@ -145,8 +139,6 @@ def _channels(path: Path, data: bytes, count: int, version: float) -> tuple[list
         if not (np.isfinite(gain) and np.isfinite(offset)):
             raise InputError(f'{path} is damaged: channel "{label}" has an empty or endless range of values.')
         scale = scales.get(unit_code) or microvolts_per(_text(unit)) or 1.0
-        channels.append(
-            Channel(label, sample_type, per_record, first_byte, digital_low, gain * scale, offset * scale)
-        )
+        channels.append(Channel(label, sample_type, per_record, first_byte, digital_low, gain * scale, offset * scale))
         first_byte += per_record * (3 if "24" in sample_type else np.dtype(sample_type).itemsize)
     return channels, first_byte

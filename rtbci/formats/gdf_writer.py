@@ -57,9 +57,7 @@ class GdfWriter:
         try:
             self._file = FileIO(path, "x")
         except FileExistsError:
-            raise InputError(
-                f"{path} exists, and rtbci never overwrites a recording. Choose another name."
-            ) from None
+            raise InputError(f"{path} exists, and rtbci never overwrites a recording. Choose another name.") from None
         try:
             write_at(self._file, 0, header)
         except OSError:

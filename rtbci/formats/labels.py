@@ -43,9 +43,7 @@ def _mat_words(path: Path) -> list[tuple[str, str]]:
     variables = load_variables(path)
     name = next((name for name in _MAT_NAMES if name in variables), None)
     if name is None:
-        raise InputError(
-            f"{path} has none of the variables {listing(_MAT_NAMES)}. It has: {listing(variables)}."
-        )
+        raise InputError(f"{path} has none of the variables {listing(_MAT_NAMES)}. It has: {listing(variables)}.")
     return [(f"{name}({i})", str(value)) for i, value in enumerate(np.ravel(variables[name]), 1)]
 
 
@@ -56,9 +54,7 @@ def _text_words(path: Path, classes: dict[str, int]) -> list[tuple[str, str]]:
     def is_label(cell: str) -> bool:
         return table.is_number(cell) or (bool(cell) and _code(cell, classes) is not None)
 
-    first = next(
-        (i for i, (_, cells) in enumerate(rows) if is_label(next(filter(None, cells), ""))), len(rows)
-    )
+    first = next((i for i, (_, cells) in enumerate(rows) if is_label(next(filter(None, cells), ""))), len(rows))
     header = [title.casefold() for title in rows[first - 1][1]] if first else []
     rows = rows[first:]
     filled = sorted({i for _, cells in rows for i, cell in enumerate(cells) if cell})

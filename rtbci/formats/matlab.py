@@ -44,16 +44,12 @@ def read(path: Path, part: str = "") -> Recording:
         if "data" in variables:
             runs = variables["data"]
             return _bnci(path, [runs] if isinstance(runs, dict) else list(runs))
-    raise InputError(
-        f"{path} has no signal in it: neither x_train, x_test nor data is among {listing(variables)}."
-    )
+    raise InputError(f"{path} has no signal in it: neither x_train, x_test nor data is among {listing(variables)}.")
 
 
 def _recording(path: Path, rate: float, pieces: list[Array], events: list[Event]) -> Recording:
     signal = np.concatenate(pieces).T
-    return Recording.from_signal(
-        path.name, rate, _LABELS.get(len(signal), [""] * len(signal)), signal, events
-    )
+    return Recording.from_signal(path.name, rate, _LABELS.get(len(signal), [""] * len(signal)), signal, events)
 
 
 def _set_iii(path: Path, variables: dict[str, Any], parts: list[str]) -> Recording:
@@ -62,11 +58,7 @@ def _set_iii(path: Path, variables: dict[str, Any], parts: list[str]) -> Recordi
     for part in parts:
         trials = np.moveaxis(np.atleast_3d(variables[f"x_{part}"]), 2, 0)
         labelled = part == "train" and "y_train" in variables
-        codes = (
-            TRIAL_START + np.ravel(variables["y_train"]).astype(int)
-            if labelled
-            else [UNKNOWN_CUE] * len(trials)
-        )
+        codes = TRIAL_START + np.ravel(variables["y_train"]).astype(int) if labelled else [UNKNOWN_CUE] * len(trials)
         for trial, code in zip(trials, codes, strict=True):
             events += [Event(start, TRIAL_START), Event(start + round(3 * _SET_III_RATE_HZ), int(code))]
             pieces.append(trial)

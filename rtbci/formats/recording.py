@@ -52,17 +52,10 @@ class Recording:
 
     @classmethod
     def from_signal(
-        cls,
-        name: str,
-        sample_rate: float,
-        channels: Sequence[str | None],
-        signal: Array,
-        events: Iterable[Event] = (),
+        cls, name: str, sample_rate: float, channels: Sequence[str | None], signal: Array, events: Iterable[Event] = ()
     ) -> Self:
         """Wrap an array shaped (channels, samples)."""
-        return cls(
-            name, sample_rate, channels, signal.shape[1], lambda a, b: signal[:, a:b].astype(float), events
-        )
+        return cls(name, sample_rate, channels, signal.shape[1], lambda a, b: signal[:, a:b].astype(float), events)
 
     @property
     def duration_s(self) -> float:
@@ -104,9 +97,7 @@ class Recording:
             "n_channels": len(self.channels),
             "duration_s": self.duration_s,
             "channels": self.channels,
-            "events": Counter(
-                printable(e.text) or str(e.code) for e in sorted(self.events, key=lambda e: e.code)
-            ),
+            "events": Counter(printable(e.text) or str(e.code) for e in sorted(self.events, key=lambda e: e.code)),
         }
 
     def _trigger_events(self) -> list[Event]:

@@ -41,9 +41,7 @@ class Table:
 def read_table(path: Path, max_bytes: int) -> Table:
     """Split a file into cells, at the separator that most of its lines have."""
     lines = read_text(path, max_bytes).replace("\u200b", "").split("\n")
-    filled = [
-        (n, line) for n, line in enumerate(lines, 1) if line.strip(' \t;,|"') and not re.match("sep=.$", line)
-    ]
+    filled = [(n, line) for n, line in enumerate(lines, 1) if line.strip(' \t;,|"') and not re.match("sep=.$", line)]
     if not filled:
         raise InputError(f"{path} is empty.")
     separator = _separator([line for _, line in filled[-200:]])
@@ -51,9 +49,7 @@ def read_table(path: Path, max_bytes: int) -> Table:
         return Table(path, [(n, line.split()) for n, line in filled], separator)
     try:
         split = (next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for _, line in filled)
-        return Table(
-            path, [(n, [cell.strip() for cell in cells]) for (n, _), cells in zip(filled, split)], separator
-        )
+        return Table(path, [(n, [cell.strip() for cell in cells]) for (n, _), cells in zip(filled, split)], separator)
     except csv.Error as error:
         raise InputError(f"{path} is not a table: {error}.") from None
 

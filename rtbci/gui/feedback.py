@@ -29,11 +29,7 @@ class FeedbackWindow(Window):
         self.run, self._source, self._close_when_over = run, source, close_when_over
         self._output, self._task, self._profile = run.loop.output, run.task, run.loop.output.profile
         super().__init__(f"rtbci: {self._profile.name}", 1180, 700)
-        self.view, self._signals, self._trace = (
-            RunView(),
-            SignalPlot(),
-            OutputPlot(list(self._profile.classes)),
-        )
+        self.view, self._signals, self._trace = (RunView(), SignalPlot(), OutputPlot(list(self._profile.classes)))
         self.headline, self.score = label(role="good"), label(role="heading")
         self._kind = label(role="muted")
         self._details, self._tuning = label(role="muted"), label()
@@ -45,25 +41,16 @@ class FeedbackWindow(Window):
         self.pause = button("Pause", self._toggle_pause)
         self.stop = button("Stop", self.view.stop)
         self.retrain = button("Retrain with this run", self._retrain, "primary")
-        keys = label(
-            "Keys: + and − gain, arrows bias, 0 resets both, P pauses, Esc leaves full screen.", "muted"
-        )
-        status = card(
-            label("Stream", "heading"), self.headline, self._details, self._kind, STRETCH, self.score
-        )
-        controls = card(
-            label("Participant's screen", "heading"), self._screen, self._tuning, keys, self.adapting
-        )
+        keys = label("Keys: + and − gain, arrows bias, 0 resets both, P pauses, Esc leaves full screen.", "muted")
+        status = card(label("Stream", "heading"), self.headline, self._details, self._kind, STRETCH, self.score)
+        controls = card(label("Participant's screen", "heading"), self._screen, self._tuning, keys, self.adapting)
         side = column((status, 1), controls, row(self.pause, self.stop), self.retrain)
         status.setFixedWidth(330)
         controls.setFixedWidth(330)
         plots = row(
-            (card(label("Output", "heading"), self._trace), 1),
-            (card(label("Signal", "heading"), self._signals), 1),
+            (card(label("Output", "heading"), self._trace), 1), (card(label("Signal", "heading"), self._signals), 1)
         )
-        self.setLayout(
-            column(self.banner, (row((column((self.view, 3), (plots, 2)), 1), side), 1), margin=16)
-        )
+        self.setLayout(column(self.banner, (row((column((self.view, 3), (plots, 2)), 1), side), 1), margin=16))
         self.adapting.setVisible(bool(self._profile.recipe.adaptation_s))
         self.pause.setVisible(bool(run.script.total))
         self.retrain.hide()
@@ -99,9 +86,7 @@ class FeedbackWindow(Window):
         self._details.setText("\n".join(filter(None, (state.source, state.timing, state.recording))))
         self._kind.setText("The EEG is simulated." if loop.stream and loop.stream.simulated else "")
         self.score.setText(str(self.run.result or ""))
-        bias = ", ".join(
-            f"{value:+.2f}" for value in self._task.bias[: 1 if len(self._profile.classes) == 2 else 2]
-        )
+        bias = ", ".join(f"{value:+.2f}" for value in self._task.bias[: 1 if len(self._profile.classes) == 2 else 2])
         self._tuning.setText(f"Gain {self._task.gain:.2f}    Bias {bias}")
         # One plot at a time, so that no frame of the task waits for both.
         self._refreshes += 1
@@ -132,12 +117,8 @@ class FeedbackWindow(Window):
 
         assert self.run.loop.recorder
         with self.attempt():
-            plan = plan_for_retraining(
-                self._profile, self.run.loop.recorder.path, self.run.loop.options.channel_names
-            )
-            wizard = Wizard(
-                plan, self._source.choice if self._source else SourceChoice(self.run.loop.options.name)
-            )
+            plan = plan_for_retraining(self._profile, self.run.loop.recorder.path, self.run.loop.options.channel_names)
+            wizard = Wizard(plan, self._source.choice if self._source else SourceChoice(self.run.loop.options.name))
             wizard.show()
             wizard.retrain()
             self.close()
@@ -146,9 +127,7 @@ class FeedbackWindow(Window):
 def start_feedback(profile: Profile, source: Source, options: FeedbackOptions) -> FeedbackWindow:
     """Open a recorded feedback run on a source, which the window then owns."""
     path = (
-        None
-        if source.choice.replay
-        else new_recording_path(f"{profile.training.participant or profile.name}-feedback")
+        None if source.choice.replay else new_recording_path(f"{profile.training.participant or profile.name}-feedback")
     )
     window = FeedbackWindow(
         feedback_run(profile, source.options(), options, record=path, cue_stream=source.cue_stream), source

@@ -5,16 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from PyQt6.QtWidgets import (
-    QCheckBox,
-    QComboBox,
-    QFileDialog,
-    QFormLayout,
-    QListWidget,
-    QRadioButton,
-    QSpinBox,
-    QWidget,
-)
+from PyQt6.QtWidgets import QCheckBox, QComboBox, QFileDialog, QFormLayout, QListWidget, QRadioButton, QSpinBox, QWidget
 
 from rtbci.errors import listing
 from rtbci.formats import SUFFIXES
@@ -33,20 +24,14 @@ def ask_for_recordings(parent: QWidget, several: bool) -> list[Path]:
         str(home() / "recordings"),
         f"Recordings (*{' *'.join(SUFFIXES)});;All files (*)",
     )
-    names = (
-        QFileDialog.getOpenFileNames(*arguments)[0]
-        if several
-        else [QFileDialog.getOpenFileName(*arguments)[0]]
-    )
+    names = QFileDialog.getOpenFileNames(*arguments)[0] if several else [QFileDialog.getOpenFileName(*arguments)[0]]
     return [Path(name) for name in names if name]
 
 
 class SourceForm(QWidget):
     """A live list of LSL streams, the simulated participant, or files."""
 
-    def __init__(
-        self, choice: SourceChoice, files: Sequence[Path], files_title: str, several_files: bool
-    ) -> None:
+    def __init__(self, choice: SourceChoice, files: Sequence[Path], files_title: str, several_files: bool) -> None:
         super().__init__()
         self._choice, self._several = choice, several_files
         self._found: list[Found] = []
@@ -59,9 +44,7 @@ class SourceForm(QWidget):
         self.streams.setMinimumHeight(80)
         self.streams.itemClicked.connect(lambda: self.amplifier.setChecked(True))
         self._hint, self._file_names = label(role="muted"), label(role="muted")
-        choose = button(
-            "Choose…", lambda: self.set_files(ask_for_recordings(self, self._several) or self.files)
-        )
+        choose = button("Choose…", lambda: self.set_files(ask_for_recordings(self, self._several) or self.files))
         self.setLayout(
             column(
                 self.amplifier,
@@ -107,9 +90,7 @@ class SourceForm(QWidget):
             self._search.start()
         found = self._found
         self._hint.setText(
-            ""
-            if found
-            else "Looking for LSL streams. Start the amplifier's LSL program, and it appears here."
+            "" if found else "Looking for LSL streams. Start the amplifier's LSL program, and it appears here."
         )
         if found == self._listed:
             return
@@ -123,9 +104,7 @@ class SourceForm(QWidget):
         )
         self._listed = found
         self.streams.clear()
-        self.streams.addItems(
-            f"{s.name}    {s.n_channels} channels, {s.sample_rate:g} Hz, on {s.host}" for s in found
-        )
+        self.streams.addItems(f"{s.name}    {s.n_channels} channels, {s.sample_rate:g} Hz, on {s.host}" for s in found)
         if len(wanted) == 1 and wanted[0] in found:
             self.streams.setCurrentRow(found.index(wanted[0]))
 

@@ -29,10 +29,7 @@ class HomeWindow(Window):
         self.opened: Window | None = None
         self._paths: list[Path] = []
         self._demo: subprocess.Popen[bytes] | None = None
-        self.profiles, self.details = (
-            QListWidget(),
-            label("There are none yet. Calibrate to make one.", "muted"),
-        )
+        self.profiles, self.details = (QListWidget(), label("There are none yet. Calibrate to make one.", "muted"))
         self.profiles.currentRowChanged.connect(self._describe)
         self.profiles.itemActivated.connect(self.feedback)
         tiles = row(
@@ -51,9 +48,7 @@ class HomeWindow(Window):
             row((self.profiles, 1), (column(self.details, STRETCH), 1), spacing=18),
             files,
         )
-        subtitle = label(
-            "A motor-imagery brain-computer interface. Research software, not a medical device.", "muted"
-        )
+        subtitle = label("A motor-imagery brain-computer interface. Research software, not a medical device.", "muted")
         self.setLayout(column(label("rtbci", "title"), subtitle, self.banner, tiles, (saved, 1), margin=24))
         self._list_profiles()
         every(1000, self._list_profiles, self)
@@ -83,9 +78,7 @@ class HomeWindow(Window):
         self._open(lambda: FeedbackSetup(load_profile(path), SourceChoice()))
 
     def _other_profile(self) -> None:
-        if name := QFileDialog.getOpenFileName(
-            self, "Profile", str(home()), "Profiles (*.rtbci);;All files (*)"
-        )[0]:
+        if name := QFileDialog.getOpenFileName(self, "Profile", str(home()), "Profiles (*.rtbci);;All files (*)")[0]:
             self._set_up_feedback(Path(name))
 
     def _replay(self) -> None:

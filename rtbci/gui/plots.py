@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import QRectF
+from PyQt6.QtWidgets import QSizePolicy
 from scipy.signal import sosfilt
 
 from rtbci.arrays import Array
@@ -29,6 +30,7 @@ def _calm(plot: pg.PlotItem) -> pg.PlotItem:
     plot.hideButtons()
     for side in ("left", "bottom"):
         plot.getAxis(side).setPen(theme.LINE)
+        plot.getAxis(side).setTextPen(theme.MUTED)
         plot.getAxis(side).enableAutoSIPrefix(False)
     return plot
 
@@ -37,6 +39,7 @@ class _Plot(pg.PlotWidget):
     def __init__(self, bottom: str, left: str = "") -> None:
         super().__init__()
         self.setMinimumSize(200, 110)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.item = _calm(self.getPlotItem())
         self.item.setLabels(bottom=bottom, **({"left": left} if left else {}))
         self._curves: list[pg.PlotCurveItem] = []
@@ -132,17 +135,12 @@ class AccuracyPlot(_Plot):
         accuracy = 100 * np.array(profile.training.cv_accuracy_over_time)
         threshold = 100 * profile.training.chance_threshold
         self.item.clear()
-        self.item.addItem(
-            pg.LinearRegionItem((0, threshold), "horizontal", "#eef0f3", pg.mkPen(None), movable=False)
-        )
+        self.item.addItem(pg.LinearRegionItem((0, threshold), "horizontal", "#eef0f3", pg.mkPen(None), movable=False))
         note = pg.TextItem("within reach of guessing", theme.MUTED, anchor=(1, 1))
         note.setPos(len(accuracy) * HOP_S, 2)
         self.item.addItem(note)
         self.item.plot(
-            np.arange(1, len(accuracy) + 1) * HOP_S,
-            accuracy,
-            pen=pg.mkPen(theme.BLUE, width=2),
-            antialias=True,
+            np.arange(1, len(accuracy) + 1) * HOP_S, accuracy, pen=pg.mkPen(theme.BLUE, width=2), antialias=True
         )
         self.item.setRange(xRange=(0, len(accuracy) * HOP_S), yRange=(0, 102), padding=0)
 
@@ -160,14 +158,11 @@ class ErdPlot(pg.GraphicsLayoutWidget):
             self.addLabel(html.escape(channel), 0, c + 1, color=theme.INK)
             for k in range(len(maps.classes)):
                 plot = _calm(self.addPlot(k + 1, c + 1))
-                image = pg.ImageItem(
-                    maps.percent[k, c], lut=colours, levels=(-_ERD_LIMIT_PERCENT, _ERD_LIMIT_PERCENT)
-                )
+                image = pg.ImageItem(maps.percent[k, c], lut=colours, levels=(-_ERD_LIMIT_PERCENT, _ERD_LIMIT_PERCENT))
                 image.setRect(area)
                 plot.addItem(image)
                 plot.addItem(pg.InfiniteLine(0, pen=theme.MUTED))
                 plot.setRange(area, padding=0)
                 plot.getAxis("left").setTicks([[(hz, str(hz)) for hz in (10, 20, 30)]])
-                plot.showAxis("bottom", k == len(maps.classes) - 1)
         for k, name in enumerate(maps.classes):
             self.addLabel(html.escape(name), k + 1, 0, angle=-90, color=theme.INK)

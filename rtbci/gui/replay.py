@@ -24,9 +24,7 @@ class ReplayWindow(Window):
         )
         bottom = row((self._position, 1), button("Stop", self.close))
         self.setLayout(
-            column(
-                label(path.name, "heading"), self.banner, label(text), STRETCH, self._bar, bottom, margin=24
-            )
+            column(label(path.name, "heading"), self.banner, label(text), STRETCH, self._bar, bottom, margin=24)
         )
         self.player.start()
         every(200, self._refresh, self)
@@ -37,8 +35,6 @@ class ReplayWindow(Window):
     def _refresh(self) -> None:
         share = self.player.n_samples % self._recording.n_samples / self._recording.n_samples
         self._bar.setValue(round(1000 * share))
-        self._position.setText(
-            f"{share * self._recording.duration_s:.0f} of {self._recording.duration_s:.0f} s"
-        )
+        self._position.setText(f"{share * self._recording.duration_s:.0f} of {self._recording.duration_s:.0f} s")
         if self.player.error:
             self.tell(explain(self.player.error))

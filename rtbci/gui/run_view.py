@@ -21,15 +21,13 @@ class ScreenChoice(QComboBox):
         super().__init__()
         self.addItem("In this window")
         for number, screen in enumerate(QGuiApplication.screens(), 1):
-            self.addItem(
-                f"Full screen on monitor {number} ({screen.size().width()} × {screen.size().height()})"
-            )
+            self.addItem(f"Full screen on monitor {number} ({screen.size().width()} × {screen.size().height()})")
 
 
 class RunView(QWidget):
     """Drives a run at the display's rate. `ended` carries the error that stopped it, or an empty string."""
 
-    ended = pyqtSignal(str)
+    ended = pyqtSignal(str, arguments=["error"])
 
     def __init__(self) -> None:
         super().__init__()
@@ -38,7 +36,7 @@ class RunView(QWidget):
         self.full_screen.setWindowTitle("rtbci: participant")
         self.full_screen.setCursor(Qt.CursorShape.BlankCursor)
         self.setLayout(column(self.preview))
-        self.frames = 0
+        self._frames = 0
         self._beep: Callable[[], None] = lambda: None
         self._timer = QTimer(self)
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
@@ -92,8 +90,8 @@ class RunView(QWidget):
         if events.BEEP in self.run.unsent:
             self._beep()
         self.run.shown()
-        self.frames += 1
-        if watched is not self.preview and self.frames % 4 == 0:
+        self._frames += 1
+        if watched is not self.preview and self._frames % 4 == 0:
             self.preview.present(scene)
         if self.run.finished:
             self.preview.present(scene)

@@ -31,6 +31,7 @@ class Stage(QWidget):
         self._place = np.zeros(2)
         self._moved_at = time.monotonic()
         self._unit = 1.0
+        self.paints = 0
 
     def present(self, scene: Scene, at_once: bool = False) -> None:
         """Show a scene: with the next frame, or painted before this returns."""
@@ -41,6 +42,7 @@ class Stage(QWidget):
         self.repaint() if at_once else self.update()
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
+        self.paints += 1
         painter = QPainter(self)
         painter.fillRect(self.rect(), QColor(theme.STAGE))
         if scene := self.scene:
@@ -70,9 +72,7 @@ class Stage(QWidget):
             painter.drawEllipse(self._point(0.91 * self._place), 0.06 * self._unit, 0.06 * self._unit)
         if scene.outcome:
             words = {Outcome.HIT: "Hit", Outcome.MISS: "Miss", Outcome.TIMEOUT: "Time is up"}[scene.outcome]
-            self._text(
-                painter, np.array([0.45 * (len(scene.classes) > 2), 0.4]), words, theme.STAGE_INK, 0.11
-            )
+            self._text(painter, np.array([0.45 * (len(scene.classes) > 2), 0.4]), words, theme.STAGE_INK, 0.11)
 
     def _targets(self, painter: QPainter, scene: Scene) -> None:
         for k, (name, direction) in enumerate(zip(scene.classes, scene.directions)):
@@ -94,9 +94,7 @@ class Stage(QWidget):
         # Where the bar is already moving, the arrow stands clear of it.
         lift = np.array([0.0, 0.3]) if scene.task and scene.progress is None and along[0] else np.zeros(2)
         self._fill(painter, theme.CLASS_COLOURS[target])
-        painter.drawPolygon(
-            QPolygonF([self._point(lift + (x + 0.06) * along + y * along[::-1]) for x, y in _ARROW])
-        )
+        painter.drawPolygon(QPolygonF([self._point(lift + (x + 0.06) * along + y * along[::-1]) for x, y in _ARROW]))
         if not scene.task:
             beside = 0.4 * along + np.array([0, -0.28]) if along[0] else 0.82 * along
             self._text(painter, beside, scene.classes[target], theme.STAGE_INK, 0.08)
@@ -111,17 +109,13 @@ class Stage(QWidget):
 
     def _box(self, painter: QPainter, corner: Array, opposite: Array) -> None:
         radius = 0.015 * self._unit
-        painter.drawRoundedRect(
-            QRectF(self._point(corner), self._point(opposite)).normalized(), radius, radius
-        )
+        painter.drawRoundedRect(QRectF(self._point(corner), self._point(opposite)).normalized(), radius, radius)
 
     def _fill(self, painter: QPainter, colour: str) -> None:
         painter.setPen(Qt.PenStyle.NoPen)
         painter.setBrush(QColor(colour))
 
-    def _lines(
-        self, painter: QPainter, colour: str, width: float, *lines: tuple[float, float, float, float]
-    ) -> None:
+    def _lines(self, painter: QPainter, colour: str, width: float, *lines: tuple[float, float, float, float]) -> None:
         painter.setPen(QPen(QColor(colour), width * self._unit, cap=Qt.PenCapStyle.RoundCap))
         for line in np.array(lines):
             painter.drawLine(QLineF(self._point(line[:2]), self._point(line[2:])))

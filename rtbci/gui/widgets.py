@@ -25,6 +25,7 @@ from rtbci.errors import InputError, explain, log
 # In `row` and `column`: a gap that takes the room left over.
 STRETCH = None
 Part = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
+_OPEN_WINDOWS: set[QWidget] = set()
 
 
 def label(text: str = "", role: str = "", *, wrap: bool = True) -> QLabel:
@@ -127,8 +128,6 @@ class _Collector(logging.Handler):
 class Window(QWidget):
     """A top-level window that lives until it is closed, with a `banner` for errors and for notices from any thread."""
 
-    _open: "set[Window]" = set()  # noqa: RUF012
-
     def __init__(self, title: str, width: int, height: int) -> None:
         super().__init__()
         self.setWindowTitle(title)
@@ -142,7 +141,7 @@ class Window(QWidget):
         self._notices = _Collector()
         log.addHandler(self._notices)
         every(200, self._show_notices, self)
-        Window._open.add(self)
+        _OPEN_WINDOWS.add(self)
 
     def tell(self, message: str) -> None:
         """Put a message in the banner; an empty one clears it."""
@@ -166,12 +165,12 @@ class Window(QWidget):
         """Let go of streams, threads and files. Called once, on closing."""
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
-        if self in Window._open:
+        if self in _OPEN_WINDOWS:
             for timer in self.findChildren(QTimer):
                 timer.stop()
             self.release()
             log.removeHandler(self._notices)
-            Window._open.discard(self)
+            _OPEN_WINDOWS.discard(self)
             # Python must not collect the window while Qt is still inside its event handler.
             QTimer.singleShot(0, lambda: self)
 

@@ -110,6 +110,4 @@ def judge(profile: Profile) -> Verdict:
 
 def demo_profile() -> Profile:
     """A profile for the simulated participant, trained on the spot."""
-    return train(
-        load_recipe("auto"), [simulate_recording(Participant(seed=1), 12, seed=1)], participant="simulated"
-    )
+    return train(load_recipe("auto"), [simulate_recording(Participant(seed=1), 12, seed=1)], participant="simulated")

@@ -28,17 +28,15 @@ def health(loop: LiveLoop) -> Health:
         return Health(False, f"Waiting for {wanted}", "", "", recording)
     if not loop.has_signal:
         return Health(
-            False,
-            f"Signal lost. {loop.receiver.problem or 'Waiting for it to come back.'}",
-            "",
-            "",
-            recording,
+            False, f"Signal lost. {loop.receiver.problem or 'Waiting for it to come back.'}", "", "", recording
         )
     state = State(int(loop.output.history[-1][-1])) if loop.output and loop.output.history else None
     headline = "Receiving" if state is None else state.label.capitalize()
     if state is State.SIGNAL_LOST:
         headline = "Signal lost. A channel is flat or missing."
-    source = f"{loop.stream.name}: {len(loop.labels)} channels, {loop.timeline.measured_rate or loop.sample_rate:.0f} Hz"
+    source = (
+        f"{loop.stream.name}\n{len(loop.labels)} channels, {loop.timeline.measured_rate or loop.sample_rate:.0f} Hz"
+    )
     timing = []
     if loop.output and loop.output.latencies_s:
         timing.append(f"latency {1000 * np.median(loop.output.latencies_s.copy()):.0f} ms")

@@ -45,11 +45,7 @@ class LiveLoop:
     """
 
     def __init__(
-        self,
-        options: StreamOptions,
-        output: Output | None = None,
-        record: Path | None = None,
-        adapting: bool = True,
+        self, options: StreamOptions, output: Output | None = None, record: Path | None = None, adapting: bool = True
     ) -> None:
         self.options, self.output = options, output
         self.stream: Description | None = None
@@ -85,18 +81,14 @@ class LiveLoop:
         """Seconds of signal so far, running on smoothly between chunks, and standing still in a stall."""
         if self.stream and self.timeline:
             since = min(now() - self._arrival, STALL_S) * self.stream.speed
-            self._clock_s = max(
-                self._clock_s, self.timeline.n_samples / self.sample_rate + min(since, STALL_S)
-            )
+            self._clock_s = max(self._clock_s, self.timeline.n_samples / self.sample_rate + min(since, STALL_S))
         return self._clock_s
 
     def recent(self) -> Array:
         """Up to the last five seconds of all channels, in microvolts."""
         chunks = list(self._recent.copy())
         return (
-            np.hstack(chunks)[:, -round(RECENT_S * self.sample_rate) :]
-            if chunks
-            else np.empty((len(self.labels), 0))
+            np.hstack(chunks)[:, -round(RECENT_S * self.sample_rate) :] if chunks else np.empty((len(self.labels), 0))
         )
 
     def mark(self, code: int, stamp: float) -> None:
@@ -114,9 +106,7 @@ class LiveLoop:
             return InputError(f'Stream "{self.stream.name}" is there but sends no samples.')
         wanted = f'No stream "{self.options.name}"' if self.options.name else "No EEG stream"
         others = listing(stream.name for stream in self.receiver.seen if stream.is_signal)
-        return InputError(
-            f"{wanted} was found. Signal streams seen: {others}. Is the amplifier's LSL program running?"
-        )
+        return InputError(f"{wanted} was found. Signal streams seen: {others}. Is the amplifier's LSL program running?")
 
     def close(self) -> None:
         """Stop, and finish the recording."""
@@ -131,9 +121,7 @@ class LiveLoop:
         if self.output:
             self.output.connect(self.labels, self.sample_rate, source)
             if self.sample_rate != (wanted := self.output.profile.sample_rate):
-                notice(
-                    f"{source} has {self.sample_rate:g} Hz and is resampled to the profile's {wanted:g} Hz."
-                )
+                notice(f"{source} has {self.sample_rate:g} Hz and is resampled to the profile's {wanted:g} Hz.")
         triggers = [row for row, label in enumerate(self.labels) if channels.is_trigger(label)]
         self._trigger = (triggers[0], TriggerChannel()) if triggers else None
         self.timeline, self.stream = Timeline(stream.name, self.sample_rate, stream.speed), stream
@@ -208,9 +196,7 @@ class LiveLoop:
         error = unit_error(measured, profile.setup.amplitude_uv if profile else TYPICAL_UV)
         if error == 1:
             return stream.microvolts
-        likely = min(
-            channels.UNIT_NAMES, key=lambda unit: abs(np.log(unit / (error * stream.microvolts[rows[0]])))
-        )
+        likely = min(channels.UNIT_NAMES, key=lambda unit: abs(np.log(unit / (error * stream.microvolts[rows[0]]))))
         notice(
             f'Stream "{stream.name}" measures {measured:.3g} uV in its declared unit, which is implausible. '
             f"Its values are taken as {channels.UNIT_NAMES[likely]}; --unit overrides this."

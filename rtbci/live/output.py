@@ -23,17 +23,12 @@ class Output:
         self.profile = profile
         self.columns = column_names(list(profile.classes))
         self.decoder = Decoder(profile)  # Compiles the kernels before any stream is opened.
-        self._control, self._command_outlet = (
-            ControlOutlet(name, self.columns[1:]),
-            MarkerOutlet(f"{name}-commands"),
-        )
+        self._control, self._command_outlet = (ControlOutlet(name, self.columns[1:]), MarkerOutlet(f"{name}-commands"))
         self._commands = Commands(profile.recipe.dwell_s, profile.recipe.command_probability)
         self._codes = list(profile.classes.values())
         self._rate = profile.sample_rate
         n_classes = len(profile.classes)
-        self._lost = (
-            [0.0] * (len(self.columns) - n_classes - 2) + [1 / n_classes] * n_classes + [State.SIGNAL_LOST]
-        )
+        self._lost = [0.0] * (len(self.columns) - n_classes - 2) + [1 / n_classes] * n_classes + [State.SIGNAL_LOST]
         self.history: deque[list[float]] = deque(maxlen=HISTORY_HOPS)
         self.unread: deque[list[float]] = deque(maxlen=HISTORY_HOPS)
         self.latencies_s: deque[float] = deque(maxlen=100)
@@ -41,22 +36,14 @@ class Output:
     def connect(self, labels: list[str], sample_rate: float, source: str) -> None:
         """Fit the decoder to the stream."""
         self.profile.rows_in(labels, source)
-        self.decoder, self._rate = (
-            Decoder(self.profile, channels=labels, sample_rate=sample_rate),
-            sample_rate,
-        )
+        self.decoder, self._rate = (Decoder(self.profile, channels=labels, sample_rate=sample_rate), sample_rate)
 
-    def push(
-        self, microvolts: Array, stamps: Array, clock_offset: float, events: Sequence[Event]
-    ) -> Decisions:
+    def push(self, microvolts: Array, stamps: Array, clock_offset: float, events: Sequence[Event]) -> Decisions:
         """Decode a chunk. Each hop goes out stamped with the time of its window's last sample."""
         first = self.decoder.consumed
         decisions = push_with_events(self.decoder, microvolts, events)
         for row in decisions.table.tolist():
-            stamp = (
-                float(stamps[min(max(round(row[0] * self._rate) - 1 - first, 0), len(stamps) - 1)])
-                + clock_offset
-            )
+            stamp = float(stamps[min(max(round(row[0] * self._rate) - 1 - first, 0), len(stamps) - 1)]) + clock_offset
             self._send(row, stamp)
             self.latencies_s.append(now() - stamp)
         return decisions

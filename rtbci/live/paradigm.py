@@ -76,9 +76,7 @@ class Script:
 class Paradigm(Script):
     """Cues in balanced random order. A trial that is paused or loses its signal is marked 1023 and comes again."""
 
-    def __init__(
-        self, codes: Sequence[int], trials_per_class: int, timing: Timing, seed: int | None = None
-    ) -> None:
+    def __init__(self, codes: Sequence[int], trials_per_class: int, timing: Timing, seed: int | None = None) -> None:
         super().__init__()
         self._codes, self._timing, self._random = list(codes), timing, random.Random(seed)
         self.total = trials_per_class * len(codes)
@@ -112,9 +110,7 @@ class Paradigm(Script):
                 if self.phase is Phase.TASK:
                     self._order.popleft()
                     self.done += 1
-                return self._enter(
-                    Phase.BETWEEN, now_s + self._random.uniform(*timing.between_s), events.TRIAL_END
-                )
+                return self._enter(Phase.BETWEEN, now_s + self._random.uniform(*timing.between_s), events.TRIAL_END)
             case Phase.PAUSED:
                 return self._enter(Phase.READY, now_s + timing.ready_s)
         self.target = None

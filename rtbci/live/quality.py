@@ -65,6 +65,5 @@ def check_channels(signal: Array, rate: float) -> list[Quality]:
         Quality.SPIKY: is_spiky(signal, rate),
     }
     return [
-        next((quality for quality, found in findings.items() if found[c]), Quality.GOOD)
-        for c in range(len(signal))
+        next((quality for quality, found in findings.items() if found[c]), Quality.GOOD) for c in range(len(signal))
     ]

@@ -120,11 +120,7 @@ class Recorder:
         try:
             if self._writer is None:
                 self._writer = GdfWriter(
-                    self.path,
-                    layout.sample_rate,
-                    layout.labels,
-                    double=layout.double,
-                    microvolts=layout.microvolts,
+                    self.path, layout.sample_rate, layout.labels, double=layout.double, microvolts=layout.microvolts
                 )
             self._journal.flush()  # First, since an append passes through a moment without an event table.
             if self._samples:
@@ -134,7 +130,9 @@ class Recorder:
                 self._decisions.flush()
         except (OSError, InputError) as error:
             if not self.problem:
-                self.problem = f"Cannot write {self.path.name}: {explain(error)} Free some space; the signal waits in memory."
+                self.problem = (
+                    f"Cannot write {self.path.name}: {explain(error)} Free some space; the signal waits in memory."
+                )
                 notice(self.problem)
         else:
             if self.problem:

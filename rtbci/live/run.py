@@ -42,12 +42,7 @@ class Run:
     """Cues go out on `cue_stream`. Closing the run closes its loop."""
 
     def __init__(
-        self,
-        loop: LiveLoop,
-        classes: dict[str, int],
-        script: Script,
-        task: Task | None,
-        cue_stream: str = CUE_STREAM,
+        self, loop: LiveLoop, classes: dict[str, int], script: Script, task: Task | None, cue_stream: str = CUE_STREAM
     ) -> None:
         self.loop, self.script, self.task = loop, script, task
         self.unsent: list[int] = []
@@ -129,9 +124,7 @@ class Run:
         output, task, script = self.loop.output, self.task, self.script
         while output and task and output.unread:
             row = output.unread.popleft()
-            moving = script.phase is Phase.FREE or (
-                script.phase is Phase.TASK and row[0] >= self._task_from_s
-            )
+            moving = script.phase is Phase.FREE or (script.phase is Phase.TASK and row[0] >= self._task_from_s)
             task.push(row[-1 - len(self._classes) : -1], row[-1] == State.DECODING, script.target, moving)
         if task and task.outcome and script.phase is Phase.TASK:
             script.cut_short()
@@ -157,16 +150,12 @@ class Run:
         if not self.loop.has_signal and not self.finished:
             message = "Waiting for the signal"
         progress = script.done / script.total if script.total else None
-        scene = Scene(
-            self._classes, self._directions, None, script.phase, script.target, None, None, message, progress
-        )
+        scene = Scene(self._classes, self._directions, None, script.phase, script.target, None, None, message, progress)
         if not task:
             return scene
         over = script.phase is Phase.BETWEEN
         hidden = script.total and script.phase not in (Phase.TASK, Phase.BETWEEN)
-        outcome = (
-            task.outcome if over and (task.outcome is Outcome.HIT or not task.options.positive_only) else None
-        )
+        outcome = task.outcome if over and (task.outcome is Outcome.HIT or not task.options.positive_only) else None
         place = np.zeros(2) if hidden else task.shown(script.target, over)
         return replace(scene, task=task.options.task, place=place, outcome=outcome)
 

@@ -40,9 +40,7 @@ class Source:
 
     def options(self) -> StreamOptions:
         """How a live loop finds it."""
-        return StreamOptions(
-            self.player.name if self.player else self.choice.stream, microvolts=self.choice.microvolts
-        )
+        return StreamOptions(self.player.name if self.player else self.choice.stream, microvolts=self.choice.microvolts)
 
     def close(self) -> None:
         """Switch off what was switched on."""

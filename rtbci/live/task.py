@@ -62,7 +62,7 @@ class Result:
 
 
 class Task:
-    """`level` is the bar and `position` the cursor; a target lies at distance 1. Gain and bias never reach the outlet."""
+    """`level` is the bar and `position` the cursor; targets lie at 1. Gain and bias never reach the outlet."""
 
     def __init__(self, classes: Sequence[str], options: FeedbackOptions) -> None:
         self.options, self.directions = options, directions(classes)
@@ -126,9 +126,7 @@ class Task:
             return None
         accuracy = self.outcomes[Outcome.HIT] / trials
         bits = bits_per_trial(accuracy, len(self.directions)) * trials
-        return Result(
-            trials, self.outcomes[Outcome.HIT], self.outcomes[Outcome.TIMEOUT], accuracy, 60 * bits / seconds
-        )
+        return Result(trials, self.outcomes[Outcome.HIT], self.outcomes[Outcome.TIMEOUT], accuracy, 60 * bits / seconds)
 
     def _decide(self, outcome: Outcome) -> None:
         self.outcome = outcome

@@ -78,19 +78,13 @@ class Participant:
         times_s, self._sample = numbers / self.sample_rate, self._sample + n
         step = 1 / (_REACTION_S * self.sample_rate)
         wanted = np.outer(self._intent, numbers < self._intent_until)
-        suppression, self._suppression_state = lfilter(
-            [step], [1, step - 1], wanted, zi=self._suppression_state
-        )
+        suppression, self._suppression_state = lfilter([step], [1, step - 1], wanted, zi=self._suppression_state)
         rhythms = (self._noise(self._rhythms, len(self._rhythm_gains), n) * self._rhythm_gains).T
         signal = self._spread @ (rhythms.reshape(len(_RHYTHMS), -1, n).sum(axis=0) * (1 - suppression))
         parts = self._noise(self._background, len(_BACKGROUND_CORNERS_HZ) * len(signal), n).T
         signal += _BACKGROUND_PART_UV * parts.reshape(-1, *signal.shape).sum(axis=0)
-        signal *= 1.4 ** (
-            self._drift * np.outer(self._places[:, 0], np.sin(2 * np.pi * times_s / _DRIFT_PERIOD_S))
-        )
-        return np.asarray(
-            signal + np.outer(_BLINK_UV * np.exp(self._places[:, 1] - 1.5), self._blinks(times_s))
-        )
+        signal *= 1.4 ** (self._drift * np.outer(self._places[:, 0], np.sin(2 * np.pi * times_s / _DRIFT_PERIOD_S)))
+        return np.asarray(signal + np.outer(_BLINK_UV * np.exp(self._places[:, 1] - 1.5), self._blinks(times_s)))
 
     def _noise(self, bank: IirBank, n_signals: int, n: int) -> Array:
         block = self._random.standard_normal((n, n_signals))

@@ -27,7 +27,8 @@ class SelfCued:
 
     def next(self, n: int) -> tuple[Array, list[Event]]:
         """`n` samples, and their events counted from the first of them."""
-        first, pieces, events = self._sample, [], []
+        first, pieces = self._sample, []
+        events: list[Event] = []
         while True:
             if not self._coming:
                 self._plan_round()
@@ -49,10 +50,7 @@ class SelfCued:
 
 
 def simulate_recording(
-    participant: Participant,
-    trials_per_class: int,
-    codes: Sequence[int] = LEFT_AND_RIGHT,
-    seed: int | None = None,
+    participant: Participant, trials_per_class: int, codes: Sequence[int] = LEFT_AND_RIGHT, seed: int | None = None
 ) -> Recording:
     """A whole calibration, made in an instant."""
     length = round(trials_per_class * len(codes) * TRIAL_S * participant.sample_rate)

@@ -62,11 +62,7 @@ class Faults:
             true,
             labels=[""] * len(labels) if "no-labels" in self._kinds else labels,
             sample_rate=true.sample_rate * (2 if "wrong-rate" in self._kinds else 1),
-            sample_type="int32"
-            if "integers" in self._kinds
-            else "double64"
-            if "doubles" in self._kinds
-            else "float32",
+            sample_type="int32" if "integers" in self._kinds else "double64" if "doubles" in self._kinds else "float32",
         )
 
     def during(self, kinds: tuple[str, ...], times_s: Array) -> Array:

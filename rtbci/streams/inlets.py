@@ -23,9 +23,7 @@ class StreamLost(Exception):
 
 def _open(found: Found) -> tuple[pylsl.StreamInlet, pylsl.StreamInfo]:
     remote = found.host != socket.gethostname()
-    inlet = pylsl.StreamInlet(
-        found.info, recover=False, processing_flags=pylsl.proc_clocksync if remote else 0
-    )
+    inlet = pylsl.StreamInlet(found.info, recover=False, processing_flags=pylsl.proc_clocksync if remote else 0)
     try:
         if remote:
             inlet.time_correction(_OPEN_S)  # The first estimate takes a while; later ones are ready at once.

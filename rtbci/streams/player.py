@@ -58,13 +58,7 @@ class Player:
     """Opens its streams at once, and plays in a thread after `start`. With `wait`, it begins at the first consumer."""
 
     def __init__(
-        self,
-        name: str,
-        source: Source,
-        signal: SignalFormat,
-        *,
-        wait: bool = False,
-        faults: Sequence[Fault] = (),
+        self, name: str, source: Source, signal: SignalFormat, *, wait: bool = False, faults: Sequence[Fault] = ()
     ) -> None:
         if not 0.01 <= signal.speed <= 10_000:
             raise InputError(f"--speed {signal.speed:g} is not allowed: it should be from 0.01 to 10000.")
@@ -134,9 +128,7 @@ class Player:
                 self._await_consumer()
                 origin = now() - numbers[-1] / pace
             if faults.during(("stall",), times_s).any():  # Late, not lost: all of it follows at once.
-                while faults.during(
-                    ("stall",), np.array([max((now() - origin) * pace / rate, times_s[-1])])
-                ).any():
+                while faults.during(("stall",), np.array([max((now() - origin) * pace / rate, times_s[-1])])).any():
                     if self._stopping.wait(0.01):
                         return
             stamps = origin + clock_offset + numbers / pace

@@ -33,9 +33,7 @@ class MarkerReceiver:
         """Open the stream if it is among these and is not open already."""
         fitting = [stream for stream in called(streams, name) if not stream.is_signal]
         if len(fitting) > 1 and not self.connected:
-            raise InputError(
-                f"There is more than one marker stream: {listing(fitting)}. Choose with --markers."
-            )
+            raise InputError(f"There is more than one marker stream: {listing(fitting)}. Choose with --markers.")
         if len(fitting) == 1 and not (self.connected and fitting[0].info.uid() == self._uid):
             with suppress(StreamLost):
                 self._inlet, self._uid = MarkerInlet(fitting[0]), fitting[0].info.uid()
@@ -140,12 +138,7 @@ class Receiver:
         self.markers.connect(self.seen, self._marker_name or f"{found.name}-markers")
         self.description = self.description or inlet.description
         inlet.subscribe()
-        self._link, self._uid, self._last_data, self.problem = (
-            (inlet, order),
-            found.info.uid(),
-            time.monotonic(),
-            "",
-        )
+        self._link, self._uid, self._last_data, self.problem = ((inlet, order), found.info.uid(), time.monotonic(), "")
         self._linked.set()
 
 
@@ -159,11 +152,7 @@ def _order(first: Description, again: Description) -> list[int] | None:
     ):
         order = [again.labels.index(label) for label in first.labels]
         again = replace(again, labels=first.labels, microvolts=[again.microvolts[i] for i in order])
-    if (again.labels, again.sample_rate, again.microvolts) != (
-        first.labels,
-        first.sample_rate,
-        first.microvolts,
-    ):
+    if (again.labels, again.sample_rate, again.microvolts) != (first.labels, first.sample_rate, first.microvolts):
         raise InputError(
             f'Stream "{again.name}" came back with other channels, units or rate ({listing(again.labels, 12)} at '
             f"{again.sample_rate:g} Hz). Restore its settings, or start again."

@@ -27,9 +27,7 @@ def fit_gain(scores: Array, labels: Array) -> float:
 
 def sustained(activity: Array, dwell_hops: int) -> Array:
     """The level that `activity` kept for a whole dwell time, along its last axis; NaN where any hop is NaN."""
-    return np.asarray(
-        sliding_window_view(activity, min(dwell_hops, activity.shape[-1]), axis=-1).min(axis=-1)
-    )
+    return np.asarray(sliding_window_view(activity, min(dwell_hops, activity.shape[-1]), axis=-1).min(axis=-1))
 
 
 def activations_per_minute(levels: Array, threshold: float) -> float:

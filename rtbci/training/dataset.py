@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -75,10 +76,7 @@ class Dataset:
 
     def features(self, recipe: Recipe, arrays: Arrays) -> tuple[Array, Array]:
         """Features and states of all hops, as the live decoder would have them. Do not write to them."""
-        key = (
-            recipe.model_dump_json(include={"features", "artifact_gate"}),
-            *(a.tobytes() for a in arrays.values()),
-        )
+        key = (recipe.model_dump_json(include={"features", "artifact_gate"}), *(a.tobytes() for a in arrays.values()))
         if key not in self._features:
             while sum(features.nbytes for features, _ in self._features.values()) > _CACHE_BYTES:
                 del self._features[next(iter(self._features))]
@@ -94,7 +92,7 @@ class Dataset:
             raise InputError(f"Recipe {recipe.name} cannot work on this signal: {error}.") from None
         cuts = sorted({*range(0, length, round(_PUSH_S * rate)), *session.gaps, length})
         parts = []
-        for start, stop in zip(cuts, cuts[1:]):
+        for start, stop in pairwise(cuts):
             self.tick()
             if start in session.gaps:
                 extractor.gap()
@@ -127,9 +125,7 @@ def build_dataset(
     grids = []
     for recording, own in zip([*recordings, *rest_recordings], trials):
         if recording.sample_rate != rate:
-            raise InputError(
-                f"{recording.name} has {recording.sample_rate:g} Hz, but {first.name} has {rate:g} Hz."
-            )
+            raise InputError(f"{recording.name} has {recording.sample_rate:g} Hz, but {first.name} has {rate:g} Hz.")
         labelled = channels.rename(recording.channels, channel_names, recording.name)
         signal = recording.load(channels.match(inputs.labels, labelled, recording.name, "training"))
         gaps = [e.sample for e in recording.events if e.code == NEW_RUN and e.sample < recording.n_samples]
@@ -155,7 +151,5 @@ def _refuse_repeats(sessions: list[Session], recordings: Sequence[Recording]) ->
     for session, recording in zip(sessions, recordings):
         mark = session.signal[0, :10_000].tobytes()
         if mark in seen:
-            raise InputError(
-                f"{recording.name} holds the same signal as {seen[mark]}; give each recording once."
-            )
+            raise InputError(f"{recording.name} holds the same signal as {seen[mark]}; give each recording once.")
         seen[mark] = recording.name

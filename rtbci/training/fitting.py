@@ -78,15 +78,11 @@ def fit(recipe: Recipe, data: Dataset, trials: Array) -> Fit:
         arrays |= nest("model.0", fit_model(recipe, recipe.classifier, epochs.rows(steps), data.n_classes))
     if recipe.rest:
         steady = _conditioned(data, raw, states, arrays["centre"], 0.0, recipe.response_s)
-        arrays |= _fit_rest(
-            recipe, data, trials, replace(epochs, features=steady).rows(steps), steady, states
-        )
+        arrays |= _fit_rest(recipe, data, trials, replace(epochs, features=steady).rows(steps), steady, states)
     return Fit(recipe, spatial, arrays, steps, score_step, chosen)
 
 
-def cross_validate(
-    recipe: Recipe, data: Dataset, trials: Array, on_fold: Callable[[], None] = lambda: None
-) -> HeldOut:
+def cross_validate(recipe: Recipe, data: Dataset, trials: Array, on_fold: Callable[[], None] = lambda: None) -> HeldOut:
     """Fit on four fifths of `trials` at a time, and run the decoder's own controller over the rest."""
     scores = np.zeros((*data.grid.shape, data.n_classes))
     at_score_time = np.zeros((len(data.grid), data.n_classes))
@@ -126,9 +122,7 @@ def _replay(fitted: Fit, data: Dataset, trials: Array) -> tuple[Array, Array]:
     has_memory = recipe.timing == "cued" or recipe.adaptation_s or recipe.smoothing_s or recipe.rest
     for session in data.sessions:
         data.tick()
-        controller = Controller(
-            recipe, fitted.arrays, data.setup.sample_rate, features.shape[1], data.n_classes
-        )
+        controller = Controller(recipe, fitted.arrays, data.setup.sample_rate, features.shape[1], data.n_classes)
         hops = np.arange(session.hops.start, session.hops.stop)
         for cue in np.intersect1d(cues, hops):
             controller.cue(int(cue) - session.hops.start)
@@ -160,14 +154,10 @@ def _estimate_open_values(recipe: Recipe, data: Dataset, trials: Array, spatial:
     features = list(recipe.features)
     for index, options in enumerate(features):
         if "estimate" in options.model_dump().values():
-            signals = list(
-                trial_signals(data, options.bands_hz[0], options.order, 0.5, 0.5 + options.window_s)
-            )
+            signals = list(trial_signals(data, options.bands_hz[0], options.order, 0.5, 0.5 + options.window_s))
             some = [spatial[f"spatial.{index}"][0] @ signals[trial][:, ::factor] for trial in trials[:40]]
             shortest = min(signal.shape[1] for signal in some)
-            features[index] = options.tuned(
-                np.vstack([s[:, :shortest] for s in some]), data.setup.sample_rate / factor
-            )
+            features[index] = options.tuned(np.vstack([s[:, :shortest] for s in some]), data.setup.sample_rate / factor)
     return recipe.model_copy(update={"features": features})
 
 
@@ -180,28 +170,18 @@ def _fit_cued(recipe: Recipe, data: Dataset, epochs: Epochs) -> tuple[Arrays, sl
         data.tick()
         own = slice(start, start + _CUED_STEPS_PER_MODEL)
         pooled = slice(max(own.start - _CUED_POOLED_STEPS, 0), own.stop + _CUED_POOLED_STEPS)
-        arrays |= nest(
-            f"model.{index}", fit_model(recipe, recipe.classifier, epochs.rows(pooled), data.n_classes)
-        )
+        arrays |= nest(f"model.{index}", fit_model(recipe, recipe.classifier, epochs.rows(pooled), data.n_classes))
         probes.append(probe(recipe, epochs, pooled, own))
     scores = np.concatenate(probes, axis=1)
-    above_chance = (
-        uniform_filter1d(hits(scores, epochs.labels).mean(axis=0), 5, mode="nearest") - 1 / data.n_classes
-    )
+    above_chance = uniform_filter1d(hits(scores, epochs.labels).mean(axis=0), 5, mode="nearest") - 1 / data.n_classes
     weights = np.maximum(above_chance, 0) ** 2 if above_chance.max() > 0 else np.ones(n_steps)
     arrays["cued.weights"] = weights / weights.sum()
     used = np.flatnonzero(weights)
     summed = np.cumsum(scores * weights[:, None], axis=1)
-    return (
-        arrays,
-        slice(used[0], used[-1] + 1),
-        int(used[0] + separation(summed, epochs.labels)[used[0] :].argmax()),
-    )
+    return (arrays, slice(used[0], used[-1] + 1), int(used[0] + separation(summed, epochs.labels)[used[0] :].argmax()))
 
 
-def _fit_rest(
-    recipe: Recipe, data: Dataset, trials: Array, imagery: Rows, features: Array, states: Array
-) -> Arrays:
+def _fit_rest(recipe: Recipe, data: Dataset, trials: Array, imagery: Rows, features: Array, states: Array) -> Arrays:
     owners = data.rest_owners(rest_settling_s(recipe))
     usable = (owners >= 0) & (states == State.DECODING)
     if usable.sum() * HOP_S < _MIN_REST_S:
@@ -212,6 +192,4 @@ def _fit_rest(
     hops = np.flatnonzero(usable & np.isin(owners, trials))
     rest = Rows(features[hops], np.full(len(hops), data.n_classes), owners[hops])
     rows = Rows(*(np.concatenate(pair) for pair in zip(imagery, rest)))
-    return nest(
-        "rest", fit_model(recipe, REST_CLASSIFIER, rows, data.n_classes + 1) | {"threshold": np.zeros(1)}
-    )
+    return nest("rest", fit_model(recipe, REST_CLASSIFIER, rows, data.n_classes + 1) | {"threshold": np.zeros(1)})

@@ -47,19 +47,12 @@ def choose_inputs(recipe: Recipe, recording: Recording, names: list[str]) -> Inp
         picks = [i for i in picks if alive[i]]
     gated = [i for i in picks if not spiky[i]] or picks
     if odd := [names[i] for i in picks if i not in gated]:
-        notice(
-            f"{listing(odd)} shows spikes all the time, as ECG does{'' if named else ', and was left out'}."
-        )
+        notice(f"{listing(odd)} shows spikes all the time, as ECG does{'' if named else ', and was left out'}.")
         picks = picks if named else gated
     eeg = [i for i, name in enumerate(names) if i in picks or (alive[i] and not spiky[i] and is_eeg(name))]
     eog = [i for i, name in enumerate(names) if recipe.eog_regression and alive[i] and is_eog(name)]
-    variants = [
-        recipe,
-        *(recipe.changed({name: value}) for name, values in recipe.search.items() for value in values),
-    ]
-    matrices = [
-        fixed_filter(options, picks, names, eeg) for variant in variants for options in variant.features
-    ]
+    variants = [recipe, *(recipe.changed({name: value}) for name, values in recipe.search.items() for value in values)]
+    matrices = [fixed_filter(options, picks, names, eeg) for variant in variants for options in variant.features]
     used = sorted({*picks, *eog, *np.nonzero(np.vstack(matrices))[1].tolist()})
     places = ([used.index(i) for i in group if i in used] for group in (picks, gated, eeg, eog))
     return Inputs([names[i] for i in used], *places)
@@ -78,9 +71,7 @@ def pick_channels(recipe: Recipe, labels: list[str], source: str) -> list[int]:
     advice = "Choose others with --channels, or name them in order with --channel-names."
     picks = match(wanted, labels, source, f"recipe {recipe.name}", advice)
     if eyes := [labels[i] for i in picks if is_eog(labels[i])]:
-        raise InputError(
-            f"{listing(eyes)}: EOG is never classified, since eye movements would pass for control."
-        )
+        raise InputError(f"{listing(eyes)}: EOG is never classified, since eye movements would pass for control.")
     if len(set(picks)) < len(picks):
         raise InputError(f"The channels {listing(wanted)} name one channel twice.")
     return picks

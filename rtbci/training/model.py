@@ -41,16 +41,12 @@ def prepare(recipe: Recipe, rows: Rows) -> tuple[Arrays, Rows]:
     if recipe.band_weighting:
         n_bands = len(recipe.features[0].bands_hz)
         in_bands = len(recipe.features) == 1 and len(mean) % n_bands == 0
-        gain *= _band_weights(
-            rows._replace(features=(rows.features - mean) * gain), n_bands if in_bands else 1
-        )
+        gain *= _band_weights(rows._replace(features=(rows.features - mean) * gain), n_bands if in_bands else 1)
     arrays, scaled = {"mean": mean, "gain": gain}, (rows.features - mean) * gain
     count = min(recipe.selection_count, *scaled.shape)
     if recipe.selection == "t-test":
         # Between-class over total variance ranks features as Student's t does, and as F does for more classes.
-        between = sum(
-            np.mean(own := rows.labels == k) * scaled[own].mean(axis=0) ** 2 for k in np.unique(rows.labels)
-        )
+        between = sum(np.mean(own := rows.labels == k) * scaled[own].mean(axis=0) ** 2 for k in np.unique(rows.labels))
         best = np.argsort(-between / (scaled.var(axis=0) + 1e-100), kind="stable")[:count]
         arrays["projection"] = (np.arange(len(mean))[:, None] == best).astype(float)
     elif recipe.selection == "pca":
@@ -91,7 +87,5 @@ def fit_model(recipe: Recipe, classifier: ClassifierOptions, rows: Rows, n_class
         try:
             fitted = classifier.estimator(rows.features, n_classes).fit(rows.features, rows.labels)
         except np.linalg.LinAlgError as error:
-            raise InputError(
-                f"The classifier {classifier.kind} cannot be fitted to these features: {error}"
-            ) from None
+            raise InputError(f"The classifier {classifier.kind} cannot be fitted to these features: {error}") from None
     return arrays | classifier.export(fitted, rows.features, rows.labels)

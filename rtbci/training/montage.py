@@ -22,9 +22,7 @@ def fixed_filter(options: FeatureOptions, picks: list[int], labels: list[str], e
                 f'spatial = "bipolar" needs one of references for each of the {len(picks)} channels; '
                 f"references = {options.references} has {len(options.references)}."
             )
-        matrix -= np.eye(len(labels))[
-            match(options.references, labels, "The recording", "the bipolar filter")
-        ]
+        matrix -= np.eye(len(labels))[match(options.references, labels, "The recording", "the bipolar filter")]
     elif options.spatial == "common-average":
         matrix[:, eeg] -= 1 / len(eeg)
     elif options.spatial in _RADIUS_M:
@@ -33,9 +31,7 @@ def fixed_filter(options: FeatureOptions, picks: list[int], labels: list[str], e
             closeness = 1 / np.array(list(distances.values()))
             row[list(distances)] -= closeness / closeness.sum()
     if not np.abs(matrix).sum(axis=1).all():
-        raise InputError(
-            f'spatial = "{options.spatial}" subtracts a channel from itself, which leaves nothing.'
-        )
+        raise InputError(f'spatial = "{options.spatial}" subtracts a channel from itself, which leaves nothing.')
     return matrix
 
 
@@ -44,9 +40,7 @@ def _positions() -> dict[str, Array]:
     from mne.channels import get_builtin_montages, make_standard_montage
 
     name = next(name for name in ("colin27_1005", "standard_1005") if name in get_builtin_montages())
-    return {
-        key(label): place for label, place in make_standard_montage(name).get_positions()["ch_pos"].items()
-    }
+    return {key(label): place for label, place in make_standard_montage(name).get_positions()["ch_pos"].items()}
 
 
 def _neighbours(pick: int, labels: list[str], eeg: list[int], radius_m: float) -> dict[int, float]:

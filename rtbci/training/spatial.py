@@ -30,9 +30,7 @@ def fit_spatial(recipe: Recipe, data: Dataset, trials: Array) -> Arrays:
         for band in options.filter_bands():
             if options.spatial == "csp":
                 covariances = base @ _covariances(data, band, options.order)[trials] @ base.T
-                matrices.append(
-                    common_spatial_patterns(covariances, data.labels[trials], options.components) @ base
-                )
+                matrices.append(common_spatial_patterns(covariances, data.labels[trials], options.components) @ base)
             else:
                 matrices.append(base)
         arrays[f"spatial.{index}"] = np.array(matrices)
@@ -50,9 +48,7 @@ def common_spatial_patterns(covariances: Array, labels: Array, count: int) -> Ar
     mean = shapes.mean(axis=0)
     values, vectors = np.linalg.eigh(mean)
     whitening = (vectors / np.sqrt(values + _WHITENING_RIDGE)).T
-    contrasts = [
-        whitening @ (shapes[labels == label].mean(axis=0) - mean) @ whitening.T for label in np.unique(labels)
-    ]
+    contrasts = [whitening @ (shapes[labels == label].mean(axis=0) - mean) @ whitening.T for label in np.unique(labels)]
     filters = np.linalg.eigh(sum(contrast @ contrast for contrast in contrasts))[1].T[-count:] @ whitening
     # The ridge left them short of white. Directions that hold no signal at all stay small.
     values, vectors = np.linalg.eigh(filters @ mean @ filters.T)

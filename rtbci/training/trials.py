@@ -36,9 +36,7 @@ def default_classes(recordings: Sequence[Recording]) -> dict[str, int]:
     classes = {name: code for name, code in codes.GRAZ_CLASSES.items() if code in present}
     names = listing(recording.name for recording in recordings)
     if len(classes) == 1:
-        raise InputError(
-            f"{names}: there are cues of one class only ({listing(classes)}); at least two are needed."
-        )
+        raise InputError(f"{names}: there are cues of one class only ({listing(classes)}); at least two are needed.")
     if not classes:
         raise InputError(f"{names}: there are no cues 769 to 772. {_advice(recordings)}")
     return classes
@@ -50,9 +48,7 @@ def _advice(recordings: Sequence[Recording]) -> str:
         return "The cues are 783, whose classes are in a separate file: pass it with --labels."
     if not found:
         return "There are no events at all."
-    return (
-        f"The markers are: {listing(found, 20)}. Say which are cues with --classes left=MARKER,right=MARKER."
-    )
+    return f"The markers are: {listing(found, 20)}. Say which are cues with --classes left=MARKER,right=MARKER."
 
 
 def labelled(recording: Recording, labels: Sequence[int]) -> Recording:
@@ -106,11 +102,7 @@ def require_trials(recording: Recording, classes: dict[str, int]) -> list[Trial]
 
 def _end(cue: Event, start: Event, borders: list[int], crosses: list[int], rate: float) -> int:
     earliest = cue.sample + _SHORTEST_TASK_S * rate
-    stated = [
-        cue.sample + cue.duration,
-        start.sample + start.duration,
-        *crosses[bisect_left(crosses, earliest) :][:1],
-    ]
+    stated = [cue.sample + cue.duration, start.sample + start.duration, *crosses[bisect_left(crosses, earliest) :][:1]]
     limits = [borders[bisect_right(borders, cue.sample)], cue.sample + round(LONGEST_TRIAL_S * rate)]
     return min(limits + [sample for sample in stated if sample >= earliest])
 

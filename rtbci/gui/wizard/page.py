@@ -50,8 +50,8 @@ class Page(QWidget):
     next_text = "Next"
     needs_stream = False
 
-    go_on = pyqtSignal()
-    problem = pyqtSignal(str)
+    go_on = pyqtSignal(arguments=[])
+    problem = pyqtSignal(str, arguments=["message"])
 
     def __init__(self, session: Session) -> None:
         super().__init__()

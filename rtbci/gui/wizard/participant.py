@@ -25,9 +25,7 @@ class ParticipantPage(Page):
         self.code = QLineEdit(session.plan.participant)
         self.code.setPlaceholderText("A code such as p01, not a name")
         self.code.setMaxLength(60)
-        self.classes = [
-            (QCheckBox(), QLineEdit(name), QLineEdit(str(code))) for name, code in GRAZ_CLASSES.items()
-        ]
+        self.classes = [(QCheckBox(), QLineEdit(name), QLineEdit(str(code))) for name, code in GRAZ_CLASSES.items()]
         grid = QGridLayout()
         grid.addWidget(label("Name", "muted"), 0, 1)
         grid.addWidget(label("Marker", "muted"), 0, 2)
@@ -49,12 +47,8 @@ class ParticipantPage(Page):
         self._markers.setText("")
         if self.session.from_files:
             recordings = [read_recording(path) for path in plan.recordings]
-            found = Counter(
-                event.text or str(event.code) for recording in recordings for event in recording.events
-            )
-            self._markers.setText(
-                f"Markers found: {listing((f'{m[:20]} ({n})' for m, n in found.most_common()), 12)}"
-            )
+            found = Counter(event.text or str(event.code) for recording in recordings for event in recording.events)
+            self._markers.setText(f"Markers found: {listing((f'{m[:20]} ({n})' for m, n in found.most_common()), 12)}")
             present = {event.code for recording in recordings for event in recording.events}
             classes = classes or {name: code for name, code in GRAZ_CLASSES.items() if code in present}
             self._show_channels(recordings[0].channels)
@@ -79,12 +73,8 @@ class ParticipantPage(Page):
         plan.participant = self.code.text().strip()
         ticked = [f"{name.text()}={marker.text()}" for use, name, marker in self.classes if use.isChecked()]
         plan.classes = parse_classes(",".join(ticked))
-        names = rename(
-            self._labels, [self._cell(i, 1).text() for i in range(len(self._labels))], "the source"
-        )
-        used = [
-            name for i, name in enumerate(names) if self._cell(i, 0).checkState() == Qt.CheckState.Checked
-        ]
+        names = rename(self._labels, [self._cell(i, 1).text() for i in range(len(self._labels))], "the source")
+        used = [name for i, name in enumerate(names) if self._cell(i, 0).checkState() == Qt.CheckState.Checked]
         if not used:
             raise InputError("Tick at least one channel.")
         plan.channel_names = names
@@ -98,9 +88,7 @@ class ParticipantPage(Page):
 
     def _show_classes(self, classes: dict[str, int]) -> None:
         others = [
-            (name, code)
-            for name, code in GRAZ_CLASSES.items()
-            if name not in classes and code not in classes.values()
+            (name, code) for name, code in GRAZ_CLASSES.items() if name not in classes and code not in classes.values()
         ]
         for (use, name_box, marker), (name, code) in zip(self.classes, [*classes.items(), *others]):
             use.setChecked(name in classes)

@@ -32,7 +32,7 @@ class RecordingPage(Page):
         self.trials.setValue(session.plan.trials)
         self.start = button("Start", self._start, "primary")
         self.pause = button("Pause", self._toggle_pause)
-        self.skip = button("End the break", lambda: self.view.run and self.view.run.script.cut_short())
+        self.skip = button("End the break", self._end_break)
         self.stop = button("Stop and keep", self.view.stop)
         self.status, self._recording = label(), label(role="muted")
         self._screen.activated.connect(lambda choice: self.view.show_on(choice) if self._running else None)
@@ -40,9 +40,7 @@ class RecordingPage(Page):
         self.view.ended.connect(self._ended)
         settings = label("Trials a class", wrap=False), self.trials, self._screen
         controls = row(*settings, STRETCH, self.skip, self.pause, self.stop, self.start)
-        self.setLayout(
-            column(controls, (self.view, 1), self._bar, row((self.status, 1), (self._recording, 1)))
-        )
+        self.setLayout(column(controls, (self.view, 1), self._bar, row((self.status, 1), (self._recording, 1))))
 
     @property
     def _running(self) -> bool:
@@ -68,9 +66,7 @@ class RecordingPage(Page):
         if run:
             self.pause.setText("Go on" if run.script.paused else "Pause")
             self._bar.setValue(1000 * run.script.done // run.script.total)
-            progress = (
-                f"{run.script.done} of {run.script.total} trials done. P pauses; Esc leaves full screen."
-            )
+            progress = f"{run.script.done} of {run.script.total} trials done. P pauses; Esc leaves full screen."
             self._recording.setText(state.recording)
         else:
             minutes = Timing().run_s(self.trials.value() * len(plan.classes or LEFT_AND_RIGHT)) / 60
@@ -96,6 +92,10 @@ class RecordingPage(Page):
             self.problem.emit(explain(error))
         else:
             self.view.show_on(self._screen.currentIndex())
+
+    def _end_break(self) -> None:
+        if self.view.run:
+            self.view.run.script.cut_short()
 
     def _toggle_pause(self) -> None:
         if self.view.run:

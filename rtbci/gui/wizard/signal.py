@@ -41,9 +41,7 @@ class SignalPage(Page):
             (card(label("Signal, 1 to 40 Hz", "heading"), self._traces), 3),
             (card(label("Spectrum", "heading"), self._spectrum), 2),
         )
-        verdicts = card(
-            self.summary, self.verdicts, row((label("The amplifier's unit", "muted"), 1), self.unit)
-        )
+        verdicts = card(self.summary, self.verdicts, row((label("The amplifier's unit", "muted"), 1), self.unit))
         self.setLayout(row((plots, 1), (verdicts, 1)))
 
     def refresh(self) -> bool:
@@ -56,9 +54,7 @@ class SignalPage(Page):
             set_role(self.summary, "muted")
             return False
         names = rename(loop.labels, plan.channel_names, "the source")
-        rows = [
-            i for i, name in enumerate(names) if (name in plan.channels if plan.channels else is_eeg(name))
-        ]
+        rows = [i for i, name in enumerate(names) if (name in plan.channels if plan.channels else is_eeg(name))]
         signal, names = signal[rows], [names[i] for i in rows]
         # With many channels, the traces follow the row that is chosen in the table.
         first = max(self.verdicts.currentRow(), 0) // MOST_TRACES * MOST_TRACES

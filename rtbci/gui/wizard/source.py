@@ -13,9 +13,7 @@ class SourcePage(Page):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.form = SourceForm(
-            session.choice, session.plan.recordings, "Recordings on disk", several_files=True
-        )
+        self.form = SourceForm(session.choice, session.plan.recordings, "Recordings on disk", several_files=True)
         self.setLayout(column(card(self.form)))
 
     def refresh(self) -> bool:

@@ -14,7 +14,9 @@ from rtbci.training.train import Cancelled
 class TrainingPage(Page):
     step = "Training"
     title = "Training"
-    help = "The participant can rest. Each trial is tested on a decoder that has not seen it, to get an honest accuracy."
+    help = (
+        "The participant can rest. Each trial is tested on a decoder that has not seen it, to get an honest accuracy."
+    )
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -25,8 +27,7 @@ class TrainingPage(Page):
         self._share, self._failure = 0.0, ""
         self.setLayout(
             column(
-                card(self.status, self._files, self._bar, row(STRETCH, self.again, self.cancel), spacing=14),
-                STRETCH,
+                card(self.status, self._files, self._bar, row(STRETCH, self.again, self.cancel), spacing=14), STRETCH
             )
         )
 

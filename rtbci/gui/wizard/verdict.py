@@ -16,9 +16,7 @@ class VerdictPage(Page):
         self.headline, self.figures, self.advice = label(), label(), label(role="muted")
         self.more = button("Record more trials", lambda: None)
         self._accuracy, self._erd, self._legend = AccuracyPlot(), ErdPlot(), label(role="muted")
-        words = card(
-            row((column(self.headline, self.figures, self.advice, spacing=4), 1), self.more, spacing=24)
-        )
+        words = card(row((column(self.headline, self.figures, self.advice, spacing=4), 1), self.more, spacing=24))
         accuracy = card(label("Accuracy over the trial", "heading"), (self._accuracy, 1))
         erd = card(label("ERD/ERS: frequency (Hz) over time (s)", "heading"), (self._erd, 1), self._legend)
         self.setLayout(column(words, (row((accuracy, 2), (erd, 3)), 1)))

@@ -23,11 +23,7 @@ class Wizard(Window):
     def __init__(self, plan: Plan, choice: SourceChoice) -> None:
         super().__init__("rtbci: calibration", 1180, 700)
         self.session = session = Session(plan, choice)
-        self._recording, self._training, verdict = (
-            RecordingPage(session),
-            TrainingPage(session),
-            VerdictPage(session),
-        )
+        self._recording, self._training, verdict = (RecordingPage(session), TrainingPage(session), VerdictPage(session))
         self.pages: list[Page] = [SourcePage(session), ParticipantPage(session), SignalPage(session)]
         self.pages += [self._recording, self._training, verdict, SavePage(session)]
         self.page = self.pages[0]
@@ -45,12 +41,7 @@ class Wizard(Window):
         sidebar = card(*self._steps, STRETCH, role="sidebar", spacing=2)
         sidebar.setFixedWidth(190)
         body = column(
-            self._title,
-            self._help,
-            self.banner,
-            (self._stack, 1),
-            row(self.back, STRETCH, self.next),
-            margin=22,
+            self._title, self._help, self.banner, (self._stack, 1), row(self.back, STRETCH, self.next), margin=22
         )
         self.setLayout(row(sidebar, (body, 1), spacing=0))
         self._leaving = False
@@ -82,9 +73,7 @@ class Wizard(Window):
                 self.tell(notices)
 
     def _go_back(self) -> None:
-        earlier = [
-            page for page in self._route()[: self._route().index(self.page)] if page is not self._training
-        ]
+        earlier = [page for page in self._route()[: self._route().index(self.page)] if page is not self._training]
         with self.attempt():
             self._show(earlier[-1])
 
@@ -92,9 +81,7 @@ class Wizard(Window):
         if not self.session.from_files:
             self._show(self._recording)
         elif paths := ask_for_recordings(self, several=True):
-            self.session.plan.recordings += [
-                path for path in paths if path not in self.session.plan.recordings
-            ]
+            self.session.plan.recordings += [path for path in paths if path not in self.session.plan.recordings]
             self._show(self._training)
 
     def _show(self, page: Page) -> None:

@@ -1,0 +1,61 @@
+"""Simulated signals and timing."""
+
+import time
+from collections.abc import Callable, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from rtbci import Decoder
+from rtbci.arrays import Array
+from rtbci.formats.recording import Recording
+from rtbci.profile import Profile
+from rtbci.recipe import load_recipe
+from rtbci.simulation.participant import Participant
+from rtbci.simulation.session import simulate_recording
+from rtbci.training.train import train
+
+Table = list[list[str]]
+
+
+def recording(n_channels: int = 3, rate: float = 250.0, trials_per_class: int = 10) -> Recording:
+    """C3, Cz and C4; or, for more channels, random mixtures of them with noise, under labels that mean nothing."""
+    own = simulate_recording(
+        Participant(sample_rate=rate, channels=["C3", "Cz", "C4"], seed=0), trials_per_class, seed=0
+    )
+    if n_channels == 3:
+        return own
+    random = np.random.default_rng(0)
+    signal = random.standard_normal((n_channels, 3)) @ own.signal + 5 * random.standard_normal(
+        (n_channels, own.n_samples)
+    )
+    return Recording.from_signal("simulated", rate, [f"E{i}" for i in range(n_channels)], signal, own.events)
+
+
+def profile(method: str, source: Recording, **changes: Any) -> Profile:
+    """A profile trained on the recording."""
+    return train(load_recipe(method, changes), [source])
+
+
+def feeder(consume: Callable[[Array], object], source: Recording) -> Callable[[], object]:
+    """A function that hands `consume` the next 0.1 s at each call."""
+    hop = round(source.sample_rate / 10)
+    chunks = cycle([source.signal[:, i * hop : (i + 1) * hop].copy() for i in range(160)])
+    return lambda: consume(next(chunks))
+
+
+def decoder_hop(trained: Profile, source: Recording) -> Callable[[], object]:
+    """A whole `Decoder.push` of one hop."""
+    return feeder(Decoder(trained).push, source)
+
+
+def seconds_each(calls: Sequence[Callable[[], object]], rounds: int = 15, batch: int = 32) -> list[float]:
+    """The time of one call of each function: the median over batches, which take turns so that load hits all alike."""
+    times = np.empty((rounds + 1, len(calls)))
+    for turn, index in np.ndindex(times.shape):
+        start = time.perf_counter()
+        for _ in range(batch):
+            calls[index]()
+        times[turn, index] = (time.perf_counter() - start) / batch
+    return np.median(times[1:], axis=0).tolist()
