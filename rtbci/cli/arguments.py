@@ -1,6 +1,5 @@
 """Arguments that several commands share."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,14 +10,8 @@ from rtbci.errors import InputError
 
 
 def number(low: float, high: float, help: str) -> Any:
-    """An option for a number in a range. Typer's own range lets nan through."""
-
-    def finite(value: float | None) -> float | None:
-        if value is not None and math.isnan(value):
-            raise typer.BadParameter("nan is not a number.")
-        return value
-
-    return typer.Option(min=low, max=high, callback=finite, help=help)
+    """An option for a number in a range."""
+    return typer.Option(min=low, max=high, help=help)
 
 
 ProfileFile = Annotated[Path, typer.Argument(metavar="PROFILE", help="A profile from train or calibrate.")]

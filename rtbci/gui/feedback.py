@@ -59,6 +59,7 @@ class FeedbackWindow(Window):
         self.view.start(run)
         self._timer = every(100, self._refresh, self)
         self._refreshes = 0
+        self.opened: Window | None = None
         self.setFocus()
 
     def release(self) -> None:
@@ -118,7 +119,9 @@ class FeedbackWindow(Window):
         assert self.run.loop.recorder
         with self.attempt():
             plan = plan_for_retraining(self._profile, self.run.loop.recorder.path, self.run.loop.options.channel_names)
-            wizard = Wizard(plan, self._source.choice if self._source else SourceChoice(self.run.loop.options.name))
+            self.opened = wizard = Wizard(
+                plan, self._source.choice if self._source else SourceChoice(self.run.loop.options.name)
+            )
             wizard.show()
             wizard.retrain()
             self.close()

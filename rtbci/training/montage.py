@@ -57,10 +57,10 @@ def _neighbours(pick: int, labels: list[str], eeg: list[int], radius_m: float) -
     right = np.cross([0.0, 1.0, 0.0], outward)
     right /= np.linalg.norm(right)
     front = np.cross(outward, right)
-    found = {}
+    lengths, found = np.linalg.norm(offsets, axis=1), {}
     for direction in (front, -front, right, -right):
-        misses = np.linalg.norm(offsets - radius_m * direction, axis=1)
-        lengths = np.linalg.norm(offsets, axis=1)
+        # The scalp curves away, so distance and sideways drift are measured apart.
+        misses = np.hypot(lengths - radius_m, offsets @ np.cross(outward, direction))
         misses[offsets @ direction <= 0.6 * lengths] = np.inf
         if np.isfinite(misses[best := int(misses.argmin())]):
             found[list(places)[best]] = float(lengths[best])

@@ -94,10 +94,10 @@ class Wizard(Window):
         self._help.setText(page.help)
         self._help.setVisible(bool(page.help))
         self.next.setText(page.next_text)
-        self.next.setEnabled(False)
         self.back.setVisible(page is not self.pages[0])
         for step, own in zip(self._steps, self.pages):
             set_role(step, "current" if own is page else "step" if own in self._route() else "skipped")
+        self._refresh()
 
     def _refresh(self) -> None:
         page = self.page

@@ -1,0 +1,151 @@
+"""Commands as their own processes, joined by real LSL."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+
+import mne
+import numpy as np
+import pytest
+
+import rtbci
+from rtbci.formats.gdf_header import read_header
+from tests.helpers import EEG, PATIENCE_S, ROOT, cli, read_csv, simulated, stream_name, wait_for
+from tests.lsl import Amplifier, Client
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+
+
+def finish(process, code=0):
+    output = process.communicate(timeout=2 * PATIENCE_S)[0]
+    assert process.returncode == code, output
+    assert "Traceback" not in output
+    return output
+
+
+@posix
+@pytest.mark.parametrize("source", ["simulated", "ii-iii", "graz"])
+def test_a_client_receives_what_decode_writes(request, files, spawn, tmp_path, source):
+    profile, name = tmp_path / "p.rtbci", stream_name()
+    if source == "simulated":
+        profile, test = files / "auto.rtbci", files / "test.gdf"
+    elif source == "ii-iii":
+        test = request.getfixturevalue("data") / "ii-iii" / "test.gdf"
+        cli("train", test.with_name("train.gdf"), "--method", "bispectrum", "--out", profile)
+    else:
+        test = request.getfixturevalue("data") / "lab" / "graz-left-right.gdf"
+        cli("train", test, "--method", "trsp", "--channel-names", "C3,Cz,C4", "--out", profile)
+    cli("decode", profile, test, "--out", tmp_path / "offline.csv")
+    offline = read_csv(tmp_path / "offline.csv")[:, 1:]
+    run = spawn("run", profile, "--stream", name, "--outlet", f"{name}-out", "--headless", "--timeout", 0)
+    client = Client(f"{name}-out")
+    replay = spawn("replay", test, "--name", name, "--speed", len(offline) / 40, "--wait")
+    np.testing.assert_allclose(client.decisions(len(offline)), offline, rtol=1e-4, atol=1e-4)
+    finish(replay)
+    run.send_signal(signal.SIGINT)
+    assert re.search(r"#\||\|#", finish(run))
+
+
+@posix
+def test_a_killed_recording_opens_with_its_markers(files, spawn, tmp_path):
+    amplifier, path, sent = Amplifier(), tmp_path / "killed.gdf", simulated().signal[:, :1280].astype(np.float32)
+    markers = Amplifier(f"{amplifier.name}-markers", [""], 0.0, "int32")
+    run = spawn(
+        "run",
+        files / "auto.rtbci",
+        "--stream",
+        amplifier.name,
+        "--outlet",
+        stream_name(),
+        "--record",
+        path,
+        "--headless",
+    )
+    markers.outlet.push_sample([769], amplifier.stamp(100))
+    amplifier.send(sent[:, :640])
+    wait_for(lambda: path.exists() and path.stat().st_size > 2000 and read_header(path).n_records == 640)
+    for start in range(640, 1280, 16):
+        amplifier.send(sent[:, start : start + 16])
+        time.sleep(16 / 128)
+    run.kill()
+    run.wait()
+    recording = rtbci.read_recording(path)
+    assert recording.n_samples >= 1280 - 128
+    np.testing.assert_array_equal(recording.signal, sent[:, : recording.n_samples])
+    assert [event[:2] for event in recording.events] == [(100, 769)]
+
+
+@posix
+def test_mne_lsls_player_drives_a_run_in_its_window_until_ctrl_c(files, spawn, home):
+    from mne_lsl.player import PlayerLSL
+
+    name = stream_name()
+    raw = mne.io.RawArray(simulated(seed=1).signal / 1e6, mne.create_info(EEG, 128, "eeg"), verbose="error")
+    run = spawn("run", files / "auto.rtbci", "--stream", name, "--outlet", f"{name}-out")
+    client = Client(f"{name}-out")
+    with PlayerLSL(raw, chunk_size=8, name=name):
+        assert client.decisions(30)[-1, -1] == 0
+        run.send_signal(signal.SIGINT)
+        assert "Warning" not in finish(run)
+    (path,) = (home / "recordings").glob("*.gdf")
+    assert not read_header(path).unfinished
+    assert 5 < rtbci.read_recording(path).signal.std() < 20
+
+
+@pytest.mark.parametrize(
+    "display", [True, pytest.param(False, marks=pytest.mark.skipif(sys.platform != "linux", reason="needs Linux"))]
+)
+def test_demo(spawn, monkeypatch, display):
+    for name in () if display else ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
+        monkeypatch.delenv(name, raising=False)
+    output = finish(spawn("demo", "--seconds", 5))
+    assert "simulated" in output
+    assert ("There is no display" in output, "#" in output) == (not display, not display)
+
+
+def test_the_wizard_in_the_terminal_asks_nothing_when_simulating(spawn, tmp_path):
+    words = "--simulate", "--headless", "--speed", 30, "--trials", 10, "--skill", 1, "--out", tmp_path / "p.rtbci"
+    assert "Good control" in finish(spawn("calibrate", *words))
+    assert rtbci.load_profile(tmp_path / "p.rtbci").training.trials == {"left": 10, "right": 10}
+
+
+def test_a_simulated_amplifier_follows_the_cues_of_a_cursor_run(spawn, files):
+    name = stream_name()
+    spawn("simulate", "--name", name, "--speed", 8, "--skill", 1, "--blinks", 3, "--drift", 0.2)
+    words = "--stream", name, "--outlet", stream_name(), "--task", "cursor", "--trials", 4, "--headless", "--timeout", 0
+    assert re.search(r"Hits: [678] of 8", finish(spawn("run", files / "auto.rtbci", *words)))
+
+
+def test_the_client_in_the_docs(spawn):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "control-stream.md").read_text("utf-8"), re.DOTALL)
+    assert len(code.splitlines()) <= 10
+    name = stream_name()
+    spawn("replay", ROOT / "recordings" / "sample.gdf", "--name", name, "--speed", 10, "--loop")
+    spawn(
+        "run",
+        ROOT / "profiles" / "sample.rtbci",
+        "--stream",
+        name,
+        "--outlet",
+        f"{name}-out",
+        "--headless",
+        "--timeout",
+        0,
+    )
+    command = [
+        sys.executable,
+        "-c",
+        code.replace("rtbci-control", f"{name}-out").replace("while True", "for _ in range(400)"),
+    ]
+    lines = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S, check=True).stdout.splitlines()
+    assert {"left", "right"} <= {line.split()[0] for line in lines}
+
+
+@posix
+def test_a_short_soak():
+    command = [sys.executable, ROOT / "tools" / "soak.py", "--hours", "0.1", "--disconnects", "2"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=2 * PATIENCE_S)
+    assert (done.returncode, done.stdout.count("ok: ")) == (0, 3), done.stdout + done.stderr

@@ -1,0 +1,70 @@
+"""LSL stays on loopback and Qt off the screen, for the tests and every process that they start."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from rtbci.streams.loopback import LOOPBACK_CONFIG
+from tests.helpers import DATA, simulated, trained
+
+_scratch = tempfile.TemporaryDirectory(prefix="rtbci-tests-")
+_config = DATA.parent / "lsl-loopback.cfg"
+if not _config.is_file():
+    _config = Path(_scratch.name) / "lsl.cfg"
+    _config.write_text(LOOPBACK_CONFIG)
+os.environ.update(LSLAPICFG=str(_config), QT_QPA_PLATFORM="offscreen", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    monkeypatch.setenv("RTBCI_HOME", str(tmp_path / "home"))
+    return tmp_path / "home"
+
+
+@pytest.fixture
+def data():
+    if not DATA.is_dir():
+        pytest.skip("needs the real EEG in ../shared/data, which is not part of the project")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def files(tmp_path_factory):
+    """A simulated training and test recording, and profiles, in a folder with an awkward name."""
+    from rtbci.formats.gdf_writer import write_gdf
+    from rtbci.profile import save_profile
+
+    folder = tmp_path_factory.mktemp("files") / "Zoë [day 1]"
+    folder.mkdir()
+    write_gdf(folder / "train.gdf", simulated())
+    write_gdf(folder / "test.gdf", simulated(seed=1, trials=4))
+    for method in ("auto", "bispectrum"):
+        save_profile(trained(method), folder / f"{method}.rtbci")
+    return folder
+
+
+@pytest.fixture
+def spawn():
+    """Start `rtbci WORDS` in another process; whatever still runs at the end is killed."""
+    started = []
+
+    def start(*words, **options):
+        command = [sys.executable, "-m", "rtbci", *map(str, words)]
+        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+        started.append(subprocess.Popen(command, text=True, **(pipes | options)))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.communicate()

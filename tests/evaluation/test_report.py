@@ -1,0 +1,40 @@
+from html.parser import HTMLParser
+
+import pytest
+
+from rtbci.evaluation.erd import erd_maps
+from rtbci.formats.gdf_writer import write_gdf
+from tests.helpers import altered, cli, simulated, trained
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.mark.parametrize("classes", [2, 4])
+def test_the_report_is_self_contained_and_names_stay_text(tmp_path, classes):
+    write_gdf(tmp_path / "a&b.gdf", altered(simulated(classes=classes), channels=["<script>", "$\\nope{$", "<b>C4"]))
+    cli("train", tmp_path / "a&b.gdf", "--out", tmp_path / "p.rtbci", "--participant", "<iframe src=x>")
+    result = cli("evaluate", tmp_path / "p.rtbci", tmp_path / "a&b.gdf", "--report", tmp_path / "r.html")
+    assert "Scores on training data flatter" in result.stderr
+    page = Page(tmp_path / "r.html")
+    assert not page.tags & {"script", "iframe", "b"}
+    assert "<iframe src=x>" in page.text
+    assert [link[:15] for link in page.links] == ["data:image/png;"] * 4
+
+
+def test_erd_shows_on_the_side_opposite_the_hand():
+    maps = erd_maps(trained("auto"), [simulated()])
+    mu = maps.percent[:, :, (maps.hz >= 9) & (maps.hz <= 13)][..., maps.times_s > 1].mean(axis=(2, 3))
+    assert max(mu[0, 2], mu[1, 0]) < -60
+    assert min(mu[0, 0], mu[1, 2]) > -35

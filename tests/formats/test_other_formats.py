@@ -1,0 +1,115 @@
+import mne
+import numpy as np
+import pytest
+import pyxdf
+from scipy.io import savemat
+
+from rtbci import InputError, read_recording
+from rtbci.training.trials import find_trials
+from tests.helpers import EEG, cli, cli_json, simulated
+
+
+@pytest.mark.parametrize("name", ["S001R01.edf", "S001R04.edf", "S001R06.edf", "S001R08.edf", "S001R10.edf"])
+def test_edf_equals_its_bytes(data, name):
+    recording = read_recording(data / "lab" / name)
+    first_record = np.fromfile(data / "lab" / name, "<i2", 64 * 160, offset=256 * 66).reshape(64, 160)
+    np.testing.assert_allclose(recording.read(0, 160), first_record, atol=1e-6)
+    assert (recording.sample_rate, recording.events[0].text) == (160, "T0")
+
+
+def test_brainvision_equals_its_bytes(data):
+    recording = read_recording(data / "lab" / "test.vhdr")
+    np.testing.assert_allclose(
+        recording.signal[:26], 0.5 * np.fromfile(data / "lab" / "test.eeg", "<i2").reshape(-1, 32).T[:26]
+    )
+    assert recording.events[0][:2] == (486, 253)
+
+
+def test_bdf_events_come_from_the_status_channel(data):
+    raw = mne.io.read_raw_bdf(data / "lab" / "status-channel.bdf", verbose="error")
+    expected = mne.find_events(raw, shortest_event=1, verbose="error")[:, [0, 2]].tolist()
+    assert [list(event[:2]) for event in read_recording(data / "lab" / "status-channel.bdf").events] == expected
+
+
+def test_xdf(data):
+    minimal = read_recording(data / "lab" / "minimal.xdf")
+    assert minimal.signal[:, :2].T.tolist() == [[192, 255, 238], [12, 22, 32]]
+    assert "Hello" in [event.text for event in minimal.events]
+    resets = read_recording(data / "lab" / "clock_resets.xdf")
+    np.testing.assert_array_equal(
+        resets.signal.T, pyxdf.load_xdf(data / "lab" / "clock_resets.xdf")[0][1]["time_series"]
+    )
+    assert [event.code for event in resets.events].count(32766) == 1
+    assert read_recording(data / "lab" / "empty_streams.xdf").signal.tolist() == [list(range(10))]
+    with pytest.raises(InputError, match="signal streams: BioSemi"):
+        read_recording(f"{data}/lab/clock_resets.xdf::other")
+
+
+def test_openvibe_and_openbci(data):
+    openvibe, openbci = (
+        read_recording(data / "lab" / "openvibe-graz.csv"),
+        read_recording(data / "lab" / "openbci-gui.txt"),
+    )
+    assert (openvibe.sample_rate, openvibe.signal.shape, openvibe.signal[0, 1]) == (250, (3, 15000), -0.1108250985)
+    assert next(event.sample for event in openvibe.events if event.code == 769) == 8251
+    assert (openbci.sample_rate, openbci.signal.shape, openbci.signal[7, 0]) == (250, (8, 2500), 1740.11)
+
+
+def test_the_damaged_file_is_refused_with_the_cause(data):
+    assert "line endings" in cli("info", data / "lab" / "damaged-line-endings.edf", code=2).stderr
+
+
+@pytest.mark.parametrize("name", ["S001R04.edf", "clock_resets.xdf", "openbci-gui.txt"])
+def test_truncated_files_give_what_is_there(data, tmp_path, caplog, name):
+    raw = (data / "lab" / name).read_bytes()
+    (tmp_path / name).write_bytes(raw[: len(raw) // 2])
+    part, whole = read_recording(tmp_path / name), read_recording(data / "lab" / name)
+    assert 0.4 < part.n_samples / whole.n_samples < 0.6
+    np.testing.assert_array_equal(part.signal, whole.signal[:, : part.n_samples])
+    assert "truncated" in caplog.text
+
+
+def test_fif_that_does_not_start_at_zero(tmp_path):
+    signal = simulated().signal[:, :1280]
+    raw = mne.io.RawArray(signal / 1e6, mne.create_info(EEG, 128, "eeg"), first_samp=640, verbose="error")
+    raw.set_annotations(mne.Annotations([2.0], [4.0], ["Left hand"])).save(tmp_path / "x_raw.fif", verbose="error")
+    recording = read_recording(tmp_path / "x_raw.fif")
+    np.testing.assert_allclose(recording.signal, signal, atol=1e-4)
+    assert recording.events == [(256, 769, 512, "Left hand")]
+
+
+@pytest.mark.parametrize("suffix", [".edf", ".bdf", ".vhdr", ".fif", ".xdf", ".mat", ".csv", ".gdf", ".docx"])
+def test_noise_is_refused_by_name(tmp_path, suffix):
+    (tmp_path / f"x{suffix}").write_bytes(np.random.default_rng(0).bytes(5000))
+    with pytest.raises(InputError, match=f"x{suffix}"):
+        read_recording(tmp_path / f"x{suffix}")
+
+
+def classes_of(recording):
+    return np.array([event.code - 768 for event in recording.events if event.code in (769, 770)])
+
+
+def test_set_iii_mat_scores_its_test_trials_alone(tmp_path):
+    parts = [simulated(seed=0), simulated(seed=1, trials=4)]
+    trials = [np.roll(part.signal, 128, axis=1).T.reshape(-1, 1024, 3).transpose(1, 2, 0) for part in parts]
+    savemat(tmp_path / "d.mat", {"x_train": trials[0], "y_train": classes_of(parts[0]), "x_test": trials[1]})
+    savemat(tmp_path / "y.mat", {"y_test": classes_of(parts[1])})
+    assert sum(cli_json("train", tmp_path / "d.mat", "--out", tmp_path / "p.rtbci")["trials"].values()) == 16
+    scores = cli_json("evaluate", tmp_path / "p.rtbci", tmp_path / "d.mat", "--labels", tmp_path / "y.mat")
+    assert (scores["trials"], scores["peak_accuracy"]) == (8, 1)
+    assert read_recording(f"{tmp_path}/d.mat::test").n_samples == 8 * 1024
+    assert "no signal" in cli("info", tmp_path / "y.mat", code=2).stderr
+
+
+def test_bnci_mat(tmp_path):
+    run = {
+        "X": np.random.default_rng(0).standard_normal((6000, 6)),
+        "fs": 250,
+        "trial": [1, 2001, 4001],
+        "y": [1, 2, 2],
+        "artifacts": [0, 1, 0],
+    }
+    savemat(tmp_path / "B.mat", {"data": np.array([run | {"trial": [], "y": [], "artifacts": []}, run], object)})
+    recording = read_recording(tmp_path / "B.mat")
+    assert (recording.channels[:3], recording.n_samples) == (EEG, 12000)
+    assert [(t.cue, t.label) for t in find_trials(recording, {"left": 769, "right": 770})] == [(6750, 0), (10750, 1)]
