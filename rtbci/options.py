@@ -53,6 +53,16 @@ def choose_kind(table: Mapping[str, type[Model]], data: Any) -> Model:
     return table[kind].model_validate(data)
 
 
+def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Undo TOML's reading of a bare `classifier.kind` as a table inside a table."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        flat |= (
+            {f"{key}.{inner}": own for inner, own in dotted(value).items()} if isinstance(value, dict) else {key: value}
+        )
+    return flat
+
+
 def validate(model: type[Model], data: Any, source: str) -> Model:
     """Build `model` from plain data, or raise an InputError that says what is wrong with `source`."""
     try:

@@ -16,7 +16,7 @@ from rtbci.dsp.filters import decimation_factor
 from rtbci.errors import InputError, listing, notice
 from rtbci.features import FEATURES
 from rtbci.features.base import FeatureOptions
-from rtbci.options import Options, choose_kind, validate
+from rtbci.options import Options, choose_kind, dotted, validate
 from rtbci.text import read_toml
 
 SHIPPED = Path(__file__).with_name("recipes")
@@ -48,7 +48,13 @@ class Recipe(Options):
     false_activations_per_minute: float = Field(2.0, ge=0, le=60)
     dwell_s: float = Field(0.5, ge=0.1, le=10)
     command_probability: float = Field(0.7, gt=0.25, lt=1)
+    when_cued: dict[str, Any] = Field(default_factory=dict)
     search: dict[str, Annotated[list[Any], Field(min_length=1, max_length=100)]] = Field(default_factory=dict)
+
+    @field_validator("search", "when_cued", mode="before")
+    @classmethod
+    def _dotted_keys(cls, table: Any) -> Any:
+        return dotted(table) if isinstance(table, dict) else table
 
     @field_validator("adaptation_s")
     @classmethod
@@ -114,9 +120,11 @@ def load_recipe(method: str, changes: Mapping[str, Any] | None = None) -> Recipe
     """Read a shipped or a user's recipe, and apply `changes`. A changed key is no longer searched."""
     path = recipe_path(method)
     recipe = validate(Recipe, {"name": path.stem} | read_toml(path), str(path))
-    if changes:
-        search = {key: values for key, values in recipe.search.items() if key not in changes}
-        recipe = recipe.changed({"search": search, **changes})
+    changes = dict(changes or {})
+    if recipe.changed(changes).timing == "cued":
+        changes = recipe.when_cued | changes
+    search = {key: values for key, values in recipe.search.items() if key not in changes}
+    recipe = recipe.changed({"search": search, "when_cued": {}} | changes)
     for key, values in recipe.search.items():
         if key.split(".")[0].lower() in ("search", "channels", "timing"):
             raise InputError(f"{path}: {key} cannot be searched; keys of features and classifiers can.")

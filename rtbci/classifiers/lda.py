@@ -1,6 +1,7 @@
 """Fisher's linear discriminant: d = w.x + b with w = inverse(pooled covariance) (mean 2 - mean 1)."""
 
-from typing import Annotated, Any, Literal
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -8,11 +9,21 @@ from pydantic import Field
 from rtbci.arrays import Array, Arrays, take
 from rtbci.classifiers.base import ClassifierOptions, Linear, Predictor, one_column_each
 
+_LEAST_RIDGE = 4.0
+_RIDGE_PER_FEATURE_AND_TRIAL = 4.0
+
 
 class LdaOptions(ClassifierOptions):
-    """`shrinkage` pulls the covariance towards a sphere; "auto" is Ledoit and Wolf's estimate."""
+    """`shrinkage` pulls the covariance towards a sphere. "auto" is Ledoit and Wolf's estimate, which takes hops for
+    independent and so shrinks little; "by-trials" shrinks hard, and harder the more features there are for a trial."""
 
-    shrinkage: Annotated[float, Field(ge=0, le=1)] | Literal["auto"] = 0.0
+    shrinkage: Annotated[float, Field(ge=0, le=1)] | Literal["auto", "by-trials"] = 0.0
+
+    def tuned(self, features: Array, labels: Array, trials: Array, tick: Callable[[], None]) -> Self:
+        if self.shrinkage != "by-trials":
+            return self
+        ridge = max(_LEAST_RIDGE, _RIDGE_PER_FEATURE_AND_TRIAL * features.shape[1] / len(np.unique(trials)))
+        return self.model_copy(update={"shrinkage": ridge / (1 + ridge)})
 
     def estimator(self, features: Array, n_classes: int) -> Any:
         from sklearn.discriminant_analysis import LinearDiscriminantAnalysis

@@ -14,7 +14,7 @@ from rtbci.evaluation.evaluate import evaluate, read_with_labels
 from rtbci.evaluation.offline import Decoding
 from rtbci.events import GRAZ_CLASSES, parse_classes
 from rtbci.formats import read_recording
-from rtbci.options import Options, validate
+from rtbci.options import Options, dotted, validate
 from rtbci.recipe import load_recipe, methods
 from rtbci.storage import write_atomically
 from rtbci.text import read_toml
@@ -102,7 +102,7 @@ def run_study(
 def _job(study: Study, subject: Subject, method: Method) -> dict[str, Any]:
     folder, source = Path(study.folder), method.recipe or method.name
     own_file = source.lower() not in methods() and (folder / source).exists()
-    changes = ({"timing": study.timing} if study.timing else {}) | _dotted(method.set)
+    changes = ({"timing": study.timing} if study.timing else {}) | dotted(method.set)
     return {
         "subject": subject.name,
         "method": method.name,
@@ -111,14 +111,6 @@ def _job(study: Study, subject: Subject, method: Method) -> dict[str, Any]:
         "channel_names": subject.channel_names,
         **{part: [folder / name for name in getattr(subject, part)] for part in ("train", "test", "labels")},
     }
-
-
-def _dotted(changes: dict[str, Any]) -> dict[str, Any]:
-    """TOML reads a bare `classifier.kind` as a table inside a table."""
-    flat: dict[str, Any] = {}
-    for key, value in changes.items():
-        flat |= {f"{key}.{inner}": v for inner, v in value.items()} if isinstance(value, dict) else {key: value}
-    return flat
 
 
 def _fingerprint(job: dict[str, Any]) -> str:

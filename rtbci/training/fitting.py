@@ -174,7 +174,7 @@ def _fit_cued(recipe: Recipe, data: Dataset, epochs: Epochs) -> tuple[Arrays, sl
         probes.append(probe(recipe, epochs, pooled, own))
     scores = np.concatenate(probes, axis=1)
     above_chance = uniform_filter1d(hits(scores, epochs.labels).mean(axis=0), 5, mode="nearest") - 1 / data.n_classes
-    weights = np.maximum(above_chance, 0) ** 2 if above_chance.max() > 0 else np.ones(n_steps)
+    weights = np.maximum(above_chance, 0) if above_chance.max() > 0 else np.ones(n_steps)
     arrays["cued.weights"] = weights / weights.sum()
     used = np.flatnonzero(weights)
     summed = np.cumsum(scores * weights[:, None], axis=1)

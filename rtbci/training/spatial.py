@@ -14,6 +14,7 @@ from rtbci.training.dataset import Dataset
 from rtbci.training.montage import fixed_filter
 
 _IMAGERY_S = (0.5, 4.5)
+_TRIALS_PER_COMPONENT = 4  # More filters than the trials can support only add noise.
 _WHITENING_RIDGE = 0.01
 _EOG_BAND_HZ = (1.0, 7.0)
 # Below this share of a channel's slow power, a fitted EOG weight is noise, and would only let the eyes in.
@@ -26,11 +27,12 @@ def fit_spatial(recipe: Recipe, data: Dataset, trials: Array) -> Arrays:
     arrays = {"gate": cleaning[data.inputs.gated]} if recipe.artifact_gate else {}
     for index, options in enumerate(recipe.features):
         base = fixed_filter(options, data.inputs.picks, data.inputs.labels, data.inputs.eeg) @ cleaning
+        count = min(options.components, max(len(data.labels) // _TRIALS_PER_COMPONENT, data.n_classes))
         matrices = []
         for band in options.filter_bands():
             if options.spatial == "csp":
                 covariances = base @ _covariances(data, band, options.order)[trials] @ base.T
-                matrices.append(common_spatial_patterns(covariances, data.labels[trials], options.components) @ base)
+                matrices.append(common_spatial_patterns(covariances, data.labels[trials], count) @ base)
             else:
                 matrices.append(base)
         arrays[f"spatial.{index}"] = np.array(matrices)
