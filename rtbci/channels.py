@@ -48,8 +48,9 @@ def is_eeg(label: str) -> bool:
 
 
 def tidy(labels: Sequence[str | None]) -> list[str]:
-    """Printable labels, with Ch1, Ch2, ... for those that are missing."""
-    return [printable(" ".join((label or "").split()))[:64] or f"Ch{i + 1}" for i, label in enumerate(labels)]
+    """Printable labels, with Ch1, Ch2, ... for those that are missing or say no more than "EEG"."""
+    names = [printable(" ".join((label or "").split()))[:64] for label in labels]
+    return [f"Ch{i + 1}" if key(name) in ("", "eeg") else name for i, name in enumerate(names)]
 
 
 def rename(labels: Sequence[str], names: Sequence[str] | None, source: str) -> list[str]:

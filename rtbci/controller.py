@@ -69,6 +69,7 @@ class _Cued:
             load_model(recipe.classifier, unnest(f"model.{index}", arrays), n_features, n_classes)
             for index in range(self._model_at.max() + 1)
         ]
+        self._models[0](np.zeros((1, n_features)))  # Compiles its kernel now, not in the first trial.
         self._sum = np.zeros(n_classes)
         self._cue = -len(self._weights)
         self.coming: deque[int] = deque()
@@ -143,5 +144,5 @@ class Controller:
         hops, scores = self._hops, self.scores(features, states)
         if resting is not None:
             states[resting & (states == State.DECODING)] = State.REST
-        _tabulate(scores, states, hops, *self._settings, table)
+        _tabulate(np.ascontiguousarray(scores), states, hops, *self._settings, table)
         return table

@@ -11,7 +11,7 @@ from rtbci.decisions import Decisions, column_names
 from rtbci.dsp.clock import hops_in
 from rtbci.dsp.resample import Resampler
 from rtbci.errors import InputError
-from rtbci.events import ADAPT, FREEZE, NEW_RUN, UNKNOWN_CUE, Event
+from rtbci.events import ADAPT, ANY_CUE, FREEZE, NEW_RUN, Event
 from rtbci.extractor import Extractor
 from rtbci.profile import Profile
 
@@ -80,7 +80,7 @@ def push_with_events(decoder: Decoder, samples: Array, events: Iterable[Event]) 
     here, and here a cue loses its class."""
     first, done, tables = decoder.consumed, 0, []
     for event in events:
-        if event.code == UNKNOWN_CUE or event.code in decoder.profile.classes.values():
+        if event.code in ANY_CUE or event.code in decoder.profile.classes.values():
             decoder.cue(event.sample)
         elif event.code in (NEW_RUN, FREEZE, ADAPT):
             at = max(event.sample - first, done)

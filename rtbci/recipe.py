@@ -80,6 +80,11 @@ class Recipe(Options):
         automatic = min(round(seconds / 4, 1), _LONGEST_AUTO_SMOOTHING_S)
         return self.model_copy(update={"smoothing_s": automatic}) if self.smoothing_s == "auto" else self
 
+    def with_usual_search(self) -> Self:
+        """With the first feature table's usual candidates added to `[search]`."""
+        usual = {f"features.{key}": values for key, values in self.features[0].usual_candidates().items()}
+        return self.model_copy(update={"search": usual | self.search})
+
     def changed(self, changes: Mapping[str, Any]) -> "Recipe":
         """A copy with new values at dotted keys, such as `classifier.kind` or `features.window_s`."""
         return validate(Recipe, _apply(self.model_dump(), changes), f"Recipe {self.name}")
@@ -97,7 +102,11 @@ class Recipe(Options):
             for low, high in (band for band in feature.bands_hz if band not in kept):
                 notice(f"The band {low:g}-{high:g} Hz was dropped: the signal holds nothing above {limit:g} Hz.")
             features.append(feature.model_copy(update={"bands_hz": kept}))
-        return self.model_copy(update={"features": features})
+        search = dict(self.search)
+        if candidates := search.get("features.bands_hz"):
+            fitting = ([band for band in bands if band[1] < limit] for bands in candidates)
+            search["features.bands_hz"] = list(filter(None, fitting)) or [features[0].bands_hz]
+        return self.model_copy(update={"features": features, "search": search})
 
 
 def methods() -> list[str]:

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,7 +14,7 @@ from rtbci.evaluation.offline import Decoding, decode_all
 from rtbci.features import FEATURES
 from rtbci.profile import save_profile
 from rtbci.recipe import methods
-from tests.helpers import altered, relabelled, simulated, trained
+from tests.helpers import ROOT, altered, relabelled, simulated, trained
 
 TEST = simulated(seed=1, trials=4)
 SIGNAL = TEST.signal[:, : 20 * 128]
@@ -127,3 +130,22 @@ def test_a_fast_stream_is_decimated_however_it_is_cut():
     profile, signal = trained("bispectrum", rate=1000.0), simulated(seed=1, trials=1, rate=1000.0).signal
     assert profile.training.cv_accuracy > 0.9
     np.testing.assert_allclose(decode(profile, signal, range(7, 16000, 133)), decode(profile, signal), atol=1e-8)
+
+
+COMPILED_BEFORE_THE_FIRST_SAMPLE = """
+import sys, numpy as np, rtbci
+from numba.core.event import install_recorder
+for path in sys.argv[1:]:
+    decoder = rtbci.Decoder(rtbci.load_profile(path))
+    decoder.cue(300)
+    with install_recorder("numba:compiler_lock") as compilations:
+        for size in (1, 13, 700, 5, 13):
+            decoder.push(np.random.default_rng(0).standard_normal((size, 3)).astype(np.float32).T)
+    assert not compilations.buffer, path
+"""
+
+
+def test_kernels_are_ready_before_the_first_sample(tmp_path):
+    save_profile(trained("psd", "classifier.kind=forest", "classifier.trees=3", "timing=cued"), tmp_path / "cued.rtbci")
+    profiles = [tmp_path / "cued.rtbci", *(ROOT / "tests" / "fixtures").glob("*/*.rtbci")]
+    subprocess.run([sys.executable, "-c", COMPILED_BEFORE_THE_FIRST_SAMPLE, *profiles], check=True)

@@ -45,6 +45,7 @@ def train(
     settings: Annotated[
         list[str] | None, typer.Option("--set", help="Change the recipe: KEY=VALUE. Repeatable.")
     ] = None,
+    search: Annotated[bool, typer.Option("--search", help="Search bands and window for this person. Slow.")] = False,
     participant: Annotated[str, typer.Option(help="A code for the person, kept in the profile.")] = "",
     as_json: shared.AsJson = False,
 ) -> None:
@@ -64,7 +65,7 @@ def train(
     recordings = read_with_labels(files, labels or (), wanted or GRAZ_CLASSES)
     with progress_bar("Training") as progress:
         profile = fit(
-            recipe,
+            recipe.with_usual_search() if search else recipe,
             recordings,
             classes=wanted,
             channel_names=shared.names(channel_names),

@@ -6,7 +6,7 @@ from scipy.signal import periodogram
 from rtbci.arrays import Array
 
 TYPICAL_UV = 8.0
-_PLAUSIBLE_RATIO = 30.0
+_PLAUSIBLE_RATIO = 100.0
 _SPIKY_KURTOSIS = 12.0
 
 
@@ -17,11 +17,14 @@ def amplitude(signal: Array, rate: float) -> float:
         return 0.0
     seconds = signal[:, : min(signal.shape[1] // n, 120) * n].reshape(-1, n)
     seconds = seconds[(np.abs(seconds) < 1e30).all(axis=1)]
-    seconds = seconds[np.ptp(seconds, axis=1) > 0]
+    steps = np.diff(seconds)
+    usual = np.median(np.abs(steps), axis=1, keepdims=True)
+    # An amplifier that settles with one huge step must not look a thousand times too large.
+    seconds = steps.clip(-10 * usual, 10 * usual).cumsum(axis=1)[usual[:, 0] > 0]
     if not len(seconds):
         return 0.0
     hz, density = periodogram(seconds, rate, "hann", detrend="linear")
-    return float(np.median(np.sqrt(density[:, (hz >= 8) & (hz <= 30)].sum(axis=1) * rate / n)))
+    return float(np.median(np.sqrt(density[:, (hz >= 8) & (hz <= 30)].sum(axis=1) * hz[1])))
 
 
 def is_spiky(signal: Array, rate: float) -> Array:

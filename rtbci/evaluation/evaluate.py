@@ -109,7 +109,7 @@ def evaluate(profile: Profile, recordings: Sequence[Recording], how: Decoding | 
     offset, false_commands, rest_hops = 0, 0, 0
     for recording in recordings:
         decisions = decode_all(profile, recording, how)
-        if recording.name in profile.training.files and not any(e.code == UNKNOWN_CUE for e in recording.events):
+        if recording.name in profile.training.files:
             notice(f"The profile was trained on a file called {recording.name}. Scores on training data flatter.")
         stretch = profile.sample_rate / recording.sample_rate
         trials = [_stretched(trial, stretch) for trial in require_trials(recording, profile.classes)]

@@ -12,7 +12,7 @@ from rtbci.decisions import Decisions
 from rtbci.decoder import Decoder, push_with_events
 from rtbci.dsp.amplitude import amplitude, unit_error
 from rtbci.errors import InputError, notice
-from rtbci.events import UNKNOWN_CUE
+from rtbci.events import ANY_CUE
 from rtbci.formats.recording import Recording
 from rtbci.profile import Profile
 
@@ -39,9 +39,8 @@ def decode(profile: Profile, recording: Recording, how: Decoding | None = None) 
         )
     labels = rename(recording.channels, how.channel_names, recording.name)
     rows = profile.rows_in(labels, recording.name)
-    if profile.recipe.timing == "cued" and not {UNKNOWN_CUE, *profile.classes.values()} & {
-        e.code for e in recording.events
-    }:
+    cues = {*ANY_CUE, *profile.classes.values()}
+    if profile.recipe.timing == "cued" and not any(event.code in cues for event in recording.events):
         notice(f"{recording.name} has no cues, and profile {profile.name} has cued timing: every hop will be rest.")
     start = recording.read(0, round(_UNIT_CHECK_S * recording.sample_rate))[rows]
     error = unit_error(amplitude(start, recording.sample_rate) * how.microvolts, profile.setup.amplitude_uv)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field
 
@@ -58,6 +58,14 @@ class FeatureOptions(Options):
     def filter_bands(self) -> list[Band]:
         """Every band that the feature needs filtered."""
         return self.bands_hz
+
+    def usual_candidates(self) -> dict[str, list[Any]]:
+        """What `--search` tries, the present value first so that it wins a tie."""
+        shifts = [shift for shift in (0, -2, 2, 4) if min(low for low, _ in self.bands_hz) + shift >= 1]
+        return {
+            "bands_hz": [[(low + shift, high + shift) for low, high in self.bands_hz] for shift in shifts or [0]],
+            "window_s": list(dict.fromkeys([self.window_s, 1.0, 1.5, 2.0])),
+        }
 
     def tuned(self, windows: Array, rate: float) -> Self:
         """These options, each value given as "estimate" replaced from filtered training windows."""

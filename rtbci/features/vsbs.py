@@ -4,6 +4,8 @@ With one segment, log|B(k, l)| = log|X(k)| + log|X(l)| + log|X(k + l)|. A sum ov
 product with log|X|, and holds no phase. The variations of a signal are v = |diff(x)|.
 """
 
+from typing import Any
+
 import numpy as np
 from pydantic import Field
 
@@ -49,6 +51,9 @@ class VsbsOptions(FeatureOptions):
     rows: int = Field(3, ge=1, le=500)
     weighted: bool = False
     taper: bool = False
+
+    def usual_candidates(self) -> dict[str, list[Any]]:
+        return super().usual_candidates() | {"rows": list(dict.fromkeys([self.rows, 2, 3, 4, 6, 8]))}
 
     def build(self, layout: Layout) -> Feature:
         return BispectrumSums(layout, self.rows, True, self.weighted, self.taper)

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtbci.arrays import Array
 from rtbci.channels import is_trigger, key, microvolts_per
-from rtbci.errors import InputError, notice
+from rtbci.errors import InputError, listing, notice
 from rtbci.events import Event, text_event
 from rtbci.formats.recording import Recording
 from rtbci.formats.tables import Table, read_table
@@ -23,25 +23,26 @@ Rows = list[tuple[int, list[str]]]
 def read(path: Path) -> Recording:
     """Read a table with a row for each sample, under a header that names the columns."""
     table = read_table(path, MAX_BYTES)
-    first = next((i for i, (_, cells) in enumerate(table.rows) if _is_data(table, cells)), None)
-    if first is None:
-        raise InputError(f"{path} has no signal in it: no row holds numbers.")
-    if first == 0:
-        raise InputError(f"{path} has no header. Add a first row that names the columns, such as: time,C3,Cz,C4")
-    header = table.rows[first - 1][1]
-    rows = _complete_rows(table, table.rows[first:], header)
+    place, units_row = _find_header(table)
+    header = table.rows[place][1]
+    rows = _complete_rows(table, table.rows[place + 1 + bool(units_row) :], header)
     names, units = zip(*(_split_unit(title) for title in header))
+    units = tuple(own or below.strip("()[]") for own, below in zip(units, units_row + [""] * len(units)))
     keys = [key(name) for name in names]
     markers = [i for i, name in enumerate(names) if is_trigger(name)]
     columns = [i for i, k in enumerate(keys) if not (_TIME.fullmatch(k) or _NO_SIGNAL.fullmatch(k) or i in markers)]
     if any(k.startswith("exgchannel") for k in keys):
         columns = [i for i in columns if keys[i].startswith("exgchannel")]
-    time = next((i for i, k in enumerate(keys) if _TIME.fullmatch(k)), None)
-    if stated := _RATE.search("\n".join(table.separator.join(cells) for _, cells in table.rows[:first])):
+    if words := [i for i in columns if not any(table.is_number(cells[i]) for _, cells in rows)]:
+        notice(f"{path.name}: the columns {listing(names[i] for i in words)} hold no numbers and were left out.")
+        columns = [i for i in columns if i not in words]
+    time = next((i for i, k in enumerate(keys) if _TIME.fullmatch(k) and table.is_number(rows[0][1][i])), None)
+    times = np.empty(0) if time is None else _numbers(table, rows, time, header)
+    if stated := _RATE.search("\n".join(table.separator.join(cells) for _, cells in table.rows[: place + 1])):
         rate = float(stated[1].replace(",", "."))
     elif time is not None:
         in_ms = units[time].lower() == "ms" or keys[time].endswith("ms")
-        rate = _rate_from_times(path, _numbers(table, rows, time, header) / (1000 if in_ms else 1))
+        rate = _rate_from_times(path, times / (1000 if in_ms else 1))
     else:
         raise InputError(
             f'{path} does not tell its sample rate. Add a "time" column (s), or a first line "Sample rate = 250".'
@@ -49,16 +50,38 @@ def read(path: Path) -> Recording:
     signal = np.array([_numbers(table, rows, i, header) * (microvolts_per(units[i]) or 1.0) for i in columns])
     events = [event for column in markers for event in _marker_column(table, rows, column)]
     if {"eventid", "eventdate"} <= set(keys) and time is not None:
-        start_s = _numbers(table, rows[:1], time, header)[0]
-        events += _openvibe_events(table, rows, keys.index("eventid"), keys.index("eventdate"), start_s, rate)
+        events += _openvibe_events(table, rows, keys.index("eventid"), keys.index("eventdate"), times[0], rate)
     labels = [names[i] for i in columns]
     return Recording.from_signal(path.name, rate, labels, signal.reshape(len(columns), len(rows)), events)
 
 
+def _find_header(table: Table) -> tuple[int, list[str]]:
+    """Which row names the columns: the fullest one above the numbers. Also the row of units under it, if any."""
+    first = next((i for i, (_, cells) in enumerate(table.rows) if _is_data(table, cells)), None)
+    if first is None:
+        raise InputError(f"{table.path} has no signal in it: no row holds numbers.")
+    above = [cells for _, cells in table.rows[:first]]
+    width = len(table.rows[first][1])
+    candidates = [i for i, cells in enumerate(above) if not (_is_units(cells) or cells[0].startswith("%"))]
+    if not candidates:
+        raise InputError(f"{table.path} has no header. Add a first row that names the columns, such as: time,C3,Cz,C4")
+    named = [i for i in candidates if _names_time(above[i])]
+    place = max(named or candidates, key=lambda i: (min(len(list(filter(None, above[i]))), width), i))
+    return place, above[place + 1] if place + 1 < first and _is_units(above[place + 1]) else []
+
+
+def _names_time(cells: list[str]) -> bool:
+    return len(cells) > 1 and any(_TIME.fullmatch(key(_split_unit(cell)[0])) for cell in cells)
+
+
+def _is_units(cells: list[str]) -> bool:
+    return any(microvolts_per(cell.strip("()[]")) for cell in cells)
+
+
 def _is_data(table: Table, cells: list[str]) -> bool:
-    """A row of samples starts with a number or a time of day; headers and titles start with a word."""
-    starts_well = table.is_number(cells[0]) or re.match(r"\d+[:-]\d", cells[0])
-    return bool(starts_well) and sum(map(table.is_number, cells)) >= min(len(list(filter(None, cells))) / 2, 2)
+    """Mostly numbers. OpenViBE numbers its channels, and a title may give the rate, so those are told apart."""
+    mostly_numbers = sum(map(table.is_number, cells)) >= len(list(filter(None, cells))) / 2
+    return mostly_numbers and not _names_time(cells) and not _RATE.search(" ".join(cells))
 
 
 def _split_unit(title: str) -> tuple[str, str]:
@@ -72,7 +95,11 @@ def _complete_rows(table: Table, rows: Rows, header: list[str]) -> Rows:
         (i + 1 for i, t in enumerate(header) if t and not is_trigger(t) and "event" not in t.lower()), default=1
     )
     titles = [title.casefold() for title in header]
-    rows = [(n, cells) for n, cells in rows if cells[0][:1] not in ("#", "%") and cells[0].casefold() != titles[0]]
+    rows = [
+        (n, cells)
+        for n, cells in rows
+        if cells[0][:1] not in ("#", "%") and [cell.casefold() for cell in cells[:2]] != titles[:2]
+    ]
     if len(rows) > 1 and len(rows[-1][1]) < needed:
         notice(f"{table.path.name} is truncated: its last line is incomplete and was left out.")
         rows = rows[:-1]

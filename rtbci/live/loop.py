@@ -10,12 +10,12 @@ import numpy as np
 
 from rtbci import channels
 from rtbci.arrays import Array
-from rtbci.dsp.amplitude import TYPICAL_UV, amplitude, unit_error
 from rtbci.dsp.clock import HOP_S
 from rtbci.errors import InputError, listing, notice
 from rtbci.events import ADAPT, FREEZE, NEW_RUN, Event, TriggerChannel
 from rtbci.live.output import Output
 from rtbci.live.recorder import Recorder, SignalLayout, check_free
+from rtbci.live.units import UnitCheck
 from rtbci.streams.inlets import Description
 from rtbci.streams.network import now
 from rtbci.streams.receiver import Receiver
@@ -53,6 +53,7 @@ class LiveLoop:
         self.sample_rate = 0.0
         self.layout: SignalLayout | None = None
         self.timeline: Timeline | None = None
+        self.units: UnitCheck | None = None
         self.recorder: Recorder | None = None
         self.error: Exception | None = None
         self.adapting = adapting
@@ -122,6 +123,7 @@ class LiveLoop:
             self.output.connect(self.labels, self.sample_rate, source)
             if self.sample_rate != (wanted := self.output.profile.sample_rate):
                 notice(f"{source} has {self.sample_rate:g} Hz and is resampled to the profile's {wanted:g} Hz.")
+        self.units = UnitCheck(stream, self.labels, self.sample_rate, self.output.profile if self.output else None)
         triggers = [row for row, label in enumerate(self.labels) if channels.is_trigger(label)]
         self._trigger = (triggers[0], TriggerChannel()) if triggers else None
         self.timeline, self.stream = Timeline(stream.name, self.sample_rate, stream.speed), stream
@@ -175,33 +177,13 @@ class LiveLoop:
         return self.timeline.events(everything)
 
     def _release(self) -> None:
-        assert self.stream
-        microvolts = self._units(self.stream, np.hstack([samples for samples, _, _ in self._held]))
+        assert self.stream and self.units
+        microvolts = self.units.settle(np.hstack([samples for samples, _, _ in self._held]), self.options.microvolts)
         self._scale = None if set(microvolts) == {1.0} else np.array(microvolts)[:, None]
         self.layout = SignalLayout(self.stream.labels, self.sample_rate, microvolts, self.stream.needs_double)
         held, self._held = self._held, []
         for chunk in held:
             self._process(*chunk)
-
-    def _units(self, stream: Description, start: Array) -> list[float]:
-        """What each channel's values are worth: as the user says, else as declared unless that is implausible."""
-        voltages = [channels.is_eeg(label) or channels.is_eog(label) for label in self.labels]
-        if given := self.options.microvolts:
-            return [given if voltage else 1.0 for voltage in voltages]
-        profile = self.output.profile if self.output else None
-        rows = profile.rows_in(self.labels, "The stream") if profile else np.flatnonzero(voltages).tolist()
-        if not rows:
-            return stream.microvolts
-        measured = amplitude(start[rows] * np.array(stream.microvolts)[rows, None], self.sample_rate)
-        error = unit_error(measured, profile.setup.amplitude_uv if profile else TYPICAL_UV)
-        if error == 1:
-            return stream.microvolts
-        likely = min(channels.UNIT_NAMES, key=lambda unit: abs(np.log(unit / (error * stream.microvolts[rows[0]]))))
-        notice(
-            f'Stream "{stream.name}" measures {measured:.3g} uV in its declared unit, which is implausible. '
-            f"Its values are taken as {channels.UNIT_NAMES[likely]}; --unit overrides this."
-        )
-        return [likely if voltage else 1.0 for voltage in voltages]
 
     def _process(self, samples: Array, stamps: Array, events: list[Event]) -> None:
         assert self.layout and self.timeline

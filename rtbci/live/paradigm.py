@@ -145,7 +145,7 @@ class Following(Script):
             if event.code in self._codes:
                 self.phase, self._until_s = Phase.CUE, now_s + self._timing.cue_s
                 self.target = self._codes.index(event.code)
-            elif event.code in (events.TRIAL_END, events.TRIAL_START, events.UNKNOWN_CUE):
+            elif event.code in (events.TRIAL_END, events.TRIAL_START, *events.ANY_CUE):
                 self.cut_short()
         if now_s >= self._until_s and self.phase is Phase.CUE:
             self.phase, self._until_s = Phase.TASK, now_s + self._timing.task_s

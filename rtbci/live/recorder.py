@@ -3,15 +3,17 @@
 import csv
 import io
 import os
+import tempfile
 import threading
 from collections import deque
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from rtbci import storage
 from rtbci.arrays import Array
 from rtbci.errors import InputError, explain, notice
 from rtbci.evaluation.offline import csv_rows
@@ -96,7 +98,7 @@ class Recorder:
         self._queue.append((first, samples, events, decisions))
 
     def close(self) -> None:
-        """Write what is left. If the disk still refuses, `problem` says what is missing."""
+        """Write what is left. If the disk still refuses, `problem` says where it went instead."""
         self._closing.set()
         self._thread.join()
 
@@ -105,23 +107,44 @@ class Recorder:
         while not self._closing.wait(FLUSH_S) and threading.main_thread().is_alive():
             self._flush()
         self._flush()
-        if missing := sum(chunk.shape[1] for chunk in self._samples) + self._dropped:
-            self.problem = f"{missing / self._layout.sample_rate:.1f} s could not be written to {self.path}."
+        if self._samples:
+            self.problem = self._rescue()
             notice(self.problem)
+        if self._dropped:
+            notice(f"{self._dropped / self._layout.sample_rate:.1f} s were dropped while the disk was full.")
         for file in (self._writer, self._journal, self._decisions):
             if file:
                 with suppress(OSError):  # The file stays marked as unfinished, and opens through its journal.
                     file.close()
 
+    def _open(self, path: Path) -> GdfWriter:
+        layout = self._layout
+        return GdfWriter(path, layout.sample_rate, layout.labels, double=layout.double, microvolts=layout.microvolts)
+
+    def _rescue(self) -> str:
+        """Try to put what is still waiting on another disk, and say what became of it."""
+        signal, written = np.hstack(self._samples), self._writer.n_samples if self._writer else 0
+        failure = f"{signal.shape[1] / self._layout.sample_rate:.1f} s could not be written to {self.path}"
+        for folder in (storage.home() / "recordings", Path(tempfile.gettempdir())):
+            path = storage.unused(folder / f"{self.path.stem}-rest.gdf")
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                with closing(self._open(path)) as writer:
+                    writer.append(
+                        signal, [event._replace(sample=max(event.sample - written, 0)) for event in self._events]
+                    )
+            except OSError:
+                with suppress(OSError):
+                    path.unlink()
+            else:
+                return f"{failure}; they are in {path}."
+        return f"{failure}."
+
     def _flush(self) -> None:
         while self._queue:
             self._take(*self._queue.popleft())
-        layout = self._layout
         try:
-            if self._writer is None:
-                self._writer = GdfWriter(
-                    self.path, layout.sample_rate, layout.labels, double=layout.double, microvolts=layout.microvolts
-                )
+            self._writer = self._writer or self._open(self.path)
             self._journal.flush()  # First, since an append passes through a moment without an event table.
             if self._samples:
                 self._writer.append(np.hstack(self._samples), self._events)

@@ -21,6 +21,7 @@ from rtbci.streams.network import now
 from rtbci.streams.outlets import MarkerOutlet
 
 _SIMULATOR_WAIT_S = 5.0
+_UNIT_CHECK_EVERY_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Run:
         self._directions = directions(self._classes)
         self._cues = MarkerOutlet(cue_stream) if script.total else None
         self._ready_by = now() + _SIMULATOR_WAIT_S
-        self._task_from_s = self._last_tick_s = self._active_s = 0.0
+        self._task_from_s = self._last_tick_s = self._active_s = self._unit_check_at = 0.0
         self.closed = False
         self._seconds = self._give_up_at = self._stop_at = np.inf
 
@@ -78,6 +79,9 @@ class Run:
             loop.error = loop.error or loop.not_found()
         if loop.error:
             raise loop.error
+        if loop.units and loop.has_signal and now() > self._unit_check_at:
+            self._unit_check_at = now() + _UNIT_CHECK_EVERY_S
+            loop.units.watch(loop.recent()[:, -round(loop.sample_rate) :])
         now_s = loop.clock_s()
         before, target = script.phase, script.target
         heard = [loop.unread_events.popleft() for _ in range(len(loop.unread_events))]

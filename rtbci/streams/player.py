@@ -17,6 +17,9 @@ from rtbci.streams.outlets import MarkerOutlet, SignalFormat, SignalOutlet
 
 _CHUNK_S = 0.02
 _BURST_S = 0.3
+# A simulated participant answers cues as they come. When it falls further behind than this, in seconds of signal,
+# it gives up the lost time, or its stamps would no longer say which cue it saw.
+_SIMULATED_LAG_S = 0.25
 _MOST_CHUNK_VALUES = 2**18
 # liblsl drops what a client has not pulled by the time the stream closes.
 _LINGER_S = 1.0
@@ -108,6 +111,8 @@ class Player:
         rate, faults = self._signal.sample_rate, self._faults
         pace = rate * self._signal.speed
         chunk = round(pace * (_BURST_S if faults.bursts else _CHUNK_S))
+        if self._signal.simulated:
+            chunk = min(chunk, round(_SIMULATED_LAG_S * rate))
         chunk = min(max(chunk, 1), _MOST_CHUNK_VALUES // len(self._signal.labels))
         origin = now()
         clock_offset = faults.clock_offset(origin)
@@ -132,6 +137,9 @@ class Player:
                     if self._stopping.wait(0.01):
                         return
             stamps = origin + clock_offset + numbers / pace
+            if self._signal.simulated and (late_s := now() - stamps[-1]) > _SIMULATED_LAG_S / self._signal.speed:
+                stamps += np.linspace(0, late_s, len(stamps) + 1)[1:]
+                origin += late_s
             sent = ~faults.during(("gap",), times_s)
             for event in events:
                 self._outlets[1].push(event.code, stamps[event.sample])

@@ -10,6 +10,10 @@ from rtbci.events import Event, text_event
 
 _FOREIGN_S = 10.0
 _GAP_S = 0.5
+# Stamps that come from the amplifier's own sample clock have no jitter, and can be trusted with a shorter gap.
+_EXACT_GAP_S = 0.1
+_EXACT_WITHIN_S = 1e-5
+_EXACT_AFTER_CHUNKS = 10
 _LONGEST_BURST_S = 3.0
 _CLOCK_DRIFT = 1e-3
 _RATE_CHECK_S = 4.0
@@ -23,7 +27,7 @@ class Timeline:
 
     def __init__(self, name: str, sample_rate: float, speed: float) -> None:
         self._name, self._sample_rate, self._pace = name, sample_rate, sample_rate * speed
-        self.n_samples = 0
+        self.n_samples = self._exact_chunks = 0
         self.offset = 0.0  # Add this to a stamp to get this computer's time.
         self.measured_rate: float | None = None
         self._chunks: deque[tuple[int, Array]] = deque(maxlen=_REMEMBERED_CHUNKS)
@@ -42,10 +46,11 @@ class Timeline:
         first, last = float(stamps[0]), float(stamps[-1])
         if self._fresh:
             gaps = self._begin(first, last, arrival)
-        elif abs(last - self._last_stamp) > _GAP_S or abs(first - self._last_stamp) > _GAP_S:
-            gaps = self._gaps(stamps)
         else:
-            gaps = []
+            least_s = _EXACT_GAP_S if self._exact_chunks >= _EXACT_AFTER_CHUNKS else _GAP_S
+            gaps = self._gaps(stamps, least_s) if last - self._last_stamp > least_s else []
+        exact = abs(last - self._last_stamp - len(stamps) / self._pace) < _EXACT_WITHIN_S
+        self._exact_chunks = self._exact_chunks + 1 if exact else 0
         if self._foreign:  # The chunk that was quickest to arrive gives the best offset.
             self.offset = min(self.offset + _CLOCK_DRIFT * (arrival - self._last_arrival), arrival - last)
         self._chunks.append((self.n_samples, stamps.copy()))
@@ -92,13 +97,13 @@ class Timeline:
         self._last_jump, self._last_arrival = (first, self.n_samples), arrival
         return [self.n_samples] if self.n_samples else []
 
-    def _gaps(self, stamps: Array) -> list[int]:
+    def _gaps(self, stamps: Array, least_s: float) -> list[int]:
         gaps = []
-        for index in np.flatnonzero(np.diff(stamps, prepend=self._last_stamp) > _GAP_S).tolist():
+        for index in np.flatnonzero(np.diff(stamps, prepend=self._last_stamp) > least_s + 1 / self._pace).tolist():
             stamp, sample = float(stamps[index]), self.n_samples + index
             # Stamps also jump between bursts, but then the samples since the last jump fill the time.
             elapsed = stamp - self._last_jump[0]
-            if elapsed > _LONGEST_BURST_S or elapsed - (sample - self._last_jump[1]) / self._pace > _GAP_S:
+            if elapsed > _LONGEST_BURST_S or elapsed - (sample - self._last_jump[1]) / self._pace > least_s:
                 gaps.append(sample)
             self._last_jump = stamp, sample
         return gaps

@@ -10,7 +10,7 @@ from rtbci import channels
 from rtbci.arrays import Array, Arrays
 from rtbci.dsp.amplitude import amplitude
 from rtbci.dsp.clock import HOP_S, hops_in
-from rtbci.errors import InputError
+from rtbci.errors import InputError, notice
 from rtbci.events import NEW_RUN
 from rtbci.extractor import Extractor
 from rtbci.formats.recording import Recording
@@ -109,6 +109,7 @@ def build_dataset(
     tick: Callable[[], None],
 ) -> Dataset:
     """Check that the recordings belong together and hold enough trials, and load the channels that matter."""
+    recordings = _without_repeats(recordings)
     first, rate = recordings[0], recordings[0].sample_rate
     classes = classes or default_classes(recordings)
     trials = [require_trials(recording, classes) for recording in recordings] + [[] for _ in rest_recordings]
@@ -133,7 +134,6 @@ def build_dataset(
         sessions.append(Session(signal, gaps, own, slice(start, start + hops_in(recording.n_samples, rate))))
         grid = hop_grid(own, rate)
         grids.append(np.where(grid < 0, -1, grid + start))
-    _refuse_repeats(sessions, recordings)
     setup = Setup(
         sample_rate=rate,
         channels=names,
@@ -145,11 +145,13 @@ def build_dataset(
     return Dataset(setup, sessions, inputs, common_steps(np.vstack(grids)), labels, tick)
 
 
-def _refuse_repeats(sessions: list[Session], recordings: Sequence[Recording]) -> None:
+def _without_repeats(recordings: Sequence[Recording]) -> list[Recording]:
     """The same trials on both sides of a fold would make cross-validation lie."""
-    seen: dict[bytes, str] = {}
-    for session, recording in zip(sessions, recordings):
-        mark = session.signal[0, :10_000].tobytes()
-        if mark in seen:
-            raise InputError(f"{recording.name} holds the same signal as {seen[mark]}; give each recording once.")
-        seen[mark] = recording.name
+    kept: dict[object, Recording] = {}
+    for recording in recordings:
+        middle = recording.read(recording.n_samples // 2, recording.n_samples // 2 + 1000).tobytes()
+        if (mark := (recording.sample_rate, recording.n_samples, middle)) in kept:
+            notice(f"{recording.name} holds the same signal as {kept[mark].name}, and was left out.")
+        else:
+            kept[mark] = recording
+    return list(kept.values())

@@ -55,18 +55,18 @@ def labelled(recording: Recording, labels: Sequence[int]) -> Recording:
     """The recording with `labels` as the classes of its 783 cues. Other cues no longer count as trials."""
     unknown = [i for i, event in enumerate(recording.events) if event.code == codes.UNKNOWN_CUE]
     graz = codes.GRAZ_CLASSES.values()
+    mixed = any(event.code in graz for event in recording.events)
     events = [e._replace(code=codes.UNKNOWN_CUE) if e.code in graz else e for e in recording.events]
     for index, code in zip(unknown, labels, strict=True):
         events[index] = events[index]._replace(code=code)
-    return Recording(
-        recording.name, recording.sample_rate, recording.channels, recording.n_samples, recording.read, events
-    )
+    name = f"{recording.name} (cues 783)" if mixed else recording.name
+    return Recording(name, recording.sample_rate, recording.channels, recording.n_samples, recording.read, events)
 
 
 def find_trials(recording: Recording, classes: dict[str, int]) -> list[Trial]:
     """The trials of these classes, without those marked 1023. None reaches into the next."""
     rate, order = recording.sample_rate, list(classes.values())
-    cue_codes = {*order, *codes.GRAZ_CLASSES.values(), codes.UNKNOWN_CUE}
+    cue_codes = {*order, *codes.ANY_CUE}
 
     def samples_of(*wanted: int) -> list[int]:
         return [event.sample for event in recording.events if event.code in wanted]

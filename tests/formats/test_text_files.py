@@ -31,6 +31,13 @@ def test_csv(tmp_path, way):
     assert [event[:2] for event in recording.events] == [(1, 769), (3, 770)]
 
 
+def test_columns_in_any_order_with_remarks_and_a_row_of_units(tmp_path):
+    (tmp_path / "x.csv").write_text("marker,C3,time,Remarks\n,mV,ms,\n,1,0,ok\nleft,,4,\n,3,8,ok\n")
+    recording = read_recording(tmp_path / "x.csv")
+    assert (recording.sample_rate, recording.channels, recording.events) == (250, ["C3"], [(1, 769, 0, "left")])
+    np.testing.assert_array_equal(recording.signal, [[1000, np.nan, 3000]])
+
+
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize(
     "text",

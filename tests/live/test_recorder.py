@@ -39,24 +39,31 @@ def test_a_power_cut_in_the_middle_of_an_append_keeps_the_markers(recorder, tmp_
 
 
 @pytest.mark.parametrize("space_comes_back", [True, False])
-def test_a_full_disk_is_announced_and_nothing_is_lost(recorder, monkeypatch, space_comes_back):
+def test_a_full_disk_is_announced_and_nothing_is_lost(recorder, monkeypatch, home, space_comes_back):
     write_at, room = gdf_writer.write_at, recorder.path.stat().st_size + 100
 
     def write_until_full(file, position, data):
+        if file.name != recorder.path:
+            return write_at(file, position, data)
         write_at(file, position, data[: room - position])
         if position + len(data) > room:
             raise OSError(errno.ENOSPC, "No space left on device")
+        return None
 
     monkeypatch.setattr(gdf_writer, "write_at", write_until_full)
     recorder.add(500, SIGNAL[:, 500:], [Event(600, 770)], None)
     assert "No space left" in wait_for(lambda: recorder.problem)
     if space_comes_back:
-        monkeypatch.undo()
+        room = 10**9
     recorder.close()
     recording = read_recording(recorder.path)
     np.testing.assert_array_equal(recording.signal, SIGNAL if space_comes_back else SIGNAL[:, :500])
     assert len(recording.events) == 2 + space_comes_back
-    assert recorder.problem[:27] == ("" if space_comes_back else "2.0 s could not be written ")
+    assert bool(recorder.problem) != space_comes_back
+    if not space_comes_back:
+        rest = read_recording(home / "recordings" / "r-rest.gdf")
+        np.testing.assert_array_equal(rest.signal, SIGNAL[:, 500:])
+        assert rest.events == [Event(100, 770)]
 
 
 def test_a_name_that_is_taken_is_refused(recorder):

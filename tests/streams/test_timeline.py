@@ -18,6 +18,14 @@ def test_a_jump_in_the_stamps_is_a_gap_but_bursts_are_not():
     assert feed(timeline, 2, start=1010) == [800]
 
 
+def test_exact_stamps_show_a_short_gap_that_jitter_would_hide():
+    exact, jittery = Timeline("s", 100, 1), Timeline("s", 100, 1)
+    feed(exact, 2)
+    for tenth in range(20):
+        feed(jittery, 0.1, start=1000 + tenth / 10 + 0.002 * (tenth % 2))
+    assert (feed(exact, 1, start=1002.3), feed(jittery, 1, start=1002.3)) == ([200], [])
+
+
 def test_markers_find_their_sample_whether_early_or_late():
     timeline = Timeline("s", 100, 1)
     feed(timeline, 1)

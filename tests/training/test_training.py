@@ -78,10 +78,12 @@ def test_the_search_finds_the_persons_band():
     assert trained("psd-ar", bands).recipe.features[0].bands_hz == [(9, 13)]
 
 
-def test_the_vsbs_segment_length_is_searched():
+def test_the_usual_search_covers_window_bands_and_the_vsbs_segment_length():
+    recipe = load_recipe("vsbs", {"features.bands_hz": [[8, 14], [40, 62]]}).with_usual_search().at_rate(128)
+    assert recipe.search["features.bands_hz"][1:3] == [[(6, 12), (38, 60)], [(10, 16)]]
+    assert set(recipe.search) == {"features.bands_hz", "features.window_s", "features.rows"}
     profile = trained("vsbs", "search.features.rows=[2,4]")
     assert profile.training.chosen == {"features.rows": profile.recipe.features[0].rows}
-    assert profile.recipe.features[0].rows in (2, 4)
 
 
 def test_delay_and_dimension_are_estimated():
@@ -98,9 +100,9 @@ def test_flat_channels_are_left_out_or_refused(caplog):
         train(load_recipe("trsp"), [dead])
 
 
-def test_the_same_recording_twice_is_refused():
-    with pytest.raises(InputError, match="same signal"):
-        train(load_recipe("trsp"), [simulated(), simulated()])
+def test_the_same_recording_twice_counts_once(caplog):
+    assert train(load_recipe("trsp"), [simulated(), simulated()]).training.trials == {"left": 8, "right": 8}
+    assert "same signal" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,7 @@ class Page(QWidget):
     next_text = "Next"
     needs_stream = False
 
+    changed = pyqtSignal(arguments=[])
     go_on = pyqtSignal(arguments=[])
     problem = pyqtSignal(str, arguments=["message"])
 

@@ -92,6 +92,7 @@ class RecordingPage(Page):
             self.problem.emit(explain(error))
         else:
             self.view.show_on(self._screen.currentIndex())
+            self.changed.emit()
 
     def _end_break(self) -> None:
         if self.view.run:

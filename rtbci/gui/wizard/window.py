@@ -30,6 +30,7 @@ class Wizard(Window):
         self._stack = QStackedWidget()
         for page in self.pages:
             self._stack.addWidget(page)
+            page.changed.connect(self._refresh)
             page.go_on.connect(self._go_on)
             page.problem.connect(self.tell)
         verdict.more.clicked.connect(self._add_trials)
