@@ -43,6 +43,10 @@ PARTS: dict[str, dict[str, Any]] = {
     "with bispectral and TRSP features added": {"features": [_COVARIANCE, _OTHERS[0], _OTHERS[1] | {"log": True}]},
     "with the window searched per person": {"search": {"features.window_s": [1.0, 0.5, 2.0]}},
 }
+REST_SETTINGS = {
+    **{f"--rest {rate}": {"rest": True, "false_activations_per_minute": rate} for rate in (2, 6)},
+    "No rest state": {},
+}
 
 
 def open_files(subject: Subject) -> tuple[list[Recording], list[Recording], dict[str, int]]:
@@ -122,35 +126,41 @@ def halves(recording: Recording) -> list[Recording]:
     return pieces
 
 
-def rest_row(title: str, profile: Profile, testing: list[Recording], rest: Recording | None) -> list[str]:
-    """Commands in trials and at rest, with the rest gate and without it."""
-    cells = [title]
-    for gated in (profile, replace(profile, recipe=profile.recipe.changed({"rest": False}))):
-        found = evaluate(gated, testing).commands
+def rest_row(
+    title: str,
+    training: list[Recording],
+    classes: dict[str, int] | None,
+    testing: list[Recording],
+    rest: Recording | None,
+) -> list[str]:
+    """The share of trials with the right command, and commands a minute at rest, for each setting of the gate."""
+    cells = []
+    for changes in REST_SETTINGS.values():
+        profile = train(load_recipe("auto", changes), training, classes=classes)
+        found = evaluate(profile, testing).commands
         rest_s, false = found["rest_s"], found["false_per_minute"]
         if rest:
-            decisions = decode_all(gated, rest)
+            decisions = decode_all(profile, rest)
             rest_s = 0.1 * np.sum(decisions.state != State.WARMING_UP)
-            false = np.sum(command_track(gated, decisions) >= 0) / rest_s * 60
-        cells += [f"{100 * found['trials_with_the_right_command']:.0f} %", f"{false:.1f}"]
-    return [*cells, f"{rest_s:.0f} s"]
+            false = np.sum(command_track(profile, decisions) >= 0) / rest_s * 60
+        cells.append(f"{100 * found['trials_with_the_right_command']:.0f} %, {false:.1f}")
+    return [title, f"{rest_s:.0f} s", *cells]
 
 
 def rest_table(folder: Folder) -> list[list[str]]:
-    """Trained for two false activations a minute, and tested on other signal."""
-    recipe = load_recipe("auto", {"rest": True})
-    table = [["Data", "Gate on: right command", "False a minute", "Gate off: right command", "False a minute", "Rest"]]
+    """Each threshold is set in training, and tested on other signal."""
+    table = [["True and false activations", "Rest", *REST_SETTINGS]]
     for subject in folder.set_iii():
-        training, testing, _ = open_files(subject)
-        table.append(rest_row("II-III, before the cue", train(recipe, training), testing, None))
+        training, testing, classes = open_files(subject)
+        table.append(rest_row("II-III, before the cue", training, classes, testing, None))
     if graz := folder.find("graz-left-right.gdf"):
         first, second = halves(read_recording(graz))
-        table.append(rest_row("Graz run, first half to second", train(recipe, [first]), [second], None))
+        table.append(rest_row("Graz run, first half to second", [first], None, [second], None))
     for runs in (("R04", "R08"), ("R06", "R10")) if (rest := folder.find("S001R01.edf")) else ():
         for subject in folder.physionet(*runs):
             training, testing, classes = open_files(subject)
-            profile = train(recipe, training, classes=classes)
-            table.append(rest_row("S001, {} to {}; rest R01".format(*runs), profile, testing, read_recording(rest)))
+            title = "S001, {} to {}; rest R01".format(*runs)
+            table.append(rest_row(title, training, classes, testing, read_recording(rest)))
     return table
 
 

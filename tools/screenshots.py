@@ -101,7 +101,10 @@ def main() -> None:
         home.show()
         wait(seconds=0.5)
         save(home, "home")
-        home.close()
+        home.feedback()
+        wait(seconds=0.5)
+        save(home.opened, "feedback-setup")
+        app.closeAllWindows()
         os.chdir(IMAGES)
 
 

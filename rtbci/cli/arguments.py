@@ -16,7 +16,7 @@ def number(low: float, high: float, help: str) -> Any:
 
 ProfileFile = Annotated[Path, typer.Argument(metavar="PROFILE", help="A profile from train or calibrate.")]
 RecordingFile = Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")]
-RecordingFiles = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings with cues.")]
+RecordingFiles = Annotated[list[Path], typer.Argument(metavar="FILE", help="Recordings with cues.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 Method = Annotated[str, typer.Option(help="A method (see `rtbci recipe`) or a recipe file.")]
 Classes = Annotated[

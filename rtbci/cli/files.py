@@ -15,7 +15,7 @@ from rtbci.errors import InputError
 def info(
     file: Annotated[Path, typer.Argument(help="A recording or a profile.")], as_json: shared.AsJson = False
 ) -> None:
-    """Show a recording's channels, rate, length and events, or a profile's summary."""
+    """Describe a recording or a profile."""
     from rtbci.formats import read_recording
 
     if _is_profile(file):

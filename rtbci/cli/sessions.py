@@ -30,7 +30,7 @@ def home() -> None:
 
 
 def demo(headless: shared.Headless = False, seconds: shared.Seconds = None) -> None:
-    """Watch a simulated participant move the bar, through real LSL on this computer."""
+    """Watch a simulated participant move the bar, over real LSL."""
     say("Demo: the EEG is simulated. It shows that rtbci works here, not how well a person would do.")
     windowed = _can_open_window(headless)
     say("Training a profile (the first start also compiles the kernels) ...")
@@ -61,6 +61,7 @@ def run(
     trials: Annotated[int, typer.Option(min=0, max=1000, help="Cued trials for each class; 0 is free control.")] = 0,
     delayed: Annotated[bool, typer.Option("--delayed", help="Show feedback only when the trial is over.")] = False,
     positive_only: Annotated[bool, typer.Option("--positive-only", help="Never show a move the wrong way.")] = False,
+    monitor: Annotated[int, typer.Option(min=0, help="Show the task full screen on this monitor, from 1.")] = 0,
     markers: Annotated[str | None, typer.Option(help="The marker stream. Default: NAME-markers.")] = None,
     channel_names: shared.ChannelNames = None,
     unit: shared.Unit = None,
@@ -76,7 +77,7 @@ def run(
     seconds: shared.Seconds = None,
     local: shared.Local = False,
 ) -> None:
-    """Decode a live stream, send the control stream, and give feedback."""
+    """Decode a live stream into control values and feedback."""
     from rtbci.live.loop import StreamOptions
     from rtbci.live.run import feedback_run
     from rtbci.live.task import FeedbackOptions
@@ -94,7 +95,7 @@ def run(
     if timeout is None:
         timeout = 0.0 if windowed and seconds is None else _HEADLESS_TIMEOUT_S
     session = feedback_run(loaded, source, options, outlet=outlet, record=record, adapting=not freeze)
-    _show(session, windowed, seconds, timeout)
+    _show(session, windowed, seconds, timeout, monitor)
 
 
 def calibrate(
@@ -155,14 +156,14 @@ def _can_open_window(headless: bool) -> bool:
     return not headless
 
 
-def _show(session: "Run", windowed: bool, seconds: float | None, timeout_s: float) -> None:
+def _show(session: "Run", windowed: bool, seconds: float | None, timeout_s: float, monitor: int = 0) -> None:
     session.limit(seconds, timeout_s)
     with stop_on_signal() as stop, closing(session):
         if windowed:
             from rtbci.gui.application import show
             from rtbci.gui.feedback import FeedbackWindow
 
-            show(lambda: FeedbackWindow(session, close_when_over=seconds is not None), stop)
+            show(lambda: FeedbackWindow(session, monitor=monitor, close_when_over=seconds is not None), stop)
         else:
             from rtbci.cli.terminal import follow
 

@@ -1,4 +1,4 @@
-"""The mean log bispectrum (Shahid and Prasad).
+"""The mean log bispectrum.
 
     B(k, l) = mean over segments of X(k) X(l) conj(X(k + l)),   1 <= l <= k,  k + l <= n / 2
     feature = mean of log|B| over that domain, for each signal

@@ -25,7 +25,10 @@ def read(path: Path, stream_name: str = "") -> Recording:
     check_file(path, MAX_BYTES)
     logging.getLogger("pyxdf").setLevel(logging.CRITICAL)
     with parsing(path, "XDF"):
-        streams = [stream for stream in pyxdf.load_xdf(path)[0] if len(stream["time_stamps"])]
+        everything = pyxdf.load_xdf(path)[0]
+        streams = [stream for stream in everything if len(stream["time_stamps"])]
+        if empty := [_field(stream, "name") for stream in everything if not len(stream["time_stamps"])]:
+            notice(f"{path.name}: these streams have no signal in them: {listing(empty)}.")
         eeg = _choose(path, [stream for stream in streams if not _is_markers(stream)], stream_name)
         if "footer" not in eeg:
             notice(f"{path.name} is truncated or was not closed; what is there was read.")

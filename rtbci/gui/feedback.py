@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QCheckBox
 
 from rtbci.gui.plots import OutputPlot, SignalPlot
@@ -24,7 +25,9 @@ _GAIN_STEP = 1.15
 class FeedbackWindow(Window):
     """Shows the task, signals, output and timing. Closing it closes the run, and `source` if one is given."""
 
-    def __init__(self, run: Run, source: Source | None = None, *, close_when_over: bool = False) -> None:
+    def __init__(
+        self, run: Run, source: Source | None = None, *, monitor: int = 0, close_when_over: bool = False
+    ) -> None:
         assert run.loop.output and run.task
         self.run, self._source, self._close_when_over = run, source, close_when_over
         self._output, self._task, self._profile = run.loop.output, run.task, run.loop.output.profile
@@ -48,7 +51,8 @@ class FeedbackWindow(Window):
         status.setFixedWidth(330)
         controls.setFixedWidth(330)
         plots = row(
-            (card(label("Output", "heading"), self._trace), 1), (card(label("Signal", "heading"), self._signals), 1)
+            (card(label("Output", "heading"), (self._trace, 1)), 1),
+            (card(label("Signal", "heading"), (self._signals, 1)), 1),
         )
         self.setLayout(column(self.banner, (row((column((self.view, 3), (plots, 2)), 1), side), 1), margin=16))
         self.adapting.setVisible(bool(self._profile.recipe.adaptation_s))
@@ -57,6 +61,11 @@ class FeedbackWindow(Window):
         self._add_keys()
         self.view.ended.connect(self._ended)
         self.view.start(run)
+        if 0 < monitor < self._screen.count():
+            self._screen.setCurrentIndex(monitor)
+            QTimer.singleShot(0, partial(self.view.show_on, monitor))  # After this window, so that it comes on top.
+        elif monitor:
+            self.tell(f"There is no monitor {monitor}, so the task shows in this window.")
         self._timer = every(100, self._refresh, self)
         self._refreshes = 0
         self.opened: Window | None = None
@@ -127,13 +136,12 @@ class FeedbackWindow(Window):
             self.close()
 
 
-def start_feedback(profile: Profile, source: Source, options: FeedbackOptions) -> FeedbackWindow:
+def start_feedback(profile: Profile, source: Source, options: FeedbackOptions, monitor: int = 0) -> FeedbackWindow:
     """Open a recorded feedback run on a source, which the window then owns."""
     path = (
         None if source.choice.replay else new_recording_path(f"{profile.training.participant or profile.name}-feedback")
     )
-    window = FeedbackWindow(
-        feedback_run(profile, source.options(), options, record=path, cue_stream=source.cue_stream), source
-    )
+    run = feedback_run(profile, source.options(), options, record=path, cue_stream=source.cue_stream)
+    window = FeedbackWindow(run, source, monitor=monitor)
     window.show()
     return window

@@ -14,7 +14,7 @@ class FeedbackSetup(Window):
     """Asks for the source and the task, then opens the run."""
 
     def __init__(self, profile: Profile, choice: SourceChoice) -> None:
-        super().__init__("rtbci: feedback run", 760, 660)
+        super().__init__("rtbci: feedback run", 760, 700)
         self._profile = profile
         self.source, self.task = (
             SourceForm(choice, [], "A recording, replayed with its own cues", False),
@@ -41,8 +41,7 @@ class FeedbackSetup(Window):
         if choice := self.source.choice():
             options = replace(self.task.options(), trials=0) if choice.replay else self.task.options()
             with self.attempt(), ExitStack() as on_failure:
-                self.feedback = start_feedback(
-                    self._profile, on_failure.enter_context(closing(Source(choice))), options
-                )
+                source = on_failure.enter_context(closing(Source(choice)))
+                self.feedback = start_feedback(self._profile, source, options, self.task.monitor.currentIndex())
                 on_failure.pop_all()
                 self.close()

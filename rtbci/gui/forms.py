@@ -9,6 +9,7 @@ from PyQt6.QtWidgets import QCheckBox, QComboBox, QFileDialog, QFormLayout, QLis
 
 from rtbci.errors import listing
 from rtbci.formats import SUFFIXES
+from rtbci.gui.run_view import ScreenChoice
 from rtbci.gui.widgets import STRETCH, button, column, every, label, row
 from rtbci.live.source import SourceChoice
 from rtbci.live.task import FeedbackOptions
@@ -123,6 +124,7 @@ class FeedbackForm(QWidget):
         self.trials.setValue(10)
         self.delayed = QCheckBox("Delayed: show the result only after each trial")
         self.positive_only = QCheckBox("Positive only: never show a move the wrong way")
+        self.monitor = ScreenChoice()
         form = QFormLayout(self)
         form.setContentsMargins(0, 0, 0, 0)
         form.setSpacing(10)
@@ -131,6 +133,7 @@ class FeedbackForm(QWidget):
         form.addRow("Trials a class", row(self.trials, STRETCH))
         form.addRow("Feedback", self.delayed)
         form.addRow("", self.positive_only)
+        form.addRow("Participant's screen", row(self.monitor, STRETCH))
         for needs_cues in (self.trials, self.delayed, self.positive_only):
             self.cued.toggled.connect(needs_cues.setEnabled)
 

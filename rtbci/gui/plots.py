@@ -70,10 +70,10 @@ class SignalPlot(_Plot):
             return
         if labels != self._labels:
             self._labels = labels
-            self.item.getAxis("left").setTicks([[(-i, name[:12]) for i, name in enumerate(labels)]])
+            self.item.getAxis("left").setTicks([[(-i, name[-16:]) for i, name in enumerate(labels)]])
             self.item.setYRange(0.4 - len(labels), 0.6, padding=0)
         filtered = sosfilt(
-            butterworth((1.0, min(40.0, 0.45 * rate)), 2, rate), (signal - signal[:, :1]).clip(-1e9, 1e9)
+            butterworth((1.0, min(40.0, 0.45 * rate)), 6, rate), (signal - signal[:, :1]).clip(-1e9, 1e9)
         )
         step = max(int(rate * RECENT_S / _TRACE_POINTS), 1)
         filtered, wanted_uv = filtered[:, ::step], 8 * float(np.median(filtered.std(axis=1))) + 1e-12
@@ -119,7 +119,7 @@ class OutputPlot(_Plot):
         distances = rows[:, 1 : 1 + len(self._colours)]
         if (limit := 2 ** np.ceil(np.log2(max(np.abs(distances).max(), 1)))) != self._limit:
             self._limit = limit
-            self.item.setYRange(-limit, limit)
+            self.item.setYRange(-limit, limit * (1 if len(self._colours) == 1 else 1.5))  # Room for the legend.
         for curve, distance in zip(self.curves(self._colours), distances.T):
             curve.setData((np.arange(len(rows)) - len(rows) + 1) * HOP_S, distance)
 

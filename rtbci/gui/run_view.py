@@ -1,6 +1,7 @@
 """A run on the screen: the operator's preview, the participant's full screen, and the frame clock of both."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from PyQt6.QtCore import Qt, QTimer, pyqtSignal
 from PyQt6.QtGui import QGuiApplication, QKeySequence, QShortcut
@@ -72,6 +73,8 @@ class RunView(QWidget):
         self._timer.stop()
         if self.run and not self.run.closed:
             self.run.close()
+            if scene := self.preview.scene:
+                self.preview.present(replace(scene, message="Done. Thank you"))
             self.ended.emit(error)
 
     def _pace(self, watched: QWidget) -> None:
@@ -94,5 +97,4 @@ class RunView(QWidget):
         if watched is not self.preview and self._frames % 4 == 0:
             self.preview.present(scene)
         if self.run.finished:
-            self.preview.present(scene)
             self.stop()

@@ -13,7 +13,8 @@ def many_channels() -> Table:
         ("auto", 64, 250),
         ("auto", 64, 2048),
     ):
-        source = recording(n_channels, rate, trials_per_class=4)
+        # auto needs 48 trials before it uses all of its spatial filters.
+        source = recording(n_channels, rate, trials_per_class=24 if method == "auto" else 4)
         (seconds,) = seconds_each([decoder_hop(profile(method, source, channels="all"), source)], rounds=7)
         table.append(
             [method, str(n_channels), str(rate), f"{1000 * seconds:.2f} %", f"{1e6 * seconds / n_channels:.1f} µs"]

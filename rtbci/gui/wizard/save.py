@@ -43,5 +43,5 @@ class SavePage(Page):
         else:
             session.stop_listening()
             session.source = session.source or Source(session.choice)
-            self.opened = start_feedback(profile, session.source, self.form.options())
+            self.opened = start_feedback(profile, session.source, self.form.options(), self.form.monitor.currentIndex())
             session.source = None  # The feedback window owns it now.

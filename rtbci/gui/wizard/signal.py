@@ -28,8 +28,8 @@ class SignalPage(Page):
         self._traces, self._spectrum = SignalPlot(), SpectrumPlot()
         self.verdicts, self.summary = table(["Channel", "Verdict", "What to do"]), label()
         self.verdicts.setEditTriggers(self.verdicts.EditTrigger.NoEditTriggers)
-        self.verdicts.setColumnWidth(0, 80)
-        self.verdicts.setColumnWidth(1, 130)
+        self.verdicts.setColumnWidth(0, 115)
+        self.verdicts.setColumnWidth(1, 100)
         self.unit = QComboBox()
         self.unit.addItem("Find out", None)
         for microvolts, name in UNIT_NAMES.items():
@@ -38,8 +38,8 @@ class SignalPage(Page):
         self.unit.activated.connect(self._change_unit)
         self._judged_at = 0.0
         plots = column(
-            (card(label("Signal, 1 to 40 Hz", "heading"), self._traces), 3),
-            (card(label("Spectrum", "heading"), self._spectrum), 2),
+            (card(label("Signal, 1 to 40 Hz", "heading"), (self._traces, 1)), 3),
+            (card(label("Spectrum", "heading"), (self._spectrum, 1)), 2),
         )
         verdicts = card(self.summary, self.verdicts, row((label("The amplifier's unit", "muted"), 1), self.unit))
         self.setLayout(row((plots, 1), (verdicts, 1)))

@@ -1,0 +1,51 @@
+"""What the docs show, works."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+
+from rtbci.evaluation.study import load_study
+from rtbci.recipe import load_recipe
+from tests.helpers import ROOT, cli
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    for name in ("recordings/sample.gdf", "profiles/sample.rtbci"):
+        (tmp_path / name).parent.mkdir()
+        shutil.copy(ROOT / name, tmp_path / name)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def test_commands_and_python(checkout, capsys):
+    for line in "".join(blocks("commands.md", "sh") + blocks("recipes.md", "sh")).splitlines():
+        cli(*shlex.split(line)[1:])
+    assert (checkout / "build" / "mine.html").is_file()
+    exec(blocks("commands.md", "python")[0])
+    assert len(capsys.readouterr().out.splitlines()) == 50
+
+
+def test_recipe_and_study(checkout):
+    (checkout / "r.toml").write_text("".join(blocks("recipes.md", "toml")))
+    (checkout / "s.toml").write_text(blocks("studies.md", "toml")[0])
+    assert load_recipe("r.toml").search["features.window_s"] == [1, 2]
+    assert len(load_study(checkout / "s.toml").methods) == 3
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, _, anchor in (link.partition("#") for link in re.findall(r"\]\((.+?)\)", page.read_text("utf-8"))):
+        target = page.parent / file if file else page
+        assert target.is_file(), file
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w-]", "", title.lower().replace(" ", "-")) for title in titles]
