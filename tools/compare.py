@@ -5,7 +5,6 @@ python tools/compare.py FOLDER [--only peers|parts|rest]
 
 import argparse
 import logging
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +23,6 @@ from rtbci.evaluation.study_results import markdown_table
 from rtbci.events import GRAZ_CLASSES, parse_classes
 from rtbci.formats import read_recording
 from rtbci.formats.recording import Recording
-from rtbci.profile import Profile
 from rtbci.recipe import load_recipe
 from rtbci.training.train import train
 from rtbci.training.trials import default_classes

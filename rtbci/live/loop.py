@@ -24,6 +24,7 @@ from rtbci.streams.timeline import Timeline
 STALL_S = 0.4
 RECENT_S = 5.0
 _PULL_S = 0.04
+_DRAIN_S = 2.0  # On stopping, a backlog still belongs in the recording.
 _UNIT_CHECK_S = 0.5
 
 
@@ -138,6 +139,9 @@ class LiveLoop:
                 elif self.output and now() - self._arrival > STALL_S and now() >= self._heartbeat:
                     self._heartbeat = max(self._heartbeat + HOP_S, now() + HOP_S - _PULL_S)
                     self.output.send_lost()
+            drain_until = now() + _DRAIN_S
+            while self.recorder and now() < drain_until and (chunk := self.receiver.pull(0.0)):
+                self._take(*chunk)
             if self._held:
                 self._release()
         except Exception as error:  # Handed to the thread that reports it.
