@@ -24,6 +24,7 @@ NEW_RUN = 32766
 GRAZ_CLASSES = {"left": 769, "right": 770, "feet": 771, "tongue": 772}
 ANY_CUE = frozenset({*GRAZ_CLASSES.values(), UNKNOWN_CUE})
 MAX_CLASSES = 4
+CLASS_NAME = r"\w[\w -]{0,31}"
 
 _WORDS = GRAZ_CLASSES | {
     "lefthand": 769,
@@ -70,7 +71,7 @@ def parse_classes(text: str) -> dict[str, int]:
     classes: dict[str, int] = {}
     for part in filter(None, (part.strip() for part in text.split(","))):
         name, _, marker = (word.strip() for word in part.partition("="))
-        if not re.fullmatch(r"\w[\w -]{0,31}", name) or not (marker or name.lower() in GRAZ_CLASSES):
+        if not re.fullmatch(CLASS_NAME, name) or not (marker or name.lower() in GRAZ_CLASSES):
             raise InputError(f'"{part}" is not a class. Write NAME=MARKER, as in --classes left=769,right=770.')
         code = marker_code(marker or name)
         if name in classes or code in classes.values():

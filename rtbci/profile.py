@@ -16,7 +16,7 @@ from rtbci.arrays import Array, Arrays
 from rtbci.channels import MAX_CHANNELS, MAX_RATE_HZ, match
 from rtbci.controller import Controller
 from rtbci.errors import InputError, explain
-from rtbci.events import MAX_CLASSES
+from rtbci.events import CLASS_NAME, MAX_CLASSES
 from rtbci.extractor import Extractor
 from rtbci.options import Options, validate
 from rtbci.recipe import MIN_RATE_HZ, Recipe
@@ -62,7 +62,7 @@ class Setup(Options):
     original_channels: _Labels
     inputs: _Labels
     amplitude_uv: float = Field(ge=0)
-    classes: dict[Annotated[str, Field(pattern=r"^\w[\w -]{0,31}$")], Annotated[int, Field(ge=0, lt=2**31)]] = Field(
+    classes: dict[Annotated[str, Field(pattern=f"^{CLASS_NAME}$")], Annotated[int, Field(ge=0, lt=2**31)]] = Field(
         min_length=2, max_length=MAX_CLASSES
     )
 

@@ -4,9 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from rtbci.evaluation.study import Subject
-
-# The original 2a files label only five of their channels.
-_2A_LABELS = "Fz FC3 FC1 FCz FC2 FC4 C5 C3 C1 Cz C2 C4 C6 CP3 CP1 CPz CP2 CP4 P1 Pz P2 POz"
+from rtbci.formats.matlab import SET_2A_LABELS
 
 
 @dataclass
@@ -36,9 +34,9 @@ class Folder:
         return [s for p in people for s in self._subject(p, [p + day for day in training_days], [p + "04E", p + "05E"])]
 
     def set_2a(self) -> list[Subject]:
-        """Competition IV, set 2a."""
+        """Competition IV, set 2a, whose original files label only five of their channels."""
         found = [s for number in range(1, 10) for s in self._subject(f"A0{number}", [f"A0{number}T"], [f"A0{number}E"])]
-        return [subject.model_copy(update={"channel_names": _2A_LABELS.split()}) for subject in found]
+        return [subject.model_copy(update={"channel_names": SET_2A_LABELS.split()}) for subject in found]
 
     def physionet(self, train: str, test: str) -> list[Subject]:
         """Two runs of PhysioNet's subject 1."""

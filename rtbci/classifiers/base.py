@@ -29,8 +29,13 @@ class ClassifierOptions(Options):
 
     kind: str
 
+    @property
+    def needs_tuning(self) -> bool:
+        """Whether a value is left open for `tuned`."""
+        return False
+
     def tuned(self, features: Array, labels: Array, trials: Array, tick: Callable[[], None]) -> Self:
-        """These options with their open values chosen by cross-validation. `tick` is called now and then."""
+        """With `needs_tuning`: these options, their open values chosen. `tick` is called now and then."""
         return self
 
     @abstractmethod

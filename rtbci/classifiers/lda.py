@@ -19,9 +19,11 @@ class LdaOptions(ClassifierOptions):
 
     shrinkage: Annotated[float, Field(ge=0, le=1)] | Literal["auto", "by-trials"] = 0.0
 
+    @property
+    def needs_tuning(self) -> bool:
+        return self.shrinkage == "by-trials"
+
     def tuned(self, features: Array, labels: Array, trials: Array, tick: Callable[[], None]) -> Self:
-        if self.shrinkage != "by-trials":
-            return self
         ridge = max(_LEAST_RIDGE, _RIDGE_PER_FEATURE_AND_TRIAL * features.shape[1] / len(np.unique(trials)))
         return self.model_copy(update={"shrinkage": ridge / (1 + ridge)})
 

@@ -27,9 +27,11 @@ class SvmOptions(ClassifierOptions):
     sigma: Annotated[float, Field(ge=1e-6, le=1e6)] | Literal["auto"] = "auto"
     anneal: int = Field(0, ge=0, le=1000)
 
+    @property
+    def needs_tuning(self) -> bool:
+        return self.anneal > 0
+
     def tuned(self, features: Array, labels: Array, trials: Array, tick: Callable[[], None]) -> Self:
-        if not self.anneal:
-            return self
         from scipy.optimize import dual_annealing
 
         kept = np.unique(np.linspace(0, len(labels) - 1, _ANNEALING_ROWS).astype(int))

@@ -79,10 +79,9 @@ def run(
 ) -> None:
     """Decode a live stream into control values and feedback."""
     from rtbci.live.loop import StreamOptions
-    from rtbci.live.run import feedback_run
+    from rtbci.live.run import feedback_recording_path, feedback_run
     from rtbci.live.task import FeedbackOptions
     from rtbci.profile import load_profile
-    from rtbci.storage import new_recording_path
 
     if task not in ("bar", "cursor"):
         raise InputError(f'--task "{task}" is not allowed: it should be bar or cursor.')
@@ -91,7 +90,7 @@ def run(
     source = StreamOptions(stream, markers, shared.names(channel_names), shared.microvolts(unit), rate)
     options = FeedbackOptions("bar" if task == "bar" else "cursor", trials, delayed, positive_only)
     if windowed and record is None:
-        record = new_recording_path(f"{loaded.training.participant or loaded.name}-feedback")
+        record = feedback_recording_path(loaded)
     if timeout is None:
         timeout = 0.0 if windowed and seconds is None else _HEADLESS_TIMEOUT_S
     session = feedback_run(loaded, source, options, outlet=outlet, record=record, adapting=not freeze)

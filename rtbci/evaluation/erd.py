@@ -51,9 +51,9 @@ def cut_trials(
     after = int(np.median([trial.end - trial.cue for _, trial in found]))
     places = [profile.setup.inputs.index(label) for label in shown_channels(profile)]
     epochs = np.full((len(found), len(places), before + after), np.nan)
+    rows = {r: np.array(profile.rows_in(rename(r.channels, channel_names, r.name), r.name))[places] for r in recordings}
     for epoch, (recording, trial) in zip(epochs, found):
-        rows = profile.rows_in(rename(recording.channels, channel_names, recording.name), recording.name)
-        piece = recording.read(trial.cue - before, min(trial.cue + after, trial.end))[np.array(rows)[places]]
+        piece = recording.read(trial.cue - before, min(trial.cue + after, trial.end))[rows[recording]]
         epoch[:, max(before - trial.cue, 0) :][:, : piece.shape[1]] = np.where(np.abs(piece) < 1e12, piece, np.nan)
     return epochs, np.array([trial.label for _, trial in found]), before / rate
 

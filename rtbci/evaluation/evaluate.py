@@ -10,7 +10,7 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.control.commands import Commands
 from rtbci.decisions import Decisions, State
-from rtbci.dsp.clock import HOP_S, hops_in
+from rtbci.dsp.clock import HOP_S
 from rtbci.errors import InputError, listing, notice
 from rtbci.evaluation import scores
 from rtbci.evaluation.offline import Decoding, decode_all
@@ -21,7 +21,7 @@ from rtbci.formats.recording import Recording
 from rtbci.profile import Profile
 from rtbci.training.fitting import rest_settling_s
 from rtbci.training.folds import chance_threshold, wilson_interval
-from rtbci.training.trials import Trial, common_steps, hop_grid, labelled, require_trials
+from rtbci.training.trials import Trial, common_steps, hop_grid, labelled, require_trials, rest_hops
 
 
 def read_with_labels(files: Sequence[Path], label_files: Sequence[Path], classes: dict[str, int]) -> list[Recording]:
@@ -106,7 +106,7 @@ class Evaluation:
 def evaluate(profile: Profile, recordings: Sequence[Recording], how: Decoding | None = None) -> Evaluation:
     """Decode each recording from its start, as a live run would, and cut the output into trials."""
     tables, grids, all_trials, periods, outcomes = [], [], [], [], []
-    offset, false_commands, rest_hops = 0, 0, 0
+    offset, false_commands, n_rest_hops = 0, 0, 0
     for recording in recordings:
         decisions = decode_all(profile, recording, how)
         if recording.name in profile.training.files:
@@ -117,8 +117,8 @@ def evaluate(profile: Profile, recordings: Sequence[Recording], how: Decoding | 
         grid[grid >= len(decisions)] = -1
         commands = command_track(profile, decisions)
         for trial, hops in zip(trials, grid):
-            rest = commands[_first_rest_hop(profile, trial) : hops_in(trial.cue, profile.sample_rate)]
-            false_commands, rest_hops = false_commands + int(np.sum(rest >= 0)), rest_hops + len(rest)
+            rest = commands[rest_hops(trial, profile.sample_rate, rest_settling_s(profile.recipe))]
+            false_commands, n_rest_hops = false_commands + int(np.sum(rest >= 0)), n_rest_hops + len(rest)
             given = commands[hops[hops >= 0]]
             outcomes.append([(given >= 0).any(), (given == trial.label).any()])
         periods += (np.diff([trial.cue for trial in trials]) / profile.sample_rate).tolist()
@@ -135,8 +135,8 @@ def evaluate(profile: Profile, recordings: Sequence[Recording], how: Decoding | 
     command_scores = {
         "trials_with_a_command": float(np.mean(outcomes, axis=0)[0]),
         "trials_with_the_right_command": float(np.mean(outcomes, axis=0)[1]),
-        "rest_s": rest_hops * HOP_S,
-        "false_per_minute": false_commands / (rest_hops * HOP_S / 60) if rest_hops else None,
+        "rest_s": n_rest_hops * HOP_S,
+        "false_per_minute": false_commands / (n_rest_hops * HOP_S / 60) if n_rest_hops else None,
     }
     period_s = float(np.median(periods)) if periods else grid.shape[1] * HOP_S
     names = [recording.name for recording in recordings]
@@ -150,10 +150,6 @@ def command_track(profile: Profile, decisions: Decisions) -> Array:
         commands.push(p, state == State.DECODING) for p, state in zip(decisions.probability.tolist(), decisions.state)
     )
     return np.array([-1 if command is None else command for command in given], int)
-
-
-def _first_rest_hop(profile: Profile, trial: Trial) -> int:
-    return hops_in(trial.rest_from, profile.sample_rate) + round(rest_settling_s(profile.recipe) / HOP_S)
 
 
 def _stretched(trial: Trial, factor: float) -> Trial:

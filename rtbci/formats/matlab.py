@@ -16,8 +16,8 @@ from rtbci.text import check_file
 MAX_BYTES = 2**30
 # These files name no channels and mark no cues; the competitions' descriptions do. By number of channels:
 _EOG = ["EOG1", "EOG2", "EOG3"]
-_SET_2A = "Fz FC3 FC1 FCz FC2 FC4 C5 C3 C1 Cz C2 C4 C6 CP3 CP1 CPz CP2 CP4 P1 Pz P2 POz"
-_LABELS = {3: ["C3", "Cz", "C4"], 6: ["C3", "Cz", "C4", *_EOG], 25: [*_SET_2A.split(), *_EOG]}
+SET_2A_LABELS = "Fz FC3 FC1 FCz FC2 FC4 C5 C3 C1 Cz C2 C4 C6 CP3 CP1 CPz CP2 CP4 P1 Pz P2 POz"
+_LABELS = {3: ["C3", "Cz", "C4"], 6: ["C3", "Cz", "C4", *_EOG], 25: [*SET_2A_LABELS.split(), *_EOG]}
 _CUE_DELAY_S = {3: 3.0, 6: 3.0, 25: 2.0}
 _SET_III_RATE_HZ = 128.0
 _BNCI_IMAGERY_S = 4.5

@@ -11,11 +11,10 @@ from rtbci.gui.run_view import RunView, ScreenChoice
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, set_role
 from rtbci.live.calibration import plan_for_retraining
 from rtbci.live.health import health
-from rtbci.live.run import Run, feedback_run
+from rtbci.live.run import Run, feedback_recording_path, feedback_run
 from rtbci.live.source import Source, SourceChoice
 from rtbci.live.task import FeedbackOptions
 from rtbci.profile import Profile
-from rtbci.storage import new_recording_path
 
 _BIAS_KEYS = {"Left": (-1, 0), "Right": (1, 0), "Down": (0, -1), "Up": (0, 1)}
 _BIAS_STEP = 0.05
@@ -41,7 +40,7 @@ class FeedbackWindow(Window):
         self.adapting = QCheckBox("Adapt to drift")
         self.adapting.setChecked(run.loop.adapting)
         self.adapting.toggled.connect(partial(setattr, run.loop, "adapting"))
-        self.pause = button("Pause", self._toggle_pause)
+        self.pause = button("Pause", self.view.toggle_pause)
         self.stop = button("Stop", self.view.stop)
         self.retrain = button("Retrain with this run", self._retrain, "primary")
         keys = label("Keys: + and − gain, arrows bias, 0 resets both, P pauses, Esc leaves full screen.", "muted")
@@ -83,14 +82,10 @@ class FeedbackWindow(Window):
         for keys, (x, y) in _BIAS_KEYS.items():
             self.view.add_key(keys, partial(self._task.adjust, 1, (x * _BIAS_STEP, y * _BIAS_STEP)))
         self.view.add_key("0", self._task.reset_adjustments)
-        self.view.add_key("P", self._toggle_pause)
-
-    def _toggle_pause(self) -> None:
-        self.run.script.paused = not self.run.script.paused
-        self.pause.setText("Go on" if self.run.script.paused else "Pause")
 
     def _refresh(self) -> None:
         loop, state = self.run.loop, health(self.run.loop)
+        self.pause.setText("Go on" if self.run.script.paused else "Pause")
         self.headline.setText(state.headline)
         set_role(self.headline, "good" if state.good else "bad")
         self._details.setText("\n".join(filter(None, (state.source, state.timing, state.recording))))
@@ -138,9 +133,7 @@ class FeedbackWindow(Window):
 
 def start_feedback(profile: Profile, source: Source, options: FeedbackOptions, monitor: int = 0) -> FeedbackWindow:
     """Open a recorded feedback run on a source, which the window then owns."""
-    path = (
-        None if source.choice.replay else new_recording_path(f"{profile.training.participant or profile.name}-feedback")
-    )
+    path = None if source.choice.replay else feedback_recording_path(profile)
     run = feedback_run(profile, source.options(), options, record=path, cue_stream=source.cue_stream)
     window = FeedbackWindow(run, source, monitor=monitor)
     window.show()

@@ -43,6 +43,7 @@ class RunView(QWidget):
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._frame)
         self.add_key("Esc", self.full_screen.hide)
+        self.add_key("P", self.toggle_pause)
 
     def add_key(self, keys: str, action: Callable[[], object]) -> None:
         """Let a key work in the operator's window and on the participant's screen."""
@@ -55,6 +56,11 @@ class RunView(QWidget):
         if run.script.total:
             self._beep = load_beep()
         self._pace(self)
+
+    def toggle_pause(self) -> None:
+        """Pause the cues, or go on."""
+        if self.run:
+            self.run.script.paused = not self.run.script.paused
 
     def show_on(self, choice: int) -> None:
         """Act on the index of a ScreenChoice."""

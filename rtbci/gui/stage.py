@@ -10,14 +10,13 @@ from PyQt6.QtWidgets import QWidget
 
 from rtbci.arrays import Array
 from rtbci.gui import theme
-from rtbci.live.paradigm import Phase
+from rtbci.live.paradigm import IN_TRIAL, Phase
 from rtbci.live.run import Scene
 from rtbci.live.task import Outcome
 
 # Decisions come ten times a second; the picture glides to each with this time constant.
 _GLIDE_S = 0.05
 _ARROW = ((0.08, -0.06), (0.4, -0.06), (0.4, -0.16), (0.62, 0.0), (0.4, 0.16), (0.4, 0.06), (0.08, 0.06))
-_IN_TRIAL = (Phase.CROSS, Phase.BEEP, Phase.CUE, Phase.TASK)
 
 
 class Stage(QWidget):
@@ -62,8 +61,8 @@ class Stage(QWidget):
             self._targets(painter, scene)
         if scene.task == "bar":
             self._bars(painter, scene)
-        if scene.phase in _IN_TRIAL or scene.task:
-            colour = theme.STAGE_INK if scene.phase in _IN_TRIAL else theme.STAGE_LINE
+        if scene.phase in IN_TRIAL or scene.task:
+            colour = theme.STAGE_INK if scene.phase in IN_TRIAL else theme.STAGE_LINE
             self._lines(painter, colour, 0.014, (-0.09, 0, 0.09, 0), (0, -0.09, 0, 0.09))
         if scene.target is not None and scene.phase is Phase.CUE:
             self._arrow(painter, scene, scene.target)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from rtbci.arrays import Array
 from rtbci.control.commands import Commands
-from rtbci.decisions import Decisions, State, column_names
+from rtbci.decisions import Decisions, State
 from rtbci.decoder import Decoder, push_with_events
 from rtbci.events import Event
 from rtbci.profile import Profile
@@ -21,8 +21,8 @@ class Output:
 
     def __init__(self, profile: Profile, name: str) -> None:
         self.profile = profile
-        self.columns = column_names(list(profile.classes))
         self.decoder = Decoder(profile)  # Compiles the kernels before any stream is opened.
+        self.columns = self.decoder.columns
         self._control, self._command_outlet = (ControlOutlet(name, self.columns[1:]), MarkerOutlet(f"{name}-commands"))
         self._commands = Commands(profile.recipe.dwell_s, profile.recipe.command_probability)
         self._codes = list(profile.classes.values())

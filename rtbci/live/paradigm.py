@@ -26,6 +26,9 @@ class Phase(Enum):
     FREE = auto()
 
 
+IN_TRIAL = (Phase.CROSS, Phase.BEEP, Phase.CUE, Phase.TASK)
+
+
 @dataclass(frozen=True)
 class Timing:
     """The Graz timing: cross at 0 s, beep at 2 s, arrow at 3 s for 1.25 s, then the task."""
@@ -122,7 +125,7 @@ class Paradigm(Script):
         return self._enter(Phase.CROSS, now_s + timing.cross_s, events.TRIAL_START, events.CROSS)
 
     def spoil(self, now_s: float) -> list[int]:
-        if self.phase not in (Phase.CROSS, Phase.BEEP, Phase.CUE, Phase.TASK):
+        if self.phase not in IN_TRIAL:
             return []
         self._order.rotate(-1)  # Not next, where the participant would expect it.
         self.target = None

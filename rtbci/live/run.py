@@ -171,6 +171,11 @@ def calibration_run(loop: LiveLoop, plan: Plan, cue_stream: str = CUE_STREAM) ->
     return Run(loop, classes, Paradigm(list(classes.values()), plan.trials, Timing()), None, cue_stream)
 
 
+def feedback_recording_path(profile: Profile) -> Path:
+    """A free name for a feedback run's recording."""
+    return new_recording_path(f"{profile.training.participant or profile.name}-feedback")
+
+
 def feedback_run(
     profile: Profile,
     stream: StreamOptions,

@@ -69,7 +69,6 @@ class SignalFormat:
 
     labels: list[str]
     sample_rate: float
-    unit: str = "microvolts"
     sample_type: str = "float32"
     speed: float = 1.0
     simulated: bool = False
@@ -81,7 +80,7 @@ class SignalOutlet(Outlet):
     def __init__(self, name: str, declared: SignalFormat) -> None:
         info = _info(name, "EEG", declared.labels, declared.sample_rate, declared.sample_type)
         if any(declared.labels):
-            info.set_channel_units([declared.unit] * len(declared.labels))
+            info.set_channel_units(["microvolts"] * len(declared.labels))
             info.set_channel_types("eeg")
         extra = info.desc().append_child("rtbci")
         extra.append_child_value("speed", repr(declared.speed))

@@ -9,7 +9,7 @@ import numpy as np
 from rtbci import channels
 from rtbci.arrays import Array, Arrays
 from rtbci.dsp.amplitude import amplitude
-from rtbci.dsp.clock import HOP_S, hops_in
+from rtbci.dsp.clock import hops_in
 from rtbci.errors import InputError, notice
 from rtbci.events import NEW_RUN
 from rtbci.extractor import Extractor
@@ -17,7 +17,7 @@ from rtbci.formats.recording import Recording
 from rtbci.profile import Setup
 from rtbci.recipe import Recipe
 from rtbci.training.inputs import Inputs, choose_inputs
-from rtbci.training.trials import Trial, common_steps, default_classes, hop_grid, require_trials
+from rtbci.training.trials import Trial, common_steps, default_classes, hop_grid, require_trials, rest_hops
 
 MIN_TRIALS = 4
 _CACHE_BYTES = 2**30
@@ -68,8 +68,7 @@ class Dataset:
         owners = np.full(self.sessions[-1].hops.stop, -1)
         rate = self.setup.sample_rate
         for number, (session, trial) in enumerate(self.trials()):
-            first = hops_in(trial.rest_from, rate) + round(settling_s / HOP_S)
-            owners[session.hops][first : hops_in(trial.cue, rate)] = number
+            owners[session.hops][rest_hops(trial, rate, settling_s)] = number
         for own in (owners[session.hops] for session in self.sessions if not session.trials):
             own[:] = np.arange(len(own)) // _REST_BLOCK_HOPS % len(self.labels)
         return owners

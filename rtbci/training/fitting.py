@@ -68,14 +68,15 @@ def fit(recipe: Recipe, data: Dataset, trials: Array) -> Fit:
         features = _conditioned(data, raw, states, arrays["centre"], recipe.adaptation_s, recipe.response_s)
     epochs = Epochs(features, grid[trials], data.labels[trials])
     steps, score_step = find_range(recipe, epochs)
-    if len(epochs.rows(steps).labels):
-        rows = prepare(recipe, epochs.rows(steps))[1]
-        recipe = recipe.model_copy(update={"classifier": recipe.classifier.tuned(*rows, data.tick)})
+    rows = epochs.rows(steps)
+    if recipe.classifier.needs_tuning and len(rows.labels):
+        classifier = recipe.classifier.tuned(*prepare(recipe, rows)[1], data.tick)
+        recipe = recipe.model_copy(update={"classifier": classifier})
     if recipe.timing == "cued":
         cued, steps, score_step = _fit_cued(recipe, data, epochs)
         arrays |= cued
     else:
-        arrays |= nest("model.0", fit_model(recipe, recipe.classifier, epochs.rows(steps), data.n_classes))
+        arrays |= nest("model.0", fit_model(recipe, recipe.classifier, rows, data.n_classes))
     if recipe.rest:
         steady = _conditioned(data, raw, states, arrays["centre"], 0.0, recipe.response_s)
         arrays |= _fit_rest(recipe, data, trials, replace(epochs, features=steady).rows(steps), steady, states)

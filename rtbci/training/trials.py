@@ -30,10 +30,20 @@ class Trial:
     label: int
 
 
-def default_classes(recordings: Sequence[Recording]) -> dict[str, int]:
+def marker_counts(recordings: Sequence[Recording]) -> Counter[str]:
+    """How often each marker occurs, by its words or else its code."""
+    return Counter(event.text or str(event.code) for recording in recordings for event in recording.events)
+
+
+def graz_classes_in(recordings: Sequence[Recording]) -> dict[str, int]:
     """The Graz classes whose cues the recordings hold."""
     present = {event.code for recording in recordings for event in recording.events}
-    classes = {name: code for name, code in codes.GRAZ_CLASSES.items() if code in present}
+    return {name: code for name, code in codes.GRAZ_CLASSES.items() if code in present}
+
+
+def default_classes(recordings: Sequence[Recording]) -> dict[str, int]:
+    """Like `graz_classes_in`, but having fewer than two is an error."""
+    classes = graz_classes_in(recordings)
     names = listing(recording.name for recording in recordings)
     if len(classes) == 1:
         raise InputError(f"{names}: there are cues of one class only ({listing(classes)}); at least two are needed.")
@@ -43,7 +53,7 @@ def default_classes(recordings: Sequence[Recording]) -> dict[str, int]:
 
 
 def _advice(recordings: Sequence[Recording]) -> str:
-    found = Counter(event.text or str(event.code) for recording in recordings for event in recording.events)
+    found = marker_counts(recordings)
     if str(codes.UNKNOWN_CUE) in found:
         return "The cues are 783, whose classes are in a separate file: pass it with --labels."
     if not found:
@@ -83,9 +93,9 @@ def find_trials(recording: Recording, classes: dict[str, int]) -> list[Trial]:
         latest = bisect_right(start_samples, cue.sample) - 1
         start = starts[latest] if latest >= 0 and start_samples[latest] > previous_cue else cue
         end = _end(cue, start, borders, crosses, rate)
-        rejected = bisect_left(rejections, min(start.sample, cue.sample)) < bisect_left(rejections, end)
-        if start is cue:  # Without 768, a rejection may come anywhere after the last trial.
-            rejected = bisect_left(rejections, previous_end) < bisect_left(rejections, end)
+        # Without 768, a rejection may come anywhere after the last trial.
+        since = previous_end if start is cue else start.sample
+        rejected = bisect_left(rejections, since) < bisect_left(rejections, end)
         if cue.code in order and not rejected:
             trials.append(Trial(previous_end, cue.sample, end, order.index(cue.code)))
         previous_cue, previous_end = cue.sample, end
@@ -105,6 +115,11 @@ def _end(cue: Event, start: Event, borders: list[int], crosses: list[int], rate:
     stated = [cue.sample + cue.duration, start.sample + start.duration, *crosses[bisect_left(crosses, earliest) :][:1]]
     limits = [borders[bisect_right(borders, cue.sample)], cue.sample + round(LONGEST_TRIAL_S * rate)]
     return min(limits + [sample for sample in stated if sample >= earliest])
+
+
+def rest_hops(trial: Trial, rate: float, settling_s: float) -> slice:
+    """The hops from `settling_s` after the trial before up to this one's cue."""
+    return slice(hops_in(trial.rest_from, rate) + round(settling_s / HOP_S), hops_in(trial.cue, rate))
 
 
 def hop_grid(trials: Sequence[Trial], rate: float) -> Array:

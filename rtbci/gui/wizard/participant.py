@@ -1,7 +1,5 @@
 """Step 2: the person, the classes and the channels."""
 
-from collections import Counter
-
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QTableWidgetItem
 
@@ -13,6 +11,7 @@ from rtbci.gui.widgets import STRETCH, card, column, label, row, table
 from rtbci.gui.wizard.page import Page, Session
 from rtbci.live.calibration import LEFT_AND_RIGHT
 from rtbci.live.health import health
+from rtbci.training.trials import graz_classes_in, marker_counts
 
 
 class ParticipantPage(Page):
@@ -47,10 +46,9 @@ class ParticipantPage(Page):
         self._markers.setText("")
         if self.session.from_files:
             recordings = [read_recording(path) for path in plan.recordings]
-            found = Counter(event.text or str(event.code) for recording in recordings for event in recording.events)
+            found = marker_counts(recordings)
             self._markers.setText(f"Markers found: {listing((f'{m[:20]} ({n})' for m, n in found.most_common()), 12)}")
-            present = {event.code for recording in recordings for event in recording.events}
-            classes = classes or {name: code for name, code in GRAZ_CLASSES.items() if code in present}
+            classes = classes or graz_classes_in(recordings)
             self._show_channels(recordings[0].channels)
         else:
             self._show_channels([])

@@ -31,12 +31,11 @@ class RecordingPage(Page):
         self.trials.setRange(MIN_TRIALS, 200)
         self.trials.setValue(session.plan.trials)
         self.start = button("Start", self._start, "primary")
-        self.pause = button("Pause", self._toggle_pause)
+        self.pause = button("Pause", self.view.toggle_pause)
         self.skip = button("End the break", self._end_break)
         self.stop = button("Stop and keep", self.view.stop)
         self.status, self._recording = label(), label(role="muted")
         self._screen.activated.connect(lambda choice: self.view.show_on(choice) if self._running else None)
-        self.view.add_key("P", self._toggle_pause)
         self.view.ended.connect(self._ended)
         settings = label("Trials a class", wrap=False), self.trials, self._screen
         controls = row(*settings, STRETCH, self.skip, self.pause, self.stop, self.start)
@@ -97,10 +96,6 @@ class RecordingPage(Page):
     def _end_break(self) -> None:
         if self.view.run:
             self.view.run.script.cut_short()
-
-    def _toggle_pause(self) -> None:
-        if self.view.run:
-            self.view.run.script.paused = not self.view.run.script.paused
 
     def _ended(self, error: str) -> None:
         run = self.view.run
