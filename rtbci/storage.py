@@ -15,6 +15,8 @@ from platformdirs import user_documents_path
 
 from rtbci.errors import InputError
 
+_RECORDING_ENDINGS = (".gdf", ".edf", ".bdf", ".xdf", ".xdfz", ".fif", ".fif.gz", ".mat", ".eeg", ".vhdr", ".vmrk")
+
 
 def home() -> Path:
     """The parent of profiles/ and recordings/: $RTBCI_HOME, else the checkout, else Documents/rtbci."""
@@ -60,8 +62,13 @@ def check_output(path: Path) -> None:
     """Refuse an output path that is a folder or a recording, before any work is spent on it."""
     if path.is_dir():
         raise InputError(f"{path} is a folder; give a file name.")
-    if path.is_file() and path.suffix.lower() in (".gdf", ".edf", ".bdf", ".xdf", ".fif", ".mat", ".eeg", ".vhdr"):
-        raise InputError(f"{path} is a recording, and rtbci never overwrites one. Choose another name.")
+    if path.is_file() and path.name.lower().endswith(_RECORDING_ENDINGS):
+        raise would_overwrite(path)
+
+
+def would_overwrite(path: Path) -> InputError:
+    """The error for a name that a recording has."""
+    return InputError(f"{path} exists, and rtbci never overwrites a recording. Choose another name.")
 
 
 @contextmanager

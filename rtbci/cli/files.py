@@ -1,6 +1,5 @@
 """Commands that work on files."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +8,7 @@ import typer
 from rtbci.cli import arguments as shared
 from rtbci.cli import summaries
 from rtbci.cli.console import progress_bar, say, say_json, say_table, warn
+from rtbci.cli.destination import check_destination
 from rtbci.errors import InputError
 
 
@@ -57,7 +57,7 @@ def train(
     from rtbci.recipe import load_recipe, parse_changes
     from rtbci.training.train import train as fit
 
-    _check_output(out, [*files, *(labels or ()), *(rest_recording or ())])
+    check_destination(out, [*files, *(labels or ()), *(rest_recording or ())])
     flags: dict[str, Any] = {"timing": timing, "channels": shared.names(channels), "false_activations_per_minute": rest}
     flags["rest"] = True if rest is not None or rest_recording else None
     changes = {key: value for key, value in flags.items() if value is not None} | parse_changes(settings or ())
@@ -94,7 +94,7 @@ def decode(
     from rtbci.profile import load_profile
     from rtbci.storage import write_atomically
 
-    _check_output(out, [profile, file])
+    check_destination(out, [profile, file])
     loaded, hops = load_profile(profile), 0
     how = offline.Decoding(shared.names(channel_names), resample, freeze, shared.microvolts(unit) or 1.0)
     blocks = offline.decode(loaded, read_recording(file), how)
@@ -124,7 +124,7 @@ def evaluate(
     from rtbci.profile import load_profile
 
     if report:
-        _check_output(report, [profile, *files, *(labels or ())])
+        check_destination(report, [profile, *files, *(labels or ())])
     loaded = load_profile(profile)
     recordings = read_with_labels(files, labels or (), loaded.classes)
     how = Decoding(shared.names(channel_names), resample, freeze, shared.microvolts(unit) or 1.0)
@@ -175,11 +175,3 @@ def _is_profile(file: Path) -> bool:
         return file.suffix.lower() == ".rtbci"
     with file.open("rb") as stream:
         return stream.read(1) == b"{" and b"rtbci-profile" in stream.read(100)
-
-
-def _check_output(out: Path, inputs: Sequence[Path]) -> None:
-    from rtbci.storage import check_output
-
-    check_output(out)
-    if out.exists() and any(file.exists() and out.samefile(file) for file in inputs):
-        raise InputError(f"{out} is one of the input files. Choose another name for the output.")

@@ -8,6 +8,7 @@ import typer
 
 from rtbci.cli import arguments as shared
 from rtbci.cli.console import say, stop_on_signal, warn
+from rtbci.cli.destination import check_destination
 from rtbci.errors import InputError
 
 if TYPE_CHECKING:
@@ -121,13 +122,12 @@ def calibrate(
     from rtbci.live.calibration import Plan
     from rtbci.live.source import SourceChoice
     from rtbci.recipe import load_recipe
-    from rtbci.storage import check_output
 
     if sum(map(bool, (simulate, stream, recording))) > 1:
         raise InputError("Give only one of --simulate, --stream and --recording.")
     load_recipe(method)
     if out:
-        check_output(out)
+        check_destination(out, recording or ())
     shared.apply_local(local or simulate)
     wanted = parse_classes(classes) if classes is not None else None
     plan = Plan(

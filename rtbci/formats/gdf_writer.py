@@ -13,11 +13,11 @@ import numpy as np
 
 from rtbci.arrays import Array
 from rtbci.channels import UNIT_NAMES
-from rtbci.errors import InputError
 from rtbci.events import Event
 from rtbci.formats.gdf_events import pack_table
 from rtbci.formats.gdf_header import BLOCK_BYTES, RECORD_COUNT_AT, RECORDING_ID_AT, UNFINISHED, UNIT_CODES
 from rtbci.formats.recording import Recording
+from rtbci.storage import would_overwrite
 
 _UNIX_EPOCH_DAY = 719529
 # Equal physical and digital limits mean "no scaling". A power of two keeps that exact in every reader.
@@ -57,7 +57,7 @@ class GdfWriter:
         try:
             self._file = FileIO(path, "x")
         except FileExistsError:
-            raise InputError(f"{path} exists, and rtbci never overwrites a recording. Choose another name.") from None
+            raise would_overwrite(path) from None
         try:
             write_at(self._file, 0, header)
         except OSError:

@@ -34,7 +34,7 @@ def decisions_path(recording: Path) -> Path:
 def check_free(path: Path) -> None:
     """Refuse, before the participant starts, a name that is taken or a folder that cannot be written."""
     for taken in filter(Path.exists, (path, journal_path(path), decisions_path(path))):
-        raise InputError(f"{taken} exists, and rtbci never overwrites a recording. Choose another name.")
+        raise storage.would_overwrite(taken)
     path.parent.mkdir(parents=True, exist_ok=True)
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"The folder {path.parent} cannot be written.")

@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 
@@ -20,6 +21,14 @@ def test_train_info_decode_evaluate(files, tmp_path):
     assert len(read_csv(out)) == 640
     assert cli_json("evaluate", profile, files / "test.gdf")["peak_kappa"] == 1
     assert "Chance threshold" in cli("evaluate", profile, files / "test.gdf").stdout
+
+
+def test_an_earlier_output_is_replaced(files, tmp_path):
+    out = tmp_path / "test.decisions.csv"
+    out.write_text("a note")
+    for name in ("train.gdf", "test.gdf"):
+        cli("decode", files / "auto.rtbci", files / name, "--out", out)
+    assert len(read_csv(out)) == 640
 
 
 def test_a_printed_recipe_can_be_trained_from(files, tmp_path):
@@ -49,6 +58,11 @@ def bad(files, tmp_path_factory):
     )
     write_gdf(folder / "fast.gdf", altered(source, rate=250))
     write_gdf(folder / "other.gdf", altered(source, channels=["\x1b[2JA", "B", "C"]))
+    shutil.copy(folder / "train.gdf", folder / "nameless")
+    (folder / "eeg.csv").write_text("time,C3\n0,1\n0.01,2\n")
+    (folder / "headless.csv").write_text("1,2,3\n" * 20_000)
+    (folder / "train.markers.csv").write_text("sample,code,text\n")
+    (folder / "train.decisions.csv").write_text("time,distance,p_left,p_right,state\n")
     return folder
 
 
@@ -77,6 +91,11 @@ def bad(files, tmp_path_factory):
         ("decode auto.rtbci other.gdf --out o.csv", "no channel C3"),
         ("decode train.gdf auto.rtbci --out o.csv", "not an rtbci profile"),
         ("decode auto.rtbci train.gdf --out auto.rtbci", "input files"),
+        *(
+            (f"decode auto.rtbci train.gdf --out {name}", "never overwrites")
+            for name in ("nameless", "eeg.csv", "headless.csv", "train.markers.csv", "train.decisions.csv")
+        ),
+        ("calibrate --headless --recording train.gdf --out eeg.csv", "never overwrites"),
         ("decode auto.rtbci train.gdf --out labels.txt/o.csv", "labels.txt"),
         ("decode auto.rtbci train.gdf --out o.csv --unit amps", "mV"),
         ("evaluate auto.rtbci hidden.gdf", "--labels"),

@@ -1,0 +1,44 @@
+"""Checking where a command's output goes, before any work is spent on it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from rtbci.errors import InputError
+
+_DECODED = b"time,distance"
+_LARGEST_NOTE_BYTES = 2**16
+
+
+def check_destination(out: Path, inputs: Sequence[Path]) -> None:
+    """An earlier output may be replaced. An input, or anything recorded, may not."""
+    from rtbci.storage import check_output, would_overwrite
+
+    check_output(out)
+    if not out.is_file():
+        return
+    if any(file.exists() and out.samefile(file) for file in inputs):
+        raise InputError(f"{out} is one of the input files. Choose another name for the output.")
+    if _belongs_to_a_run(out) or _holds_a_signal(out):
+        raise would_overwrite(out)
+
+
+def _belongs_to_a_run(path: Path) -> bool:
+    from rtbci.formats.gdf_events import journal_path
+
+    recording = path.with_suffix("").with_suffix(".gdf")
+    return path.name.endswith((".markers.csv", ".decisions.csv")) and journal_path(recording).exists()
+
+
+def _holds_a_signal(path: Path) -> bool:
+    """A name cannot tell a text recording from a result, so try to read it."""
+    from rtbci.formats import read_recording
+
+    with path.open("rb") as file:
+        if file.read(len(_DECODED)) == _DECODED:
+            return False
+    try:
+        read_recording(path)
+    except InputError:
+        # Signal that rtbci cannot read, for want of a rate or a header, is still somebody's recording.
+        return path.suffix.lower() in (".csv", ".tsv", ".txt") and path.stat().st_size > _LARGEST_NOTE_BYTES
+    return True
