@@ -10,7 +10,8 @@ from scipy.ndimage import binary_opening
 from rtbci.arrays import Array
 from rtbci.channels import is_eeg
 from rtbci.errors import InputError, notice
-from rtbci.formats.gdf_events import journal_path, read_journal, read_table
+from rtbci.events import Event
+from rtbci.formats.gdf_events import LARGEST_CODE, journal_path, read_journal, read_table
 from rtbci.formats.gdf_header import Channel, Header, read_header
 from rtbci.formats.recording import Recording
 
@@ -31,15 +32,25 @@ def read(path: Path) -> Recording:
             f"{header.n_records * header.record_s:.1f} s are there, and its event table is missing."
         )
     n_samples = n_records * max(channel.per_record for channel in header.channels)
-    if header.unfinished and journal_path(path).is_file():
-        notice(f"{path.name} was not closed; its markers come from {journal_path(path).name}.")
-        events = [event for event in read_journal(path) if event.sample <= n_samples]
-    elif n_records == header.n_records:
-        events = read_table(path, header, header.n_bytes + n_records * header.record_bytes)
-    else:
-        events = []
+    events = _events(path, header, n_records)
     reader = partial(_read_samples, path.resolve(), header, n_records)
     return Recording(path.name, header.sample_rate, [c.label for c in header.channels], n_samples, reader, events)
+
+
+def _events(path: Path, header: Header, n_records: int) -> list[Event]:
+    """The event table counts where it is whole, since other programs may have edited it."""
+    has_journal = header.from_rtbci and journal_path(path).is_file()
+    whole = n_records == header.n_records and not (has_journal and header.unfinished)
+    table = read_table(path, header, header.n_bytes + n_records * header.record_bytes) if whole else []
+    if not has_journal:
+        return table
+    journal = [event for event in read_journal(path) if event.sample <= n_records]
+    if table:
+        return table + [event for event in journal if event.code > LARGEST_CODE]
+    if journal or header.unfinished:
+        cause = "was not closed" if header.unfinished else "has no event table"
+        notice(f"{path.name} {cause}; its markers come from {journal_path(path).name}.")
+    return journal
 
 
 def _read_samples(path: Path, header: Header, n_records: int, start: int, stop: int) -> Array:

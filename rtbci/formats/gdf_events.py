@@ -12,6 +12,7 @@ from rtbci.events import Event
 from rtbci.formats.gdf_header import Header
 
 MAX_EVENTS = 2_000_000
+LARGEST_CODE = 0xFFFF
 JOURNAL_COLUMNS = ("sample", "code", "text")
 _SPARSE_SAMPLE = 0x7FFF
 _END_BIT = 0x8000
@@ -78,7 +79,7 @@ def _time_by_end_events(events: list[Event]) -> list[Event]:
 
 def pack_table(events: Sequence[Event], sample_rate: float) -> bytes:
     """A GDF 2 event table. Codes that need more than 16 bits are left to the journal."""
-    rows = np.array([e[:3] for e in events if 0 <= e.code <= 0xFFFF], dtype=np.int64).reshape(-1, 3)
+    rows = np.array([e[:3] for e in events if 0 <= e.code <= LARGEST_CODE], dtype=np.int64).reshape(-1, 3)
     columns = [(rows[:, 0] + 1).astype("<u4"), rows[:, 1].astype("<u2")]
     timed = bool(rows[:, 2].any())
     if timed:

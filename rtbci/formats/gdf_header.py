@@ -16,7 +16,8 @@ from rtbci.errors import InputError, notice
 BLOCK_BYTES = 256
 RECORDING_ID_AT = 88
 RECORD_COUNT_AT = 236
-UNFINISHED = b"rtbci unfinished"
+WRITER = b"rtbci"
+UNFINISHED = WRITER + b" unfinished"
 # ISO 11073 codes: volts, plus a decimal prefix.
 UNIT_CODES = {1e6: 4256, 1e3: 4274, 1.0: 4275, 1e-3: 4276}
 SAMPLE_TYPES = {
@@ -49,6 +50,7 @@ class Header:
     record_s: float
     sample_rate: float
     channels: list[Channel]
+    from_rtbci: bool
     unfinished: bool
 
 
@@ -84,6 +86,7 @@ def read_header(path: Path) -> Header:
         record_s=numerator / denominator,
         sample_rate=round(rate, 9),
         channels=channels,
+        from_rtbci=fixed[RECORDING_ID_AT:].startswith(WRITER),
         unfinished=fixed[RECORDING_ID_AT:].startswith(UNFINISHED),
     )
 

@@ -15,7 +15,7 @@ from rtbci.arrays import Array
 from rtbci.channels import UNIT_NAMES
 from rtbci.events import Event
 from rtbci.formats.gdf_events import pack_table
-from rtbci.formats.gdf_header import BLOCK_BYTES, RECORD_COUNT_AT, RECORDING_ID_AT, UNFINISHED, UNIT_CODES
+from rtbci.formats.gdf_header import BLOCK_BYTES, RECORD_COUNT_AT, RECORDING_ID_AT, UNFINISHED, UNIT_CODES, WRITER
 from rtbci.formats.recording import Recording
 from rtbci.storage import would_overwrite
 
@@ -84,7 +84,7 @@ class GdfWriter:
         """Mark the file as finished."""
         with self._file:
             self._restore_table()
-            write_at(self._file, RECORDING_ID_AT, b"rtbci".ljust(len(UNFINISHED), b"\0"))
+            write_at(self._file, RECORDING_ID_AT, WRITER.ljust(len(UNFINISHED), b"\0"))
             os.fsync(self._file.fileno())
 
     @property

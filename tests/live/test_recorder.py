@@ -1,4 +1,5 @@
 import errno
+import os
 import shutil
 
 import numpy as np
@@ -36,6 +37,16 @@ def test_a_power_cut_in_the_middle_of_an_append_keeps_the_markers(recorder, tmp_
     recording = read_recording(tmp_path / "cut.gdf")
     np.testing.assert_array_equal(recording.signal, SIGNAL[:, :500])
     assert [(event.sample, event.text) for event in recording.events] == [(10, ""), (20, "'=cmd|x")]
+
+
+@pytest.mark.parametrize(
+    ("cut_bytes", "codes"), [(0, [769, 100_000, 770]), (5, [769, 100_000, 770]), (3000, [769, 100_000])]
+)
+def test_the_journal_holds_what_the_event_table_cannot_or_has_lost(recorder, cut_bytes, codes):
+    recorder.add(500, SIGNAL[:, 500:], [Event(600, 100_000), Event(900, 770)], None)
+    recorder.close()
+    os.truncate(recorder.path, recorder.path.stat().st_size - cut_bytes)
+    assert [event.code for event in read_recording(recorder.path).events if event.sample != 20] == codes
 
 
 @pytest.mark.parametrize("space_comes_back", [True, False])
