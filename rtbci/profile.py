@@ -49,6 +49,11 @@ class Training(Options):
     cv_true_activations: _Share | None = None
     cv_false_activations_per_minute: float | None = None
 
+    @property
+    def at_chance(self) -> bool:
+        """Whether guessing could have given this accuracy."""
+        return self.cv_accuracy <= self.chance_threshold + 1e-9
+
 
 class Setup(Options):
     """The signal and the classes that a profile is for.
@@ -100,6 +105,7 @@ class Profile:
     def summary(self) -> dict[str, Any]:
         """What `rtbci info` and `rtbci train` show."""
         own = {"method": self.recipe.name, "timing": self.recipe.timing, "response_s": self.recipe.response_s}
+        own["at_chance"] = self.training.at_chance
         return own | self.setup.model_dump() | self.training.model_dump() | {"recipe": self.recipe.model_dump()}
 
 

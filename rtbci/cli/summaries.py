@@ -28,7 +28,7 @@ def of_recording(summary: dict[str, Any]) -> Rows:
 
 def of_profile(summary: dict[str, Any]) -> Rows:
     """For `rtbci train` and `rtbci info`."""
-    at_chance = "; this is at chance" if summary["cv_accuracy"] <= summary["chance_threshold"] + 1e-9 else ""
+    at_chance = "; this is at chance" if summary["at_chance"] else ""
     rows: Rows = [("Participant", summary["participant"])] if summary["participant"] else []
     rows += [
         ("Method", f"{summary['method']}, {summary['timing']} timing, smoothing {summary['response_s']:g} s"),

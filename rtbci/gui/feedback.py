@@ -43,7 +43,8 @@ class FeedbackWindow(Window):
         self.pause = button("Pause", self.view.toggle_pause)
         self.stop = button("Stop", self.view.stop)
         self.retrain = button("Retrain with this run", self._retrain, "primary")
-        keys = label("Keys: + and − gain, arrows bias, 0 resets both, P pauses, Esc leaves full screen.", "muted")
+        pausing = "P pauses, " if run.script.total else ""
+        keys = label(f"Keys: + and − gain, arrows bias, 0 resets both, {pausing}Esc leaves full screen.", "muted")
         status = card(label("Stream", "heading"), self.headline, self._details, self._kind, STRETCH, self.score)
         controls = card(label("Participant's screen", "heading"), self._screen, self._tuning, keys, self.adapting)
         side = column((status, 1), controls, row(self.pause, self.stop), self.retrain)

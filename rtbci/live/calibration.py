@@ -96,7 +96,7 @@ def judge(profile: Profile) -> Verdict:
         f"{100 * high:.0f} %) over {sum(training.trials.values())} trials. "
         f"Guessing can reach {100 * training.chance_threshold:.0f} %."
     )
-    if training.cv_accuracy <= training.chance_threshold + 1e-9:
+    if training.at_chance:
         advice = (
             "These trials show no control, so feedback would be random. Check the electrodes over C3 and C4, ask the "
             "participant to feel the movement rather than picture it, and record more trials."

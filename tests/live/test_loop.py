@@ -105,6 +105,24 @@ def test_another_rate_is_resampled(listen, caplog):
     assert "resampled" in caplog.text
 
 
+def test_bursts_with_one_stamp_each_are_no_gaps(listen):
+    amplifier = Amplifier()
+    loop, client = listen(amplifier.name)
+    for start in range(0, 1280, 80):
+        amplifier.outlet.push_chunk(SIGNAL[:, start : start + 80].T, [amplifier.stamp(start + 79)] * 80)
+    np.testing.assert_allclose(
+        client.decisions(100), rtbci.Decoder(trained("auto")).push(SIGNAL).table[:, 1:], atol=1e-6
+    )
+    assert recorded(loop, 1280).events == []
+
+
+def test_a_stream_at_half_its_declared_rate_is_measured_and_said(listen, caplog):
+    with closing(replay(TEST, stream_name(), wait=True, faults=[parse_fault("wrong-rate")])) as player:
+        listen(player.name)
+        player.start()
+        wait_for(lambda: "declares a rate of 256 Hz but delivers about" in caplog.text)
+
+
 def test_a_stall_a_vanishing_and_a_return(listen):
     name = stream_name()
     loop, client = listen(name)
