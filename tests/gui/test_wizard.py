@@ -2,12 +2,13 @@ import pytest
 from PyQt6.QtCore import Qt
 
 import rtbci
+from rtbci.formats.gdf_writer import write_gdf
 from rtbci.gui.wizard import Wizard
 from rtbci.live.calibration import Plan
 from rtbci.live.paradigm import Phase
 from rtbci.live.source import SourceChoice
 from rtbci.training.trials import find_trials
-from tests.helpers import EEG, cli, read_csv, simulated
+from tests.helpers import EEG, altered, cli, read_csv, simulated
 from tests.lsl import Amplifier, Client
 
 
@@ -116,6 +117,21 @@ def test_training_from_real_eeg_on_disk(drive, data):
     assert drive(wizard, "Verdict").headline.text() == "Good control"
     assert "Channel 5" in wizard.banner.text()
     assert rtbci.load_profile(drive(wizard, "Save").path).training.cv_accuracy >= 0.85
+
+
+def test_markers_that_the_recordings_lack_are_mended_on_the_page_that_asks(drive, tmp_path):
+    source = simulated()
+    write_gdf(
+        tmp_path / "own.gdf",
+        altered(source, events=[e._replace(code=2) if e.code == 770 else e for e in source.events]),
+    )
+    wizard = Wizard(Plan(recordings=[tmp_path / "own.gdf"], classes={"left": 769, "right": 770}), SourceChoice())
+    page = drive(wizard, "Participant")
+    wizard.next.click()
+    assert wizard.page is page
+    assert "no cue for right" in wizard.banner.text()
+    page.classes[1][2].setText("T2")
+    assert drive(wizard, "Verdict").headline.text() == "Good control"
 
 
 def test_training_can_be_cancelled(drive, until, files):

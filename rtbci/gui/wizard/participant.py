@@ -36,6 +36,7 @@ class ParticipantPage(Page):
         self.channels.setColumnWidth(0, 190)
         self.channels.setEditTriggers(self.channels.EditTrigger.AllEditTriggers)
         self._labels: list[str] = []
+        self._codes_found: set[int] = set()
         person = card(label("Participant code", "heading"), self.code)
         classes = card(label("Classes: tick two to four", "heading"), grid, self._markers, STRETCH)
         channels = card(label("Channels", "heading"), self.channels, self._note)
@@ -48,6 +49,7 @@ class ParticipantPage(Page):
             recordings = [read_recording(path) for path in plan.recordings]
             found = marker_counts(recordings)
             self._markers.setText(f"Markers found: {listing((f'{m[:20]} ({n})' for m, n in found.most_common()), 12)}")
+            self._codes_found = {event.code for recording in recordings for event in recording.events}
             classes = classes or graz_classes_in(recordings)
             self._show_channels(recordings[0].channels)
         else:
@@ -71,6 +73,11 @@ class ParticipantPage(Page):
         plan.participant = self.code.text().strip()
         ticked = [f"{name.text()}={marker.text()}" for use, name, marker in self.classes if use.isChecked()]
         plan.classes = parse_classes(",".join(ticked))
+        absent = [name for name, code in plan.classes.items() if code not in self._codes_found]
+        if absent and self.session.from_files:
+            raise InputError(
+                f"The recordings have no cue for {listing(absent)}. Give each class one of the markers found."
+            )
         names = rename(self._labels, [self._cell(i, 1).text() for i in range(len(self._labels))], "the source")
         used = [name for i, name in enumerate(names) if self._cell(i, 0).checkState() == Qt.CheckState.Checked]
         if not used:
