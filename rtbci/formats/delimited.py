@@ -10,7 +10,7 @@ from rtbci.channels import is_trigger, key, microvolts_per
 from rtbci.errors import InputError, listing, notice
 from rtbci.events import Event, text_event
 from rtbci.formats.recording import Recording
-from rtbci.formats.tables import Table, read_table
+from rtbci.formats.tables import Table, is_comment, read_table
 
 MAX_BYTES = 256 * 2**20
 _RATE = re.compile(r"(?:time:|(?:sampl(?:e|ing)[ _]?(?:rate|frequency)|\bfs|\bsrate)\W*)(\d+(?:[.,]\d+)?)", re.I)
@@ -33,14 +33,17 @@ def read(path: Path) -> Recording:
     columns = [i for i, k in enumerate(keys) if not (_TIME.fullmatch(k) or _NO_SIGNAL.fullmatch(k) or i in markers)]
     if any(k.startswith("exgchannel") for k in keys):
         columns = [i for i in columns if keys[i].startswith("exgchannel")]
-    if words := [i for i in columns if not any(table.is_number(cells[i]) for _, cells in rows)]:
+    numeric = [any(table.is_number(cells[i]) for _, cells in rows) for i in range(len(header))]
+    if words := [i for i in columns if not numeric[i]]:
         notice(f"{path.name}: the columns {listing(names[i] for i in words)} hold no numbers and were left out.")
         columns = [i for i in columns if i not in words]
-    time = next((i for i, k in enumerate(keys) if _TIME.fullmatch(k) and table.is_number(rows[0][1][i])), None)
+    time = next((i for i, k in enumerate(keys) if _TIME.fullmatch(k) and numeric[i]), None)
     times = np.empty(0) if time is None else _numbers(table, rows, time, header)
     if stated := _RATE.search("\n".join(table.separator.join(cells) for _, cells in table.rows[: place + 1])):
         rate = float(stated[1].replace(",", "."))
     elif time is not None:
+        if not np.isfinite(times).all():
+            raise InputError(f"{path}, line {rows[np.isfinite(times).argmin()][0]}: the time is missing.")
         in_ms = units[time].lower() == "ms" or keys[time].endswith("ms")
         rate = _rate_from_times(path, times / (1000 if in_ms else 1))
     else:
@@ -98,7 +101,7 @@ def _complete_rows(table: Table, rows: Rows, header: list[str]) -> Rows:
     rows = [
         (n, cells)
         for n, cells in rows
-        if cells[0][:1] not in ("#", "%") and [cell.casefold() for cell in cells[:2]] != titles[:2]
+        if not is_comment(cells) and [cell.casefold() for cell in cells[:2]] != titles[:2]
     ]
     if len(rows) > 1 and len(rows[-1][1]) < needed:
         notice(f"{table.path.name} is truncated: its last line is incomplete and was left out.")
@@ -132,7 +135,7 @@ def _mixes_marks(rows: Rows, column: int) -> bool:
 
 def _rate_from_times(path: Path, times_s: Array) -> float:
     steps = np.diff(times_s)
-    if not len(steps) or not np.isfinite(times_s).all() or steps.min() < 0 or times_s[-1] == times_s[0]:
+    if not len(steps) or steps.min() < 0 or times_s[-1] == times_s[0]:
         raise InputError(f"{path}: the time column must rise from row to row, to give the sample rate.")
     regular = steps[steps < 10 * steps.mean()]  # A pause in the recording says nothing about the rate.
     rate = float(1 / regular.mean()) if regular.any() else 0.0

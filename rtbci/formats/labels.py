@@ -6,7 +6,7 @@ import numpy as np
 
 from rtbci.errors import InputError, listing
 from rtbci.events import marker_code
-from rtbci.formats.tables import read_table
+from rtbci.formats.tables import is_comment, read_table
 
 MAX_BYTES = 16 * 2**20
 _MAT_NAMES = ("classlabel", "y_test", "true_y", "labels", "y")
@@ -49,7 +49,7 @@ def _mat_words(path: Path) -> list[tuple[str, str]]:
 
 def _text_words(path: Path, classes: dict[str, int]) -> list[tuple[str, str]]:
     table = read_table(path, MAX_BYTES)
-    rows = [(line, cells) for line, cells in table.rows if not cells[0].startswith("#")]
+    rows = [(line, cells) for line, cells in table.rows if not is_comment(cells)]
 
     def is_label(cell: str) -> bool:
         return table.is_number(cell) or (bool(cell) and _code(cell, classes) is not None)

@@ -11,6 +11,7 @@ from rtbci.text import read_text
 
 _MISSING = ("", "na", "n/a", "#n/a", "null", "none")
 _SEPARATORS = ("\t", ";", ",", "|", " ")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,11 @@ class Table:
     def is_number(self, cell: str) -> bool:
         """Whether the cell is filled with a number."""
         return cell.casefold() not in _MISSING and self.number(cell) is not None
+
+
+def is_comment(cells: list[str]) -> bool:
+    """Whether a row begins with # or %. A spreadsheet's #N/A or #DIV/0! is a cell: skipping it would lose a row."""
+    return cells[0].startswith(("#", "%")) and not _SPREADSHEET_ERROR.fullmatch(cells[0])
 
 
 def read_table(path: Path, max_bytes: int) -> Table:

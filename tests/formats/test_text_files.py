@@ -38,6 +38,11 @@ def test_columns_in_any_order_with_remarks_and_a_row_of_units(tmp_path):
     np.testing.assert_array_equal(recording.signal, [[1000, np.nan, 3000]])
 
 
+def test_a_missing_first_cell_keeps_its_row_and_a_comment_does_not(tmp_path):
+    (tmp_path / "x.csv").write_text("Sample rate = 250\nC3,C4\n1,2\n#N/A,4\n# a note\n5,6\n")
+    np.testing.assert_array_equal(read_recording(tmp_path / "x.csv").signal, [[1, np.nan, 5], [2, 4, 6]])
+
+
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize(
     "text",
@@ -62,6 +67,9 @@ def test_labels(tmp_path, way, text):
         ("time,C3\n0,1\n4,2\n8,3\n", "milliseconds"),
         ("time,C3\n0,000,1,5\n0,004,2,5\n", "decimal commas"),
         ("time,C3\n0,1\n0.004,oops\n0.008,1\n", 'line 3: "oops"'),
+        ("time,C3\n0,1\n#DIV/0!,2\n0.008,1\n", 'line 3: "#DIV/0!"'),
+        ("time,C3\nstart,1\n0.004,2\n0.008,1\n", 'line 2: "start"'),
+        ("time,C3\n,1\n0.004,2\n0.008,1\n", "line 2: the time is missing"),
         ("time;C3\n0;1,234\n0.004;1.5\n", "ambiguous"),
         ("time,C3\n", "no signal"),
     ],
@@ -73,7 +81,8 @@ def test_an_ambiguous_csv_names_the_cause(tmp_path, text, cause):
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [("1\n7\n", 'line 2: "7"'), ("1,2\n2,1\n", "2 columns"), ("title\n", "no labels")]
+    ("text", "cause"),
+    [("1\n7\n", 'line 2: "7"'), ("1,2\n2,1\n", "2 columns"), ("title\n", "no labels"), ("1\n#N/A\n2\n", "line 2")],
 )
 def test_ambiguous_labels_name_the_cause(tmp_path, text, cause):
     (tmp_path / "y.txt").write_text(text)
