@@ -44,11 +44,9 @@ class Timeline:
     def add(self, stamps: Array, arrival: float) -> list[int]:
         """Take in a chunk's stamps; return the samples in it that follow a gap."""
         first, last = float(stamps[0]), float(stamps[-1])
-        if self._fresh:
-            gaps = self._begin(first, last, arrival)
-        else:
-            least_s = _EXACT_GAP_S if self._exact_chunks >= _EXACT_AFTER_CHUNKS else _GAP_S
-            gaps = self._gaps(stamps, least_s) if last - self._last_stamp > least_s else []
+        gaps = self._begin(first, last, arrival) if self._fresh else []
+        if last - self._last_stamp > _EXACT_GAP_S:
+            gaps += self._gaps(stamps)
         exact = abs(last - self._last_stamp - len(stamps) / self._pace) < _EXACT_WITHIN_S
         self._exact_chunks = self._exact_chunks + 1 if exact else 0
         if self._foreign:  # The chunk that was quickest to arrive gives the best offset.
@@ -94,16 +92,20 @@ class Timeline:
                 f'Stream "{self._name}" is stamped on another clock, {-self.offset:+.0f} s off; times were converted.'
             )
         self._chunks.clear()
-        self._last_jump, self._last_arrival = (first, self.n_samples), arrival
+        self._last_jump, self._last_stamp, self._last_arrival = (first, self.n_samples), first, arrival
+        self._exact_chunks = 0
         return [self.n_samples] if self.n_samples else []
 
-    def _gaps(self, stamps: Array, least_s: float) -> list[int]:
-        gaps = []
-        for index in np.flatnonzero(np.diff(stamps, prepend=self._last_stamp) > least_s + 1 / self._pace).tolist():
+    def _gaps(self, stamps: Array) -> list[int]:
+        least_s = _EXACT_GAP_S if self._exact_chunks >= _EXACT_AFTER_CHUNKS else _GAP_S
+        gaps, jumps_s = [], np.diff(stamps, prepend=self._last_stamp) - 1 / self._pace
+        # Jumps too short to be gaps are followed too, since the next one is judged from the last.
+        for index in np.flatnonzero(jumps_s > _EXACT_GAP_S).tolist():
             stamp, sample = float(stamps[index]), self.n_samples + index
             # Stamps also jump between bursts, but then the samples since the last jump fill the time.
             elapsed = stamp - self._last_jump[0]
-            if elapsed > _LONGEST_BURST_S or elapsed - (sample - self._last_jump[1]) / self._pace > least_s:
+            unfilled_s = elapsed - (sample - self._last_jump[1]) / self._pace
+            if jumps_s[index] > least_s and (elapsed > _LONGEST_BURST_S or unfilled_s > least_s):
                 gaps.append(sample)
             self._last_jump = stamp, sample
         return gaps

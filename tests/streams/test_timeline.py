@@ -18,6 +18,19 @@ def test_a_jump_in_the_stamps_is_a_gap_but_bursts_are_not():
     assert feed(timeline, 2, start=1010) == [800]
 
 
+@pytest.mark.parametrize("burst", [5, 20, 35, 45, 80, 200])
+@pytest.mark.parametrize("pulled", ["burst", 7, 130, 500])
+def test_bursts_are_no_gaps_however_they_are_pulled(burst, pulled):
+    timeline, step = Timeline("s", 100, 1), burst if pulled == "burst" else pulled
+    stamps = 1000 + (np.arange(3000) // burst + 1) * burst / 100
+    chunks = [stamps[first : first + step] for first in range(0, len(stamps), step)]
+    assert [gap for chunk in chunks for gap in timeline.add(chunk, chunk[-1])] == []
+
+
+def test_a_gap_inside_the_first_chunk_shows():
+    assert Timeline("s", 100, 1).add(1000 + np.r_[0:100, 200:300] / 100, 1003) == [100]
+
+
 def test_exact_stamps_show_a_short_gap_that_jitter_would_hide():
     exact, jittery = Timeline("s", 100, 1), Timeline("s", 100, 1)
     feed(exact, 2)
