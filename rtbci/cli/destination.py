@@ -24,9 +24,10 @@ def check_destination(out: Path, inputs: Sequence[Path]) -> None:
 
 def _belongs_to_a_run(path: Path) -> bool:
     from rtbci.formats.gdf_events import journal_path
+    from rtbci.live.recorder import decisions_path
 
     recording = path.with_suffix("").with_suffix(".gdf")
-    return path.name.endswith((".markers.csv", ".decisions.csv")) and journal_path(recording).exists()
+    return path in (journal_path(recording), decisions_path(recording)) and journal_path(recording).exists()
 
 
 def _holds_a_signal(path: Path) -> bool:
@@ -36,9 +37,11 @@ def _holds_a_signal(path: Path) -> bool:
     with path.open("rb") as file:
         if file.read(len(_DECODED)) == _DECODED:
             return False
+    # A large table is somebody's recording even if rtbci cannot read it, for want of a rate or a header.
+    if path.suffix.lower() in (".csv", ".tsv", ".txt") and path.stat().st_size > _LARGEST_NOTE_BYTES:
+        return True
     try:
         read_recording(path)
     except InputError:
-        # Signal that rtbci cannot read, for want of a rate or a header, is still somebody's recording.
-        return path.suffix.lower() in (".csv", ".tsv", ".txt") and path.stat().st_size > _LARGEST_NOTE_BYTES
+        return False
     return True

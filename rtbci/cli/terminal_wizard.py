@@ -15,11 +15,10 @@ from rtbci.events import parse_classes
 from rtbci.live.calibration import LEFT_AND_RIGHT, Plan, judge, save, train_plan
 from rtbci.live.loop import LiveLoop
 from rtbci.live.quality import Quality, check_channels
-from rtbci.live.run import Run, calibration_run, feedback_run
+from rtbci.live.run import Run, calibration_run, feedback_recording_path, feedback_run
 from rtbci.live.source import Source, SourceChoice
 from rtbci.live.task import FeedbackOptions
 from rtbci.profile import Profile
-from rtbci.storage import new_recording_path
 from rtbci.streams.network import find_streams
 
 _CHECK_S = 4.0
@@ -53,7 +52,7 @@ def calibrate_in_terminal(plan: Plan, choice: SourceChoice) -> None:
                 break
         say(f"Saved as {save(plan, profile)}")
         if asking and typer.confirm("Start a cursor run now?", True):
-            path, options = new_recording_path(f"{plan.participant}-feedback"), FeedbackOptions("cursor", 10)
+            path, options = feedback_recording_path(profile), FeedbackOptions("cursor", 10)
             run = feedback_run(profile, source.options(), options, record=path, cue_stream=source.cue_stream)
             with stop_on_signal() as stop, closing(run):
                 follow(run, stop)

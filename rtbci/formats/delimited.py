@@ -33,11 +33,10 @@ def read(path: Path) -> Recording:
     columns = [i for i, k in enumerate(keys) if not (_TIME.fullmatch(k) or _NO_SIGNAL.fullmatch(k) or i in markers)]
     if any(k.startswith("exgchannel") for k in keys):
         columns = [i for i in columns if keys[i].startswith("exgchannel")]
-    numeric = [any(table.is_number(cells[i]) for _, cells in rows) for i in range(len(header))]
-    if words := [i for i in columns if not numeric[i]]:
+    if words := [i for i in columns if not _has_numbers(table, rows, i)]:
         notice(f"{path.name}: the columns {listing(names[i] for i in words)} hold no numbers and were left out.")
         columns = [i for i in columns if i not in words]
-    time = next((i for i, k in enumerate(keys) if _TIME.fullmatch(k) and numeric[i]), None)
+    time = next((i for i, k in enumerate(keys) if _TIME.fullmatch(k) and _has_numbers(table, rows, i)), None)
     times = np.empty(0) if time is None else _numbers(table, rows, time, header)
     if stated := _RATE.search("\n".join(table.separator.join(cells) for _, cells in table.rows[: place + 1])):
         rate = float(stated[1].replace(",", "."))
@@ -112,6 +111,10 @@ def _complete_rows(table: Table, rows: Rows, header: list[str]) -> Rows:
             raise InputError(f"{table.path}, line {line}: {len(cells)} cells under {len(header)} column names.{hint}")
         cells += [""] * (len(header) - len(cells))
     return rows
+
+
+def _has_numbers(table: Table, rows: Rows, column: int) -> bool:
+    return any(table.is_number(cells[column]) for _, cells in rows)
 
 
 def _numbers(table: Table, rows: Rows, column: int, header: list[str]) -> Array:

@@ -35,15 +35,19 @@ def marker_counts(recordings: Sequence[Recording]) -> Counter[str]:
     return Counter(event.text or str(event.code) for recording in recordings for event in recording.events)
 
 
-def graz_classes_in(recordings: Sequence[Recording]) -> dict[str, int]:
-    """The Graz classes whose cues the recordings hold."""
-    present = {event.code for recording in recordings for event in recording.events}
+def marker_codes(recordings: Sequence[Recording]) -> set[int]:
+    """The codes that occur."""
+    return {event.code for recording in recordings for event in recording.events}
+
+
+def graz_classes_in(present: set[int]) -> dict[str, int]:
+    """The Graz classes whose cues are among these codes."""
     return {name: code for name, code in codes.GRAZ_CLASSES.items() if code in present}
 
 
 def default_classes(recordings: Sequence[Recording]) -> dict[str, int]:
-    """Like `graz_classes_in`, but having fewer than two is an error."""
-    classes = graz_classes_in(recordings)
+    """The Graz classes whose cues the recordings hold. Having fewer than two is an error."""
+    classes = graz_classes_in(marker_codes(recordings))
     names = listing(recording.name for recording in recordings)
     if len(classes) == 1:
         raise InputError(f"{names}: there are cues of one class only ({listing(classes)}); at least two are needed.")

@@ -11,7 +11,7 @@ from rtbci.gui.widgets import STRETCH, card, column, label, row, table
 from rtbci.gui.wizard.page import Page, Session
 from rtbci.live.calibration import LEFT_AND_RIGHT
 from rtbci.live.health import health
-from rtbci.training.trials import graz_classes_in, marker_counts
+from rtbci.training.trials import graz_classes_in, marker_codes, marker_counts
 
 
 class ParticipantPage(Page):
@@ -49,8 +49,8 @@ class ParticipantPage(Page):
             recordings = [read_recording(path) for path in plan.recordings]
             found = marker_counts(recordings)
             self._markers.setText(f"Markers found: {listing((f'{m[:20]} ({n})' for m, n in found.most_common()), 12)}")
-            self._codes_found = {event.code for recording in recordings for event in recording.events}
-            classes = classes or graz_classes_in(recordings)
+            self._codes_found = marker_codes(recordings)
+            classes = classes or graz_classes_in(self._codes_found)
             self._show_channels(recordings[0].channels)
         else:
             self._show_channels([])
