@@ -7,16 +7,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rtbci.decoder import Decoder
+    from rtbci.decoding.decoder import Decoder
+    from rtbci.decoding.profile import load_profile
     from rtbci.errors import InputError
     from rtbci.formats import read_recording
-    from rtbci.profile import load_profile
 
 __version__ = "1.0.0"
 __all__ = ["Decoder", "InputError", "load_profile", "read_recording"]
 
 # Loaded on first use, so that `rtbci --help` does not wait for Numba.
-_HOMES = {"Decoder": "decoder", "InputError": "errors", "load_profile": "profile", "read_recording": "formats"}
+_HOMES = {
+    "Decoder": "decoding.decoder",
+    "InputError": "errors",
+    "load_profile": "decoding.profile",
+    "read_recording": "formats",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -41,8 +41,8 @@ def data():
 @pytest.fixture(scope="session")
 def files(tmp_path_factory):
     """A simulated training and test recording, and profiles, in a folder with an awkward name."""
+    from rtbci.decoding.profile import save_profile
     from rtbci.formats.gdf_writer import write_gdf
-    from rtbci.profile import save_profile
 
     folder = tmp_path_factory.mktemp("files") / "Zoë [day 1]"
     folder.mkdir()

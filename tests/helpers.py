@@ -10,10 +10,10 @@ import numpy as np
 from typer.testing import CliRunner
 
 from rtbci.cli import app
+from rtbci.decoding.recipe import load_recipe, parse_changes
 from rtbci.formats.recording import Recording
-from rtbci.recipe import load_recipe, parse_changes
 from rtbci.simulation.participant import Participant
-from rtbci.simulation.session import simulate_recording
+from rtbci.simulation.self_cued import simulate_recording
 from rtbci.training.train import train
 
 ROOT = Path(__file__).resolve().parent.parent

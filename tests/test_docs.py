@@ -6,8 +6,8 @@ import shutil
 
 import pytest
 
+from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation.study import load_study
-from rtbci.recipe import load_recipe
 from tests.helpers import ROOT, cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -19,9 +19,9 @@ OPEN_WIZARD = """
 import threading, rtbci
 from rtbci.gui.application import show
 from rtbci.gui.wizard import Wizard
-from rtbci.live.calibration import Plan
-from rtbci.live.source import SourceChoice
-from rtbci.streams.network import stay_on_this_computer
+from rtbci.session.calibration import Plan
+from rtbci.session.source import SourceChoice
+from rtbci.streams.discovery import stay_on_this_computer
 stay_on_this_computer()
 (stop := threading.Event()).set()
 show(lambda: Wizard(Plan(), SourceChoice(simulated=True)), stop)

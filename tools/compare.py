@@ -14,16 +14,16 @@ from joblib import Parallel, delayed
 from peers import PEERS, Trials, peer_distances
 
 from rtbci.arrays import Array
-from rtbci.decisions import State
+from rtbci.decoding.decisions import State
+from rtbci.decoding.events import GRAZ_CLASSES, parse_classes
+from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation import scores
 from rtbci.evaluation.evaluate import command_track, evaluate, read_with_labels
 from rtbci.evaluation.offline import decode_all
 from rtbci.evaluation.study import Subject
 from rtbci.evaluation.study_results import markdown_table
-from rtbci.events import GRAZ_CLASSES, parse_classes
 from rtbci.formats import read_recording
 from rtbci.formats.recording import Recording
-from rtbci.recipe import load_recipe
 from rtbci.training.train import train
 from rtbci.training.trials import default_classes
 

@@ -14,9 +14,9 @@ from pathlib import Path
 import psutil
 from benchmarks.common import profile, recording
 
+from rtbci.decoding.profile import save_profile
 from rtbci.evaluation.study_results import markdown_table
 from rtbci.formats.gdf_writer import GdfWriter
-from rtbci.profile import save_profile
 
 CHANNELS, RATE = 64, 500.0
 

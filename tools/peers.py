@@ -13,8 +13,8 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from rtbci.arrays import Array
-from rtbci.channels import is_eeg
-from rtbci.dsp.clock import HOP_S, hop_end
+from rtbci.decoding.channels import is_eeg
+from rtbci.dsp.hops import HOP_S, hop_end
 from rtbci.formats.recording import Recording
 from rtbci.training.folds import split
 from rtbci.training.trials import common_steps, find_trials, hop_grid

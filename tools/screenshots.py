@@ -11,20 +11,20 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QApplication, QWidget
 
+from rtbci.decoding.profile import load_profile
 from rtbci.gui.feedback import FeedbackWindow, start_feedback
 from rtbci.gui.home import HomeWindow
 from rtbci.gui.theme import apply_theme
 from rtbci.gui.wizard import Wizard
-from rtbci.live.calibration import Plan, demo_profile
 from rtbci.live.loop import StreamOptions
-from rtbci.live.paradigm import Phase
-from rtbci.live.run import feedback_run
-from rtbci.live.simulated import start_private
-from rtbci.live.source import Source, SourceChoice
-from rtbci.live.task import FeedbackOptions
-from rtbci.profile import load_profile
+from rtbci.session.calibration import Plan, demo_profile
+from rtbci.session.paradigm import Phase
+from rtbci.session.run import feedback_run
+from rtbci.session.simulated_amplifier import start_private
+from rtbci.session.source import Source, SourceChoice
+from rtbci.session.task import FeedbackOptions
 from rtbci.simulation.participant import Participant
-from rtbci.streams.network import stay_on_this_computer
+from rtbci.streams.discovery import stay_on_this_computer
 
 IMAGES = Path(__file__).resolve().parent.parent / "docs" / "images"
 

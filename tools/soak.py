@@ -19,14 +19,14 @@ import numpy as np
 import psutil
 
 from rtbci import read_recording
-from rtbci.events import NEW_RUN
+from rtbci.decoding.events import NEW_RUN
+from rtbci.decoding.profile import save_profile
+from rtbci.decoding.recipe import load_recipe
 from rtbci.formats.gdf_header import read_header
-from rtbci.profile import save_profile
-from rtbci.recipe import load_recipe
 from rtbci.simulation.participant import Participant
-from rtbci.simulation.session import SelfCued, simulate_recording
+from rtbci.simulation.self_cued import SelfCued, simulate_recording
+from rtbci.streams.discovery import now
 from rtbci.streams.loopback import LOOPBACK_CONFIG
-from rtbci.streams.network import now
 from rtbci.streams.outlets import SignalFormat, SignalOutlet
 from rtbci.training.train import train
 

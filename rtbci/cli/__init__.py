@@ -5,7 +5,7 @@ import sys
 import typer
 
 from rtbci import __version__
-from rtbci.cli import doctor, files, sessions, streaming
+from rtbci.cli import amplifiers, doctor, files, runs
 from rtbci.cli.console import guarded, show_notices
 
 app = typer.Typer(
@@ -16,9 +16,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    *(sessions.demo, sessions.calibrate, sessions.run),
+    *(runs.demo, runs.calibrate, runs.run),
     *(files.info, files.train, files.decode, files.evaluate, files.study, files.recipe),
-    *(streaming.replay, streaming.simulate, streaming.streams, doctor.doctor),
+    *(amplifiers.replay, amplifiers.simulate, amplifiers.streams, doctor.doctor),
 ):
     app.command()(guarded(command))
 
@@ -30,7 +30,7 @@ def _start(context: typer.Context, version: bool = typer.Option(False, "--versio
         print(f"rtbci {__version__}")
         raise typer.Exit
     if context.invoked_subcommand is None:
-        guarded(sessions.home)()
+        guarded(runs.home)()
 
 
 def main() -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from rtbci.channels import microvolts_per
+from rtbci.decoding.channels import microvolts_per
 from rtbci.errors import InputError
 
 
@@ -53,6 +53,6 @@ def microvolts(unit: str | None) -> float | None:
 def apply_local(local: bool) -> None:
     """Act on --local."""
     if local:
-        from rtbci.streams.network import stay_on_this_computer
+        from rtbci.streams.discovery import stay_on_this_computer
 
         stay_on_this_computer()

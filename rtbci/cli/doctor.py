@@ -10,7 +10,7 @@ from rtbci.gui.probe import why_no_window
 
 _CHECKS = {
     "liblsl": (
-        "from rtbci.streams.network import library_version as check",
+        "from rtbci.streams.discovery import library_version as check",
         "Run: pip install --force-reinstall pylsl. If PYLSL_LIB is set, unset it or point it at liblsl 1.17.7+.",
     ),
     "LSL loopback": (

@@ -19,7 +19,7 @@ def info(
     from rtbci.formats import read_recording
 
     if _is_profile(file):
-        from rtbci.profile import load_profile
+        from rtbci.decoding.profile import load_profile
 
         summary, describe = load_profile(file).summary(), summaries.of_profile
     else:
@@ -50,11 +50,11 @@ def train(
     as_json: shared.AsJson = False,
 ) -> None:
     """Fit a profile to recordings, and cross-validate it."""
+    from rtbci.decoding.events import GRAZ_CLASSES, parse_classes
+    from rtbci.decoding.profile import save_profile
+    from rtbci.decoding.recipe import load_recipe, parse_changes
     from rtbci.evaluation.evaluate import read_with_labels
-    from rtbci.events import GRAZ_CLASSES, parse_classes
     from rtbci.formats import read_recording
-    from rtbci.profile import save_profile
-    from rtbci.recipe import load_recipe, parse_changes
     from rtbci.training.train import train as fit
 
     check_destination(out, [*files, *(labels or ()), *(rest_recording or ())])
@@ -88,10 +88,10 @@ def decode(
     freeze: shared.Freeze = False,
 ) -> None:
     """Write the decoder's output for a recording, a row every 0.1 s."""
-    from rtbci.decisions import column_names
+    from rtbci.decoding.decisions import column_names
+    from rtbci.decoding.profile import load_profile
     from rtbci.evaluation import offline
     from rtbci.formats import read_recording
-    from rtbci.profile import load_profile
     from rtbci.storage import write_atomically
 
     check_destination(out, [profile, file])
@@ -118,10 +118,10 @@ def evaluate(
     as_json: shared.AsJson = False,
 ) -> None:
     """Score a profile on recordings, over trial time."""
+    from rtbci.decoding.profile import load_profile
     from rtbci.evaluation.evaluate import evaluate as score
     from rtbci.evaluation.evaluate import read_with_labels
     from rtbci.evaluation.offline import Decoding
-    from rtbci.profile import load_profile
 
     if report:
         check_destination(report, [profile, *files, *(labels or ())])
@@ -160,7 +160,7 @@ def study(
 
 def recipe(method: Annotated[str | None, typer.Argument(help="A method, or a recipe file to check.")] = None) -> None:
     """List the methods, or print one's recipe to start your own from."""
-    from rtbci.recipe import load_recipe, methods, recipe_path
+    from rtbci.decoding.recipe import load_recipe, methods, recipe_path
     from rtbci.text import read_text
 
     if method is None:

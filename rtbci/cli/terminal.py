@@ -6,8 +6,8 @@ import threading
 import time
 
 from rtbci.live.health import health
-from rtbci.live.paradigm import Phase
-from rtbci.live.run import Run, Scene
+from rtbci.session.paradigm import Phase
+from rtbci.session.run import Run, Scene
 from rtbci.text import printable
 
 _HALF_WIDTH = 12

@@ -6,20 +6,20 @@ from contextlib import ExitStack, closing
 
 import typer
 
-from rtbci.channels import is_eeg
 from rtbci.cli import arguments as shared
 from rtbci.cli.console import progress_bar, say, say_table, stop_on_signal
 from rtbci.cli.terminal import follow
+from rtbci.decoding.channels import is_eeg
+from rtbci.decoding.events import parse_classes
+from rtbci.decoding.profile import Profile
 from rtbci.errors import InputError, listing
-from rtbci.events import parse_classes
-from rtbci.live.calibration import LEFT_AND_RIGHT, Plan, judge, save, train_plan
 from rtbci.live.loop import LiveLoop
 from rtbci.live.quality import Quality, check_channels
-from rtbci.live.run import Run, calibration_run, feedback_recording_path, feedback_run
-from rtbci.live.source import Source, SourceChoice
-from rtbci.live.task import FeedbackOptions
-from rtbci.profile import Profile
-from rtbci.streams.network import find_streams
+from rtbci.session.calibration import LEFT_AND_RIGHT, Plan, judge, save, train_plan
+from rtbci.session.run import Run, calibration_run, feedback_recording_path, feedback_run
+from rtbci.session.source import Source, SourceChoice
+from rtbci.session.task import FeedbackOptions
+from rtbci.streams.discovery import find_streams
 
 _CHECK_S = 4.0
 _TIMEOUT_S = 20.0

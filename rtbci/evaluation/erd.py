@@ -8,9 +8,9 @@ from scipy.ndimage import gaussian_filter
 from scipy.signal import spectrogram
 
 from rtbci.arrays import Array
-from rtbci.channels import is_eeg, key, rename
+from rtbci.decoding.channels import is_eeg, key, rename
+from rtbci.decoding.profile import Profile
 from rtbci.formats.recording import Recording
-from rtbci.profile import Profile
 from rtbci.training.trials import find_trials
 
 _BEFORE_S = 2.0

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.control.commands import Commands
-from rtbci.decisions import Decisions, State
-from rtbci.dsp.clock import HOP_S
+from rtbci.decoding.commands import Commands
+from rtbci.decoding.decisions import Decisions, State
+from rtbci.decoding.events import UNKNOWN_CUE
+from rtbci.decoding.profile import Profile
+from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError, listing, notice
 from rtbci.evaluation import scores
 from rtbci.evaluation.offline import Decoding, decode_all
-from rtbci.events import UNKNOWN_CUE
 from rtbci.formats import read_recording
-from rtbci.formats.labels import read_labels
+from rtbci.formats.label_files import read_labels
 from rtbci.formats.recording import Recording
-from rtbci.profile import Profile
 from rtbci.training.fitting import rest_settling_s
 from rtbci.training.folds import chance_threshold, wilson_interval
 from rtbci.training.trials import Trial, common_steps, hop_grid, labelled, require_trials, rest_hops

@@ -9,13 +9,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from rtbci import __version__
+from rtbci.decoding.events import GRAZ_CLASSES, parse_classes
+from rtbci.decoding.recipe import load_recipe, methods
 from rtbci.errors import InputError, explain
 from rtbci.evaluation.evaluate import evaluate, read_with_labels
 from rtbci.evaluation.offline import Decoding
-from rtbci.events import GRAZ_CLASSES, parse_classes
 from rtbci.formats import read_recording
 from rtbci.options import Options, dotted, validate
-from rtbci.recipe import load_recipe, methods
 from rtbci.storage import write_atomically
 from rtbci.text import read_toml
 from rtbci.training.train import train

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from rtbci.arrays import Array
-from rtbci.dsp.clock import HOP_S
+from rtbci.dsp.hops import HOP_S
 from rtbci.dsp.jit import kernel
 from rtbci.features.base import MAX_STATE_BYTES, TINY, Feature, FeatureOptions, Layout
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.ndimage import binary_opening
 
 from rtbci.arrays import Array
-from rtbci.channels import is_eeg
+from rtbci.decoding.channels import is_eeg
+from rtbci.decoding.events import Event
 from rtbci.errors import InputError, notice
-from rtbci.events import Event
 from rtbci.formats.gdf_events import LARGEST_CODE, journal_path, read_journal, read_table
 from rtbci.formats.gdf_header import Channel, Header, read_header
 from rtbci.formats.recording import Recording

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from rtbci.decoding.events import Event
 from rtbci.errors import notice
-from rtbci.events import Event
 from rtbci.formats.gdf_header import Header
 
 MAX_EVENTS = 2_000_000

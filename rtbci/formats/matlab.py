@@ -7,8 +7,8 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 
 from rtbci.arrays import Array
+from rtbci.decoding.events import NEW_RUN, REJECTED, TRIAL_END, TRIAL_START, UNKNOWN_CUE, Event
 from rtbci.errors import InputError, listing, notice
-from rtbci.events import NEW_RUN, REJECTED, TRIAL_END, TRIAL_START, UNKNOWN_CUE, Event
 from rtbci.formats.library_errors import parsing
 from rtbci.formats.recording import MAX_LOADED_BYTES, Recording
 from rtbci.text import check_file

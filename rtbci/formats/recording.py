@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from rtbci import channels as labels
 from rtbci.arrays import Array
+from rtbci.decoding import channels as labels
+from rtbci.decoding.events import Event, TriggerChannel
 from rtbci.errors import InputError
-from rtbci.events import Event, TriggerChannel
 from rtbci.text import printable
 
 MAX_SAMPLES = 2**32 - 1

@@ -8,9 +8,9 @@ import numpy as np
 import pyxdf
 
 from rtbci.arrays import Array
-from rtbci.channels import microvolts_per
+from rtbci.decoding.channels import microvolts_per
+from rtbci.decoding.events import NEW_RUN, Event, text_event
 from rtbci.errors import InputError, listing, notice
-from rtbci.events import NEW_RUN, Event, text_event
 from rtbci.formats.library_errors import parsing
 from rtbci.formats.recording import Recording
 from rtbci.text import check_file

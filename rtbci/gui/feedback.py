@@ -6,15 +6,15 @@ import numpy as np
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QCheckBox
 
+from rtbci.decoding.profile import Profile
 from rtbci.gui.plots import OutputPlot, SignalPlot
 from rtbci.gui.run_view import RunView, ScreenChoice
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, set_role
-from rtbci.live.calibration import plan_for_retraining
 from rtbci.live.health import health
-from rtbci.live.run import Run, feedback_recording_path, feedback_run
-from rtbci.live.source import Source, SourceChoice
-from rtbci.live.task import FeedbackOptions
-from rtbci.profile import Profile
+from rtbci.session.calibration import plan_for_retraining
+from rtbci.session.run import Run, feedback_recording_path, feedback_run
+from rtbci.session.source import Source, SourceChoice
+from rtbci.session.task import FeedbackOptions
 
 _BIAS_KEYS = {"Left": (-1, 0), "Right": (1, 0), "Down": (0, -1), "Up": (0, 1)}
 _BIAS_STEP = 0.05

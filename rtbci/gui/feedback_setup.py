@@ -3,11 +3,11 @@
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
+from rtbci.decoding.profile import Profile
 from rtbci.gui.feedback import FeedbackWindow, start_feedback
 from rtbci.gui.forms import FeedbackForm, SourceForm
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row
-from rtbci.live.source import Source, SourceChoice
-from rtbci.profile import Profile
+from rtbci.session.source import Source, SourceChoice
 
 
 class FeedbackSetup(Window):

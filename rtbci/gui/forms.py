@@ -11,10 +11,10 @@ from rtbci.errors import listing
 from rtbci.formats import SUFFIXES
 from rtbci.gui.run_view import ScreenChoice
 from rtbci.gui.widgets import STRETCH, button, column, every, label, row
-from rtbci.live.source import SourceChoice
-from rtbci.live.task import FeedbackOptions
+from rtbci.session.source import SourceChoice
+from rtbci.session.task import FeedbackOptions
 from rtbci.storage import home
-from rtbci.streams.network import Found, called, find_streams
+from rtbci.streams.discovery import Found, called, find_streams
 
 
 def ask_for_recordings(parent: QWidget, several: bool) -> list[Path]:

@@ -9,15 +9,15 @@ from PyQt6.QtCore import QUrl
 from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtWidgets import QFileDialog, QFrame, QListWidget
 
+from rtbci.decoding.profile import load_profile
 from rtbci.errors import InputError, listing
 from rtbci.gui.feedback_setup import FeedbackSetup
 from rtbci.gui.forms import ask_for_recordings
 from rtbci.gui.replay import ReplayWindow
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row
 from rtbci.gui.wizard import Wizard
-from rtbci.live.calibration import Plan, judge
-from rtbci.live.source import SourceChoice
-from rtbci.profile import load_profile
+from rtbci.session.calibration import Plan, judge
+from rtbci.session.source import SourceChoice
 from rtbci.storage import home
 
 

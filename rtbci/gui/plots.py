@@ -10,14 +10,14 @@ from PyQt6.QtWidgets import QSizePolicy
 from scipy.signal import sosfilt
 
 from rtbci.arrays import Array
-from rtbci.dsp.clock import HOP_S
+from rtbci.decoding.profile import Profile
 from rtbci.dsp.filters import butterworth
+from rtbci.dsp.hops import HOP_S
 from rtbci.evaluation.erd import ErdMaps
 from rtbci.gui import theme
 from rtbci.live.loop import RECENT_S
 from rtbci.live.output import HISTORY_HOPS
 from rtbci.live.quality import spectrum
-from rtbci.profile import Profile
 
 MOST_TRACES = 12
 _TRACE_POINTS = 600

@@ -7,12 +7,12 @@ from PyQt6.QtCore import Qt, QTimer, pyqtSignal
 from PyQt6.QtGui import QGuiApplication, QKeySequence, QShortcut
 from PyQt6.QtWidgets import QComboBox, QWidget
 
-from rtbci import events
+from rtbci.decoding import events
 from rtbci.errors import explain
 from rtbci.gui.beep import load_beep
 from rtbci.gui.stage import Stage
 from rtbci.gui.widgets import column
-from rtbci.live.run import Run
+from rtbci.session.run import Run
 
 
 class ScreenChoice(QComboBox):

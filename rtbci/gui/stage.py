@@ -10,9 +10,9 @@ from PyQt6.QtWidgets import QWidget
 
 from rtbci.arrays import Array
 from rtbci.gui import theme
-from rtbci.live.paradigm import IN_TRIAL, Phase
-from rtbci.live.run import Scene
-from rtbci.live.task import Outcome
+from rtbci.session.paradigm import IN_TRIAL, Phase
+from rtbci.session.run import Scene
+from rtbci.session.task import Outcome
 
 # Decisions come ten times a second; the picture glides to each with this time constant.
 _GLIDE_S = 0.05

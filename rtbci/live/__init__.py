@@ -1,1 +1,1 @@
-"""The live loop and all that happens around it in a session. Nothing here imports Qt."""
+"""The live loop: receiving, decoding, sending and recording."""

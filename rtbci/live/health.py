@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbci.decisions import State
+from rtbci.decoding.decisions import State
 from rtbci.live.loop import LiveLoop
 
 

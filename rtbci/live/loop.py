@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from rtbci import channels
 from rtbci.arrays import Array
-from rtbci.dsp.clock import HOP_S
+from rtbci.decoding import channels
+from rtbci.decoding.events import ADAPT, FREEZE, NEW_RUN, Event, TriggerChannel
+from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError, listing, notice
-from rtbci.events import ADAPT, FREEZE, NEW_RUN, Event, TriggerChannel
 from rtbci.live.output import Output
 from rtbci.live.recorder import Recorder, SignalLayout, check_free
 from rtbci.live.units import UnitCheck
+from rtbci.streams.discovery import now
 from rtbci.streams.inlets import Description
-from rtbci.streams.network import now
 from rtbci.streams.receiver import Receiver
 from rtbci.streams.timeline import Timeline
 

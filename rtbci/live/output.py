@@ -4,12 +4,12 @@ from collections import deque
 from collections.abc import Sequence
 
 from rtbci.arrays import Array
-from rtbci.control.commands import Commands
-from rtbci.decisions import Decisions, State
-from rtbci.decoder import Decoder, push_with_events
-from rtbci.events import Event
-from rtbci.profile import Profile
-from rtbci.streams.network import now
+from rtbci.decoding.commands import Commands
+from rtbci.decoding.decisions import Decisions, State
+from rtbci.decoding.decoder import Decoder, push_with_events
+from rtbci.decoding.events import Event
+from rtbci.decoding.profile import Profile
+from rtbci.streams.discovery import now
 from rtbci.streams.outlets import ControlOutlet, MarkerOutlet
 
 DEFAULT_OUTLET = "rtbci-control"

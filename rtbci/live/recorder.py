@@ -15,9 +15,9 @@ import numpy as np
 
 from rtbci import storage
 from rtbci.arrays import Array
+from rtbci.decoding.events import NEW_RUN, Event
 from rtbci.errors import InputError, explain, notice
 from rtbci.evaluation.offline import csv_rows
-from rtbci.events import NEW_RUN, Event
 from rtbci.formats.gdf_events import JOURNAL_COLUMNS, journal_path
 from rtbci.formats.gdf_writer import GdfWriter, write_at
 from rtbci.text import csv_cell, printable

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.signal import lfilter, sosfreqz
 
 from rtbci.arrays import Array
+from rtbci.decoding.events import CROSS, GRAZ_CLASSES, REJECTED, TRIAL_END, TRIAL_START
 from rtbci.dsp.filters import IirBank, butterworth
-from rtbci.events import CROSS, GRAZ_CLASSES, REJECTED, TRIAL_END, TRIAL_START
 
 # Rightwards and forwards of the vertex, in steps of the 10-20 system.
 ELECTRODES = {

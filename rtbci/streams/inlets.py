@@ -8,10 +8,10 @@ import pylsl
 from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeoutError
 
-from rtbci import channels
 from rtbci.arrays import Array
+from rtbci.decoding import channels
 from rtbci.errors import InputError
-from rtbci.streams.network import Found
+from rtbci.streams.discovery import Found
 
 _OPEN_S = 3.0
 _PULL_VALUES = 2**16

@@ -9,7 +9,7 @@ import pylsl
 
 from rtbci.arrays import Array
 from rtbci.errors import InputError
-from rtbci.streams.network import CONTROL_TYPE
+from rtbci.streams.discovery import CONTROL_TYPE
 
 
 def _info(name: str, kind: str, labels: Sequence[str], rate: float, sample_type: str) -> pylsl.StreamInfo:

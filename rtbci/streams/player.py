@@ -8,11 +8,11 @@ from typing import Protocol
 import numpy as np
 
 from rtbci.arrays import Array
+from rtbci.decoding.events import NEW_RUN, Event
 from rtbci.errors import InputError
-from rtbci.events import NEW_RUN, Event
 from rtbci.formats.recording import Recording
+from rtbci.streams.discovery import now
 from rtbci.streams.faults import Fault, Faults
-from rtbci.streams.network import now
 from rtbci.streams.outlets import MarkerOutlet, SignalFormat, SignalOutlet
 
 _CHUNK_S = 0.02

@@ -10,8 +10,8 @@ import numpy as np
 
 from rtbci.arrays import Array
 from rtbci.errors import InputError, listing
+from rtbci.streams.discovery import Found, called, choose_signal, find_streams
 from rtbci.streams.inlets import Description, MarkerInlet, SignalInlet, StreamLost
-from rtbci.streams.network import Found, called, choose_signal, find_streams
 
 _SEARCH_AFTER_SILENCE_S = 2.0
 _MARKER_SEARCH_PAUSE_S = 2.0

@@ -5,8 +5,8 @@ import uuid
 from contextlib import closing
 
 from rtbci.errors import InputError
+from rtbci.streams.discovery import called, find_streams, now, stay_on_this_computer
 from rtbci.streams.inlets import MarkerInlet
-from rtbci.streams.network import called, find_streams, now, stay_on_this_computer
 from rtbci.streams.outlets import MarkerOutlet
 
 

@@ -5,8 +5,8 @@ from collections import deque
 import numpy as np
 
 from rtbci.arrays import Array
+from rtbci.decoding.events import Event, text_event
 from rtbci.errors import notice
-from rtbci.events import Event, text_event
 
 _FOREIGN_S = 10.0
 _GAP_S = 0.5

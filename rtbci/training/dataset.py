@@ -6,16 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from rtbci import channels
 from rtbci.arrays import Array, Arrays
+from rtbci.decoding import channels
+from rtbci.decoding.events import NEW_RUN
+from rtbci.decoding.extractor import Extractor
+from rtbci.decoding.profile import Setup
+from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.amplitude import amplitude
-from rtbci.dsp.clock import hops_in
+from rtbci.dsp.hops import hops_in
 from rtbci.errors import InputError, notice
-from rtbci.events import NEW_RUN
-from rtbci.extractor import Extractor
 from rtbci.formats.recording import Recording
-from rtbci.profile import Setup
-from rtbci.recipe import Recipe
 from rtbci.training.inputs import Inputs, choose_inputs
 from rtbci.training.trials import Trial, common_steps, default_classes, hop_grid, require_trials, rest_hops
 

@@ -8,18 +8,18 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from rtbci.arrays import Array, Arrays, nest
-from rtbci.control.conditioning import Conditioner
-from rtbci.controller import REST_CLASSIFIER, Controller
-from rtbci.decisions import State
-from rtbci.dsp.clock import HOP_S
+from rtbci.decoding.conditioning import Conditioner
+from rtbci.decoding.controller import REST_CLASSIFIER, Controller
+from rtbci.decoding.decisions import State
+from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.filters import decimation_factor
+from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError
-from rtbci.recipe import Recipe
 from rtbci.training.dataset import Dataset
 from rtbci.training.folds import hits, split
 from rtbci.training.model import Rows, fit_model, prepare
 from rtbci.training.spatial import fit_spatial, trial_signals
-from rtbci.training.timing import Epochs, find_range, probe, separation
+from rtbci.training.time_range import Epochs, find_range, probe, separation
 
 FOLDS = 5
 _CUED_STEPS_PER_MODEL = 5

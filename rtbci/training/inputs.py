@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbci.channels import is_eeg, is_eog, key, match
+from rtbci.decoding.channels import is_eeg, is_eog, key, match
+from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.amplitude import is_spiky
 from rtbci.errors import InputError, listing, notice
 from rtbci.formats.recording import Recording
-from rtbci.recipe import Recipe
 from rtbci.training.montage import fixed_filter
 
 _MOTOR = re.compile(r"(fc|c|cp|p|fcc|ccp)(z|[1-6]h?)")

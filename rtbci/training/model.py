@@ -7,8 +7,8 @@ import numpy as np
 
 from rtbci.arrays import Array, Arrays
 from rtbci.classifiers.base import ClassifierOptions
+from rtbci.decoding.recipe import Recipe
 from rtbci.errors import InputError
-from rtbci.recipe import Recipe
 
 _WEIGHTING_RIDGE = 4.0
 _WEIGHTING_FLOOR = 0.1

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.signal import sosfilt
 
 from rtbci.arrays import Array, Arrays
+from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.filters import butterworth
 from rtbci.dsp.guard import Guard
 from rtbci.options import Band
-from rtbci.recipe import Recipe
 from rtbci.training.dataset import Dataset
 from rtbci.training.montage import fixed_filter
 

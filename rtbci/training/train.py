@@ -8,12 +8,12 @@ from threadpoolctl import threadpool_limits
 
 from rtbci import __version__
 from rtbci.arrays import Arrays
-from rtbci.control.commands import dwell_hops
-from rtbci.dsp.clock import HOP_S
+from rtbci.decoding.commands import dwell_hops
+from rtbci.decoding.profile import Profile, Training
+from rtbci.decoding.recipe import Recipe
+from rtbci.dsp.hops import HOP_S
 from rtbci.formats.recording import Recording
-from rtbci.profile import Profile, Training
-from rtbci.recipe import Recipe
-from rtbci.training import calibration
+from rtbci.training import thresholds
 from rtbci.training.dataset import Dataset, build_dataset
 from rtbci.training.fitting import FOLDS, HeldOut, cross_validate, fit, rest_settling_s
 from rtbci.training.folds import chance_threshold, hits, wilson_interval
@@ -54,7 +54,7 @@ def train(
     arrays = final.spatial | final.arrays
     if recipe.calibrate or recipe.timing == "cued":
         steps = slice(final.score_step, None) if recipe.timing == "cued" else final.steps
-        arrays["gain"] = np.array([calibration.fit_gain(held_out.scores[:, steps], data.labels)])
+        arrays["gain"] = np.array([thresholds.fit_gain(held_out.scores[:, steps], data.labels)])
     accuracy = float(hits(held_out.at_score_time, data.labels).mean())
     training = Training(
         participant=participant,
@@ -79,11 +79,11 @@ def _set_rest_threshold(recipe: Recipe, data: Dataset, held_out: HeldOut, arrays
     """Put the threshold into `arrays`, and return the rates that it gives on the held-out hops."""
     dwell = dwell_hops(recipe.dwell_s)
     resting = data.rest_owners(rest_settling_s(recipe)) >= 0
-    at_rest = calibration.sustained(np.where(resting, held_out.activity, np.nan), dwell)
-    in_trials = calibration.sustained(np.where(data.grid >= 0, held_out.activity[data.grid], np.nan), dwell)
-    threshold = calibration.fit_rest_threshold(at_rest, recipe.false_activations_per_minute)
+    at_rest = thresholds.sustained(np.where(resting, held_out.activity, np.nan), dwell)
+    in_trials = thresholds.sustained(np.where(data.grid >= 0, held_out.activity[data.grid], np.nan), dwell)
+    threshold = thresholds.fit_rest_threshold(at_rest, recipe.false_activations_per_minute)
     arrays["rest.threshold"] = np.array([threshold])
     return {
         "cv_true_activations": float((in_trials > threshold).any(axis=1).mean()),
-        "cv_false_activations_per_minute": calibration.activations_per_minute(at_rest, threshold),
+        "cv_false_activations_per_minute": thresholds.activations_per_minute(at_rest, threshold),
     }

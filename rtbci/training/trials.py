@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbci import events as codes
 from rtbci.arrays import Array
-from rtbci.dsp.clock import HOP_S, hop_end, hops_in
+from rtbci.decoding import events as codes
+from rtbci.decoding.events import Event
+from rtbci.dsp.hops import HOP_S, hop_end, hops_in
 from rtbci.errors import InputError, listing
-from rtbci.events import Event
 from rtbci.formats.recording import Recording
 
 LONGEST_TRIAL_S = 8.0

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from rtbci.dsp import filters, guard
-from rtbci.dsp.clock import hop_end, hops_in
+from rtbci.dsp.hops import hop_end, hops_in
 from rtbci.dsp.mixer import Mixer
 from rtbci.dsp.resample import Resampler
 from rtbci.dsp.ring import Ring

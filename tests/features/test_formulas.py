@@ -5,13 +5,13 @@ import pytest
 import pywt
 from scipy import linalg, signal
 
-from rtbci.extractor import Extractor
+from rtbci.decoding.extractor import Extractor
+from rtbci.decoding.recipe import load_recipe
 from rtbci.features import FEATURES
 from rtbci.features.base import Layout
 from rtbci.features.bispectrum import plain_bispectrum, principal_domain
 from rtbci.features.embedding import estimate_delay, estimate_dimension
 from rtbci.features.wigner import wigner_slice
-from rtbci.recipe import load_recipe
 
 RATE = 128
 WINDOW = 10 * np.random.default_rng(0).standard_normal((2, RATE))

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from rtbci import InputError, read_recording
-from rtbci.events import Event
+from rtbci.decoding.events import Event
 from rtbci.formats.gdf_writer import GdfWriter, write_gdf
 from tests.gdf_builder import build_gdf
 from tests.helpers import EEG, altered, cli, cli_json, read_csv, simulated

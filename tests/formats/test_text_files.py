@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from rtbci import InputError, read_recording
-from rtbci.events import GRAZ_CLASSES
-from rtbci.formats.labels import read_labels
+from rtbci.decoding.events import GRAZ_CLASSES
+from rtbci.formats.label_files import read_labels
 
 CSV = "time,C3 (µV),C4 (mV),marker\n0.000,1.5,-0.002,\n0.004,2.5,0.003,left\n0.008,-3.25,0.004,\n0.012,4,0.005,770\n"
 WAYS = {

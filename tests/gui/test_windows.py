@@ -9,8 +9,8 @@ from rtbci.gui.feedback import FeedbackWindow
 from rtbci.gui.home import HomeWindow
 from rtbci.gui.replay import ReplayWindow
 from rtbci.live.loop import StreamOptions
-from rtbci.live.run import feedback_run
-from rtbci.live.task import FeedbackOptions
+from rtbci.session.run import feedback_run
+from rtbci.session.task import FeedbackOptions
 from tests.helpers import simulated, stream_name, trained
 from tests.lsl import Amplifier, Client
 

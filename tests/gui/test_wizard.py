@@ -4,9 +4,9 @@ from PyQt6.QtCore import Qt
 import rtbci
 from rtbci.formats.gdf_writer import write_gdf
 from rtbci.gui.wizard import Wizard
-from rtbci.live.calibration import Plan
-from rtbci.live.paradigm import Phase
-from rtbci.live.source import SourceChoice
+from rtbci.session.calibration import Plan
+from rtbci.session.paradigm import Phase
+from rtbci.session.source import SourceChoice
 from rtbci.training.trials import find_trials
 from tests.helpers import EEG, altered, cli, read_csv, simulated
 from tests.lsl import Amplifier, Client

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rtbci import InputError, read_recording
-from rtbci.events import Event, text_event
+from rtbci.decoding.events import Event, text_event
 from rtbci.formats import gdf_writer
 from rtbci.formats.gdf_header import read_header
 from rtbci.live.recorder import Recorder, SignalLayout, check_free

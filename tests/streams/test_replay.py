@@ -3,7 +3,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from rtbci.events import Event
+from rtbci.decoding.events import Event
 from rtbci.streams.faults import parse_fault
 from rtbci.streams.player import replay
 from tests.helpers import EEG, altered, cli, cli_json, simulated, stream_name

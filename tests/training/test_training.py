@@ -3,11 +3,11 @@ import pytest
 from scipy import linalg, stats
 
 from rtbci import InputError, read_recording
-from rtbci.dsp.clock import hop_end
-from rtbci.events import Event
-from rtbci.recipe import load_recipe
+from rtbci.decoding.events import Event
+from rtbci.decoding.recipe import load_recipe
+from rtbci.dsp.hops import hop_end
 from rtbci.simulation.participant import Participant
-from rtbci.simulation.session import simulate_recording
+from rtbci.simulation.self_cued import simulate_recording
 from rtbci.training.dataset import build_dataset
 from rtbci.training.fitting import fit
 from rtbci.training.folds import chance_threshold, split, wilson_interval

@@ -9,11 +9,11 @@ import numpy as np
 
 from rtbci import Decoder
 from rtbci.arrays import Array
+from rtbci.decoding.profile import Profile
+from rtbci.decoding.recipe import load_recipe
 from rtbci.formats.recording import Recording
-from rtbci.profile import Profile
-from rtbci.recipe import load_recipe
 from rtbci.simulation.participant import Participant
-from rtbci.simulation.session import simulate_recording
+from rtbci.simulation.self_cued import simulate_recording
 from rtbci.training.train import train
 
 Table = list[list[str]]

@@ -12,10 +12,10 @@ from scipy.signal import butter, sosfilt
 
 from benchmarks.common import Table, decoder_hop, feeder, profile, recording, seconds_each
 from rtbci.arrays import Array
-from rtbci.extractor import Extractor
+from rtbci.decoding.extractor import Extractor
+from rtbci.decoding.profile import Profile
+from rtbci.decoding.recipe import methods
 from rtbci.features import bispectrum, covariance
-from rtbci.profile import Profile
-from rtbci.recipe import methods
 
 RATE = 250
 

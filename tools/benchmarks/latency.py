@@ -15,8 +15,8 @@ import pylsl
 from benchmarks.common import Table, profile, recording
 from benchmarks.relays import HOP
 from rtbci.arrays import Array
+from rtbci.decoding.profile import save_profile
 from rtbci.gui.probe import why_no_window
-from rtbci.profile import save_profile
 from rtbci.streams.loopback import LOOPBACK_CONFIG
 
 WARM_UP_HOPS = 30

@@ -53,8 +53,8 @@ def window(name: str, profile: str) -> None:
     from rtbci.gui.feedback import FeedbackWindow
     from rtbci.gui.widgets import every
     from rtbci.live.loop import StreamOptions
-    from rtbci.live.run import feedback_run
-    from rtbci.live.task import FeedbackOptions
+    from rtbci.session.run import feedback_run
+    from rtbci.session.task import FeedbackOptions
 
     record = Path(profile).with_name(f"{name}.gdf")
     run = feedback_run(

@@ -3,11 +3,11 @@
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QWidget
 
+from rtbci.decoding.profile import Profile
 from rtbci.evaluation.erd import ErdMaps
-from rtbci.live.calibration import Plan
 from rtbci.live.loop import LiveLoop
-from rtbci.live.source import Source, SourceChoice
-from rtbci.profile import Profile
+from rtbci.session.calibration import Plan
+from rtbci.session.source import Source, SourceChoice
 
 
 class Session:

@@ -6,15 +6,15 @@ from rtbci.errors import InputError, explain
 from rtbci.gui.forms import ask_for_recordings
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, set_role
 from rtbci.gui.wizard.page import Page, Session
-from rtbci.gui.wizard.participant import ParticipantPage
-from rtbci.gui.wizard.recording import RecordingPage
-from rtbci.gui.wizard.save import SavePage
-from rtbci.gui.wizard.signal import SignalPage
-from rtbci.gui.wizard.source import SourcePage
-from rtbci.gui.wizard.training import TrainingPage
-from rtbci.gui.wizard.verdict import VerdictPage
-from rtbci.live.calibration import Plan
-from rtbci.live.source import SourceChoice
+from rtbci.gui.wizard.participant_page import ParticipantPage
+from rtbci.gui.wizard.recording_page import RecordingPage
+from rtbci.gui.wizard.save_page import SavePage
+from rtbci.gui.wizard.signal_page import SignalPage
+from rtbci.gui.wizard.source_page import SourcePage
+from rtbci.gui.wizard.training_page import TrainingPage
+from rtbci.gui.wizard.verdict_page import VerdictPage
+from rtbci.session.calibration import Plan
+from rtbci.session.source import SourceChoice
 
 
 class Wizard(Window):

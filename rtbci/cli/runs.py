@@ -1,0 +1,175 @@
+"""Commands with a participant: in a window where there can be one, else in the terminal."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rtbci.cli import arguments as shared
+from rtbci.cli.console import say, stop_on_signal, warn
+from rtbci.cli.destination import check_destination
+from rtbci.errors import InputError
+
+if TYPE_CHECKING:
+    from rtbci.session.run import Run
+
+_HEADLESS_TIMEOUT_S = 20.0
+
+
+def home() -> None:
+    """Open the home window."""
+    from rtbci.gui.probe import why_no_window
+
+    if reason := why_no_window():
+        raise InputError(f"{reason}\nEverything also works in the terminal: see `rtbci --help`.")
+    from rtbci.gui.application import show
+    from rtbci.gui.home import HomeWindow
+
+    with stop_on_signal() as stop:
+        show(HomeWindow, stop)
+
+
+def demo(headless: shared.Headless = False, seconds: shared.Seconds = None) -> None:
+    """Watch a simulated participant move the bar, over real LSL."""
+    say("Demo: the EEG is simulated. It shows that rtbci works here, not how well a person would do.")
+    windowed = _can_open_window(headless)
+    say("Training a profile (the first start also compiles the kernels) ...")
+    from rtbci.live.loop import StreamOptions
+    from rtbci.session.calibration import demo_profile
+    from rtbci.session.run import feedback_run
+    from rtbci.session.simulated_amplifier import start_private
+    from rtbci.session.task import FeedbackOptions
+    from rtbci.simulation.participant import Participant
+
+    shared.apply_local(True)
+    profile = demo_profile()
+    with closing(start_private(Participant(), own_cues=True)) as amplifier:
+        _show(
+            feedback_run(profile, StreamOptions(amplifier.name), FeedbackOptions()),
+            windowed,
+            seconds,
+            _HEADLESS_TIMEOUT_S,
+        )
+
+
+def run(
+    profile: shared.ProfileFile,
+    stream: shared.Stream = None,
+    outlet: Annotated[str, typer.Option(help="The name of the control stream.")] = "rtbci-control",
+    record: Annotated[Path | None, typer.Option(help="Record to this GDF file. The window always records.")] = None,
+    task: Annotated[str, typer.Option(help="bar or cursor.")] = "bar",
+    trials: Annotated[int, typer.Option(min=0, max=1000, help="Cued trials for each class; 0 is free control.")] = 0,
+    delayed: Annotated[bool, typer.Option("--delayed", help="Show feedback only when the trial is over.")] = False,
+    positive_only: Annotated[bool, typer.Option("--positive-only", help="Never show a move the wrong way.")] = False,
+    monitor: Annotated[int, typer.Option(min=0, help="Show the task full screen on this monitor, from 1.")] = 0,
+    markers: Annotated[str | None, typer.Option(help="The marker stream. Default: NAME-markers.")] = None,
+    channel_names: shared.ChannelNames = None,
+    unit: shared.Unit = None,
+    rate: Annotated[
+        float | None, shared.number(1, 100_000, "The stream's true rate, if it declares a wrong one.")
+    ] = None,
+    freeze: shared.Freeze = False,
+    timeout: Annotated[
+        float | None,
+        shared.number(0, 1e7, "Give up if no stream comes in this time; 0 never. Default: 20 in the terminal."),
+    ] = None,
+    headless: shared.Headless = False,
+    seconds: shared.Seconds = None,
+    local: shared.Local = False,
+) -> None:
+    """Decode a live stream into control values and feedback."""
+    from rtbci.decoding.profile import load_profile
+    from rtbci.live.loop import StreamOptions
+    from rtbci.session.run import feedback_recording_path, feedback_run
+    from rtbci.session.task import FeedbackOptions
+
+    if task not in ("bar", "cursor"):
+        raise InputError(f'--task "{task}" is not allowed: it should be bar or cursor.')
+    shared.apply_local(local)
+    loaded, windowed = load_profile(profile), _can_open_window(headless)
+    source = StreamOptions(stream, markers, shared.names(channel_names), shared.microvolts(unit), rate)
+    options = FeedbackOptions("bar" if task == "bar" else "cursor", trials, delayed, positive_only)
+    if windowed and record is None:
+        record = feedback_recording_path(loaded)
+    if timeout is None:
+        timeout = 0.0 if windowed and seconds is None else _HEADLESS_TIMEOUT_S
+    session = feedback_run(loaded, source, options, outlet=outlet, record=record, adapting=not freeze)
+    _show(session, windowed, seconds, timeout, monitor)
+
+
+def calibrate(
+    simulate: Annotated[bool, typer.Option("--simulate", help="Use the simulated participant.")] = False,
+    stream: shared.Stream = None,
+    recording: Annotated[
+        list[Path] | None, typer.Option(help="Train from this file, not a stream. Repeatable.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Where to save the profile. Default: the profiles folder.")] = None,
+    participant: Annotated[str, typer.Option(help="A code for the person.")] = "",
+    classes: shared.Classes = None,
+    channels: shared.Channels = None,
+    channel_names: shared.ChannelNames = None,
+    unit: shared.Unit = None,
+    trials: Annotated[int, typer.Option(min=4, max=200, help="Trials for each class.")] = 20,
+    method: shared.Method = "auto",
+    skill: shared.Skill = 0.8,
+    speed: shared.Speed = 1.0,
+    headless: shared.Headless = False,
+    local: shared.Local = False,
+) -> None:
+    """Guide a participant from cap on to a saved profile."""
+    from rtbci.decoding.events import parse_classes
+    from rtbci.decoding.recipe import load_recipe
+    from rtbci.session.calibration import Plan
+    from rtbci.session.source import SourceChoice
+
+    if sum(map(bool, (simulate, stream, recording))) > 1:
+        raise InputError("Give only one of --simulate, --stream and --recording.")
+    load_recipe(method)
+    if out:
+        check_destination(out, recording or ())
+    shared.apply_local(local or simulate)
+    wanted = parse_classes(classes) if classes is not None else None
+    plan = Plan(
+        participant, wanted, shared.names(channel_names), shared.names(channels), trials, method, recording or [], out
+    )
+    source = SourceChoice(stream, simulate, skill=skill, speed=speed, microvolts=shared.microvolts(unit))
+    if _can_open_window(headless):
+        from rtbci.gui.application import show
+        from rtbci.gui.wizard import Wizard
+
+        with stop_on_signal() as stop:
+            show(lambda: Wizard(plan, source), stop)
+    else:
+        from rtbci.cli.terminal_wizard import calibrate_in_terminal
+
+        calibrate_in_terminal(plan, source)
+
+
+def _can_open_window(headless: bool) -> bool:
+    from rtbci.gui.probe import why_no_window
+
+    if not headless and (reason := why_no_window()):
+        warn(f"{reason}\nUsing the terminal instead.")
+        return False
+    return not headless
+
+
+def _show(session: "Run", windowed: bool, seconds: float | None, timeout_s: float, monitor: int = 0) -> None:
+    session.limit(seconds, timeout_s)
+    with stop_on_signal() as stop, closing(session):
+        if windowed:
+            from rtbci.gui.application import show
+            from rtbci.gui.feedback import FeedbackWindow
+
+            show(lambda: FeedbackWindow(session, monitor=monitor, close_when_over=seconds is not None), stop)
+        else:
+            from rtbci.cli.terminal import follow
+
+            follow(session, stop)
+    if session.loop.error:
+        raise session.loop.error
+    if session.result:
+        say(str(session.result))
+    if recorder := session.loop.recorder:
+        say(recorder.problem or f"Recorded to {recorder.path}")

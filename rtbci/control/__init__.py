@@ -1,1 +1,0 @@
-"""What stands around the classifier: adaptation, the artifact gate, smoothing, and discrete commands."""

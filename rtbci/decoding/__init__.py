@@ -1,0 +1,1 @@
+"""The Decoder, its two halves and their stages, recipes and profiles."""

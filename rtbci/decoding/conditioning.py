@@ -1,0 +1,53 @@
+"""What happens to features over time: adaptation, which follows drift without labels, and smoothing."""
+
+import math
+
+import numpy as np
+
+from rtbci.arrays import Array
+from rtbci.dsp.hops import HOP_S
+from rtbci.dsp.jit import kernel
+
+# The training mean counts as this much signal. It lets the mean settle quickly on a new day, while a command held
+# for the very first 10 s still keeps three quarters of its size.
+PRIOR_S = 30.0
+_DECODING, _ARTIFACT = 0, 2
+
+
+@kernel()
+def _condition(
+    features: Array, states: Array, mean: Array, level: Array, count: float, most: float, step: float
+) -> float:
+    for row in range(len(features)):
+        own = features[row]
+        if states[row] == _DECODING:
+            count = min(count + 1, most) if most else count
+            pull = 1 / count if most else 0.0
+            for i in range(len(own)):
+                deviation = own[i] - mean[i]
+                mean[i] += pull * deviation
+                level[i] += step * (deviation - level[i])
+        elif states[row] != _ARTIFACT:
+            level[:] = 0.0
+        for i in range(len(own)):
+            own[i] = level[i]
+    return count
+
+
+class Conditioner:
+    """Subtracts a running mean from the features, then smooths them. Only hops in state 0 count.
+
+    The mean starts at `centre` and forgets with the time constant `adaptation_s`; at 0 it stays there. Smoothing is
+    exponential and covers 63 % of a step in `smoothing_s`. It holds through an artifact, and after lost signal
+    starts again from the mean. Smoothing features, not scores, lets the classifier learn from what it will be given.
+    """
+
+    def __init__(self, centre: Array, adaptation_s: float, smoothing_s: float) -> None:
+        self._mean, self._level = centre.copy(), np.zeros(len(centre))
+        self._count, self._most = PRIOR_S / HOP_S, adaptation_s / HOP_S
+        self._step = 1 - math.exp(-HOP_S / smoothing_s) if smoothing_s else 1.0
+
+    def apply(self, features: Array, states: Array, adapting: bool = True) -> None:
+        """Condition (hops, features) in place."""
+        most = self._most if adapting else 0.0
+        self._count = _condition(features, states, self._mean, self._level, self._count, most, self._step)

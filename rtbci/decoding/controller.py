@@ -1,0 +1,148 @@
+"""The decoder's second half: features in, decisions out."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from rtbci.arrays import Array, Arrays, take, take_indices, unnest
+from rtbci.classifiers.fitted import load_model
+from rtbci.classifiers.lda import LdaOptions
+from rtbci.decoding.conditioning import Conditioner
+from rtbci.decoding.decisions import State
+from rtbci.decoding.recipe import Recipe
+from rtbci.dsp.hops import HOP_S
+from rtbci.dsp.jit import kernel
+
+REST_CLASSIFIER = LdaOptions(kind="lda", shrinkage=0.5)
+_LARGEST_SCORE = 1e6
+_ARTIFACT = int(State.ARTIFACT)
+
+
+@kernel()
+def _log_sum_exp(scores: Array, gain: float, without: int) -> float:
+    top = -np.inf
+    for k in range(len(scores)):
+        if k != without:
+            top = max(top, gain * scores[k])
+    total = 0.0
+    for k in range(len(scores)):
+        if k != without:
+            total += math.exp(gain * scores[k] - top)
+    return top + math.log(total)
+
+
+@kernel()
+def _tabulate(scores: Array, states: Array, hops: int, rate: float, gain: float, bounded: bool, table: Array) -> None:
+    n_classes = scores.shape[1]
+    n_distances = table.shape[1] - n_classes - 2
+    for row in range(len(scores)):
+        own, state = scores[row], states[row]
+        for k in range(n_classes):
+            if state == 0 and not abs(gain * own[k]) < _LARGEST_SCORE:
+                state = _ARTIFACT  # Nothing in training was like this.
+        for k in range(n_classes):
+            log_odds = gain * own[k] - _log_sum_exp(own, gain, k) if state == 0 else 0.0
+            table[row, 1 + n_distances + k] = 1 / (1 + math.exp(-log_odds)) if state == 0 else 1 / n_classes
+            if k >= n_classes - n_distances:
+                table[row, 1 + k - n_classes + n_distances] = math.tanh(log_odds / 2) if bounded else log_odds
+        table[row, 0], table[row, -1] = np.rint((hops + row + 1) * HOP_S * rate) / rate, state
+
+
+class _Continuous:
+    """One classifier at all times."""
+
+    def __init__(self, recipe: Recipe, arrays: Arrays, n_features: int, n_classes: int) -> None:
+        self._model = load_model(recipe.classifier, unnest("model.0", arrays), n_features, n_classes)
+
+    def scores(self, features: Array, states: Array, hops: int) -> Array:
+        return self._model(features)
+
+
+class _Cued:
+    """A classifier for each time after the cue, their scores summed with weights. Between trials it rests."""
+
+    def __init__(self, recipe: Recipe, arrays: Arrays, n_features: int, n_classes: int) -> None:
+        self._weights = take(arrays, "cued.weights", None)
+        self._model_at = take_indices(arrays, "cued.models", len(self._weights), len(self._weights))
+        self._models = [
+            load_model(recipe.classifier, unnest(f"model.{index}", arrays), n_features, n_classes)
+            for index in range(self._model_at.max() + 1)
+        ]
+        self._models[0](np.zeros((1, n_features)))  # Compiles its kernel now, not in the first trial.
+        self._sum = np.zeros(n_classes)
+        self._cue = -len(self._weights)
+        self.coming: deque[int] = deque()
+
+    def scores(self, features: Array, states: Array, hops: int) -> Array:
+        scores = np.zeros((len(features), len(self._sum)))
+        for row in range(len(features)):
+            while self.coming and self.coming[0] <= hops + row:
+                self._cue = self.coming.popleft()
+                self._sum.fill(0)
+            step = hops + row - self._cue
+            if states[row] != State.DECODING:
+                continue
+            if step >= len(self._weights):
+                states[row] = State.REST
+                continue
+            if weight := self._weights[step]:
+                own = self._models[self._model_at[step]](features[row : row + 1])[0]
+                self._sum += weight * (own - own.mean())
+            scores[row] = self._sum
+        return scores
+
+
+class _RestDetector:
+    """The log odds of any imagery against rest. It does not adapt, or a long rest would come to look average."""
+
+    def __init__(self, recipe: Recipe, arrays: Arrays, n_features: int, n_classes: int) -> None:
+        self._model = load_model(REST_CLASSIFIER, unnest("rest", arrays), n_features, n_classes + 1)
+        self._conditioner = Conditioner(take(arrays, "centre", n_features), 0.0, recipe.response_s)
+        self.threshold = take(arrays, "rest.threshold", 1)[0]
+
+    def activity(self, features: Array, states: Array) -> Array:
+        smoothed = features.copy()
+        self._conditioner.apply(smoothed, states)
+        scores = self._model(smoothed)
+        return np.asarray(np.logaddexp.reduce(scores[:, :-1], axis=1) - scores[:, -1])
+
+
+class Controller:
+    """Adaptation, smoothing, classifier and the rest gate. Its methods overwrite their arguments."""
+
+    def __init__(self, recipe: Recipe, arrays: Arrays, sample_rate: float, n_features: int, n_classes: int) -> None:
+        self.adapting = True
+        self._conditioner = None
+        if recipe.adaptation_s or recipe.response_s:
+            self._conditioner = Conditioner(take(arrays, "centre", n_features), recipe.adaptation_s, recipe.response_s)
+        timing = _Cued if recipe.timing == "cued" else _Continuous
+        self._timing = timing(recipe, arrays, n_features, n_classes)
+        self.rest = _RestDetector(recipe, arrays, n_features, n_classes) if recipe.rest else None
+        self._settings = float(sample_rate), float(take(arrays, "gain", 1)[0]), recipe.output == "bounded"
+        self._n_columns = n_classes + (1 if n_classes == 2 else n_classes) + 2
+        self._hops = 0
+
+    def cue(self, hops: int) -> None:
+        """A cue comes after this many hops."""
+        if isinstance(self._timing, _Cued):
+            self._timing.coming.append(hops)
+
+    def scores(self, features: Array, states: Array) -> Array:
+        """Each class's score at the next hops, before calibration."""
+        if self._conditioner:
+            self._conditioner.apply(features, states, self.adapting)
+        self._hops += len(features)
+        return self._timing.scores(features, states, self._hops - len(features))
+
+    def push(self, features: Array, states: Array) -> Array:
+        """The table of decisions for the next hops."""
+        table = np.empty((len(features), self._n_columns))
+        if not len(features):
+            return table
+        resting = self.rest.activity(features, states) <= self.rest.threshold if self.rest else None
+        hops, scores = self._hops, self.scores(features, states)
+        if resting is not None:
+            states[resting & (states == State.DECODING)] = State.REST
+        _tabulate(np.ascontiguousarray(scores), states, hops, *self._settings, table)
+        return table

@@ -1,0 +1,95 @@
+"""The Decoder: samples in, decisions out. It knows nothing of LSL, Qt, files or the clock."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtbci.arrays import Array
+from rtbci.decoding.controller import Controller
+from rtbci.decoding.decisions import Decisions, column_names
+from rtbci.decoding.events import ADAPT, ANY_CUE, FREEZE, NEW_RUN, Event
+from rtbci.decoding.extractor import Extractor
+from rtbci.decoding.profile import Profile
+from rtbci.dsp.hops import hops_in
+from rtbci.dsp.resample import Resampler
+from rtbci.errors import InputError
+
+
+class Decoder:
+    """Decodes one continuous signal, in microvolts, however it is cut into chunks.
+
+    `channels` labels the rows that `push` will get, and `sample_rate` gives their rate; both default to those of
+    the training recording. Another rate is resampled causally. Kernels compile here, before the first sample.
+    """
+
+    def __init__(
+        self, profile: Profile, *, channels: Sequence[str] | None = None, sample_rate: float | None = None
+    ) -> None:
+        labels = list(profile.channels if channels is None else channels)
+        self.profile = profile
+        self.columns = column_names(list(profile.classes))
+        self._n_channels, self._n_classes = len(labels), len(profile.classes)
+        self._rows = profile.rows_in(labels, "The signal")
+        self._rate = profile.sample_rate if sample_rate is None else sample_rate
+        if not 1 <= self._rate < np.inf:
+            raise InputError(f"sample_rate = {sample_rate} is not allowed: it should be at least 1 Hz.")
+        self._start()
+        self.push(np.zeros((len(labels), round(0.25 * self._rate))))
+        self._start()
+
+    def _start(self) -> None:
+        recipe, arrays, rate = self.profile.recipe, self.profile.arrays, self.profile.sample_rate
+        self._resampler = Resampler(self._rate, rate) if self._rate != rate else None
+        rows = list(range(len(self._rows))) if self._resampler else self._rows
+        self._extractor = Extractor(recipe, arrays, rate, rows)
+        self._controller = Controller(recipe, arrays, rate, self._extractor.n_features, self._n_classes)
+        self.consumed = 0
+
+    def push(self, samples: ArrayLike) -> Decisions:
+        """The decisions that these samples, shaped (channels, samples), complete: one every 0.1 s."""
+        signal = np.asarray(samples, dtype=np.float64)
+        if signal.ndim != 2 or len(signal) != self._n_channels:
+            raise InputError(f"Samples must be shaped ({self._n_channels} channels, samples), not {signal.shape}.")
+        self.consumed += signal.shape[1]
+        if self._resampler:
+            signal = self._resampler.push(signal[self._rows])
+        return Decisions(self._controller.push(*self._extractor.push(signal)), self._n_classes)
+
+    def cue(self, sample: int | None = None) -> None:
+        """For cued timing: a cue comes at this sample, counted from the first; by default at the next one."""
+        rate = self.profile.sample_rate
+        self._controller.cue(hops_in(round((self.consumed if sample is None else sample) * rate / self._rate), rate))
+
+    def gap(self) -> None:
+        """The next sample does not follow the last one, so the window must fill again."""
+        self._extractor.gap()
+
+    @property
+    def adapting(self) -> bool:
+        """Set to False to freeze adaptation where it stands."""
+        return self._controller.adapting
+
+    @adapting.setter
+    def adapting(self, on: bool) -> None:
+        self._controller.adapting = bool(on)
+
+
+def push_with_events(decoder: Decoder, samples: Array, events: Iterable[Event]) -> Decisions:
+    """Push samples, and act on the events among them where they fall. Live and offline decoding both go through
+    here, and here a cue loses its class."""
+    first, done, tables = decoder.consumed, 0, []
+    for event in events:
+        if event.code in ANY_CUE or event.code in decoder.profile.classes.values():
+            decoder.cue(event.sample)
+        elif event.code in (NEW_RUN, FREEZE, ADAPT):
+            at = max(event.sample - first, done)
+            tables.append(decoder.push(samples[:, done:at]).table)
+            done = at
+            if event.code == NEW_RUN:
+                decoder.gap()
+            else:
+                decoder.adapting = event.code == ADAPT
+    if not tables:
+        return decoder.push(samples)
+    return Decisions(np.vstack([*tables, decoder.push(samples[:, done:]).table]), len(decoder.profile.classes))

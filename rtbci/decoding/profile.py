@@ -1,0 +1,180 @@
+"""Profiles: a recipe and what was learned for one person, stored as JSON. Loading one runs no code."""
+
+import base64
+import json
+import math
+import os
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from rtbci.arrays import Array, Arrays
+from rtbci.decoding.channels import MAX_CHANNELS, MAX_RATE_HZ, match
+from rtbci.decoding.controller import Controller
+from rtbci.decoding.events import CLASS_NAME, MAX_CLASSES
+from rtbci.decoding.extractor import Extractor
+from rtbci.decoding.recipe import MIN_RATE_HZ, Recipe
+from rtbci.errors import InputError, explain
+from rtbci.options import Options, validate
+from rtbci.storage import write_atomically
+from rtbci.text import read_text
+
+FORMAT = "rtbci-profile"
+VERSION = 1
+MAX_BYTES = 128 * 2**20
+_Labels = Annotated[list[str], Field(min_length=1, max_length=MAX_CHANNELS)]
+_Share = Annotated[float, Field(ge=0, le=1)]
+_Seconds = Annotated[float, Field(ge=0, le=60)]
+
+
+class Training(Options):
+    """How a profile was made. Accuracies are cross-validated by trial."""
+
+    participant: str
+    created: str
+    software: str
+    files: list[str]
+    trials: dict[str, int]
+    range_s: tuple[_Seconds, _Seconds]
+    score_time_s: _Seconds
+    cv_accuracy: _Share
+    cv_interval: tuple[_Share, _Share]
+    chance_threshold: _Share
+    cv_accuracy_over_time: list[_Share]
+    chosen: dict[str, Any]
+    cv_true_activations: _Share | None = None
+    cv_false_activations_per_minute: float | None = None
+
+    @property
+    def at_chance(self) -> bool:
+        """Whether guessing could have given this accuracy."""
+        return self.cv_accuracy <= self.chance_threshold + 1e-9
+
+
+class Setup(Options):
+    """The signal and the classes that a profile is for.
+
+    `channels` are those of the training recording, under any names that the user gave; `original_channels` are
+    its own labels; `inputs` are the ones that the decoder reads.
+    """
+
+    sample_rate: float = Field(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)
+    channels: _Labels
+    original_channels: _Labels
+    inputs: _Labels
+    amplitude_uv: float = Field(ge=0)
+    classes: dict[Annotated[str, Field(pattern=f"^{CLASS_NAME}$")], Annotated[int, Field(ge=0, lt=2**31)]] = Field(
+        min_length=2, max_length=MAX_CLASSES
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Everything that a `Decoder` needs."""
+
+    name: str
+    recipe: Recipe
+    setup: Setup
+    training: Training
+    arrays: Arrays
+
+    @property
+    def sample_rate(self) -> float:
+        """The rate of the samples that the decoder takes."""
+        return self.setup.sample_rate
+
+    @property
+    def channels(self) -> list[str]:
+        """The channels of the training recording."""
+        return self.setup.channels
+
+    @property
+    def classes(self) -> dict[str, int]:
+        """Each class's name and marker code, in the order of the output."""
+        return self.setup.classes
+
+    def rows_in(self, labels: list[str], source: str) -> list[int]:
+        """Where the decoder's inputs are among `labels`. Names given in training apply again to the same labels."""
+        named = self.channels if labels == self.setup.original_channels else labels
+        return match(self.setup.inputs, named, source, f"profile {self.name}")
+
+    def summary(self) -> dict[str, Any]:
+        """What `rtbci info` and `rtbci train` show."""
+        own = {"method": self.recipe.name, "timing": self.recipe.timing, "response_s": self.recipe.response_s}
+        own["at_chance"] = self.training.at_chance
+        return own | self.setup.model_dump() | self.training.model_dump() | {"recipe": self.recipe.model_dump()}
+
+
+def save_profile(profile: Profile, path: Path) -> None:
+    """Write the profile whole, or not at all."""
+    document: dict[str, Any] = {"format": FORMAT, "version": VERSION}
+    document |= {part: getattr(profile, part).model_dump() for part in ("recipe", "setup", "training")}
+    document["arrays"] = {name: _pack(array) for name, array in profile.arrays.items()}
+    text = json.dumps(document, indent=1, allow_nan=False)
+    if len(text) > MAX_BYTES:
+        raise InputError(f"The profile would pass the limit of {MAX_BYTES // 2**20} MB. Use fewer features or trees.")
+    with write_atomically(path) as file:
+        file.write(text + "\n")
+
+
+def load_profile(path: str | os.PathLike[str]) -> Profile:
+    """Read and check a profile. Raises InputError if it cannot be used."""
+    file = Path(path)
+    document = _read_document(file)
+    source = f"Profile {file} is damaged"
+    recipe = validate(Recipe, document.get("recipe"), source)
+    setup = validate(Setup, document.get("setup"), source)
+    training = validate(Training, document.get("training"), source)
+    try:
+        arrays = {name: _unpack(name, **packed) for name, packed in document["arrays"].items()}
+        profile = Profile(file.stem, recipe, setup, training, arrays)
+        extractor = Extractor(recipe, arrays, setup.sample_rate, profile.rows_in(setup.channels, "It"))
+        Controller(recipe, arrays, setup.sample_rate, extractor.n_features, len(setup.classes))
+    except (ValueError, TypeError, KeyError, AttributeError) as error:
+        raise InputError(f"{source}: {error}.") from None
+    return profile
+
+
+def _read_document(file: Path) -> dict[str, Any]:
+    try:
+        if file.is_file() and file.stat().st_size:
+            with file.open("rb") as stream:
+                if b"{" not in stream.read(8):
+                    raise InputError(f"{file} is not an rtbci profile. `rtbci train` and `rtbci calibrate` make one.")
+        document = json.loads(read_text(file, MAX_BYTES))
+    except OSError as error:
+        raise InputError(explain(error)) from None
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"Profile {file} is truncated or damaged: {error}.") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f"{file} is not an rtbci profile.")
+    version = document.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise InputError(
+            f"Profile {file} is from a newer rtbci (format {version}; this one reads {VERSION}). Upgrade rtbci."
+        )
+    if version != VERSION:
+        raise InputError(f"Profile {file} is damaged: it has no known format version.")
+    return document
+
+
+def _pack(array: Array) -> dict[str, Any]:
+    raw = np.ascontiguousarray(array, "<f8").tobytes()
+    return {"shape": list(array.shape), "crc32": zlib.crc32(raw), "float64": base64.b64encode(raw).decode()}
+
+
+def _unpack(name: str, shape: list[int], crc32: int, float64: str) -> Array:
+    raw = base64.b64decode(float64, validate=True)
+    whole_numbers = len(shape) <= 3 and all(isinstance(size, int) for size in shape)
+    if not whole_numbers or zlib.crc32(raw) != crc32 or len(raw) != 8 * math.prod(shape):
+        raise ValueError(f"the array {name} does not match its checksum or shape")
+    array = np.frombuffer(raw, "<f8").reshape(shape)
+    if not (np.abs(array) < 1e60).all():
+        raise ValueError(f"the array {name} holds a value that is not a usable number")
+    return array

@@ -1,0 +1,70 @@
+"""Step 5: training, off the GUI thread."""
+
+import threading
+
+from rtbci.errors import explain, listing
+from rtbci.evaluation.erd import erd_maps
+from rtbci.formats import read_recording
+from rtbci.gui.widgets import STRETCH, button, card, column, label, progress_bar, row
+from rtbci.gui.wizard.page import Page, Session
+from rtbci.session.calibration import train_plan
+from rtbci.training.train import Cancelled
+
+
+class TrainingPage(Page):
+    step = "Training"
+    title = "Training"
+    help = (
+        "The participant can rest. Each trial is tested on a decoder that has not seen it, to get an honest accuracy."
+    )
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._bar, self.status, self._files = progress_bar(), label(role="heading"), label(role="muted")
+        self._cancelled = threading.Event()
+        self.cancel, self.again = button("Cancel", self._cancelled.set), button("Train again", self.enter)
+        self._thread: threading.Thread | None = None
+        self._share, self._failure = 0.0, ""
+        self.setLayout(
+            column(
+                card(self.status, self._files, self._bar, row(STRETCH, self.again, self.cancel), spacing=14), STRETCH
+            )
+        )
+
+    def enter(self) -> None:
+        self.session.result, self._share, self._failure = None, 0.0, ""
+        self._cancelled.clear()
+        self._files.setText(listing((path.name for path in self.session.plan.recordings), 6))
+        self._thread = threading.Thread(target=self._train, name="rtbci-training", daemon=True)
+        self._thread.start()
+
+    def refresh(self) -> bool:
+        busy = self._thread is not None and self._thread.is_alive()
+        self._bar.setValue(round(1000 * self._share))
+        self.cancel.setVisible(busy)
+        self.again.setVisible(bool(self._failure))
+        self.status.setText(self._failure or f"Learning from the trials: {100 * self._share:.0f} %")
+        if not busy and self.session.result:
+            self.go_on.emit()
+        return False
+
+    def leave(self) -> None:
+        self._cancelled.set()
+        if self._thread:
+            self._thread.join()
+
+    def _progress(self, share: float) -> None:
+        if self._cancelled.is_set():
+            raise Cancelled
+        self._share = share
+
+    def _train(self) -> None:
+        plan = self.session.plan
+        try:
+            profile = train_plan(plan, self._progress)
+            recordings = [read_recording(path) for path in plan.recordings]
+            self.session.result = profile, erd_maps(profile, recordings, plan.channel_names)
+        except Cancelled:
+            self._failure = "Cancelled. The recordings are kept."
+        except Exception as error:  # This thread has no other way to reach the operator.
+            self._failure = explain(error)

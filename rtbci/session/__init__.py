@@ -1,0 +1,1 @@
+"""What the participant does: cues, tasks and calibration. Nothing here imports Qt."""

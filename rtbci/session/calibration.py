@@ -1,0 +1,113 @@
+"""Calibration apart from its screens: the plan, the training, and the verdict in plain words."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from rtbci.decoding.channels import rename
+from rtbci.decoding.profile import Profile, save_profile
+from rtbci.decoding.recipe import Recipe, load_recipe, methods
+from rtbci.formats import read_recording
+from rtbci.simulation.participant import Participant
+from rtbci.simulation.self_cued import simulate_recording
+from rtbci.storage import new_profile_path
+from rtbci.training.inputs import pick_channels
+from rtbci.training.train import train
+
+LEFT_AND_RIGHT = {"left": 769, "right": 770}
+_GOOD_KAPPA = 0.6
+
+
+@dataclass
+class Plan:
+    """What the operator chose. Classes left open are those found in the recordings, or left and right for new ones;
+    channels left open are the method's choice."""
+
+    participant: str = ""
+    classes: dict[str, int] | None = None
+    channel_names: list[str] | None = None
+    channels: list[str] | None = None
+    trials: int = 20
+    method: str = "auto"
+    recordings: list[Path] = field(default_factory=list)
+    out: Path | None = None
+
+    def recipe(self) -> Recipe:
+        """The method, on the chosen channels."""
+        return load_recipe(self.method, {"channels": self.channels} if self.channels else None)
+
+    def check(self, labels: list[str]) -> list[str]:
+        """The channels under their new names. Raises InputError now for what training would refuse later."""
+        names = rename(labels, self.channel_names, "the source")
+        pick_channels(self.recipe(), names, "The source")
+        return names
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`grade` is "good", "weak" or "at chance"."""
+
+    grade: str
+    headline: str
+    figures: str
+    advice: str
+
+
+def train_plan(plan: Plan, progress: Callable[[float], None]) -> Profile:
+    """Train on all the plan's recordings."""
+    return train(
+        plan.recipe(),
+        [read_recording(path) for path in plan.recordings],
+        classes=plan.classes,
+        channel_names=plan.channel_names,
+        participant=plan.participant,
+        progress=progress,
+    )
+
+
+def save(plan: Plan, profile: Profile) -> Path:
+    """Save where the plan says, or under a new name in the profiles folder."""
+    path = plan.out or new_profile_path(plan.participant)
+    save_profile(profile, path)
+    return path
+
+
+def plan_for_retraining(profile: Profile, recording: Path, channel_names: Sequence[str] | None) -> Plan:
+    """Train the same person again: on this recording, and on the profile's own where they lie beside it."""
+    recipe, source = profile.recipe, read_recording(recording)
+    same_labels = source.channels == profile.setup.original_channels
+    earlier = [recording.with_name(Path(name).name) for name in profile.training.files if same_labels]
+    return Plan(
+        participant=profile.training.participant,
+        classes=profile.classes,
+        channel_names=list(channel_names) if channel_names else profile.channels if same_labels else None,
+        channels=recipe.channels if isinstance(recipe.channels, list) else None,
+        method=recipe.name if recipe.name in methods() else "auto",
+        recordings=[*(path for path in earlier if path.is_file() and path != recording), recording],
+    )
+
+
+def judge(profile: Profile) -> Verdict:
+    """What the cross-validation means for the participant."""
+    training, guess = profile.training, 1 / len(profile.classes)
+    low, high = training.cv_interval
+    figures = (
+        f"Cross-validated accuracy {100 * training.cv_accuracy:.0f} % (95 % interval {100 * low:.0f} to "
+        f"{100 * high:.0f} %) over {sum(training.trials.values())} trials. "
+        f"Guessing can reach {100 * training.chance_threshold:.0f} %."
+    )
+    if training.at_chance:
+        advice = (
+            "These trials show no control, so feedback would be random. Check the electrodes over C3 and C4, ask the "
+            "participant to feel the movement rather than picture it, and record more trials."
+        )
+        return Verdict("at chance", "The result is at chance", figures, advice)
+    if (training.cv_accuracy - guess) / (1 - guess) < _GOOD_KAPPA:
+        advice = "Feedback will often be wrong. More trials may help, and so may a feedback run followed by retraining."
+        return Verdict("weak", "Some control", figures, advice)
+    return Verdict("good", "Good control", figures, "Save the profile and go on to feedback.")
+
+
+def demo_profile() -> Profile:
+    """A profile for the simulated participant, trained on the spot."""
+    return train(load_recipe("auto"), [simulate_recording(Participant(seed=1), 12, seed=1)], participant="simulated")

@@ -1,0 +1,77 @@
+"""Finding when, after the cue, the classes differ. A quick ridge classifier probes, cross-validated by trial."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve
+from scipy.ndimage import uniform_filter1d
+
+from rtbci.arrays import Array
+from rtbci.decoding.recipe import Recipe
+from rtbci.dsp.hops import HOP_S
+from rtbci.training.folds import split
+from rtbci.training.model import Rows, scaling
+
+_PROBE_FOLDS = 4
+_PROBE_ROWS = 3000
+_PROBE_RIDGE = 0.5
+_SHARE_OF_BEST = 0.65
+_REACTION_S = 0.3
+
+
+@dataclass(frozen=True)
+class Epochs:
+    """Some trials' hops. `grid` is shaped (trials, steps) and holds hop numbers, or -1 where there is no usable one."""
+
+    features: Array
+    grid: Array
+    labels: Array
+
+    def rows(self, steps: slice, trials: Array | slice = slice(None)) -> Rows:
+        """The usable hops at these steps."""
+        hops = self.grid[trials, steps]
+        owners = np.nonzero(hops >= 0)[0]
+        return Rows(self.features[hops[hops >= 0]], self.labels[trials][owners], owners)
+
+
+def probe(recipe: Recipe, epochs: Epochs, learn_at: slice, score_at: slice) -> Array:
+    """Held-out scores, shaped (trials, steps, classes), that add up to 0 over the classes."""
+    n_classes = epochs.labels.max() + 1
+    scores = np.zeros((*epochs.grid[:, score_at].shape, n_classes))
+    for train, test in split(np.arange(len(epochs.labels)), epochs.labels, _PROBE_FOLDS):
+        rows = epochs.rows(learn_at, train).thinned(_PROBE_ROWS)
+        if not len(rows.labels):
+            continue
+        mean, gain = scaling(rows.features, recipe.scaling)
+        x, y = (rows.features - mean) * gain, np.eye(n_classes)[rows.labels] - 1 / n_classes
+        if len(x) < x.shape[1]:
+            weights = x.T @ solve(x @ x.T + _PROBE_RIDGE * len(x) * np.eye(len(x)), y, assume_a="pos")
+        else:
+            weights = solve(x.T @ x + _PROBE_RIDGE * len(x) * np.eye(x.shape[1]), x.T @ y, assume_a="pos")
+        hops = epochs.grid[test, score_at]
+        scores[test] = (epochs.features[hops] - mean) @ (gain[:, None] * weights) * (hops >= 0)[..., None]
+    return scores
+
+
+def separation(scores: Array, labels: Array) -> Array:
+    """At each step, the true class's mean score in units of its spread, averaged with the neighbouring steps."""
+    own = scores[np.arange(len(labels)), :, labels]
+    return np.asarray(uniform_filter1d(own.mean(axis=0) / (own.std(axis=0) + 1e-100), 5, mode="nearest"))
+
+
+def earliest_step(recipe: Recipe, n_steps: int) -> int:
+    """The first step at which half the window can hold imagery."""
+    return min(round(((recipe.window_s + recipe.response_s) / 2 + _REACTION_S) / HOP_S), n_steps) - 1
+
+
+def find_range(recipe: Recipe, epochs: Epochs) -> tuple[slice, int]:
+    """The steps to learn from, and the step at which the classes differ most."""
+    first = earliest_step(recipe, epochs.grid.shape[1])
+    scores = probe(recipe, epochs, slice(first, None), slice(None))
+    course = separation(scores, epochs.labels)[first:]
+    best = int(course.argmax())
+    weak = np.flatnonzero(course < _SHARE_OF_BEST * course[best]) if course[best] > 0 else np.array([], int)
+    # At least a second where the trials allow it: a narrow peak is mostly noise.
+    start = max(min(weak[weak < best].max(initial=-1) + 1, best - 5), 0)
+    stop = min(max(weak[weak > best].min(initial=len(course)), best + 6), len(course))
+    return slice(first + start, first + stop), first + best

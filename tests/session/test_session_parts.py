@@ -1,0 +1,103 @@
+"""The paradigm, the tasks and the signal check, without any clock or stream."""
+
+import numpy as np
+import pytest
+
+from rtbci.live.quality import Quality, check_channels
+from rtbci.live.units import UnitCheck
+from rtbci.session.paradigm import Paradigm, Phase, Timing
+from rtbci.session.task import FeedbackOptions, Outcome, Task, directions
+from rtbci.streams.inlets import Description
+from tests.helpers import EEG, simulated
+
+
+def play(paradigm, paused=lambda time_s: False):
+    markers, phases, step = [], set(), 0
+    while paradigm.phase is not Phase.DONE:
+        paradigm.paused = paused(step / 64)
+        markers += [(step / 64, code) for code in paradigm.advance(step / 64, [])]
+        phases.add(paradigm.phase)
+        step += 1
+    return markers, phases
+
+
+def test_the_graz_timing_in_balanced_random_order_with_breaks():
+    markers, phases = play(Paradigm([769, 770, 771], 10, Timing(), seed=0))
+    cues = [code for _, code in markers if 769 <= code <= 771]
+    assert [(time_s - 3, code) for time_s, code in markers[:6]] == [
+        (0, 768),
+        (0, 786),
+        (2, 785),
+        (3, cues[0]),
+        (4.25, 781),
+        (8, 800),
+    ]
+    assert sorted(cues) == [769] * 10 + [770] * 10 + [771] * 10
+    assert cues != [code for _, code in play(Paradigm([769, 770, 771], 10, Timing(), seed=1))[0] if 769 <= code <= 771]
+    assert Phase.BREAK in phases
+
+
+def test_a_paused_trial_is_rejected_and_comes_again():
+    markers, phases = play(Paradigm([769, 770], 2, Timing(), seed=0), paused=lambda time_s: 8 < time_s < 60)
+    codes = [code for _, code in markers]
+    assert (codes.count(1023), codes.count(769) + codes.count(770)) == (1, 5)
+    assert Phase.PAUSED in phases
+    assert not [time_s for time_s, _ in markers if 9 < time_s < 60]
+
+
+def trial(task, probabilities, target, hops=60):
+    task.begin_trial()
+    for _ in range(hops):
+        task.push(probabilities, True, target, True)
+    task.end_trial(target)
+    return task.outcome
+
+
+def test_hits_misses_timeouts_and_bits():
+    task = Task(["left", "right"], FeedbackOptions("cursor", 2))
+    assert [trial(task, [1 - p, p], 1) for p in (0.9, 0.1, 0.52)] == [Outcome.HIT, Outcome.MISS, Outcome.TIMEOUT]
+    task.adjust(1, (0.5, 0.5))
+    assert (trial(task, [0.5, 0.5], 1), task.bias.tolist()) == (Outcome.HIT, [0.5, 0])
+    task = Task(["left", "right", "feet", "tongue"], FeedbackOptions("cursor", 1))
+    assert {trial(task, np.eye(4)[k].tolist(), k) for k in range(4)} == {Outcome.HIT}
+    assert task.result(30).bits_per_minute == 16
+
+
+def test_delayed_and_positive_only_feedback():
+    delayed, kind = (
+        Task(["left", "right"], FeedbackOptions("bar", 1, *flags)) for flags in ((True, False), (False, True))
+    )
+    for task in (delayed, kind):
+        assert trial(task, [0.9, 0.1], 1) is Outcome.MISS
+    assert [delayed.shown(1, over)[0] for over in (False, True)] == pytest.approx([0, -0.8])
+    assert [kind.shown(target, False)[0] for target in (1, 0)] == pytest.approx([0, -0.8])
+
+
+def test_a_hand_keeps_its_side():
+    assert directions(["right", "feet"]).tolist() == [[1, 0], [-1, 0]]
+
+
+def test_each_fault_gets_its_verdict():
+    eeg, t = simulated(rate=250.0).signal[0, :1250], np.arange(1250) / 250
+    cases = [
+        (Quality.GOOD, eeg + 50_000),
+        (Quality.FLAT, 0 * eeg),
+        (Quality.FLAT, np.nan * eeg),
+        (Quality.CLIPPING, eeg.clip(-10, 10)),
+        (Quality.MAINS, eeg + 60 * np.sin(2 * np.pi * 50 * t)),
+        (Quality.MAINS, eeg + 60 * np.sin(2 * np.pi * 60 * t)),
+        (Quality.NOISY, 15 * eeg),
+        (Quality.UNIT, eeg / 1e6),
+        (Quality.SPIKY, 0.1 * eeg + 300 * np.exp(-(((t % 0.9 - 0.4) / 0.01) ** 2))),
+    ]
+    assert check_channels(np.array([signal for _, signal in cases]), 250) == [quality for quality, _ in cases]
+
+
+def test_the_unit_check_is_not_fooled_by_a_settling_step_and_warns_of_a_later_mismatch(caplog):
+    check = UnitCheck(Description("s", EEG, 128, [1.0] * 3, False, 1, False), EEG, 128, None)
+    start = simulated().signal[:, :64]
+    assert check.settle(start + 60_000 * (np.arange(64) > 30), None) == check.settle(0 * start, None) == [1] * 3
+    check.watch(start)
+    assert not caplog.text
+    check.watch(start / 1e6)
+    assert "--unit" in caplog.text
