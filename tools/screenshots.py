@@ -71,13 +71,16 @@ def wizard() -> Path:
 def feedback(path: Path) -> None:
     """A cursor run, and the demo's bar."""
     window = start_feedback(
-        load_profile(path), Source(SourceChoice(simulated=True, speed=3)), FeedbackOptions("cursor", 3)
+        load_profile(path),
+        Source(SourceChoice(simulated=True, speed=3)),
+        FeedbackOptions("cursor", 3),
+        Wizard.retraining,
     )
     wait(lambda: window.run.script.done > 3 and abs(window.run.task.position[0]) > 0.5 and not window.run.task.outcome)
     save(window, "feedback-cursor")
     window.close()
     profile, amplifier = demo_profile(), start_private(Participant(), own_cues=True)
-    window = FeedbackWindow(feedback_run(profile, StreamOptions(amplifier.name), FeedbackOptions()))
+    window = FeedbackWindow(feedback_run(profile, StreamOptions(amplifier.name), FeedbackOptions()), Wizard.retraining)
     window.show()
     wait(
         lambda: window.run.script.done > 3 and window.run.script.phase is Phase.TASK and window.run.task.level[0] > 0.8

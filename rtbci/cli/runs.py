@@ -161,8 +161,14 @@ def _show(session: "Run", windowed: bool, seconds: float | None, timeout_s: floa
         if windowed:
             from rtbci.gui.application import show
             from rtbci.gui.feedback import FeedbackWindow
+            from rtbci.gui.wizard import Wizard
 
-            show(lambda: FeedbackWindow(session, monitor=monitor, close_when_over=seconds is not None), stop)
+            show(
+                lambda: FeedbackWindow(
+                    session, Wizard.retraining, monitor=monitor, close_when_over=seconds is not None
+                ),
+                stop,
+            )
         else:
             from rtbci.cli.terminal import follow
 

@@ -1,5 +1,6 @@
 """The operator's window during a feedback run."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,7 @@ from rtbci.gui.plots import OutputPlot, SignalPlot
 from rtbci.gui.run_view import RunView, ScreenChoice
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, set_role
 from rtbci.live.health import health
-from rtbci.session.calibration import plan_for_retraining
+from rtbci.session.calibration import Plan, plan_for_retraining
 from rtbci.session.run import Run, feedback_recording_path, feedback_run
 from rtbci.session.source import Source, SourceChoice
 from rtbci.session.task import FeedbackOptions
@@ -19,16 +20,25 @@ from rtbci.session.task import FeedbackOptions
 _BIAS_KEYS = {"Left": (-1, 0), "Right": (1, 0), "Down": (0, -1), "Up": (0, 1)}
 _BIAS_STEP = 0.05
 _GAIN_STEP = 1.15
+# Opens the window that trains on a plan. The wizard ends in this window, so it is handed in.
+Retrain = Callable[[Plan, SourceChoice], Window]
 
 
 class FeedbackWindow(Window):
     """Shows the task, signals, output and timing. Closing it closes the run, and `source` if one is given."""
 
     def __init__(
-        self, run: Run, source: Source | None = None, *, monitor: int = 0, close_when_over: bool = False
+        self,
+        run: Run,
+        retrain: Retrain,
+        source: Source | None = None,
+        *,
+        monitor: int = 0,
+        close_when_over: bool = False,
     ) -> None:
         assert run.loop.output and run.task
         self.run, self._source, self._close_when_over = run, source, close_when_over
+        self._open_training = retrain
         self._output, self._task, self._profile = run.loop.output, run.task, run.loop.output.profile
         super().__init__(f"rtbci: {self._profile.name}", 1180, 700)
         self.view, self._signals, self._trace = (RunView(), SignalPlot(), OutputPlot(list(self._profile.classes)))
@@ -119,23 +129,21 @@ class FeedbackWindow(Window):
             self.close()
 
     def _retrain(self) -> None:
-        from rtbci.gui.wizard import Wizard  # The wizard ends in this window, so it cannot be imported above.
-
         assert self.run.loop.recorder
         with self.attempt():
             plan = plan_for_retraining(self._profile, self.run.loop.recorder.path, self.run.loop.options.channel_names)
-            self.opened = wizard = Wizard(
+            self.opened = self._open_training(
                 plan, self._source.choice if self._source else SourceChoice(self.run.loop.options.name)
             )
-            wizard.show()
-            wizard.retrain()
             self.close()
 
 
-def start_feedback(profile: Profile, source: Source, options: FeedbackOptions, monitor: int = 0) -> FeedbackWindow:
+def start_feedback(
+    profile: Profile, source: Source, options: FeedbackOptions, retrain: Retrain, monitor: int = 0
+) -> FeedbackWindow:
     """Open a recorded feedback run on a source, which the window then owns."""
     path = None if source.choice.replay else feedback_recording_path(profile)
     run = feedback_run(profile, source.options(), options, record=path, cue_stream=source.cue_stream)
-    window = FeedbackWindow(run, source, monitor=monitor)
+    window = FeedbackWindow(run, retrain, source, monitor=monitor)
     window.show()
     return window

@@ -4,7 +4,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 
 from rtbci.decoding.profile import Profile
-from rtbci.gui.feedback import FeedbackWindow, start_feedback
+from rtbci.gui.feedback import FeedbackWindow, Retrain, start_feedback
 from rtbci.gui.forms import FeedbackForm, SourceForm
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row
 from rtbci.session.source import Source, SourceChoice
@@ -13,9 +13,9 @@ from rtbci.session.source import Source, SourceChoice
 class FeedbackSetup(Window):
     """Asks for the source and the task, then opens the run."""
 
-    def __init__(self, profile: Profile, choice: SourceChoice) -> None:
+    def __init__(self, profile: Profile, choice: SourceChoice, retrain: Retrain) -> None:
         super().__init__("rtbci: feedback run", 760, 700)
-        self._profile = profile
+        self._profile, self._retrain = profile, retrain
         self.source, self.task = (
             SourceForm(choice, [], "A recording, replayed with its own cues", False),
             FeedbackForm(),
@@ -42,6 +42,8 @@ class FeedbackSetup(Window):
             options = replace(self.task.options(), trials=0) if choice.replay else self.task.options()
             with self.attempt(), ExitStack() as on_failure:
                 source = on_failure.enter_context(closing(Source(choice)))
-                self.feedback = start_feedback(self._profile, source, options, self.task.monitor.currentIndex())
+                self.feedback = start_feedback(
+                    self._profile, source, options, self._retrain, self.task.monitor.currentIndex()
+                )
                 on_failure.pop_all()
                 self.close()

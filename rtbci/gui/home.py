@@ -75,7 +75,7 @@ class HomeWindow(Window):
             self.opened.show()
 
     def _set_up_feedback(self, path: Path) -> None:
-        self._open(lambda: FeedbackSetup(load_profile(path), SourceChoice()))
+        self._open(lambda: FeedbackSetup(load_profile(path), SourceChoice(), Wizard.retraining))
 
     def _other_profile(self) -> None:
         if name := QFileDialog.getOpenFileName(self, "Profile", str(home()), "Profiles (*.rtbci);;All files (*)")[0]:

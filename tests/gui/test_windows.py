@@ -8,6 +8,7 @@ from rtbci.gui import probe, theme
 from rtbci.gui.feedback import FeedbackWindow
 from rtbci.gui.home import HomeWindow
 from rtbci.gui.replay import ReplayWindow
+from rtbci.gui.wizard import Wizard
 from rtbci.live.loop import StreamOptions
 from rtbci.session.run import feedback_run
 from rtbci.session.task import FeedbackOptions
@@ -23,7 +24,8 @@ def colour_beside_the_centre(stage, side):
 def test_the_bar_moves_keys_work_and_a_lost_signal_is_said(until, qtbot):
     amplifier, recording = Amplifier(f"<b>{stream_name()}"), simulated(seed=1, trials=4)
     window = FeedbackWindow(
-        feedback_run(trained("auto"), StreamOptions(amplifier.name), FeedbackOptions(), outlet=stream_name())
+        feedback_run(trained("auto"), StreamOptions(amplifier.name), FeedbackOptions(), outlet=stream_name()),
+        Wizard.retraining,
     )
     with qtbot.waitActive(window):
         window.show()

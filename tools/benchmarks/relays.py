@@ -52,6 +52,7 @@ def window(name: str, profile: str) -> None:
     from rtbci.gui.application import show
     from rtbci.gui.feedback import FeedbackWindow
     from rtbci.gui.widgets import every
+    from rtbci.gui.wizard import Wizard
     from rtbci.live.loop import StreamOptions
     from rtbci.session.run import feedback_run
     from rtbci.session.task import FeedbackOptions
@@ -62,7 +63,7 @@ def window(name: str, profile: str) -> None:
     )
 
     def make() -> FeedbackWindow:
-        made = FeedbackWindow(run)
+        made = FeedbackWindow(run, Wizard.retraining)
         every(1000, lambda: print(time.monotonic(), made.view.preview.paints, flush=True), made)
         return made
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from rtbci.decoding.profile import load_profile
-from rtbci.gui.feedback import start_feedback
+from rtbci.gui.feedback import Retrain, start_feedback
 from rtbci.gui.feedback_setup import FeedbackSetup
 from rtbci.gui.forms import FeedbackForm
 from rtbci.gui.widgets import STRETCH, Window, card, column, label
@@ -18,8 +18,9 @@ class SavePage(Page):
     help = "Go straight to feedback, or close this window and come back to it from the home window."
     next_text = "Start feedback"
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, retrain: Retrain) -> None:
         super().__init__(session)
+        self._retrain = retrain
         self.path: Path | None = None
         self.opened: Window | None = None
         self._saved: object = None
@@ -38,10 +39,12 @@ class SavePage(Page):
         assert self.path
         session, profile = self.session, load_profile(self.path)
         if session.from_files:
-            self.opened = FeedbackSetup(profile, session.choice)
+            self.opened = FeedbackSetup(profile, session.choice, self._retrain)
             self.opened.show()
         else:
             session.stop_listening()
             session.source = session.source or Source(session.choice)
-            self.opened = start_feedback(profile, session.source, self.form.options(), self.form.monitor.currentIndex())
+            self.opened = start_feedback(
+                profile, session.source, self.form.options(), self._retrain, self.form.monitor.currentIndex()
+            )
             session.source = None  # The feedback window owns it now.

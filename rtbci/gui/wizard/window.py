@@ -25,7 +25,7 @@ class Wizard(Window):
         self.session = session = Session(plan, choice)
         self._recording, self._training, verdict = (RecordingPage(session), TrainingPage(session), VerdictPage(session))
         self.pages: list[Page] = [SourcePage(session), ParticipantPage(session), SignalPage(session)]
-        self.pages += [self._recording, self._training, verdict, SavePage(session)]
+        self.pages += [self._recording, self._training, verdict, SavePage(session, Wizard.retraining)]
         self.page = self.pages[0]
         self._stack = QStackedWidget()
         for page in self.pages:
@@ -49,9 +49,13 @@ class Wizard(Window):
         self._show(self.page)
         every(100, self._refresh, self)
 
-    def retrain(self) -> None:
-        """Go straight to training on the plan's recordings."""
-        self._show(self._training)
+    @classmethod
+    def retraining(cls, plan: Plan, choice: SourceChoice) -> "Wizard":
+        """A wizard that goes straight to training on the plan's recordings."""
+        wizard = cls(plan, choice)
+        wizard.show()
+        wizard._show(wizard._training)
+        return wizard
 
     def release(self) -> None:
         self._leaving = True
