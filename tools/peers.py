@@ -13,7 +13,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from rtbci.arrays import Array
-from rtbci.decoding.channels import is_eeg
+from rtbci.decoding.matching import is_eeg
 from rtbci.dsp.hops import HOP_S, hop_end
 from rtbci.formats.recording import Recording
 from rtbci.training.folds import split

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from rtbci.decoding.channels import microvolts_per
+from rtbci.decoding.matching import microvolts_per
 from rtbci.errors import InputError
 
 

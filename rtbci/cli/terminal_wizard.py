@@ -9,8 +9,8 @@ import typer
 from rtbci.cli import arguments as shared
 from rtbci.cli.console import progress_bar, say, say_table, stop_on_signal
 from rtbci.cli.terminal import follow
-from rtbci.decoding.channels import is_eeg
 from rtbci.decoding.events import parse_classes
+from rtbci.decoding.matching import is_eeg
 from rtbci.decoding.profile import Profile
 from rtbci.errors import InputError, listing
 from rtbci.live.loop import LiveLoop

@@ -13,10 +13,10 @@ import numpy as np
 from pydantic import Field
 
 from rtbci.arrays import Array, Arrays
-from rtbci.decoding.channels import MAX_CHANNELS, MAX_RATE_HZ, match
 from rtbci.decoding.controller import Controller
 from rtbci.decoding.events import CLASS_NAME, MAX_CLASSES
 from rtbci.decoding.extractor import Extractor
+from rtbci.decoding.matching import MAX_CHANNELS, MAX_RATE_HZ, match
 from rtbci.decoding.recipe import MIN_RATE_HZ, Recipe
 from rtbci.errors import InputError, explain
 from rtbci.options import Options, validate

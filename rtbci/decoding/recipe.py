@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator
 
 from rtbci.classifiers import CLASSIFIERS
 from rtbci.classifiers.base import ClassifierOptions
-from rtbci.decoding.channels import MAX_CHANNELS
+from rtbci.decoding.matching import MAX_CHANNELS
 from rtbci.dsp.filters import decimation_factor
 from rtbci.errors import InputError, listing, notice
 from rtbci.features import FEATURES

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.signal import spectrogram
 
 from rtbci.arrays import Array
-from rtbci.decoding.channels import is_eeg, key, rename
+from rtbci.decoding.matching import is_eeg, key, rename
 from rtbci.decoding.profile import Profile
 from rtbci.formats.recording import Recording
 from rtbci.training.trials import find_trials

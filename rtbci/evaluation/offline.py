@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.channels import UNIT_NAMES, rename
 from rtbci.decoding.decisions import Decisions
 from rtbci.decoding.decoder import Decoder, push_with_events
 from rtbci.decoding.events import ANY_CUE
+from rtbci.decoding.matching import UNIT_NAMES, rename
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.amplitude import amplitude, unit_error
 from rtbci.errors import InputError, notice

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.channels import is_trigger, key, microvolts_per
 from rtbci.decoding.events import Event, text_event
+from rtbci.decoding.matching import is_trigger, key, microvolts_per
 from rtbci.errors import InputError, listing, notice
 from rtbci.formats.recording import Recording
 from rtbci.formats.tables import Table, is_comment, read_table

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.ndimage import binary_opening
 
 from rtbci.arrays import Array
-from rtbci.decoding.channels import is_eeg
 from rtbci.decoding.events import Event
+from rtbci.decoding.matching import is_eeg
 from rtbci.errors import InputError, notice
 from rtbci.formats.gdf_events import LARGEST_CODE, journal_path, read_journal, read_table
 from rtbci.formats.gdf_header import Channel, Header, read_header

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rtbci.decoding.channels import MAX_CHANNELS, microvolts_per
+from rtbci.decoding.matching import MAX_CHANNELS, microvolts_per
 from rtbci.errors import InputError, notice
 
 BLOCK_BYTES = 256

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.channels import UNIT_NAMES
 from rtbci.decoding.events import Event
+from rtbci.decoding.matching import UNIT_NAMES
 from rtbci.formats.gdf_events import pack_table
 from rtbci.formats.gdf_header import BLOCK_BYTES, RECORD_COUNT_AT, RECORDING_ID_AT, UNFINISHED, UNIT_CODES, WRITER
 from rtbci.formats.recording import Recording

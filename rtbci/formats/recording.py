@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding import channels as labels
+from rtbci.decoding import matching as labels
 from rtbci.decoding.events import Event, TriggerChannel
 from rtbci.errors import InputError
 from rtbci.text import printable

@@ -7,8 +7,8 @@ import mne
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.channels import MAX_CHANNELS, microvolts_per
 from rtbci.decoding.events import NEW_RUN, Event, text_event
+from rtbci.decoding.matching import MAX_CHANNELS, microvolts_per
 from rtbci.errors import InputError, notice
 from rtbci.formats.library_errors import parsing
 from rtbci.formats.recording import Recording

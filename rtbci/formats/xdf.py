@@ -8,8 +8,8 @@ import numpy as np
 import pyxdf
 
 from rtbci.arrays import Array
-from rtbci.decoding.channels import microvolts_per
 from rtbci.decoding.events import NEW_RUN, Event, text_event
+from rtbci.decoding.matching import microvolts_per
 from rtbci.errors import InputError, listing, notice
 from rtbci.formats.library_errors import parsing
 from rtbci.formats.recording import Recording

@@ -9,17 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding import channels
+from rtbci.decoding import matching as channels
 from rtbci.decoding.events import ADAPT, FREEZE, NEW_RUN, Event, TriggerChannel
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError, listing, notice
+from rtbci.intake.timeline import Timeline
 from rtbci.live.output import Output
 from rtbci.live.recorder import Recorder, SignalLayout, check_free
 from rtbci.live.units import UnitCheck
 from rtbci.streams.discovery import now
 from rtbci.streams.inlets import Description
 from rtbci.streams.receiver import Receiver
-from rtbci.streams.timeline import Timeline
 
 STALL_S = 0.4
 RECENT_S = 5.0

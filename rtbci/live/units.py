@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.channels import UNIT_NAMES, is_eeg, is_eog
+from rtbci.decoding.matching import UNIT_NAMES, is_eeg, is_eog
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.amplitude import TYPICAL_UV, amplitude, unit_error
 from rtbci.errors import notice

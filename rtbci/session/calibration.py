@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rtbci.decoding.channels import rename
+from rtbci.decoding.matching import rename
 from rtbci.decoding.profile import Profile, save_profile
 from rtbci.decoding.recipe import Recipe, load_recipe, methods
 from rtbci.formats import read_recording

@@ -9,7 +9,7 @@ from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeoutError
 
 from rtbci.arrays import Array
-from rtbci.decoding import channels
+from rtbci.decoding import matching as channels
 from rtbci.errors import InputError
 from rtbci.streams.discovery import Found
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from rtbci.arrays import Array, Arrays
-from rtbci.decoding import channels
+from rtbci.decoding import matching as channels
 from rtbci.decoding.events import NEW_RUN
 from rtbci.decoding.extractor import Extractor
 from rtbci.decoding.profile import Setup

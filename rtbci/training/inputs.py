@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbci.decoding.channels import is_eeg, is_eog, key, match
+from rtbci.decoding.matching import is_eeg, is_eog, key, match
 from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.amplitude import is_spiky
 from rtbci.errors import InputError, listing, notice

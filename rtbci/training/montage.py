@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.channels import key, match
+from rtbci.decoding.matching import key, match
 from rtbci.errors import InputError, listing
 from rtbci.features.base import FeatureOptions
 

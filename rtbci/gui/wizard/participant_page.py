@@ -3,8 +3,8 @@
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QTableWidgetItem
 
-from rtbci.decoding.channels import is_eeg, key, rename
 from rtbci.decoding.events import GRAZ_CLASSES, parse_classes
+from rtbci.decoding.matching import is_eeg, key, rename
 from rtbci.errors import InputError, listing
 from rtbci.formats import read_recording
 from rtbci.gui.widgets import STRETCH, card, column, label, row, table

@@ -6,7 +6,7 @@ from dataclasses import replace
 from PyQt6.QtGui import QColor
 from PyQt6.QtWidgets import QComboBox, QTableWidgetItem
 
-from rtbci.decoding.channels import UNIT_NAMES, is_eeg, rename
+from rtbci.decoding.matching import UNIT_NAMES, is_eeg, rename
 from rtbci.gui import theme
 from rtbci.gui.plots import MOST_TRACES, SignalPlot, SpectrumPlot
 from rtbci.gui.widgets import card, column, label, row, set_role, table

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rtbci.streams.timeline import Timeline
+from rtbci.intake.timeline import Timeline
 
 
 def feed(timeline, seconds, rate=100, chunk=10, start=1000.0, clock=0.0, bunched=False):
