@@ -1,6 +1,7 @@
 """How rtbci refuses bad input, and how it mentions input that it could work around."""
 
 import logging
+import re
 from collections.abc import Iterable
 
 log = logging.getLogger("rtbci")
@@ -28,3 +29,16 @@ def explain(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     return str(error) or type(error).__name__
+
+
+def needs_extra(extra: str, purpose: str) -> InputError:
+    """The error for an optional library that is not installed."""
+    return InputError(
+        f'{purpose} needs a library that is not installed. In the rtbci folder, run: pip install ".[{extra}]"'
+    )
+
+
+def without_flags(message: str) -> str:
+    """A message for a window: its sentences that advise a command-line flag are left out."""
+    sentences = re.split(r"(?<=[.?])(?=\s)", message)
+    return "".join(sentence for sentence in sentences if not re.search(r"(?<!\S)--[a-z]", sentence)).strip() or message

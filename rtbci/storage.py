@@ -15,7 +15,23 @@ from platformdirs import user_documents_path
 
 from rtbci.errors import InputError
 
-_RECORDING_ENDINGS = (".gdf", ".edf", ".bdf", ".xdf", ".xdfz", ".fif", ".fif.gz", ".mat", ".eeg", ".vhdr", ".vmrk")
+_RECORDING_ENDINGS = (
+    ".gdf",
+    ".edf",
+    ".bdf",
+    ".xdf",
+    ".xdfz",
+    ".fif",
+    ".fif.gz",
+    ".mat",
+    ".eeg",
+    ".vhdr",
+    ".vmrk",
+    ".set",
+    ".fdt",
+    ".dat",
+    ".ov",
+)
 
 
 def home() -> Path:

@@ -4,12 +4,15 @@ import codecs
 import re
 import tomllib
 import unicodedata
+from collections import deque
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from rtbci.errors import InputError, notice
 
 MAX_SETTINGS_BYTES = 2**20
+_BLOCK_BYTES = 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,28 +32,54 @@ def check_file(path: Path, max_bytes: int | None = None) -> int:
     if size == 0:
         raise InputError(f"{path} is empty.")
     if max_bytes is not None and size > max_bytes:
-        raise InputError(f"{path} has {size / 2**20:.0f} MB; the limit for such a file is {max_bytes // 2**20} MB.")
+        raise InputError(
+            f"{path} has {size:,} bytes; the limit for such a file is {max_bytes:,} ({max_bytes // 2**20} MB)."
+        )
     return size
 
 
 def read_text(path: Path, max_bytes: int = MAX_SETTINGS_BYTES) -> str:
     """Read UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
+    return "".join(text_blocks(path, max_bytes))
+
+
+def text_blocks(path: Path, max_bytes: int) -> Iterator[str]:
+    """Like `read_text`, about a megabyte of whole lines at a time."""
     check_file(path, max_bytes)
-    raw = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    head = raw[:400]
-    if encoding == "utf-8" and head.count(0) > len(head) // 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-        if "\0" not in text:
-            notice(f"{path.name} is not Unicode and was read as Windows-1252. If accents look wrong, save it as UTF-8.")
-    if "\0" in text.rstrip("\0"):
-        raise InputError(f"{path} is not a text file.")
-    text = unicodedata.normalize("NFC", text.rstrip("\0\x1a"))
-    return re.sub(r"\r*\n|\r", "\n", text).replace("\ufeff", "").replace("\xa0", " ")
+    encoding = _encoding(path)
+    with path.open(encoding=encoding, errors="replace", newline="") as file:
+        block = file.read(_BLOCK_BYTES) + file.readline()
+        while block:
+            following = file.read(_BLOCK_BYTES) + file.readline()
+            block = block if following else block.rstrip("\0\x1a")
+            if "\0" in block:
+                raise InputError(f"{path} is not a text file.")
+            block = re.sub(r"\r+\n?", _line_ends, block) if "\r" in block else block
+            yield unicodedata.normalize("NFC", block).replace("\ufeff", "").replace("\xa0", " ")
+            block = following
+
+
+def _line_ends(found: re.Match[str]) -> str:
+    return "\n" if found[0][-1] == "\n" else "\n" * len(found[0])
+
+
+def _encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        head = file.read(400)
+        encoding = next((name for mark, name in _MARKS if head.startswith(mark)), "utf-8")
+        if encoding == "utf-8" and head.count(0) > len(head) // 3:
+            encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        file.seek(0)
+        try:
+            deque(codecs.iterdecode(iter(lambda: file.read(_BLOCK_BYTES), b""), encoding), maxlen=0)
+        except UnicodeError:
+            file.seek(0)
+            if b"\0" not in file.read(_BLOCK_BYTES):
+                notice(
+                    f"{path.name} is not Unicode and was read as Windows-1252. If accents look wrong, save it as UTF-8."
+                )
+            return "cp1252"
+    return encoding
 
 
 def read_toml(path: Path) -> dict[str, Any]:

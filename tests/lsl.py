@@ -59,3 +59,14 @@ class Client:
         """The first `count` rows that are not the "signal lost" heartbeat."""
         rows = self.until(lambda rows: sum(row[-1] != 3 for row in rows) >= count)
         return rows[rows[:, -1] != 3][:count]
+
+
+def outlet_for(stream, chunk=0):
+    """An outlet that describes itself as a `file_builders.Stream` does."""
+    info = pylsl.StreamInfo(stream.name, stream.type, len(stream.channels), stream.rate, stream.format, stream.name)
+    parent = info.desc().append_child("channels")
+    for fields in stream.fields():
+        channel = parent.append_child("channel")
+        for name, value in fields.items():
+            channel.append_child_value(name, value)
+    return pylsl.StreamOutlet(info, chunk)

@@ -15,7 +15,7 @@ from peers import PEERS, Trials, peer_distances
 
 from rtbci.arrays import Array
 from rtbci.decoding.decisions import State
-from rtbci.decoding.events import GRAZ_CLASSES, parse_classes
+from rtbci.decoding.events import GRAZ_CLASSES
 from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation import scores
 from rtbci.evaluation.evaluate import command_track, evaluate, read_with_labels
@@ -24,6 +24,7 @@ from rtbci.evaluation.study import Subject
 from rtbci.evaluation.study_results import markdown_table
 from rtbci.formats import read_recording
 from rtbci.formats.recording import Recording
+from rtbci.intake.words import parse_classes
 from rtbci.training.train import train
 from rtbci.training.trials import default_classes
 

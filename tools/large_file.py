@@ -45,7 +45,7 @@ def main() -> None:
         save_profile(profile("auto", source), folder / "p.rtbci")
         for gigabytes in (largest / 10, largest):
             path = folder / f"{gigabytes}.gdf"
-            writer = GdfWriter(path, RATE, source.channels)
+            writer = GdfWriter(path, RATE, [channel.restated() for channel in source.described])
             while path.stat().st_size < gigabytes * 2**30:
                 writer.append(source.signal)
             writer.close()

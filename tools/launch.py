@@ -40,8 +40,10 @@ def prepare(extras: str) -> None:
             [sys.executable, "-m", "venv", VENV],
             "Could not make a virtual environment. On Debian or Ubuntu: sudo apt install python3-venv",
         )
+    # Without --prefer-binary, older Macs get the newest Numba or PyQt6 as source, which they cannot build.
+    options = ["--quiet", "--disable-pip-version-check", "--prefer-binary"]
     step(
-        [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-e", f"{ROOT}{extras}"],
+        [PYTHON, "-m", "pip", "install", *options, "-e", f"{ROOT}{extras}"],
         "The installation failed; pip says why above. Check the network, then run this again.",
     )
     for done in (stamp, VENV / "installed"):

@@ -13,9 +13,9 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from rtbci.arrays import Array
-from rtbci.decoding.matching import is_eeg
 from rtbci.dsp.hops import HOP_S, hop_end
 from rtbci.formats.recording import Recording
+from rtbci.intake.channels import Kind, rows_of
 from rtbci.training.folds import split
 from rtbci.training.trials import common_steps, find_trials, hop_grid
 
@@ -40,7 +40,7 @@ class Trials:
         self._lead = round(max(WINDOWS_S) * self.rate)
         self._signals, grids, labels = [], [], []
         for recording in recordings:
-            eeg = np.nan_to_num(recording.signal[[is_eeg(label) for label in recording.channels]])
+            eeg = np.nan_to_num(recording.signal[rows_of(recording.described, Kind.EEG)])
             filtered = sosfilt(butter(4, BAND_HZ, "bandpass", fs=self.rate, output="sos"), eeg - eeg[:, :1])
             trials = find_trials(recording, classes)
             self._signals += [np.pad(filtered, ((0, 0), (self._lead, 0)))] * len(trials)

@@ -23,6 +23,7 @@ from rtbci.decoding.events import NEW_RUN
 from rtbci.decoding.profile import save_profile
 from rtbci.decoding.recipe import load_recipe
 from rtbci.formats.gdf_header import read_header
+from rtbci.intake.channels import Declared
 from rtbci.simulation.participant import Participant
 from rtbci.simulation.self_cued import SelfCued, simulate_recording
 from rtbci.streams.discovery import now
@@ -38,7 +39,9 @@ PATIENCE_S = 60
 
 def stream(name: str, source: SelfCued, first: int, last: int, speed: float, path: Path) -> None:
     """Be one life of the amplifier: appear, send samples `first` up to `last`, and vanish."""
-    outlet = SignalOutlet(name, SignalFormat(["Counter", *EEG], RATE, sample_type="double64", speed=speed))
+    outlet = SignalOutlet(
+        name, SignalFormat([*map(Declared, ["Counter", *EEG])], RATE, sample_type="double64", speed=speed)
+    )
     if not outlet.wait_for_consumer(PATIENCE_S):
         raise SystemExit("FAILED: rtbci did not reconnect.")
     origin, chunk = now(), max(round(0.01 * RATE * speed), 1)

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from rtbci.decoding.matching import microvolts_per
 from rtbci.errors import InputError
+from rtbci.intake.units import microvolts_per
 
 
 def number(low: float, high: float, help: str) -> Any:

@@ -15,6 +15,8 @@ import typer
 from rtbci.errors import InputError, explain, log
 from rtbci.text import printable
 
+_REPEAT_AFTER_S = 60.0
+
 
 def say(text: str = "") -> None:
     """Print a result."""
@@ -40,14 +42,21 @@ def say_table(rows: Sequence[Sequence[object]]) -> None:
 
 
 class _Notices(logging.Handler):
+    """A file may be opened several times in one command; what there is to say of it is said once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.said_at: dict[str, float] = {}
+
     def emit(self, record: logging.LogRecord) -> None:
-        warn(f"Warning: {record.getMessage()}")
+        if record.created - self.said_at.get(message := record.getMessage(), 0) > _REPEAT_AFTER_S:
+            self.said_at[message] = record.created
+            warn(f"Warning: {message}")
 
 
 def show_notices() -> None:
     """Print the library's notices as they come."""
-    if not any(isinstance(handler, _Notices) for handler in log.handlers):
-        log.addHandler(_Notices())
+    log.handlers = [*(handler for handler in log.handlers if not isinstance(handler, _Notices)), _Notices()]
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:

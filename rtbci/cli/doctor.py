@@ -11,7 +11,7 @@ from rtbci.gui.probe import why_no_window
 _CHECKS = {
     "liblsl": (
         "from rtbci.streams.discovery import library_version as check",
-        "Run: pip install --force-reinstall pylsl. If PYLSL_LIB is set, unset it or point it at liblsl 1.17.7+.",
+        "Without liblsl, only the commands that work on files can run.",
     ),
     "LSL loopback": (
         "from rtbci.streams.round_trip import round_trip as check",

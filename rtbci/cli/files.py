@@ -13,17 +13,24 @@ from rtbci.errors import InputError
 
 
 def info(
-    file: Annotated[Path, typer.Argument(help="A recording or a profile.")], as_json: shared.AsJson = False
+    file: Annotated[Path, typer.Argument(help="A recording or a profile.")],
+    channel_names: shared.ChannelNames = None,
+    as_json: shared.AsJson = False,
 ) -> None:
     """Describe a recording or a profile."""
-    from rtbci.formats import read_recording
+    from rtbci.errors import notice
+    from rtbci.formats import open_recording
+    from rtbci.intake.channels import guesses
 
     if _is_profile(file):
         from rtbci.decoding.profile import load_profile
 
         summary, describe = load_profile(file).summary(), summaries.of_profile
     else:
-        summary, describe = read_recording(file).summary(), summaries.of_recording
+        recording = open_recording(file, shared.names(channel_names))
+        for guess in guesses(recording.described, recording.name):
+            notice(guess)
+        summary, describe = recording.summary(), summaries.of_recording
     say_json(summary) if as_json else say_table(describe(summary))
 
 
@@ -50,11 +57,12 @@ def train(
     as_json: shared.AsJson = False,
 ) -> None:
     """Fit a profile to recordings, and cross-validate it."""
-    from rtbci.decoding.events import GRAZ_CLASSES, parse_classes
+    from rtbci.decoding.events import GRAZ_CLASSES
     from rtbci.decoding.profile import save_profile
     from rtbci.decoding.recipe import load_recipe, parse_changes
     from rtbci.evaluation.evaluate import read_with_labels
-    from rtbci.formats import read_recording
+    from rtbci.formats import open_recording
+    from rtbci.intake.words import parse_classes
     from rtbci.training.train import train as fit
 
     check_destination(out, [*files, *(labels or ()), *(rest_recording or ())])
@@ -62,14 +70,14 @@ def train(
     flags["rest"] = True if rest is not None or rest_recording else None
     changes = {key: value for key, value in flags.items() if value is not None} | parse_changes(settings or ())
     recipe, wanted = load_recipe(method, changes), parse_classes(classes) if classes is not None else None
-    recordings = read_with_labels(files, labels or (), wanted or GRAZ_CLASSES)
+    names = shared.names(channel_names)
+    recordings = read_with_labels(files, labels or (), wanted or GRAZ_CLASSES, names)
     with progress_bar("Training") as progress:
         profile = fit(
             recipe.with_usual_search() if search else recipe,
             recordings,
             classes=wanted,
-            channel_names=shared.names(channel_names),
-            rest_recordings=[read_recording(file) for file in rest_recording or ()],
+            rest_recordings=[open_recording(file, names) for file in rest_recording or ()],
             participant=participant,
             progress=progress,
         )
@@ -91,13 +99,13 @@ def decode(
     from rtbci.decoding.decisions import column_names
     from rtbci.decoding.profile import load_profile
     from rtbci.evaluation import offline
-    from rtbci.formats import read_recording
+    from rtbci.formats import open_recording
     from rtbci.storage import write_atomically
 
     check_destination(out, [profile, file])
     loaded, hops = load_profile(profile), 0
-    how = offline.Decoding(shared.names(channel_names), resample, freeze, shared.microvolts(unit) or 1.0)
-    blocks = offline.decode(loaded, read_recording(file), how)
+    how = offline.Decoding(resample, freeze, shared.microvolts(unit))
+    blocks = offline.decode(loaded, open_recording(file, shared.names(channel_names)), how)
     with write_atomically(out) as csv:
         csv.write(",".join(column_names(list(loaded.classes))) + "\n")
         for decisions in blocks:
@@ -126,13 +134,13 @@ def evaluate(
     if report:
         check_destination(report, [profile, *files, *(labels or ())])
     loaded = load_profile(profile)
-    recordings = read_with_labels(files, labels or (), loaded.classes)
-    how = Decoding(shared.names(channel_names), resample, freeze, shared.microvolts(unit) or 1.0)
+    recordings = read_with_labels(files, labels or (), loaded.classes, shared.names(channel_names))
+    how = Decoding(resample, freeze, shared.microvolts(unit))
     evaluation = score(loaded, recordings, how)
     if report:
         from rtbci.evaluation.report import write_report
 
-        write_report(report, evaluation, recordings, how.channel_names)
+        write_report(report, evaluation, recordings)
         warn(f"Wrote {report}.")
     summary = evaluation.summary()
     say_json(summary) if as_json else say_table(summaries.of_evaluation(summary))

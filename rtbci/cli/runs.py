@@ -118,8 +118,8 @@ def calibrate(
     local: shared.Local = False,
 ) -> None:
     """Guide a participant from cap on to a saved profile."""
-    from rtbci.decoding.events import parse_classes
     from rtbci.decoding.recipe import load_recipe
+    from rtbci.intake.words import parse_classes
     from rtbci.session.calibration import Plan
     from rtbci.session.source import SourceChoice
 

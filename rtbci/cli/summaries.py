@@ -18,12 +18,21 @@ def _accuracy(share: float, interval: tuple[float, float], time_s: float) -> str
 
 def of_recording(summary: dict[str, Any]) -> Rows:
     """For `rtbci info`."""
-    return [
-        ("Channels", f"{summary['n_channels']}: {listing(summary['channels'])}"),
+    from rtbci.decoding.events import ANY_CUE
+    from rtbci.intake.words import classes_example, marker_code
+
+    rows: Rows = [("Channels", summary["n_channels"])]
+    for kind in dict.fromkeys(["EEG", *summary["kinds"]]):
+        labels = [label for label, own in zip(summary["channels"], summary["kinds"]) if own == kind]
+        rows.append((kind[0].upper() + kind[1:], f"{len(labels)}: {listing(labels)}"))
+    rows += [
         ("Sample rate", f"{summary['sample_rate']:g} Hz"),
         ("Length", f"{summary['duration_s']:.1f} s ({summary['n_samples']} samples)"),
         ("Events", listing(f"{name[:40]} x {count}" for name, count in summary["events"].items())),
     ]
+    if len(summary["events"]) > 1 and not ANY_CUE & set(map(marker_code, summary["events"])):
+        rows.append(("To train", f"say which markers are cues, as in --classes {classes_example(summary['events'])}"))
+    return rows
 
 
 def of_profile(summary: dict[str, Any]) -> Rows:

@@ -9,10 +9,10 @@ import typer
 from rtbci.cli import arguments as shared
 from rtbci.cli.console import progress_bar, say, say_table, stop_on_signal
 from rtbci.cli.terminal import follow
-from rtbci.decoding.events import parse_classes
-from rtbci.decoding.matching import is_eeg
 from rtbci.decoding.profile import Profile
 from rtbci.errors import InputError, listing
+from rtbci.intake.channels import Channel, Kind, rows_of
+from rtbci.intake.words import parse_classes
 from rtbci.live.loop import LiveLoop
 from rtbci.live.quality import Quality, check_channels
 from rtbci.session.calibration import LEFT_AND_RIGHT, Plan, judge, save, train_plan
@@ -36,16 +36,17 @@ def calibrate_in_terminal(plan: Plan, choice: SourceChoice) -> None:
     elif asking and choice.stream is None:
         choice = SourceChoice(_ask_stream(), microvolts=choice.microvolts)
     with closing(Source(choice)) as source:
-        first_time = True
+        if asking:
+            with closing(LiveLoop(source.options(plan.channel_names))) as loop:
+                _await_signal(loop, 0.0)
+                _ask_participant(plan, loop.channels)
         while True:
             with ExitStack() as stack:
-                loop = stack.enter_context(closing(LiveLoop(source.options())))
-                _await_signal(loop)
-                if asking and first_time:
-                    _ask_participant(plan, loop.labels)
+                loop = stack.enter_context(closing(LiveLoop(source.options(plan.channel_names))))
+                _await_signal(loop, _CHECK_S)
                 _check_signal(plan, loop, asking)
                 _record(plan, stack.enter_context(closing(calibration_run(loop, plan, source.cue_stream))))
-            profile, first_time = _train(plan), False
+            profile = _train(plan)
             if not (
                 asking and judge(profile).grade != "good" and typer.confirm("Record more trials and add them?", True)
             ):
@@ -68,9 +69,9 @@ def _ask_stream() -> str:
     return found[number - 1].address(found)
 
 
-def _ask_participant(plan: Plan, labels: list[str]) -> None:
+def _ask_participant(plan: Plan, channels: list[Channel]) -> None:
     plan.participant = plan.participant or typer.prompt("Participant code (not a name)", "p01")
-    say(f"The stream's channels: {listing(labels)}")
+    say(f"The stream's channels: {listing(f'{channel.label} ({channel.kind})' for channel in channels)}")
     while True:
         try:
             plan.classes = plan.classes or parse_classes(
@@ -84,26 +85,26 @@ def _ask_participant(plan: Plan, labels: list[str]) -> None:
                 plan.channels = shared.names(
                     typer.prompt("Channels to use (Enter lets rtbci choose)", "", show_default=False)
                 )
-            plan.check(labels)
+            plan.check(channels)
             return
         except InputError as error:
             say(str(error))
             plan.channel_names = plan.channels = None
 
 
-def _await_signal(loop: LiveLoop) -> None:
+def _await_signal(loop: LiveLoop, seconds: float) -> None:
     give_up = time.monotonic() + _TIMEOUT_S
-    while not (loop.has_signal and loop.recent().shape[1] >= _CHECK_S * loop.sample_rate):
-        if loop.error or time.monotonic() > give_up + (_CHECK_S / loop.stream.speed if loop.stream else 0):
+    while not (loop.has_signal and loop.recent().shape[1] >= seconds * loop.sample_rate):
+        if loop.error or time.monotonic() > give_up + (seconds / loop.stream.speed if loop.stream else 0):
             raise loop.error or loop.not_found()
         time.sleep(0.05)
 
 
 def _check_signal(plan: Plan, loop: LiveLoop, asking: bool) -> None:
-    names = plan.check(loop.labels)
+    rows = sorted({*plan.check(loop.channels), *rows_of(loop.channels, Kind.EEG)})
     while True:
-        found = [(n, q) for n, q in zip(names, check_channels(loop.recent(), loop.sample_rate)) if is_eeg(n)]
-        say_table([(name, quality.verdict, quality.advice) for name, quality in found] or [("No EEG channels",)])
+        found = list(zip((loop.labels[row] for row in rows), check_channels(loop.recent()[rows], loop.sample_rate)))
+        say_table([(name, quality.verdict, quality.advice) for name, quality in found])
         if (
             not asking
             or all(q is Quality.GOOD for _, q in found)

@@ -8,9 +8,11 @@ from scipy.ndimage import gaussian_filter
 from scipy.signal import spectrogram
 
 from rtbci.arrays import Array
-from rtbci.decoding.matching import is_eeg, key, rename
+from rtbci.decoding.matching import key
 from rtbci.decoding.profile import Profile
 from rtbci.formats.recording import Recording
+from rtbci.intake.channels import Kind, kind_by_label
+from rtbci.intake.true_rate import is_same_rate
 from rtbci.training.trials import find_trials
 
 _BEFORE_S = 2.0
@@ -32,35 +34,33 @@ class ErdMaps:
 
 def shown_channels(profile: Profile) -> list[str]:
     """Up to three of the profile's inputs: C3, Cz and C4 where it has them."""
-    eeg = [label for label in profile.setup.inputs if is_eeg(label)] or profile.setup.inputs
+    eeg = [label for label in profile.setup.inputs if kind_by_label(label) in (Kind.EEG, None)] or profile.setup.inputs
     central = [label for name in ("c3", "cz", "c4") for label in eeg if key(label) == name]
     return central if len(central) >= 2 else eeg[:3]
 
 
-def cut_trials(
-    profile: Profile, recordings: Sequence[Recording], channel_names: Sequence[str] | None, before_s: float
-) -> tuple[Array, Array, float]:
+def cut_trials(profile: Profile, recordings: Sequence[Recording], before_s: float) -> tuple[Array, Array, float]:
     """The shown channels of each trial (trials, channels, samples), the labels, and the seconds before the cue.
 
     That is 0 where the trials follow each other too closely for `before_s`.
     """
     found = [(recording, trial) for recording in recordings for trial in find_trials(recording, profile.classes)]
     rate = recordings[0].sample_rate
-    found = [(recording, trial) for recording, trial in found if recording.sample_rate == rate]
+    found = [(recording, trial) for recording, trial in found if is_same_rate(recording.sample_rate, rate)]
     before = round(before_s * rate) if np.median([t.cue - t.rest_from for _, t in found]) >= before_s * rate else 0
     after = int(np.median([trial.end - trial.cue for _, trial in found]))
     places = [profile.setup.inputs.index(label) for label in shown_channels(profile)]
     epochs = np.full((len(found), len(places), before + after), np.nan)
-    rows = {r: np.array(profile.rows_in(rename(r.channels, channel_names, r.name), r.name))[places] for r in recordings}
+    rows = {r: np.array(profile.rows_in(r.channels, r.name))[places] for r in recordings}
     for epoch, (recording, trial) in zip(epochs, found):
         piece = recording.read(trial.cue - before, min(trial.cue + after, trial.end))[rows[recording]]
         epoch[:, max(before - trial.cue, 0) :][:, : piece.shape[1]] = np.where(np.abs(piece) < 1e12, piece, np.nan)
     return epochs, np.array([trial.label for _, trial in found]), before / rate
 
 
-def erd_maps(profile: Profile, recordings: Sequence[Recording], channel_names: Sequence[str] | None = None) -> ErdMaps:
+def erd_maps(profile: Profile, recordings: Sequence[Recording]) -> ErdMaps:
     """Each class's geometric mean power, against the time before the cue or, without any, against all trials."""
-    epochs, labels, before_s = cut_trials(profile, recordings, channel_names, _BEFORE_S)
+    epochs, labels, before_s = cut_trials(profile, recordings, _BEFORE_S)
     rate = recordings[0].sample_rate
     n = min(round(_SEGMENT_S * rate), epochs.shape[2])
     hz, times_s, power = spectrogram(epochs, rate, "hann", n, n - max(n // 5, 1), 2 * n)

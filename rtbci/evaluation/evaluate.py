@@ -10,13 +10,13 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.decoding.commands import Commands
 from rtbci.decoding.decisions import Decisions, State
-from rtbci.decoding.events import UNKNOWN_CUE
+from rtbci.decoding.events import ANY_CUE, UNKNOWN_CUE
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError, listing, notice
 from rtbci.evaluation import scores
 from rtbci.evaluation.offline import Decoding, decode_all
-from rtbci.formats import read_recording
+from rtbci.formats import open_recording
 from rtbci.formats.label_files import read_labels
 from rtbci.formats.recording import Recording
 from rtbci.training.fitting import rest_settling_s
@@ -24,17 +24,26 @@ from rtbci.training.folds import chance_threshold, wilson_interval
 from rtbci.training.trials import Trial, common_steps, hop_grid, labelled, require_trials, rest_hops
 
 
-def read_with_labels(files: Sequence[Path], label_files: Sequence[Path], classes: dict[str, int]) -> list[Recording]:
-    """Open recordings, and deal the labels out in order to their 783 cues."""
-    recordings = [read_recording(file) for file in files]
+def read_with_labels(
+    files: Sequence[Path], label_files: Sequence[Path], classes: dict[str, int], names: Sequence[str] | None = None
+) -> list[Recording]:
+    """Open recordings, and deal the labels out in order to their 783 cues. Labels may also be given for every cue."""
+    recordings = [open_recording(file, names) for file in files]
     if not label_files:
         return recordings
     labels = [label for file in label_files for label in read_labels(file, classes)]
+    cues = [event.code for recording in recordings for event in recording.events if event.code in ANY_CUE]
     counts = [sum(event.code == UNKNOWN_CUE for event in recording.events) for recording in recordings]
+    if len(labels) == len(cues) > sum(counts) > 0:
+        if wrong := [i for i, (cue, label) in enumerate(zip(cues, labels), 1) if cue not in (UNKNOWN_CUE, label)]:
+            raise InputError(
+                f"{listing(label_files)} has a label for every cue, but differs from known cue {wrong[0]}."
+            )
+        labels = [label for cue, label in zip(cues, labels) if cue == UNKNOWN_CUE]
     if len(labels) != sum(counts):
         raise InputError(
             f"{listing(label_files)} has {len(labels)} labels, but {listing(r.name for r in recordings)} has "
-            f"{sum(counts)} cues marked 783."
+            f"{sum(counts)} cues marked 783, of {len(cues)} cues in all."
         )
     ends = np.cumsum(counts)
     return [labelled(r, labels[end - n : end]) if n else r for r, n, end in zip(recordings, counts, ends)]
@@ -111,7 +120,7 @@ def evaluate(profile: Profile, recordings: Sequence[Recording], how: Decoding | 
         decisions = decode_all(profile, recording, how)
         if recording.name in profile.training.files:
             notice(f"The profile was trained on a file called {recording.name}. Scores on training data flatter.")
-        stretch = profile.sample_rate / recording.sample_rate
+        stretch = profile.sample_rate / (how or Decoding()).rate_of(recording, profile)
         trials = [_stretched(trial, stretch) for trial in require_trials(recording, profile.classes)]
         grid = hop_grid(trials, profile.sample_rate)
         grid[grid >= len(decisions)] = -1

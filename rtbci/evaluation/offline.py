@@ -1,7 +1,7 @@
 """Running the live decoder over a recording."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,47 +10,55 @@ from rtbci.arrays import Array
 from rtbci.decoding.decisions import Decisions
 from rtbci.decoding.decoder import Decoder, push_with_events
 from rtbci.decoding.events import ANY_CUE
-from rtbci.decoding.matching import UNIT_NAMES, rename
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.amplitude import amplitude, unit_error
 from rtbci.errors import InputError, notice
 from rtbci.formats.recording import Recording
+from rtbci.intake.true_rate import is_same_rate
+from rtbci.intake.units import UNIT_NAMES
 
 _UNIT_CHECK_S = 10
 
 
 @dataclass(frozen=True)
 class Decoding:
-    """How a recording is fitted to a profile. `microvolts` is what one of the recording's values is worth."""
+    """How a recording is fitted to a profile. `microvolts` is what the user says that one of its values is worth."""
 
-    channel_names: Sequence[str] | None = None
     resample: bool = False
     freeze: bool = False
-    microvolts: float = 1.0
+    microvolts: float | None = None
+
+    def rate_of(self, recording: Recording, profile: Profile) -> float:
+        """The rate at which the recording is decoded."""
+        if self.resample:
+            return recording.sample_rate
+        if is_same_rate(recording.sample_rate, profile.sample_rate):
+            return profile.sample_rate
+        raise InputError(
+            f"{recording.name} has {recording.sample_rate:g} Hz, but profile {profile.name} is for a sample rate of "
+            f"{profile.sample_rate:g} Hz. If it is the right profile, add --resample."
+        )
 
 
 def decode(profile: Profile, recording: Recording, how: Decoding | None = None) -> Iterator[Decisions]:
     """The decisions for the whole recording, a block at a time. A mismatch is raised before the first."""
     how = how or Decoding()
-    if recording.sample_rate != profile.sample_rate and not how.resample:
-        raise InputError(
-            f"{recording.name} has {recording.sample_rate:g} Hz, but profile {profile.name} is for a sample rate of "
-            f"{profile.sample_rate:g} Hz. If it is the right profile, add --resample."
-        )
-    labels = rename(recording.channels, how.channel_names, recording.name)
-    rows = profile.rows_in(labels, recording.name)
+    rate, rows = how.rate_of(recording, profile), profile.rows_in(recording.channels, recording.name)
+    # Where the unit was guessed while recording, the user's word is about the values as they came.
+    guess = (first.microvolts or 1.0) if (first := recording.described[rows[0]]).declared.guessed else 1.0
+    factor = how.microvolts / guess if how.microvolts else 1.0
     cues = {*ANY_CUE, *profile.classes.values()}
     if profile.recipe.timing == "cued" and not any(event.code in cues for event in recording.events):
         notice(f"{recording.name} has no cues, and profile {profile.name} has cued timing: every hop will be rest.")
     start = recording.read(0, round(_UNIT_CHECK_S * recording.sample_rate))[rows]
-    error = unit_error(amplitude(start, recording.sample_rate) * how.microvolts, profile.setup.amplitude_uv)
+    error = unit_error(amplitude(start, recording.sample_rate) * factor, profile.setup.amplitude_uv)
     if error != 1:
-        unit = UNIT_NAMES.get(error * how.microvolts)
+        unit = UNIT_NAMES.get(error * factor * guess)
         advice = f" If its values are in {unit}, add --unit {unit}." if unit else ""
         notice(f"{recording.name} is about {1 / error:g} times the size of the training signal.{advice}")
-    decoder = Decoder(profile, channels=labels, sample_rate=recording.sample_rate)
+    decoder = Decoder(profile, channels=recording.channels, sample_rate=rate)
     decoder.adapting = not how.freeze
-    return _blocks(decoder, recording, how.microvolts)
+    return _blocks(decoder, recording, factor)
 
 
 def _blocks(decoder: Decoder, recording: Recording, microvolts: float) -> Iterator[Decisions]:

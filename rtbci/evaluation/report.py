@@ -15,13 +15,11 @@ from rtbci.formats.recording import Recording
 from rtbci.storage import write_atomically
 
 
-def write_report(
-    path: Path, evaluation: Evaluation, recordings: Sequence[Recording], channel_names: Sequence[str] | None
-) -> None:
+def write_report(path: Path, evaluation: Evaluation, recordings: Sequence[Recording]) -> None:
     """Write the page. It loads nothing from elsewhere and runs no script."""
     profile, summary = evaluation.profile, evaluation.summary()
-    maps = erd_maps(profile, recordings, channel_names)
-    epochs, labels, _ = cut_trials(profile, recordings, channel_names, 0.0)
+    maps = erd_maps(profile, recordings)
+    epochs, labels, _ = cut_trials(profile, recordings, 0.0)
     with matplotlib.rc_context(figures.STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         pictures = {

@@ -9,12 +9,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from rtbci import __version__
-from rtbci.decoding.events import GRAZ_CLASSES, parse_classes
+from rtbci.decoding.events import GRAZ_CLASSES
 from rtbci.decoding.recipe import load_recipe, methods
 from rtbci.errors import InputError, explain
 from rtbci.evaluation.evaluate import evaluate, read_with_labels
-from rtbci.evaluation.offline import Decoding
-from rtbci.formats import read_recording
+from rtbci.formats import open_recording
+from rtbci.intake.words import parse_classes
 from rtbci.options import Options, dotted, validate
 from rtbci.storage import write_atomically
 from rtbci.text import read_toml
@@ -130,10 +130,10 @@ def _finished(file: Path) -> Row | None:
 def _run_job(index: int, job: dict[str, Any]) -> tuple[int, Row]:
     row = {"subject": job["subject"], "method": job["method"], "error": ""}
     try:
-        recordings = [read_recording(path) for path in job["train"]]
-        tests = read_with_labels(job["test"], job["labels"], job["classes"] or GRAZ_CLASSES)
-        profile = train(job["recipe"], recordings, classes=job["classes"], channel_names=job["channel_names"])
-        summary = evaluate(profile, tests, Decoding(job["channel_names"])).summary()
+        recordings = [open_recording(path, job["channel_names"]) for path in job["train"]]
+        tests = read_with_labels(job["test"], job["labels"], job["classes"] or GRAZ_CLASSES, job["channel_names"])
+        profile = train(job["recipe"], recordings, classes=job["classes"])
+        summary = evaluate(profile, tests).summary()
     except Exception as error:  # One bad file must not lose the rest.
         return index, row | {"error": explain(error)}
     found = summary | summary["fixed_time"] | {"cv_accuracy": profile.training.cv_accuracy}

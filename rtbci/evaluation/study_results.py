@@ -12,6 +12,9 @@ from rtbci.evaluation.study import SCORES, Row, Study
 from rtbci.storage import write_atomically
 from rtbci.text import csv_cell, printable
 
+# An underscore inside a word, as in peak_kappa, is no markup.
+_MARKUP = re.compile(r"[|<\[`\\*&~$]|(?<![^\W_])_|_(?![^\W_])")
+
 
 def write_results(study: Study, rows: list[Row], folder: Path) -> str:
     """Write results.csv and results.md; return the latter's text."""
@@ -29,7 +32,7 @@ def write_results(study: Study, rows: list[Row], folder: Path) -> str:
 
 def markdown_table(rows: Sequence[Sequence[str]]) -> str:
     """Rows, the first being the header, as a table that also reads well as plain text."""
-    cells = [[re.sub(r"([|<\[`\\])", r"\\\1", printable(" ".join(cell.split()))) for cell in row] for row in rows]
+    cells = [[_MARKUP.sub(r"\\\g<0>", printable(" ".join(cell.split()))) for cell in row] for row in rows]
     widths = [max(3, *(len(row[i]) for row in cells)) for i in range(len(cells[0]))]
     cells.insert(1, ["-" * width for width in widths])
     return "\n".join("| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths)) + " |" for row in cells)

@@ -1,172 +1,205 @@
-"""Recordings as text: OpenViBE CSV, OpenBCI GUI text and plain CSV."""
+"""Recordings as text, with a row for each sample. They are converted a block and a column at a time."""
 
-import re
+import unicodedata
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.events import Event, text_event
-from rtbci.decoding.matching import is_trigger, key, microvolts_per
+from rtbci.decoding.events import Event
 from rtbci.errors import InputError, listing, notice
-from rtbci.formats.recording import Recording
-from rtbci.formats.tables import Table, is_comment, read_table
+from rtbci.formats.parsed import Parsed
+from rtbci.formats.tables import Row, Table, is_comment, number, numbers, stripped
+from rtbci.formats.text_layouts import TIME_OF_DAY, Layout, find_layout
+from rtbci.intake.markers import Marker, column_events
+from rtbci.intake.true_rate import RATE_TOLERANCE, measure_rate
+from rtbci.intake.words import known_code, text_event
 
 MAX_BYTES = 256 * 2**20
-_RATE = re.compile(r"(?:time:|(?:sampl(?:e|ing)[ _]?(?:rate|frequency)|\bfs|\bsrate)\W*)(\d+(?:[.,]\d+)?)", re.I)
-_TIME = re.compile(r"(time|timestamps?|t|seconds?|zeit)(s|sec|ms|:.*)?")
-_NO_SIGNAL = re.compile(r"epoch|sampleindex|index|sample|notused|other|event(id|date|duration)|timestamp.*|unnamed.*|")
-_WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]]|_([umµμn]?v))", re.I)
-Rows = list[tuple[int, list[str]]]
+_HEAD_ROWS = 2000
+_MOST_CHANGES = 100_000
+_MOST_CUE_WORDS = 50
+_SHORTEST_CUE_S = 0.25
+_SLOWEST_HZ = 2.0
+_HALF_DAY_S = 43_200
 
 
-def read(path: Path) -> Recording:
-    """Read a table with a row for each sample, under a header that names the columns."""
-    table = read_table(path, MAX_BYTES)
-    place, units_row = _find_header(table)
-    header = table.rows[place][1]
-    rows = _complete_rows(table, table.rows[place + 1 + bool(units_row) :], header)
-    names, units = zip(*(_split_unit(title) for title in header))
-    units = tuple(own or below.strip("()[]") for own, below in zip(units, units_row + [""] * len(units)))
-    keys = [key(name) for name in names]
-    markers = [i for i, name in enumerate(names) if is_trigger(name)]
-    columns = [i for i, k in enumerate(keys) if not (_TIME.fullmatch(k) or _NO_SIGNAL.fullmatch(k) or i in markers)]
-    if any(k.startswith("exgchannel") for k in keys):
-        columns = [i for i in columns if keys[i].startswith("exgchannel")]
-    if words := [i for i in columns if not _has_numbers(table, rows, i)]:
-        notice(f"{path.name}: the columns {listing(names[i] for i in words)} hold no numbers and were left out.")
-        columns = [i for i in columns if i not in words]
-    time = next((i for i, k in enumerate(keys) if _TIME.fullmatch(k) and _has_numbers(table, rows, i)), None)
-    times = np.empty(0) if time is None else _numbers(table, rows, time, header)
-    if stated := _RATE.search("\n".join(table.separator.join(cells) for _, cells in table.rows[: place + 1])):
-        rate = float(stated[1].replace(",", "."))
-    elif time is not None:
-        if not np.isfinite(times).all():
-            raise InputError(f"{path}, line {rows[np.isfinite(times).argmin()][0]}: the time is missing.")
-        in_ms = units[time].lower() == "ms" or keys[time].endswith("ms")
-        rate = _rate_from_times(path, times / (1000 if in_ms else 1))
-    else:
+def read(path: Path, given: str = "") -> Parsed:
+    """Read a table. `given` names the board or the columns of one that has no header."""
+    table = Table(path, MAX_BYTES)
+    head = next(table.blocks)
+    layout = find_layout(path, stripped(head[:_HEAD_ROWS]), table.separator, given)
+    if layout.time is None and layout.sample_rate is None:
         raise InputError(
             f'{path} does not tell its sample rate. Add a "time" column (s), or a first line "Sample rate = 250".'
         )
-    signal = np.array([_numbers(table, rows, i, header) * (microvolts_per(units[i]) or 1.0) for i in columns])
-    events = [event for column in markers for event in _marker_column(table, rows, column)]
-    if {"eventid", "eventdate"} <= set(keys) and time is not None:
-        events += _openvibe_events(table, rows, keys.index("eventid"), keys.index("eventdate"), times[0], rate)
-    labels = [names[i] for i in columns]
-    return Recording.from_signal(path.name, rate, labels, signal.reshape(len(columns), len(rows)), events)
-
-
-def _find_header(table: Table) -> tuple[int, list[str]]:
-    """Which row names the columns: the fullest one above the numbers. Also the row of units under it, if any."""
-    first = next((i for i, (_, cells) in enumerate(table.rows) if _is_data(table, cells)), None)
-    if first is None:
-        raise InputError(f"{table.path} has no signal in it: no row holds numbers.")
-    above = [cells for _, cells in table.rows[:first]]
-    width = len(table.rows[first][1])
-    candidates = [i for i, cells in enumerate(above) if not (_is_units(cells) or cells[0].startswith("%"))]
-    if not candidates:
-        raise InputError(f"{table.path} has no header. Add a first row that names the columns, such as: time,C3,Cz,C4")
-    named = [i for i in candidates if _names_time(above[i])]
-    place = max(named or candidates, key=lambda i: (min(len(list(filter(None, above[i]))), width), i))
-    return place, above[place + 1] if place + 1 < first and _is_units(above[place + 1]) else []
-
-
-def _names_time(cells: list[str]) -> bool:
-    return len(cells) > 1 and any(_TIME.fullmatch(key(_split_unit(cell)[0])) for cell in cells)
-
-
-def _is_units(cells: list[str]) -> bool:
-    return any(microvolts_per(cell.strip("()[]")) for cell in cells)
-
-
-def _is_data(table: Table, cells: list[str]) -> bool:
-    """Mostly numbers. OpenViBE numbers its channels, and a title may give the rate, so those are told apart."""
-    mostly_numbers = sum(map(table.is_number, cells)) >= len(list(filter(None, cells))) / 2
-    return mostly_numbers and not _names_time(cells) and not _RATE.search(" ".join(cells))
-
-
-def _split_unit(title: str) -> tuple[str, str]:
-    parts = _WITH_UNIT.fullmatch(title)
-    return (parts[1], parts[2] or parts[3] or "") if parts else (title, "")
-
-
-def _complete_rows(table: Table, rows: Rows, header: list[str]) -> Rows:
-    """Rows as wide as the header. Spreadsheets drop empty marker cells at the end; a cut file ends mid-row."""
-    needed = max(
-        (i + 1 for i, t in enumerate(header) if t and not is_trigger(t) and "event" not in t.lower()), default=1
+    columns = _Columns(path, layout)
+    for rows in _complete_rows(table, layout, chain([head[layout.first_row :]], table.blocks)):
+        columns.add(rows)
+    channels, n_samples = list(layout.signals.values()), columns.starts[-1]
+    stamps = _in_seconds(path, layout, np.concatenate(columns.times)) if columns.times else None
+    return Parsed(
+        path.name, layout.sample_rate, channels, n_samples, columns.read, columns.events, stamps, columns.dated
     )
-    titles = [title.casefold() for title in header]
-    rows = [
-        (n, cells)
-        for n, cells in rows
-        if not is_comment(cells) and [cell.casefold() for cell in cells[:2]] != titles[:2]
-    ]
-    if len(rows) > 1 and len(rows[-1][1]) < needed:
+
+
+def _complete_rows(table: Table, layout: Layout, blocks: Iterator[list[Row]]) -> Iterator[list[Row]]:
+    """Rows as wide as the header. Spreadsheets drop empty marker cells at the end; a cut file ends mid-row."""
+    width, needed = len(layout.titles), max([*layout.signals, layout.time or 0]) + 1
+    titles = [title.casefold() for title in layout.titles[:2]]
+    cut: Row | None = None
+    for block in blocks:
+        rows = []
+        for row in block:
+            cells = row[1]
+            if not cells[0][:1].isdigit() and (
+                is_comment(cells) or [c.strip().casefold() for c in cells[:2]] == titles
+            ):
+                continue
+            if cut:
+                raise _misfit(table, cut, width)
+            if len(cells) < needed:
+                cut = row
+                continue
+            if len(cells) != width:
+                if "".join(cells[width:]).strip():
+                    raise _misfit(table, row, width)
+                cells[:] = (cells + [""] * width)[:width]
+            rows.append(row)
+        yield rows
+    if cut:
         notice(f"{table.path.name} is truncated: its last line is incomplete and was left out.")
-        rows = rows[:-1]
-    for line, cells in rows:
-        if len(cells) < needed or any(cells[len(header) :]):
-            hint = " With decimal commas, separate cells by semicolons." if len(cells) > len(header) else ""
-            raise InputError(f"{table.path}, line {line}: {len(cells)} cells under {len(header)} column names.{hint}")
-        cells += [""] * (len(header) - len(cells))
-    return rows
 
 
-def _has_numbers(table: Table, rows: Rows, column: int) -> bool:
-    return any(table.is_number(cells[column]) for _, cells in rows)
+def _misfit(table: Table, row: Row, width: int) -> InputError:
+    line, cells = row
+    hint = ""
+    if len(cells) > width and table.separator == "," and "." not in "".join(cells):
+        hint = " With decimal commas, separate cells by semicolons."
+    elif len(cells) > width:
+        hint = f' Column {width + 1} has no name; if it holds markers, call it "marker".'
+    return InputError(f"{table.path}, line {line}: {len(cells)} cells under {width} column names.{hint}")
 
 
-def _numbers(table: Table, rows: Rows, column: int, header: list[str]) -> Array:
-    values = [table.number(cells[column]) for _, cells in rows]
-    if None in values:
-        line, cells = rows[values.index(None)]
-        raise InputError(
-            f'{table.path}, line {line}: "{cells[column][:40]}" in column {header[column]} is not a number.'
-        )
-    if _mixes_marks(rows, column):
-        raise InputError(
-            f"{table.path}: column {header[column]} has both decimal points and commas, so 1,234 is ambiguous. "
-            "Save it without thousands separators."
-        )
-    return np.array(values)
+class _Columns:
+    """Collects the signal, the times, and where each column of markers or words changes."""
+
+    def __init__(self, path: Path, layout: Layout) -> None:
+        self._path, self._layout = path, layout
+        self._blocks: list[Array] = []
+        self._marks: dict[int, set[str]] = {}
+        self._changes: dict[int, list[tuple[int, str]]] = {column: [] for column in layout.markers + layout.words}
+        self._notes: list[Event] = []
+        self.starts = [0]
+        self.times: list[Array] = []
+        self.dated: list[Marker] = []
+
+    def add(self, rows: list[Row]) -> None:
+        layout = self._layout
+        if layout.notes is not None:
+            rows = self._without_notes(rows, layout.notes)
+        if not rows or not layout.signals:
+            return
+        lines, columns = [line for line, _ in rows], list(zip(*(cells for _, cells in rows)))
+        if layout.time is not None:
+            self.times.append(self._times(lines, columns[layout.time], layout.time))
+        self._blocks.append(np.array([self._numbers(lines, columns[i], i) for i in layout.signals]))
+        for column, changes in self._changes.items():
+            if column in layout.markers or len(changes) <= _MOST_CHANGES:
+                self._follow(changes, np.array(columns[column], object), tidy=column in layout.words)
+        if layout.dated:
+            self._add_dated(lines, *(columns[i] for i in layout.dated))
+        self.starts.append(self.starts[-1] + len(rows))
+
+    def read(self, start: int, stop: int) -> Array:
+        first, last = bisect_right(self.starts, start) - 1, bisect_right(self.starts, stop - 1)
+        return np.hstack(self._blocks[first:last])[:, start - self.starts[first] : stop - self.starts[first]]
+
+    def events(self, rate: float) -> list[list[Event]]:
+        layout, n_samples = self._layout, self.starts[-1]
+        cues = [column for column in layout.words if _are_cues(self._changes[column], n_samples, rate)]
+        if unused := [layout.titles[column] for column in layout.words if column not in cues]:
+            notice(f"{self._path.name}: the columns {listing(unused)} hold no numbers and were left out.")
+        if cues:
+            notice(f"{self._path.name}: the words in {listing(layout.titles[i] for i in cues)} were taken as markers.")
+        return [self._notes, *(column_events(self._changes[i], n_samples, rate) for i in layout.markers + cues)]
+
+    def _without_notes(self, rows: list[Row], column: int) -> list[Row]:
+        kept: list[Row] = []
+        for row in rows:
+            if note := row[1][column].strip():
+                self._notes.append(text_event(self.starts[-1] + len(kept), note))
+            if not note or any(row[1][i].strip() for i in self._layout.signals):
+                kept.append(row)
+        return kept
+
+    def _numbers(self, lines: list[int], cells: Sequence[str], column: int) -> Array:
+        title, values = self._layout.titles[column], numbers(cells)
+        if values is None:
+            line, cell = next((line, cell) for line, cell in zip(lines, cells) if number(cell) is None)
+            raise InputError(f'{self._path}, line {line}: "{cell.strip()[:40]}" in column {title} is not a number.')
+        text, marks = "".join(cells), self._marks.setdefault(column, set())
+        marks.update(mark for mark in ".," if mark in text)
+        if len(marks) > 1:
+            raise InputError(
+                f"{self._path}: column {title} has both decimal points and commas, so 1,234 is ambiguous. "
+                "Save it without thousands separators."
+            )
+        return values
+
+    def _times(self, lines: list[int], cells: Sequence[str], column: int) -> Array:
+        if TIME_OF_DAY.search(cells[0]):
+            parts = TIME_OF_DAY.findall("\n".join(cells))
+            if len(parts) != len(cells):
+                line = next(line for line, cell in zip(lines, cells) if len(TIME_OF_DAY.findall(cell)) != 1)
+                raise InputError(f"{self._path}, line {line}: the time is missing.")
+            self._layout.seconds, self._layout.of_day = 1.0, True
+            return np.asarray(np.dot([3600, 60, 1], [self._numbers(lines, own, column) for own in zip(*parts)]))
+        times = self._numbers(lines, cells, column)
+        if not np.isfinite(times).all():
+            raise InputError(f"{self._path}, line {lines[np.isfinite(times).argmin()]}: the time is missing.")
+        return times
+
+    def _follow(self, changes: list[tuple[int, str]], cells: Array, tidy: bool) -> None:
+        for row in np.flatnonzero(np.r_[True, cells[1:] != cells[:-1]]).tolist():
+            value = number(cells[row])
+            marker = cells[row].strip() if value is None else f"{value:.0f}" if 1 <= abs(value) < np.inf else ""
+            marker = unicodedata.normalize("NFKC", marker).rstrip(".") if tidy else marker
+            if marker.casefold() != (changes[-1][1].casefold() if changes else ""):
+                changes.append((self.starts[-1] + row, marker))
+
+    def _add_dated(self, lines: list[int], markers: Sequence[str], dates: Sequence[str]) -> None:
+        for line, texts, times in zip(lines, markers, dates):
+            for text, date in zip(filter(None, texts.strip().split(":")), times.split(":")):
+                time_s = number(date)
+                if time_s is None or not np.isfinite(time_s):
+                    raise InputError(f'{self._path}, line {line}: the event date "{date[:40]}" is not a number.')
+                self.dated.append(Marker(time_s, text, 0, "Event Id"))
 
 
-def _mixes_marks(rows: Rows, column: int) -> bool:
-    return all(any(mark in cells[column] for _, cells in rows) for mark in ".,")
+def _are_cues(changes: list[tuple[int, str]], n_samples: int, rate: float) -> bool:
+    """A few words, each held for a while, of which some name a class or one is always there. Remarks are not."""
+    words = {word for _, word in changes}
+    few = len(words) <= _MOST_CUE_WORDS and len(changes) <= max(n_samples / rate / _SHORTEST_CUE_S, 4)
+    return few and len(words) > 1 and ("" not in words or any(known_code(word) for word in words))
 
 
-def _rate_from_times(path: Path, times_s: Array) -> float:
-    steps = np.diff(times_s)
-    if not len(steps) or steps.min() < 0 or times_s[-1] == times_s[0]:
-        raise InputError(f"{path}: the time column must rise from row to row, to give the sample rate.")
-    regular = steps[steps < 10 * steps.mean()]  # A pause in the recording says nothing about the rate.
-    rate = float(1 / regular.mean()) if regular.any() else 0.0
-    if rate < 2:
-        raise InputError(
-            f"{path}: the time column rises by {steps.mean():g} a row, which cannot be seconds. "
-            'If it is milliseconds, call it "time (ms)"; or add a first line "Sample rate = 250".'
-        )
-    return float(round(rate)) if abs(rate - round(rate)) < 1e-3 * rate else rate
-
-
-def _marker_column(table: Table, rows: Rows, column: int) -> list[Event]:
-    events, previous = [], ""
-    for sample, (_, cells) in enumerate(rows):
-        value = table.number(cells[column])
-        marker = cells[column] if value is None else f"{value:.0f}" if abs(value) >= 1 else ""
-        if marker and marker != previous:
-            events.append(text_event(sample, marker))
-        previous = marker
-    return events
-
-
-def _openvibe_events(table: Table, rows: Rows, ids: int, dates: int, start_s: float, rate: float) -> list[Event]:
-    events = []
-    for line, cells in rows:
-        for marker, date in zip(filter(None, cells[ids].split(":")), cells[dates].split(":")):
-            time_s = table.number(date)
-            if time_s is None or not np.isfinite(time_s - start_s):
-                raise InputError(f'{table.path}, line {line}: the event date "{date[:40]}" is not a number.')
-            events.append(text_event(round((time_s - start_s) * rate), marker))
-    return events
+def _in_seconds(path: Path, layout: Layout, times: Array) -> Array | None:
+    """The stamps; None for a column that only counts, beside a stated rate."""
+    if layout.of_day:
+        steps = np.diff(times, prepend=times[0])
+        return times + np.cumsum(np.rint(-steps.clip(max=0) / _HALF_DAY_S)) * _HALF_DAY_S
+    if layout.seconds or times[0] > 1e11:  # Unix time tells its unit by its size.
+        return times * (layout.seconds or 1000.0 ** -round(np.log10(times[0] / 1.7e9) / 3))
+    measured = measure_rate(times)
+    if measured is None or measured >= _SLOWEST_HZ:
+        return times
+    if layout.sample_rate:
+        return times / 1000 if abs(1000 * measured / layout.sample_rate - 1) < RATE_TOLERANCE else None
+    raise InputError(
+        f"{path}: the time column rises by {1 / measured:g} a row, which cannot be seconds. "
+        'If it is milliseconds, call it "time (ms)"; or add a first line "Sample rate = 250".'
+    )

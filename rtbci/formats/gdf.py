@@ -9,17 +9,17 @@ from scipy.ndimage import binary_opening
 
 from rtbci.arrays import Array
 from rtbci.decoding.events import Event
-from rtbci.decoding.matching import is_eeg
 from rtbci.errors import InputError, notice
 from rtbci.formats.gdf_events import LARGEST_CODE, journal_path, read_journal, read_table
-from rtbci.formats.gdf_header import Channel, Header, read_header
-from rtbci.formats.recording import Recording
+from rtbci.formats.gdf_header import Column, Header, read_header
+from rtbci.formats.parsed import Parsed
+from rtbci.intake.channels import Kind, describe
 
 # All EEG at a negative digital minimum for this many samples is missing data; anything shorter is clipping.
 _GAP_SAMPLES = 25
 
 
-def read(path: Path) -> Recording:
+def read(path: Path) -> Parsed:
     """Open a GDF file. Slower channels hold each value until their next one."""
     header = read_header(path)
     present = (path.stat().st_size - header.n_bytes) // header.record_bytes
@@ -33,8 +33,12 @@ def read(path: Path) -> Recording:
         )
     n_samples = n_records * max(channel.per_record for channel in header.channels)
     events = _events(path, header, n_records)
-    reader = partial(_read_samples, path.resolve(), header, n_records)
-    return Recording(path.name, header.sample_rate, [c.label for c in header.channels], n_samples, reader, events)
+    declared = [column.declared for column in header.channels]
+    eeg = [own.kind is Kind.EEG and c.digital_min < 0 for own, c in zip(describe(declared), header.channels)]
+    reader = partial(_read_samples, path.resolve(), header, n_records, eeg)
+    parsed = Parsed(path.name, header.sample_rate, declared, n_samples, reader, events)
+    parsed.merged, parsed.simulated = header.from_rtbci and bool(events), header.simulated
+    return parsed
 
 
 def _events(path: Path, header: Header, n_records: int) -> list[Event]:
@@ -53,12 +57,11 @@ def _events(path: Path, header: Header, n_records: int) -> list[Event]:
     return journal
 
 
-def _read_samples(path: Path, header: Header, n_records: int, start: int, stop: int) -> Array:
+def _read_samples(path: Path, header: Header, n_records: int, eeg: list[bool], start: int, stop: int) -> Array:
     fastest = max(channel.per_record for channel in header.channels)
     first, last = max(start - _GAP_SAMPLES, 0), min(stop + _GAP_SAMPLES, n_records * fastest)
     records, places = np.divmod(np.arange(first, last), fastest)
     signal = np.empty((len(header.channels), last - first))
-    eeg = [is_eeg(channel.label) and channel.digital_min < 0 for channel in header.channels]
     missing = np.full(last - first, any(eeg))
     # Mapped anew for each read, so that pages already read do not count as memory in use.
     with (
@@ -78,7 +81,7 @@ def _read_samples(path: Path, header: Header, n_records: int, start: int, stop: 
     return signal[:, start - first : stop - first]
 
 
-def _digital(data: mmap.mmap, header: Header, n_records: int, channel: Channel, records: Array, places: Array) -> Array:
+def _digital(data: mmap.mmap, header: Header, n_records: int, channel: Column, records: Array, places: Array) -> Array:
     def pick(dtype: str, width: int, skip: int = 0) -> Array:
         shape, at = (n_records, channel.per_record), header.n_bytes + channel.first_byte + skip
         return np.ndarray(shape, dtype, data, at, (header.record_bytes, width))[records, places]

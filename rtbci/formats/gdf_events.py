@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from rtbci.decoding.events import Event
-from rtbci.errors import notice
+from rtbci.errors import InputError, notice
 from rtbci.formats.gdf_header import Header
 
 MAX_EVENTS = 2_000_000
@@ -44,9 +44,11 @@ def read_table(path: Path, header: Header, at: int) -> list[Event]:
             rate, count = struct.unpack_from("<f", head, 4)[0], short
         if count == 0:
             return []
-        if head[0] not in (1, 3, 5, 7) or count > MAX_EVENTS or at + 8 + 6 * count > path.stat().st_size:
+        if head[0] not in (1, 3, 5, 7) or at + 8 + 6 * count > path.stat().st_size:
             notice(f"{path.name}: the event table is truncated or damaged, so the events are missing.")
             return []
+        if count > MAX_EVENTS:
+            raise InputError(f"{path} has {count:,} events; the limit is {MAX_EVENTS:,}.")
         body = file.read(12 * count)
     # A float32 cannot hold every sample rate exactly, and 0 stands for the signal's own.
     stretch = header.sample_rate / rate if 1e-3 < rate < 1e7 else 1.0

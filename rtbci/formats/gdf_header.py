@@ -4,20 +4,25 @@ The person and recording fields are never decoded, so a name in them can reach n
 """
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rtbci.decoding.matching import MAX_CHANNELS, microvolts_per
+from rtbci.decoding.matching import MAX_CHANNELS
 from rtbci.errors import InputError, notice
+from rtbci.intake.channels import Declared
+from rtbci.intake.units import UNIT_NAMES
 
 BLOCK_BYTES = 256
 RECORDING_ID_AT = 88
 RECORD_COUNT_AT = 236
 WRITER = b"rtbci"
 UNFINISHED = WRITER + b" unfinished"
+# rtbci puts a channel's type into the field for its transducer, as "rtbci: eeg" or "rtbci: eeg, unit guessed".
+TYPE_PREFIX, GUESSED = "rtbci: ", ", unit guessed"
+SIMULATED_AT, SIMULATED = RECORDING_ID_AT + 32, b"simulated"
 # ISO 11073 codes: volts, plus a decimal prefix.
 UNIT_CODES = {1e6: 4256, 1e3: 4274, 1.0: 4275, 1e-3: 4276}
 SAMPLE_TYPES = {
@@ -27,10 +32,10 @@ SAMPLE_TYPES = {
 
 
 @dataclass(frozen=True)
-class Channel:
-    """Where a channel's samples lie in each record, and how they become microvolts."""
+class Column:
+    """Where a channel's samples lie in each record, and how they become values in its declared unit."""
 
-    label: str
+    declared: Declared
     sample_type: str
     per_record: int
     first_byte: int
@@ -49,9 +54,10 @@ class Header:
     record_bytes: int
     record_s: float
     sample_rate: float
-    channels: list[Channel]
+    channels: list[Column]
     from_rtbci: bool
     unfinished: bool
+    simulated: bool
 
 
 def read_header(path: Path) -> Header:
@@ -88,6 +94,7 @@ def read_header(path: Path) -> Header:
         channels=channels,
         from_rtbci=fixed[RECORDING_ID_AT:].startswith(WRITER),
         unfinished=fixed[RECORDING_ID_AT:].startswith(UNFINISHED),
+        simulated=fixed[RECORDING_ID_AT:].startswith(WRITER) and fixed[SIMULATED_AT:].startswith(SIMULATED),
     )
 
 
@@ -114,7 +121,7 @@ def _text(field: bytes) -> str:
         return field.decode("latin-1").strip()
 
 
-def _channels(path: Path, data: bytes, count: int, version: float) -> tuple[list[Channel], int]:
+def _channels(path: Path, data: bytes, count: int, version: float) -> tuple[list[Column], int]:
     def column(at: int, dtype: str) -> list[Any]:
         return list(np.frombuffer(data, dtype, count, at * count).tolist())
 
@@ -122,10 +129,11 @@ def _channels(path: Path, data: bytes, count: int, version: float) -> tuple[list
     names, units = column(0, "S16"), column(96, "S8" if old else "S6")
     unit_codes = [0] * count if old else column(102, "<u2")
     limits = zip(column(104, "<f8"), column(112, "<f8"), *(column(at, "<i8" if old else "<f8") for at in (120, 128)))
-    scales = {code: scale for scale, code in UNIT_CODES.items()}
+    coded = {code: UNIT_NAMES[scale] for scale, code in UNIT_CODES.items()}
+    places = np.frombuffer(data, "<f4", 3 * count, 224 * count).reshape(-1, 3).tolist()
     channels, first_byte = [], 0
-    for name, unit, unit_code, (low, high, digital_low, digital_high), per_record, type_code in zip(
-        names, units, unit_codes, limits, column(216, "<u4"), column(220, "<u4")
+    for name, unit, unit_code, (low, high, digital_low, digital_high), per_record, type_code, transducer, sensor in zip(
+        names, units, unit_codes, limits, column(216, "<u4"), column(220, "<u4"), column(16, "S80"), places
     ):
         label = _text(name)
         if per_record == 0:
@@ -141,7 +149,10 @@ def _channels(path: Path, data: bytes, count: int, version: float) -> tuple[list
             offset = low - gain * digital_low
         if not (np.isfinite(gain) and np.isfinite(offset)):
             raise InputError(f'{path} is damaged: channel "{label}" has an empty or endless range of values.')
-        scale = scales.get(unit_code) or microvolts_per(_text(unit)) or 1.0
-        channels.append(Channel(label, sample_type, per_record, first_byte, digital_low, gain * scale, offset * scale))
+        declared = Declared(label, unit=coded.get(unit_code) or _text(unit))
+        if (note := _text(transducer)).startswith(TYPE_PREFIX.strip()):
+            kind, place = note.removeprefix(TYPE_PREFIX.strip()).removesuffix(GUESSED).strip(), tuple(sensor)
+            declared = replace(declared, type=kind, place=place, settled=True, guessed=note.endswith(GUESSED))
+        channels.append(Column(declared, sample_type, per_record, first_byte, digital_low, gain, offset))
         first_byte += per_record * (3 if "24" in sample_type else np.dtype(sample_type).itemsize)
     return channels, first_byte

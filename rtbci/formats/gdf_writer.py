@@ -13,10 +13,22 @@ import numpy as np
 
 from rtbci.arrays import Array
 from rtbci.decoding.events import Event
-from rtbci.decoding.matching import UNIT_NAMES
 from rtbci.formats.gdf_events import pack_table
-from rtbci.formats.gdf_header import BLOCK_BYTES, RECORD_COUNT_AT, RECORDING_ID_AT, UNFINISHED, UNIT_CODES, WRITER
+from rtbci.formats.gdf_header import (
+    BLOCK_BYTES,
+    GUESSED,
+    RECORD_COUNT_AT,
+    RECORDING_ID_AT,
+    SIMULATED,
+    SIMULATED_AT,
+    TYPE_PREFIX,
+    UNFINISHED,
+    UNIT_CODES,
+    WRITER,
+)
 from rtbci.formats.recording import Recording
+from rtbci.intake.channels import Declared
+from rtbci.intake.units import UNIT_NAMES, microvolts_per
 from rtbci.storage import would_overwrite
 
 _UNIX_EPOCH_DAY = 719529
@@ -35,24 +47,24 @@ def write_at(file: FileIO, position: int, data: bytes) -> None:
 class GdfWriter:
     """Appends samples and events to a new file, one sample to a record.
 
-    `microvolts` gives each channel's unit, so that values can be stored exactly as they came.
+    Values are stored exactly as they came; the header says what they are worth.
     """
 
     def __init__(
         self,
         path: Path,
         sample_rate: float,
-        channels: Sequence[str],
+        channels: Sequence[Declared],
         *,
         double: bool = False,
-        microvolts: Sequence[float] | None = None,
+        simulated: bool = False,
     ) -> None:
         self._sample_rate = sample_rate
         self._dtype = np.dtype("<f8" if double else "<f4")
         self._record_bytes = self._dtype.itemsize * len(channels)
         self._events: list[Event] = []
         self.n_samples = 0
-        header = _header(sample_rate, channels, double, microvolts or [1.0] * len(channels))
+        header = _header(sample_rate, channels, double, simulated)
         self._header_bytes = len(header)
         try:
             self._file = FileIO(path, "x")
@@ -98,7 +110,8 @@ class GdfWriter:
 
 def write_gdf(path: Path, recording: Recording) -> None:
     """Save a whole recording."""
-    writer = GdfWriter(path, recording.sample_rate, recording.channels)
+    channels = [channel.in_microvolts() for channel in recording.described]
+    writer = GdfWriter(path, recording.sample_rate, channels, simulated=recording.simulated)
     try:
         for start, block in recording.blocks():
             writer.append(block, recording.events if start == 0 else ())
@@ -106,25 +119,41 @@ def write_gdf(path: Path, recording: Recording) -> None:
         writer.close()
 
 
-def _header(sample_rate: float, channels: Sequence[str], double: bool, microvolts: Sequence[float]) -> bytes:
+def _header(sample_rate: float, channels: Sequence[Declared], double: bool, simulated: bool) -> bytes:
     count = len(channels)
     rate = Fraction(sample_rate).limit_denominator(10_000)
     fixed = bytearray(BLOCK_BYTES)
     fixed[:11] = b"GDF 2.20X X"
     fixed[RECORDING_ID_AT : RECORDING_ID_AT + len(UNFINISHED)] = UNFINISHED
+    fixed[SIMULATED_AT : SIMULATED_AT + len(SIMULATED)] = SIMULATED if simulated else bytes(len(SIMULATED))
     struct.pack_into("<Q", fixed, 168, int((time.time() / 86400 + _UNIX_EPOCH_DAY) * 2**32))
     struct.pack_into("<H", fixed, 184, count + 1)
     struct.pack_into("<qIIH", fixed, RECORD_COUNT_AT, 0, rate.denominator, rate.numerator, count)
+    units, codes, gains = zip(*map(_unit, channels))
     columns = (
-        np.array([label.encode()[:16].decode(errors="ignore").encode() for label in channels], "S16"),
-        np.zeros(count, "S80"),
-        np.array([UNIT_NAMES[scale] for scale in microvolts], "S6"),
-        np.array([UNIT_CODES[scale] for scale in microvolts], "<u2"),
-        np.repeat([-_LIMIT, _LIMIT, -_LIMIT, _LIMIT], count).astype("<f8"),
+        np.array([_cut(own.label, 16) for own in channels], "S16"),
+        np.array([TYPE_PREFIX + own.type + GUESSED * own.guessed for own in channels], "S80"),
+        np.array([_cut(unit, 6) for unit in units], "S6"),
+        np.array(codes, "<u2"),
+        np.outer([-_LIMIT, _LIMIT], gains).astype("<f8"),
+        np.repeat([-_LIMIT, _LIMIT], count).astype("<f8"),
         np.zeros(count, "S68"),
         np.full(3 * count, np.nan, "<f4"),  # Low-pass, high-pass and notch are unknown.
         np.ones(count, "<u4"),
         np.full(count, 17 if double else 16, "<u4"),
-        np.zeros(count, "S32"),
+        np.array([own.place or (0, 0, 0) for own in channels], "<f4"),
+        np.zeros(count, "S20"),
     )
     return bytes(fixed) + b"".join(column.tobytes() for column in columns)
+
+
+def _cut(text: str, n_bytes: int) -> bytes:
+    return text.encode()[:n_bytes].decode(errors="ignore").encode()
+
+
+def _unit(channel: Declared) -> tuple[str, int, float]:
+    """The unit's name and code, and what one value is in that unit."""
+    if not (microvolts := (microvolts_per(channel.unit) or 0) * channel.factor):
+        return channel.unit, 0, 1.0
+    named = microvolts if microvolts in UNIT_CODES else 1.0
+    return UNIT_NAMES[named], UNIT_CODES[named], microvolts / named

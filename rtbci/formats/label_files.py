@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from rtbci.decoding.events import marker_code
 from rtbci.errors import InputError, listing
-from rtbci.formats.tables import is_comment, read_table
+from rtbci.formats.tables import Table, is_comment, is_number, stripped
+from rtbci.intake.words import marker_code
 
 MAX_BYTES = 16 * 2**20
 _MAT_NAMES = ("classlabel", "y_test", "true_y", "labels", "y")
@@ -48,11 +48,11 @@ def _mat_words(path: Path) -> list[tuple[str, str]]:
 
 
 def _text_words(path: Path, classes: dict[str, int]) -> list[tuple[str, str]]:
-    table = read_table(path, MAX_BYTES)
-    rows = [(line, cells) for line, cells in table.rows if not is_comment(cells)]
+    table = Table(path, MAX_BYTES)
+    rows = [(line, cells) for block in table.blocks for line, cells in stripped(block) if not is_comment(cells)]
 
     def is_label(cell: str) -> bool:
-        return table.is_number(cell) or (bool(cell) and _code(cell, classes) is not None)
+        return is_number(cell) or (bool(cell) and _code(cell, classes) is not None)
 
     first = next((i for i, (_, cells) in enumerate(rows) if is_label(next(filter(None, cells), ""))), len(rows))
     header = [title.casefold() for title in rows[first - 1][1]] if first else []

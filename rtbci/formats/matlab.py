@@ -1,4 +1,4 @@
-"""The MAT files of the BCI competitions and of the BNCI Horizon 2020 collection."""
+"""The MAT files of the BCI competitions, of the BNCI Horizon 2020 collection and of OpenViBE's converter."""
 
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,10 @@ from rtbci.arrays import Array
 from rtbci.decoding.events import NEW_RUN, REJECTED, TRIAL_END, TRIAL_START, UNKNOWN_CUE, Event
 from rtbci.errors import InputError, listing, notice
 from rtbci.formats.library_errors import parsing
-from rtbci.formats.recording import MAX_LOADED_BYTES, Recording
+from rtbci.formats.parsed import Parsed, from_array
+from rtbci.formats.recording import MAX_LOADED_BYTES
+from rtbci.intake.channels import Declared
+from rtbci.intake.markers import Marker
 from rtbci.text import check_file
 
 MAX_BYTES = 2**30
@@ -32,7 +35,7 @@ def load_variables(path: Path) -> dict[str, Any]:
         return {name: value for name, value in loadmat(path, simplify_cells=True).items() if name[:2] != "__"}
 
 
-def read(path: Path, part: str = "") -> Recording:
+def read(path: Path, part: str = "") -> Parsed:
     """Join the file's trials or runs end to end. Trials without a class get the cue 783."""
     variables = load_variables(path)
     with parsing(path, "a competition MAT file"):
@@ -44,15 +47,31 @@ def read(path: Path, part: str = "") -> Recording:
         if "data" in variables:
             runs = variables["data"]
             return _bnci(path, [runs] if isinstance(runs, dict) else list(runs))
-    raise InputError(f"{path} has no signal in it: neither x_train, x_test nor data is among {listing(variables)}.")
+        if {"samples", "samplingFreq"} <= set(variables):
+            return _openvibe(path, variables)
+    raise InputError(
+        f"{path} has no signal in it: none of x_train, x_test, data and samples is among {listing(variables)}."
+    )
 
 
-def _recording(path: Path, rate: float, pieces: list[Array], events: list[Event]) -> Recording:
+def _recording(path: Path, rate: float, pieces: list[Array], events: list[Event]) -> Parsed:
     signal = np.concatenate(pieces).T
-    return Recording.from_signal(path.name, rate, _LABELS.get(len(signal), [""] * len(signal)), signal, events)
+    channels = [Declared(label) for label in _LABELS.get(len(signal), [""] * len(signal))]
+    return Parsed(path.name, rate, channels, signal.shape[1], from_array(signal), events)
 
 
-def _set_iii(path: Path, variables: dict[str, Any], parts: list[str]) -> Recording:
+def _openvibe(path: Path, variables: dict[str, Any]) -> Parsed:
+    signal, rate = np.reshape(variables["samples"], (len(variables["samples"]), -1)).T, float(variables["samplingFreq"])
+    labels = [*map(str, np.ravel(variables.get("channelNames", []))), *[""] * len(signal)][: len(signal)]
+    stamps = np.ravel(variables.get("sampleTime", np.arange(signal.shape[1]) / rate)).astype(float)
+    if len(stamps) != signal.shape[1]:
+        raise InputError(f"{path} has {signal.shape[1]} samples, but {len(stamps)} times in sampleTime.")
+    stimulations = np.reshape(variables.get("stims", []), (-1, 3)).tolist()
+    markers = [Marker(time_s, f"{code:.0f}", duration_s, "stims") for time_s, code, duration_s in stimulations]
+    return Parsed(path.name, rate, [*map(Declared, labels)], len(stamps), from_array(signal), [], stamps, markers)
+
+
+def _set_iii(path: Path, variables: dict[str, Any], parts: list[str]) -> Parsed:
     pieces: list[Array] = []
     events, start = [], 0
     for part in parts:
@@ -66,7 +85,7 @@ def _set_iii(path: Path, variables: dict[str, Any], parts: list[str]) -> Recordi
     return _recording(path, _SET_III_RATE_HZ, pieces, events)
 
 
-def _bnci(path: Path, runs: list[dict[str, Any]]) -> Recording:
+def _bnci(path: Path, runs: list[dict[str, Any]]) -> Parsed:
     rate, n_channels = float(runs[0]["fs"]), runs[0]["X"].shape[1]
     if n_channels not in _CUE_DELAY_S:
         notice(f"{path.name} is neither set 2a nor 2b, so each trial's start is taken as its cue.")

@@ -2,15 +2,17 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding import matching as labels
-from rtbci.decoding.events import Event, TriggerChannel
+from rtbci.decoding.events import Event
+from rtbci.decoding.matching import MAX_CHANNELS, MAX_RATE_HZ
 from rtbci.errors import InputError
+from rtbci.intake.channels import Channel, Declared, describe
 from rtbci.text import printable
 
 MAX_SAMPLES = 2**32 - 1
@@ -18,44 +20,61 @@ MAX_LOADED_BYTES = 4 * 2**30
 _BLOCK_VALUES = 2**20
 
 
+def check_shape(name: str, n_channels: int, n_samples: int) -> None:
+    """Refuse a signal that is empty or beyond the limits."""
+    if n_samples <= 0 or not n_channels:
+        raise InputError(f"{name} has no signal in it.")
+    if n_channels > MAX_CHANNELS:
+        raise InputError(f"{name} has {n_channels} channels; the limit is {MAX_CHANNELS}.")
+    if n_samples > MAX_SAMPLES:
+        raise InputError(f"{name} has {n_samples} samples a channel; the limit is {MAX_SAMPLES}.")
+
+
+def check_rate(name: str, sample_rate: float) -> None:
+    """Refuse a rate beyond the limits."""
+    if not 0.01 <= sample_rate <= MAX_RATE_HZ:
+        raise InputError(f"{name} has a sample rate of {sample_rate:g} Hz; 0.01 to 100000 Hz is allowed.")
+
+
+@dataclass(eq=False, repr=False)
 class Recording:
     """Channels in microvolts, and their events in order of time.
 
     Samples stay on disk until they are asked for: `read` and `blocks` take little memory for a file of any size.
-    Missing samples are NaN. Channels that are no voltage keep their own unit.
+    Missing samples are NaN. Channels that are no voltage keep their own unit. `original_channels` are the file's own
+    labels, whatever the user calls them; `missing_markers` says why markers that the file has are not among `events`.
     """
 
-    def __init__(
-        self,
-        name: str,
-        sample_rate: float,
-        channels: Sequence[str | None],
-        n_samples: int,
-        read: Callable[[int, int], Array],
-        events: Iterable[Event] = (),
-    ) -> None:
-        if n_samples <= 0 or not channels:
-            raise InputError(f"{name} has no signal in it.")
-        if len(channels) > labels.MAX_CHANNELS:
-            raise InputError(f"{name} has {len(channels)} channels; the limit is {labels.MAX_CHANNELS}.")
-        if n_samples > MAX_SAMPLES:
-            raise InputError(f"{name} has {n_samples} samples a channel; the limit is {MAX_SAMPLES}.")
-        if not 0.01 <= sample_rate <= labels.MAX_RATE_HZ:
-            raise InputError(f"{name} has a sample rate of {sample_rate:g} Hz; 0.01 to 100000 Hz is allowed.")
-        self.name = name
-        self.sample_rate = float(sample_rate)
-        self.channels = labels.tidy(channels)
-        self.n_samples = int(n_samples)
-        self._read = read
-        found = sorted(events, key=lambda event: event.sample) or self._trigger_events()
-        self.events = [event if event.sample >= 0 else event._replace(sample=0) for event in found]
+    name: str
+    sample_rate: float
+    described: list[Channel]
+    n_samples: int
+    reader: Callable[[int, int], Array]
+    events: list[Event] = field(default_factory=list)
+    original_channels: list[str] = field(default_factory=list)
+    missing_markers: str = ""
+    simulated: bool = False
+
+    def __post_init__(self) -> None:
+        check_shape(self.name, len(self.described), self.n_samples)
+        check_rate(self.name, self.sample_rate)
+        self.sample_rate, self.n_samples = float(self.sample_rate), int(self.n_samples)
+        self.channels = [channel.label for channel in self.described]
+        self.original_channels = self.original_channels or self.channels
+        ordered = sorted(self.events, key=lambda event: event.sample)
+        self.events = [event if event.sample >= 0 else event._replace(sample=0) for event in ordered]
 
     @classmethod
     def from_signal(
-        cls, name: str, sample_rate: float, channels: Sequence[str | None], signal: Array, events: Iterable[Event] = ()
+        cls, name: str, sample_rate: float, channels: Sequence[str], signal: Array, events: Iterable[Event] = ()
     ) -> Self:
-        """Wrap an array shaped (channels, samples)."""
-        return cls(name, sample_rate, channels, signal.shape[1], lambda a, b: signal[:, a:b].astype(float), events)
+        """Wrap an array of microvolts shaped (channels, samples)."""
+        described = describe([Declared(label, unit="uV") for label in channels])
+        return cls(name, sample_rate, described, signal.shape[1], lambda a, b: signal[:, a:b].astype(float), [*events])
+
+    def with_events(self, events: Iterable[Event], name: str = "") -> Self:
+        """The same signal with other events."""
+        return replace(self, events=list(events), name=name or self.name)
 
     @property
     def duration_s(self) -> float:
@@ -81,7 +100,7 @@ class Recording:
     def read(self, start: int, stop: int) -> Array:
         """The samples from `start` up to `stop`."""
         start, stop = max(start, 0), min(stop, self.n_samples)
-        return self._read(start, stop) if start < stop else np.empty((len(self.channels), 0))
+        return self.reader(start, stop) if start < stop else np.empty((len(self.channels), 0))
 
     def blocks(self) -> Iterator[tuple[int, Array]]:
         """The whole signal in pieces of a few megabytes, each with the number of its first sample."""
@@ -97,12 +116,7 @@ class Recording:
             "n_channels": len(self.channels),
             "duration_s": self.duration_s,
             "channels": self.channels,
+            "kinds": [str(channel.kind) for channel in self.described],
+            "units": [channel.unit for channel in self.described],
             "events": Counter(printable(e.text) or str(e.code) for e in sorted(self.events, key=lambda e: e.code)),
         }
-
-    def _trigger_events(self) -> list[Event]:
-        row = next((i for i, label in enumerate(self.channels) if labels.is_trigger(label)), None)
-        if row is None:
-            return []
-        trigger = TriggerChannel()
-        return [event for start, block in self.blocks() for event in trigger.events(block[row], start)]

@@ -3,61 +3,94 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
+import numpy as np
+
+from rtbci.arrays import Array
 from rtbci.errors import InputError
-from rtbci.text import read_text
+from rtbci.text import text_blocks
 
 _MISSING = ("", "na", "n/a", "#n/a", "null", "none")
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
+_MISSING_CELL = re.compile(rf"^[ \t]*({'|'.join(_MISSING[1:])})?[ \t]*$", re.IGNORECASE | re.MULTILINE)
+# A line's number and its cells.
+Row = tuple[int, list[str]]
 
 
-@dataclass(frozen=True)
 class Table:
-    """`rows` holds each line that is not blank, as its number and its cells."""
+    """The lines of a file that are not blank, split at the separator that most of them have.
 
-    path: Path
-    rows: list[tuple[int, list[str]]]
-    separator: str
+    `blocks` yields them about a megabyte at a time, and can be gone through once.
+    """
 
-    def number(self, cell: str) -> float | None:
-        """The cell's value; NaN if it is empty; None if it is no number."""
+    def __init__(self, path: Path, max_bytes: int) -> None:
+        self.path = path
+        lines = _filled_lines(path, max_bytes)
+        first = next(lines, None)
+        if first is None:
+            raise InputError(f"{path} is empty.")
+        self.separator = _separator([line for _, line in first[-200:]])
+        self.blocks = map(self._split, chain([first], lines))
+
+    def _split(self, filled: list[tuple[int, str]]) -> list[Row]:
+        if self.separator == " ":
+            return [(number, line.split()) for number, line in filled]
         try:
-            return float(cell)
-        except ValueError:
-            if cell.casefold() in _MISSING:
-                return float("nan")
-        try:
-            return float(cell.removeprefix("'").replace("\u2212", "-").replace(",", "."))
-        except ValueError:
-            return None
+            return [
+                (number, self._unquote(line) if '"' in line else line.split(self.separator)) for number, line in filled
+            ]
+        except csv.Error as error:
+            raise InputError(f"{self.path} is not a table: {error}.") from None
 
-    def is_number(self, cell: str) -> bool:
-        """Whether the cell is filled with a number."""
-        return cell.casefold() not in _MISSING and self.number(cell) is not None
+    def _unquote(self, line: str) -> list[str]:
+        return next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+
+
+def stripped(rows: Sequence[Row]) -> list[Row]:
+    """The rows without the spaces around their cells."""
+    return [(line, [cell.strip() for cell in cells]) for line, cells in rows]
+
+
+def number(cell: str) -> float | None:
+    """The cell's value; NaN if it is empty; None if it is no number."""
+    values = numbers([cell])
+    return None if values is None else float(values[0])
+
+
+def numbers(cells: Sequence[str]) -> Array | None:
+    """The values of a column, converted at once; None if a cell is no number."""
+    try:
+        return np.array(cells, float)
+    except ValueError:
+        text = "\n".join(cells).replace("\u2212", "-").replace(",", ".").replace("\n'", "\n").removeprefix("'")
+    try:
+        return np.array(_MISSING_CELL.sub("nan", text).split("\n"), float)
+    except ValueError:
+        return None
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is filled with a number."""
+    return cell.strip().casefold() not in _MISSING and number(cell) is not None
 
 
 def is_comment(cells: list[str]) -> bool:
     """Whether a row begins with # or %. A spreadsheet's #N/A or #DIV/0! is a cell: skipping it would lose a row."""
-    return cells[0].startswith(("#", "%")) and not _SPREADSHEET_ERROR.fullmatch(cells[0])
+    first = cells[0].strip()
+    return first.startswith(("#", "%")) and not _SPREADSHEET_ERROR.fullmatch(first)
 
 
-def read_table(path: Path, max_bytes: int) -> Table:
-    """Split a file into cells, at the separator that most of its lines have."""
-    lines = read_text(path, max_bytes).replace("\u200b", "").split("\n")
-    filled = [(n, line) for n, line in enumerate(lines, 1) if line.strip(' \t;,|"') and not re.match("sep=.$", line)]
-    if not filled:
-        raise InputError(f"{path} is empty.")
-    separator = _separator([line for _, line in filled[-200:]])
-    if separator == " ":
-        return Table(path, [(n, line.split()) for n, line in filled], separator)
-    try:
-        split = (next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for _, line in filled)
-        return Table(path, [(n, [cell.strip() for cell in cells]) for (n, _), cells in zip(filled, split)], separator)
-    except csv.Error as error:
-        raise InputError(f"{path} is not a table: {error}.") from None
+def _filled_lines(path: Path, max_bytes: int) -> Iterator[list[tuple[int, str]]]:
+    first = 1
+    for block in text_blocks(path, max_bytes):
+        lines = enumerate(block.replace("\u200b", "").split("\n"), first)
+        first += block.count("\n")
+        if filled := [(n, line) for n, line in lines if line.strip(' \t;,|"') and (line[:4], len(line)) != ("sep=", 5)]:
+            yield filled
 
 
 def _separator(lines: list[str]) -> str:

@@ -1,5 +1,7 @@
-"""EDF, BDF, BrainVision and FIF, read by MNE."""
+"""EDF, BDF, BrainVision, EEGLAB and FIF, read by MNE; and MNE's own Raw."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -7,76 +9,73 @@ import mne
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.events import NEW_RUN, Event, text_event
-from rtbci.decoding.matching import MAX_CHANNELS, microvolts_per
-from rtbci.errors import InputError, notice
+from rtbci.decoding.events import NEW_RUN, Event
+from rtbci.errors import InputError
+from rtbci.formats import edf
 from rtbci.formats.library_errors import parsing
-from rtbci.formats.recording import Recording
+from rtbci.formats.parsed import Parsed
+from rtbci.intake.channels import Declared
+from rtbci.intake.words import text_event
 
-_KINDS = {".edf": "EDF", ".bdf": "BDF", ".vhdr": "BrainVision"}
+_KINDS = {".edf": "EDF", ".bdf": "BDF", ".vhdr": "BrainVision", ".set": "EEGLAB"}
+# MNE converts these EDF units to volts. It leaves any other as it is, but calls that volts too.
+_CONVERTED = ("uV", "µV", "\x83ÊV", "mV")
+_GAPS = ("New Segment", "EDGE boundary", "boundary")
+_SAID_ELSEWHERE = "BAD boundary"
 
 
-def read(path: Path) -> Recording:
+def read(path: Path) -> Parsed:
     """Open the file without loading its samples."""
     kind = _KINDS.get(path.suffix.lower(), "FIF")
     with parsing(path, kind):
-        units = _check_edf(path, 2 if kind == "EDF" else 3) if kind in ("EDF", "BDF") else {}
-        options = {"encoding": "latin1"} if units else {}
+        own = edf.inspect(path, 2 if kind == "EDF" else 3) if kind in ("EDF", "BDF") else None
+        options = {"encoding": "latin1", "exclude": own.hidden} if own else {}
         raw = mne.io.read_raw(path.resolve(), verbose="error", **options)
-        scales = np.array([[_microvolts(channel, units)] for channel in raw.info["chs"]])
+        parsed = from_raw(raw, path, kind, own.units if own else ())
+        return _with_records(parsed, own) if own else parsed
+
+
+def from_raw(raw: Any, path: Path, kind: str = "FIF", edf_units: Sequence[str] = ()) -> Parsed:
+    """Only FIF declares EEG: in the other formats, that is MNE's word for any channel that it cannot tell."""
+    channels, factors = [], []
+    units = edf_units if len(edf_units) == len(raw.ch_names) else ["uV"] * len(raw.ch_names)
+    for channel, mne_type, unit in zip(raw.info["chs"], raw.get_channel_types(), units):
+        in_volts = channel["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V and mne_type != "stim"
+        converted, told = in_volts and unit in _CONVERTED, mne_type != "eeg"
+        x, y, z = channel["loc"][:3].tolist()
+        unit = "uV" if converted else unit.strip(" \0") if in_volts else ""
+        label = channel["ch_name"].strip(" \0")
+        declared_type = mne_type if told or kind == "FIF" else ""
+        channels.append(Declared(label, declared_type, unit, 1.0, None if told else (x, y, z), told))
+        factors.append([1e6 if converted else 1.0])
 
     def samples(start: int, stop: int) -> Array:
         with parsing(path, kind):
-            return np.asarray(raw.get_data(start=start, stop=stop, verbose="error") * scales)
+            return np.asarray(raw.get_data(start=start, stop=stop, verbose="error") * factors)
 
-    return Recording(path.name, raw.info["sfreq"], raw.ch_names, raw.n_times, samples, _events(raw))
-
-
-def _microvolts(channel: dict[str, Any], edf_units: dict[str, str]) -> float:
-    constants = mne.io.constants.FIFF
-    if channel["unit"] != constants.FIFF_UNIT_V or channel["kind"] == constants.FIFFV_STIM_CH:
-        return 1.0
-    # MNE converts the spellings below to volts. It leaves any other unit as it is, but calls that volts too.
-    unit = edf_units.get(channel["ch_name"], "uV")
-    return 1e6 if unit in ("uV", "µV", "\x83ÊV", "mV") else microvolts_per(unit) or 1.0
+    return Parsed(path.name, raw.info["sfreq"], channels, raw.n_times, samples, _events(raw))
 
 
 def _events(raw: Any) -> list[Event]:
     rate, events = raw.info["sfreq"], []
     for note in raw.annotations:
         sample, text = round((note["onset"] - raw.first_time) * rate), str(note["description"])
-        if text.startswith(("New Segment", "EDGE boundary")):
+        if text.startswith(_GAPS):
             events += [Event(sample, NEW_RUN)] if sample else []
-        else:
+        elif text != _SAID_ELSEWHERE:
             events.append(text_event(sample, text, round(note["duration"] * rate)))
     return events
 
 
-def _check_edf(path: Path, sample_bytes: int) -> dict[str, str]:
-    """Compare the file's size with its header, which MNE does not; return each channel's unit."""
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        fixed = file.read(256)
-        count, n_records = int(fixed[252:256]), int(fixed[236:244])
-        if not 0 < count <= MAX_CHANNELS:
-            raise InputError(f"{path} declares {count} channels; 1 to {MAX_CHANNELS} are allowed.")
-        fields = file.read(256 * count).decode("latin-1")
-        data = file.read(2**22)
-    if len(fields) < 256 * count:
-        raise InputError(f"{path} is truncated: it ends inside its header.")
-
-    def column(at: int, width: int) -> list[str]:
-        return [fields[at * count + width * i :][:width].strip() for i in range(count)]
-
-    record_bytes = sample_bytes * sum(int(n) for n in column(216, 8))
-    surplus = size - 256 * (count + 1) - n_records * record_bytes
-    if size - 256 * (count + 1) < record_bytes:
-        raise InputError(f"{path} has no signal in it: it ends before its first samples.")
-    if n_records > 0 and surplus > 0 and data.count(b"\n") == data.count(b"\r\n") > 0:
-        raise InputError(
-            f"{path} is damaged: it has {surplus} bytes more than its header declares, because its line endings "
-            "were converted as if it were text (by Git or FTP, for example). Copy the original again as binary."
-        )
-    if n_records > 0 and surplus < 0:
-        notice(f"{path.name} is truncated: {-surplus} bytes are missing, and the rest was read.")
-    return dict(zip(column(0, 16), column(96, 8)))
+def _with_records(parsed: Parsed, own: edf.Edf) -> Parsed:
+    """MNE joins the records of EDF+D as if no time lay between them."""
+    rate, onsets = parsed.sample_rate or 1.0, own.onsets_s
+    if own.discontinuous and len(onsets):
+        if not np.isfinite(onsets).all() or parsed.n_samples % len(onsets):
+            raise InputError(f"{parsed.name} is discontinuous (EDF+D), but not every record says when it began.")
+        stamps = (onsets[:, None] + np.arange(parsed.n_samples // len(onsets)) / rate).ravel()
+        return replace(parsed, events=[], stamps=stamps, markers=own.markers, exact=True)
+    start_s = np.nan_to_num(onsets[0]) if len(onsets) else 0.0
+    events = [text_event(round((m.stamp - start_s) * rate), m.text, round(m.duration_s * rate)) for m in own.markers]
+    events = [Event(e.sample, NEW_RUN) if e.text.startswith(_GAPS) else e for e in events if e.text != _SAID_ELSEWHERE]
+    return replace(parsed, events=[event for event in events if event.sample <= parsed.n_samples])

@@ -3,76 +3,70 @@
 import logging
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element
 
 import numpy as np
 import pyxdf
 
-from rtbci.arrays import Array
-from rtbci.decoding.events import NEW_RUN, Event, text_event
-from rtbci.decoding.matching import microvolts_per
 from rtbci.errors import InputError, listing, notice
 from rtbci.formats.library_errors import parsing
-from rtbci.formats.recording import Recording
+from rtbci.formats.parsed import Parsed, from_array
+from rtbci.intake.headers import StreamHeader, carries_markers, carries_signal, likeliest_eeg, parse_header
+from rtbci.intake.markers import MarkerStream
 from rtbci.text import check_file
 
 MAX_BYTES = 2**31
-_GAP_S = 1.0
-Stream = dict[str, Any]
+_MOST_MARKERS_A_SECOND = 50
 
 
-def read(path: Path, stream_name: str = "") -> Recording:
-    """Open the file's EEG stream, with the markers of all its marker streams."""
+def read(path: Path, stream_name: str = "") -> Parsed:
+    """The file's EEG stream, with the markers of all its marker streams."""
     check_file(path, MAX_BYTES)
     logging.getLogger("pyxdf").setLevel(logging.CRITICAL)
     with parsing(path, "XDF"):
-        everything = pyxdf.load_xdf(path)[0]
-        streams = [stream for stream in everything if len(stream["time_stamps"])]
-        if empty := [_field(stream, "name") for stream in everything if not len(stream["time_stamps"])]:
+        # pyxdf would draw one straight line through the stamps, across any gap of under 500 samples.
+        everything = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
+        streams = [(parse_header(_element("info", own["info"])), own) for own in everything]
+        if empty := [header.name for header, own in streams if not len(own["time_stamps"])]:
             notice(f"{path.name}: these streams have no signal in them: {listing(empty)}.")
-        eeg = _choose(path, [stream for stream in streams if not _is_markers(stream)], stream_name)
+        streams = [(header, own) for header, own in streams if len(own["time_stamps"])]
+        chosen = _choose(path, [header for header, _ in streams], stream_name)
+        eeg = next(own for header, own in streams if header is chosen)
         if "footer" not in eeg:
             notice(f"{path.name} is truncated or was not closed; what is there was read.")
-        stamps, rate = eeg["time_stamps"], float(_field(eeg, "nominal_srate"))
-        events = [Event(int(i) + 1, NEW_RUN) for i in np.flatnonzero(np.diff(stamps) > _GAP_S + 1 / rate)]
-        for stream in filter(_is_markers, streams):
-            events += _markers(stream, stamps, rate)
-        scales = [[microvolts_per(unit) or 1.0] for unit in _channel_fields(eeg, "unit")]
-        signal = np.asarray(eeg["time_series"]).T * np.array(scales)
-        return Recording.from_signal(path.name, rate, _channel_fields(eeg, "label"), signal, events)
+        stamps, markers = np.asarray(eeg["time_stamps"], float), []
+        for header, own in streams:
+            if header is not chosen and carries_markers(header):
+                found = MarkerStream(header).markers(own["time_series"], np.asarray(own["time_stamps"]))
+                if len(found) > _MOST_MARKERS_A_SECOND * max(np.ptp(own["time_stamps"]), 10):
+                    notice(f'{path.name}: "{header.name}" changes all the time, so it gives no markers.')
+                else:
+                    markers += found
+        read_values = from_array(np.asarray(eeg["time_series"]).T)
+    parsed = Parsed(path.name, chosen.sample_rate, chosen.channels, len(stamps), read_values, [], stamps, markers)
+    parsed.speed, parsed.exact, parsed.simulated = chosen.speed, chosen.exact, chosen.simulated
+    return parsed
 
 
-def _field(stream: Stream, name: str) -> str:
-    return str((stream["info"].get(name) or [""])[0] or "")
+def _element(tag: str, content: Any) -> Element:
+    """Back to the XML that pyxdf made into lists and dicts."""
+    element = Element(tag)
+    if isinstance(content, dict):
+        element.extend(
+            _element(name, own) for name, items in content.items() if isinstance(items, list) for own in items
+        )
+    elif isinstance(content, str):
+        element.text = content
+    return element
 
 
-def _channel_fields(stream: Stream, name: str) -> list[str]:
-    count = int(_field(stream, "channel_count"))
-    try:
-        found = [(c.get(name) or [""])[0] or "" for c in stream["info"]["desc"][0]["channels"][0]["channel"]]
-    except (LookupError, TypeError, AttributeError):
-        found = []
-    return (found + [""] * count)[:count]
-
-
-def _is_markers(stream: Stream) -> bool:
-    return _field(stream, "channel_format") == "string" or float(_field(stream, "nominal_srate")) == 0
-
-
-def _choose(path: Path, signals: list[Stream], name: str) -> Stream:
+def _choose(path: Path, headers: list[StreamHeader], name: str) -> StreamHeader:
+    signals = [header for header in headers if carries_signal(header)]
     if not signals:
         raise InputError(f"{path} has no signal in it: none of its streams has regular samples.")
-    if name:
-        fitting = [stream for stream in signals if _field(stream, "name") == name]
-    else:
-        fitting = [s for s in signals if _field(s, "type").lower() in ("eeg", "signal")] or signals
+    fitting = likeliest_eeg([header for header in signals if header.name == name or not name])
+    fitting = [header for header in fitting if header.type.lower() in ("eeg", "signal")] or fitting
     if len(fitting) != 1:
-        names = listing(_field(stream, "name") for stream in signals)
+        names = listing(header.name for header in signals)
         raise InputError(f"{path} has these signal streams: {names}. Choose one as {path.name}::NAME.")
     return fitting[0]
-
-
-def _markers(stream: Stream, stamps: Array, rate: float) -> list[Event]:
-    times = np.asarray(stream["time_stamps"])
-    samples = np.searchsorted(stamps, times - 0.5 / rate)
-    inside = (times >= stamps[0] - 0.5 / rate) & (times <= stamps[-1] + 0.5 / rate)
-    return [text_event(int(samples[i]), str(stream["time_series"][i][0])) for i in np.flatnonzero(inside)]

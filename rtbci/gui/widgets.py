@@ -20,7 +20,7 @@ from PyQt6.QtWidgets import (
     QWidget,
 )
 
-from rtbci.errors import InputError, explain, log
+from rtbci.errors import InputError, explain, log, without_flags
 
 # In `row` and `column`: a gap that takes the room left over.
 STRETCH = None
@@ -175,5 +175,5 @@ class Window(QWidget):
             QTimer.singleShot(0, lambda: self)
 
     def _show_notices(self) -> None:
-        self.banner.setText("\n".join(self._notices.messages.copy()))
+        self.banner.setText("\n".join(map(without_flags, self._notices.messages.copy())))
         self.banner.setVisible(bool(self._notices.messages))

@@ -23,7 +23,7 @@ def health(loop: LiveLoop) -> Health:
     """How the loop is doing now."""
     recorder = loop.recorder
     recording = (recorder.problem or f"Recording to {recorder.path.name}") if recorder else "Not recording"
-    if not (loop.stream and loop.timeline and loop.layout):
+    if not (loop.stream and loop.inflow and loop.layout):
         wanted = f'stream "{loop.options.name}"' if loop.options.name else "an EEG stream"
         return Health(False, f"Waiting for {wanted}", "", "", recording)
     if not loop.has_signal:
@@ -34,9 +34,8 @@ def health(loop: LiveLoop) -> Health:
     headline = "Receiving" if state is None else state.label.capitalize()
     if state is State.SIGNAL_LOST:
         headline = "Signal lost. A channel is flat or missing."
-    source = (
-        f"{loop.stream.name}\n{len(loop.labels)} channels, {loop.timeline.measured_rate or loop.sample_rate:.0f} Hz"
-    )
+    rate = loop.inflow.rhythm.measured_rate or loop.sample_rate
+    source = f"{loop.stream.name}\n{len(loop.labels)} channels, {rate:.0f} Hz"
     timing = []
     if loop.output and loop.output.latencies_s:
         timing.append(f"latency {1000 * np.median(loop.output.latencies_s.copy()):.0f} ms")

@@ -2,26 +2,28 @@
 
 import threading
 from collections import deque
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding import matching as channels
-from rtbci.decoding.events import ADAPT, FREEZE, NEW_RUN, Event, TriggerChannel
+from rtbci.decoding.events import ADAPT, FREEZE, Event
+from rtbci.dsp.amplitude import TYPICAL_UV
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError, listing, notice
-from rtbci.intake.timeline import Timeline
+from rtbci.intake.arrivals import STALL_S
+from rtbci.intake.channels import Channel, Kind, corrected, describe, rows_of, scales
+from rtbci.intake.headers import StreamHeader
+from rtbci.intake.inflow import Chunk, Inflow
+from rtbci.intake.markers import Marker
+from rtbci.intake.unit_check import UnitCheck
 from rtbci.live.output import Output
 from rtbci.live.recorder import Recorder, SignalLayout, check_free
-from rtbci.live.units import UnitCheck
 from rtbci.streams.discovery import now
-from rtbci.streams.inlets import Description
 from rtbci.streams.receiver import Receiver
 
-STALL_S = 0.4
 RECENT_S = 5.0
 _PULL_S = 0.04
 _DRAIN_S = 2.0  # On stopping, a backlog still belongs in the recording.
@@ -37,6 +39,7 @@ class StreamOptions:
     channel_names: Sequence[str] | None = None
     microvolts: float | None = None
     sample_rate: float | None = None
+    kinds: Mapping[int, Kind] | None = None
 
 
 class LiveLoop:
@@ -49,11 +52,13 @@ class LiveLoop:
         self, options: StreamOptions, output: Output | None = None, record: Path | None = None, adapting: bool = True
     ) -> None:
         self.options, self.output = options, output
-        self.stream: Description | None = None
+        self.stream: StreamHeader | None = None
+        self.channels: list[Channel] = []
+        self.original_labels: list[str] = []
         self.labels: list[str] = []
         self.sample_rate = 0.0
         self.layout: SignalLayout | None = None
-        self.timeline: Timeline | None = None
+        self.inflow: Inflow | None = None
         self.units: UnitCheck | None = None
         self.recorder: Recorder | None = None
         self.error: Exception | None = None
@@ -62,12 +67,10 @@ class LiveLoop:
         self._record_to: Path | None = None
         if record:
             self.record(record)
-        self._own_markers: deque[tuple[float, str]] = deque()
-        self._held: list[tuple[Array, Array, list[Event]]] = []
+        self._own_markers: deque[Marker] = deque()
         self._recent: deque[Array] = deque()
         self._recent_samples = self._processed = 0
         self._scale: Array | None = None
-        self._trigger: tuple[int, TriggerChannel] | None = None
         self._arrival = self._heartbeat = self._clock_s = 0.0
         self._stopping = threading.Event()
         self.receiver = Receiver(options.name, options.markers, self._accept)
@@ -77,13 +80,18 @@ class LiveLoop:
     @property
     def has_signal(self) -> bool:
         """Whether samples are arriving."""
-        return self.layout is not None and now() - self._arrival < STALL_S
+        return self.layout is not None and now() - self._arrival < self.stall_s
+
+    @property
+    def stall_s(self) -> float:
+        """The silence after which the signal counts as lost."""
+        return self.inflow.rhythm.stall_s if self.inflow else STALL_S
 
     def clock_s(self) -> float:
         """Seconds of signal so far, running on smoothly between chunks, and standing still in a stall."""
-        if self.stream and self.timeline:
-            since = min(now() - self._arrival, STALL_S) * self.stream.speed
-            self._clock_s = max(self._clock_s, self.timeline.n_samples / self.sample_rate + min(since, STALL_S))
+        if self.stream and self.inflow:
+            since = min(now() - self._arrival, self.stall_s) * self.stream.speed
+            self._clock_s = max(self._clock_s, self.inflow.n_samples / self.sample_rate + min(since, self.stall_s))
         return self._clock_s
 
     def recent(self) -> Array:
@@ -95,7 +103,7 @@ class LiveLoop:
 
     def mark(self, code: int, stamp: float) -> None:
         """Put a marker of our own into the recording, and before the decoder."""
-        self._own_markers.append((stamp, str(code)))
+        self._own_markers.append(Marker(stamp, str(code), source="rtbci"))
 
     def record(self, path: Path) -> None:
         """Record from the next sample on."""
@@ -116,18 +124,24 @@ class LiveLoop:
         self._thread.join()
         self.receiver.close()
 
-    def _accept(self, stream: Description) -> None:
-        source = f'Stream "{stream.name}"'
-        self.labels = channels.rename(stream.labels, self.options.channel_names, source)
+    def _accept(self, stream: StreamHeader) -> None:
+        source, own, output = f'Stream "{stream.name}"', describe(stream.channels), self.output
+        self.original_labels, names = [channel.label for channel in own], self.options.channel_names
+        if output and not names and self.original_labels == output.profile.setup.original_channels:
+            names = output.profile.channels
+        self.channels = corrected(own, names, source, self.options.kinds)
+        self.labels = [channel.label for channel in self.channels]
         self.sample_rate = self.options.sample_rate or stream.sample_rate
-        if self.output:
-            self.output.connect(self.labels, self.sample_rate, source)
-            if self.sample_rate != (wanted := self.output.profile.sample_rate):
+        rows, expected_uv = rows_of(self.channels, Kind.EEG), TYPICAL_UV
+        if output:
+            output.connect(self.labels, self.sample_rate, source)
+            if self.sample_rate != (wanted := output.profile.sample_rate):
                 notice(f"{source} has {self.sample_rate:g} Hz and is resampled to the profile's {wanted:g} Hz.")
-        self.units = UnitCheck(stream, self.labels, self.sample_rate, self.output.profile if self.output else None)
-        triggers = [row for row, label in enumerate(self.labels) if channels.is_trigger(label)]
-        self._trigger = (triggers[0], TriggerChannel()) if triggers else None
-        self.timeline, self.stream = Timeline(stream.name, self.sample_rate, stream.speed), stream
+            rows, expected_uv = output.profile.rows_in(self.labels, source), output.profile.setup.amplitude_uv
+            vouched = {row: Kind.EEG for row in rows if self.channels[row].assumed}
+            self.channels = corrected(self.channels, None, source, vouched)
+        self.units = UnitCheck(source, rows, self.sample_rate, expected_uv)
+        self.inflow, self.stream = Inflow(source, stream, self.channels, self.sample_rate), stream
 
     def _run(self) -> None:
         try:
@@ -136,67 +150,65 @@ class LiveLoop:
                     self._take(*chunk)
                 elif self.receiver.error:
                     raise self.receiver.error
-                elif self.output and now() - self._arrival > STALL_S and now() >= self._heartbeat:
-                    self._heartbeat = max(self._heartbeat + HOP_S, now() + HOP_S - _PULL_S)
-                    self.output.send_lost()
+                else:
+                    self._wait()
             drain_until = now() + _DRAIN_S
             while self.recorder and now() < drain_until and (chunk := self.receiver.pull(0.0)):
                 self._take(*chunk)
-            if self._held:
-                self._release()
+            if self.inflow and self.inflow.n_samples:
+                self._pull_markers(self.inflow)
+                self._process(self.inflow.take(now(), ended=True))
         except Exception as error:  # Handed to the thread that reports it.
             self.error = error
         finally:
             if self.recorder:
-                empty = np.empty((len(self.labels), 0))
-                self.recorder.add(self._processed, empty, self._markers(everything=True), None)
                 self.recorder.close()
             if self.output:
                 self.output.send_lost()
 
     def _take(self, samples: Array, stamps: Array, fresh: bool) -> None:
-        assert self.timeline
+        assert self.inflow
         self._arrival = now()
-        if fresh:
-            self.timeline.reconnected()
-        first = self.timeline.n_samples
-        events = [Event(sample, NEW_RUN) for sample in self.timeline.add(stamps, self._arrival)]
-        if self._trigger:
-            events += self._trigger[1].events(samples[self._trigger[0]], first)
-        events += self._markers()
-        if self.layout:
-            self._process(samples, stamps, events)
-            return
+        self.inflow.add(samples, stamps, self._arrival, fresh)
+        self._pull_markers(self.inflow)
         # The first half second waits, because its size tells the unit. The decoder is warming up anyway.
-        self._held.append((samples, stamps, events))
-        if self.timeline.n_samples >= _UNIT_CHECK_S * self.sample_rate:
-            self._release()
+        if self.layout or self.inflow.n_samples >= _UNIT_CHECK_S * self.sample_rate:
+            self._process(self.inflow.take(self._arrival))
+        self.inflow.catch_up(self._arrival)
 
-    def _markers(self, everything: bool = False) -> list[Event]:
-        assert self.timeline
+    def _wait(self) -> None:
+        stalled = now() - self._arrival > self.stall_s
+        if self.inflow:
+            self._pull_markers(self.inflow)
+            if stalled and self.layout and self.inflow.holding:
+                self._process(self.inflow.take(now(), stalled=True))
+        if self.output and stalled and now() >= self._heartbeat:
+            self._heartbeat = max(self._heartbeat + HOP_S, now() + HOP_S - _PULL_S)
+            self.output.send_lost()
+
+    def _pull_markers(self, inflow: Inflow) -> None:
         while self._own_markers:
-            self.timeline.mark(*self._own_markers.popleft())
-        for stamp, marker in self.receiver.markers.pull():
-            self.timeline.mark(stamp, marker)
-        return self.timeline.events(everything)
+            inflow.mark(self._own_markers.popleft())
+        for marker in self.receiver.markers.pull():
+            inflow.mark(marker, now())
 
-    def _release(self) -> None:
+    def _settle_units(self, start: Array) -> SignalLayout:
         assert self.stream and self.units
-        microvolts = self.units.settle(np.hstack([samples for samples, _, _ in self._held]), self.options.microvolts)
-        self._scale = None if set(microvolts) == {1.0} else np.array(microvolts)[:, None]
-        self.layout = SignalLayout(self.stream.labels, self.sample_rate, microvolts, self.stream.needs_double)
-        held, self._held = self._held, []
-        for chunk in held:
-            self._process(*chunk)
+        self.channels = self.units.settle(self.channels, start, self.options.microvolts)
+        self._scale = scales(self.channels)
+        # The recording keeps the stream's own labels, and what is known of each channel.
+        declared = [replace(own.restated(), label=label) for own, label in zip(self.channels, self.original_labels)]
+        return SignalLayout(declared, self.sample_rate, self.stream.needs_double, self.stream.simulated)
 
-    def _process(self, samples: Array, stamps: Array, events: list[Event]) -> None:
-        assert self.layout and self.timeline
+    def _process(self, chunk: Chunk) -> None:
+        samples, stamps, offset, events = chunk
+        self.layout = self.layout or self._settle_units(samples)
         microvolts, table = samples if self._scale is None else samples * self._scale, None
         if output := self.output:
             if self.adapting != output.decoder.adapting:
                 events.insert(0, Event(self._processed, ADAPT if self.adapting else FREEZE))
             events.sort(key=lambda event: event.sample)
-            table = output.push(microvolts, stamps, self.timeline.offset, events).table
+            table = output.push(microvolts, stamps, offset, events).table
         if self._record_to:
             self.recorder = Recorder(self._record_to, self.layout, output.columns if output else None)
             self._record_to = None

@@ -9,7 +9,7 @@ from rtbci.arrays import Array
 from rtbci.dsp.amplitude import is_spiky
 
 MIN_CHECK_S = 2.0
-_PLAUSIBLE_RHYTHMS_UV = (0.2, 1000.0)
+_PLAUSIBLE_RHYTHMS_UV = (0.2, 100_000.0)  # An electrode without gel gives millivolts, and that is noise.
 _NOISY_RHYTHMS_UV = 50.0
 _NOISY_SLOW_UV = 200.0
 _MAINS_UV = 10.0

@@ -20,6 +20,7 @@ from rtbci.errors import InputError, explain, notice
 from rtbci.evaluation.offline import csv_rows
 from rtbci.formats.gdf_events import JOURNAL_COLUMNS, journal_path
 from rtbci.formats.gdf_writer import GdfWriter, write_at
+from rtbci.intake.channels import Declared
 from rtbci.text import csv_cell, printable
 
 FLUSH_S = 0.25
@@ -42,12 +43,12 @@ def check_free(path: Path) -> None:
 
 @dataclass(frozen=True)
 class SignalLayout:
-    """The stream as it is recorded. `microvolts` is what one value of each channel is worth."""
+    """The stream as it is recorded."""
 
-    labels: list[str]
+    channels: list[Declared]
     sample_rate: float
-    microvolts: list[float]
-    double: bool
+    double: bool = False
+    simulated: bool = False
 
 
 class _TextFile:
@@ -119,7 +120,7 @@ class Recorder:
 
     def _open(self, path: Path) -> GdfWriter:
         layout = self._layout
-        return GdfWriter(path, layout.sample_rate, layout.labels, double=layout.double, microvolts=layout.microvolts)
+        return GdfWriter(path, layout.sample_rate, layout.channels, double=layout.double, simulated=layout.simulated)
 
     def _rescue(self) -> str:
         """Try to put what is still waiting on another disk, and say what became of it."""

@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rtbci.decoding.matching import rename
 from rtbci.decoding.profile import Profile, save_profile
 from rtbci.decoding.recipe import Recipe, load_recipe, methods
-from rtbci.formats import read_recording
+from rtbci.formats import open_recording, read_recording
+from rtbci.formats.recording import Recording
+from rtbci.intake.channels import Channel, Kind, corrected
 from rtbci.simulation.participant import Participant
 from rtbci.simulation.self_cued import simulate_recording
 from rtbci.storage import new_profile_path
@@ -31,16 +32,21 @@ class Plan:
     method: str = "auto"
     recordings: list[Path] = field(default_factory=list)
     out: Path | None = None
+    kinds: dict[int, Kind] = field(default_factory=dict)
 
     def recipe(self) -> Recipe:
         """The method, on the chosen channels."""
         return load_recipe(self.method, {"channels": self.channels} if self.channels else None)
 
-    def check(self, labels: list[str]) -> list[str]:
-        """The channels under their new names. Raises InputError now for what training would refuse later."""
-        names = rename(labels, self.channel_names, "the source")
-        pick_channels(self.recipe(), names, "The source")
-        return names
+    def check(self, channels: Sequence[Channel]) -> list[int]:
+        """Where the channels to classify are. Raises InputError now for what training would refuse later."""
+        return pick_channels(
+            self.recipe(), corrected(channels, self.channel_names, "the source", self.kinds), "The source"
+        )
+
+    def open_recordings(self) -> list[Recording]:
+        """The recordings, with the operator's names and kinds."""
+        return [open_recording(path, self.channel_names, self.kinds) for path in self.recordings]
 
 
 @dataclass(frozen=True)
@@ -56,12 +62,7 @@ class Verdict:
 def train_plan(plan: Plan, progress: Callable[[float], None]) -> Profile:
     """Train on all the plan's recordings."""
     return train(
-        plan.recipe(),
-        [read_recording(path) for path in plan.recordings],
-        classes=plan.classes,
-        channel_names=plan.channel_names,
-        participant=plan.participant,
-        progress=progress,
+        plan.recipe(), plan.open_recordings(), classes=plan.classes, participant=plan.participant, progress=progress
     )
 
 

@@ -5,8 +5,10 @@ import uuid
 from contextlib import suppress
 
 from rtbci.arrays import Array
-from rtbci.decoding.events import Event, marker_code
+from rtbci.decoding.events import Event
 from rtbci.errors import InputError
+from rtbci.intake.channels import Declared
+from rtbci.intake.words import marker_code
 from rtbci.simulation.participant import Participant
 from rtbci.simulation.self_cued import SelfCued
 from rtbci.streams.discovery import find_streams
@@ -34,8 +36,8 @@ class _Following:
                     self._cues.connect(find_streams(), self._cue_stream)
 
     def next(self, n: int) -> tuple[Array, list[Event]]:
-        for _, marker in self._cues.pull():
-            self._participant.see(marker_code(marker))
+        for marker in self._cues.pull():
+            self._participant.see(marker_code(marker.text))
         return self._participant.generate(n), []
 
     def close(self) -> None:
@@ -49,7 +51,8 @@ class SimulatedAmplifier(Player):
     def __init__(self, name: str, participant: Participant, cue_stream: str | None, speed: float = 1.0) -> None:
         self.cue_stream = cue_stream
         self._following = _Following(participant, cue_stream) if cue_stream else None
-        signal = SignalFormat(participant.channels, participant.sample_rate, speed=speed, simulated=True)
+        channels = [Declared(label, "eeg", "uV") for label in participant.channels]
+        signal = SignalFormat(channels, participant.sample_rate, speed=speed, simulated=True)
         super().__init__(name, self._following or SelfCued(participant), signal)
 
     def close(self) -> None:

@@ -1,10 +1,12 @@
 """Where a session's EEG comes from: an amplifier, the simulated participant, or a replayed file."""
 
 import uuid
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from rtbci.formats import read_recording
+from rtbci.intake.channels import Kind
 from rtbci.live.loop import StreamOptions
 from rtbci.session.simulated_amplifier import CUE_STREAM, start_private
 from rtbci.simulation.participant import Participant
@@ -38,9 +40,10 @@ class Source:
             self.player = replay(read_recording(choice.replay), name, speed=choice.speed, wait=True)
             self.player.start()
 
-    def options(self) -> StreamOptions:
-        """How a live loop finds it."""
-        return StreamOptions(self.player.name if self.player else self.choice.stream, microvolts=self.choice.microvolts)
+    def options(self, names: Sequence[str] | None = None, kinds: Mapping[int, Kind] | None = None) -> StreamOptions:
+        """How a live loop finds it, and what the operator said of its channels."""
+        name = self.player.name if self.player else self.choice.stream
+        return StreamOptions(name, channel_names=names, microvolts=self.choice.microvolts, kinds=kinds)
 
     def close(self) -> None:
         """Switch off what was switched on."""

@@ -55,4 +55,6 @@ def simulate_recording(
     """A whole calibration, made in an instant."""
     length = round(trials_per_class * len(codes) * TRIAL_S * participant.sample_rate)
     signal, events = SelfCued(participant, codes, seed).next(length)
-    return Recording.from_signal("simulated", participant.sample_rate, participant.channels, signal, events)
+    recording = Recording.from_signal("simulated", participant.sample_rate, participant.channels, signal, events)
+    recording.simulated = True
+    return recording

@@ -3,13 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import pylsl
-
 from rtbci.errors import InputError, listing
+from rtbci.intake.headers import carries_signal, likeliest_eeg
+from rtbci.streams.library import pylsl
 from rtbci.streams.loopback import LOOPBACK_CONFIG
 from rtbci.text import printable
 
-CONTROL_TYPE = "Control"
 # liblsl asks known peers one by one only half a second after its first broadcast.
 SEARCH_S = 0.8
 
@@ -44,13 +43,13 @@ class Found:
 
     @property
     def is_signal(self) -> bool:
-        """Whether it could be EEG. Its type is no guide: OpenViBE calls EEG `signal`."""
-        return self.sample_rate > 0 and not self.is_text and self.type != CONTROL_TYPE
+        """Whether it could be EEG."""
+        return carries_signal(self)
 
     def address(self, among: "list[Found]") -> str:
         """The shortest way to name this stream that fits no other."""
         ways = (self.name, f"{self.name}@{self.host}", self.source_id)
-        return next((way for way in ways if way and len(called(among, way)) == 1), self.name)
+        return next((way for way in ways if way and likeliest_eeg(called(among, way)) == [self]), self.name)
 
     def __str__(self) -> str:
         return printable(f'"{self.name}" on {self.host} (source id "{self.source_id}")')
@@ -82,7 +81,7 @@ def called(streams: list[Found], name: str) -> list[Found]:
 def choose_signal(streams: list[Found], name: str | None) -> Found | None:
     """The one signal stream meant, if it is there. With several it never guesses."""
     named = streams if name is None else called(streams, name)
-    fitting = [stream for stream in named if stream.is_signal]
+    fitting = likeliest_eeg(named)
     if len(fitting) > 1:
         raise InputError(
             f"There is more than one such stream: {listing(fitting)}.\n"

@@ -9,6 +9,7 @@ import numpy as np
 
 from rtbci.arrays import Array
 from rtbci.errors import InputError, listing
+from rtbci.intake.channels import Declared
 from rtbci.streams.outlets import SignalFormat
 
 # These last for a while: KIND@START or KIND@START+SECONDS, in seconds of the recording.
@@ -53,14 +54,15 @@ class Faults:
 
     def declare(self, true: SignalFormat) -> SignalFormat:
         """The description that the stream gives."""
-        labels = [*true.labels, "Battery"] if "extra-channel" in self._kinds else list(true.labels)
+        channels = [*true.channels, Declared("Battery")] if "extra-channel" in self._kinds else list(true.channels)
         if "duplicate-labels" in self._kinds:
-            labels[-1] = labels[0]
+            channels[-1] = channels[0]
         if "reversed" in self._kinds:
-            labels.reverse()
+            channels.reverse()
         return replace(
             true,
-            labels=[""] * len(labels) if "no-labels" in self._kinds else labels,
+            channels=[Declared()] * len(channels) if "no-labels" in self._kinds else channels,
+            exact=true.exact and not self._kinds & {"bursts", "wrong-rate"},
             sample_rate=true.sample_rate * (2 if "wrong-rate" in self._kinds else 1),
             sample_type="int32" if "integers" in self._kinds else "double64" if "doubles" in self._kinds else "float32",
         )

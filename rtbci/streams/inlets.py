@@ -1,107 +1,101 @@
 """One connection to one stream. When it is lost it stays lost: liblsl's own recovery hides an outage."""
 
+import re
 import socket
-from dataclasses import dataclass
-
-import numpy as np
-import pylsl
-from pylsl.util import LostError
-from pylsl.util import TimeoutError as LslTimeoutError
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+from xml.etree import ElementTree
 
 from rtbci.arrays import Array
-from rtbci.decoding import matching as channels
+from rtbci.decoding.matching import MAX_CHANNELS, MAX_RATE_HZ
 from rtbci.errors import InputError
+from rtbci.intake.headers import StreamHeader, parse_header
+from rtbci.intake.markers import Marker, MarkerStream
 from rtbci.streams.discovery import Found
+from rtbci.streams.library import LostError, LslTimeoutError, pylsl
 
 _OPEN_S = 3.0
 _PULL_VALUES = 2**16
+_SMALL_CHUNK_S = 0.02
+_HEAD_START_S = 0.1
 
 
 class StreamLost(Exception):
     """The other end is gone, or never answered."""
 
 
-def _open(found: Found) -> tuple[pylsl.StreamInlet, pylsl.StreamInfo]:
-    remote = found.host != socket.gethostname()
-    inlet = pylsl.StreamInlet(found.info, recover=False, processing_flags=pylsl.proc_clocksync if remote else 0)
+@contextmanager
+def _reaching() -> Iterator[None]:
     try:
-        if remote:
+        yield
+    except (LostError, LslTimeoutError):
+        raise StreamLost from None
+
+
+def _is_remote(found: Found) -> bool:
+    return found.host != socket.gethostname()
+
+
+def _open(found: Found, clock_flags: int, chunk: int = 0) -> Any:
+    remote = _is_remote(found)
+    inlet = pylsl.StreamInlet(found.info, max_chunklen=chunk, recover=False, processing_flags=clock_flags * remote)
+    if remote:
+        with _reaching():
             inlet.time_correction(_OPEN_S)  # The first estimate takes a while; later ones are ready at once.
-        return inlet, inlet.info(_OPEN_S)  # Only this copy of the description holds the channels.
-    except (LostError, LslTimeoutError):
-        raise StreamLost from None
+    return inlet
 
 
-def _subscribe(inlet: pylsl.StreamInlet) -> None:
+def _header(inlet: Any, found: Found) -> StreamHeader:
     try:
-        inlet.open_stream(_OPEN_S)
-    except (LostError, LslTimeoutError):
-        raise StreamLost from None
-
-
-@dataclass(frozen=True)
-class Description:
-    """A signal stream. `microvolts` is what one value of each channel is declared to be worth."""
-
-    name: str
-    labels: list[str]
-    sample_rate: float
-    microvolts: list[float]
-    needs_double: bool
-    speed: float
-    simulated: bool
-
-
-def _describe(info: pylsl.StreamInfo) -> Description:
-    count = info.channel_count()
-    labels, microvolts = [""] * count, [1.0] * count
-    channel = info.desc().child("channels").child("channel")
-    for index in range(count):
-        labels[index] = channel.child_value("label") or channel.child_value("name")
-        unit = channel.child_value("unit")
-        # MNE-LSL writes a unit as its power of ten.
-        powers = {"0": 1e6, "-3": 1e3, "-9": 1e-3} if channels.is_eeg(labels[index]) else {}
-        microvolts[index] = channels.microvolts_per(unit) or powers.get(unit, 1.0)
-        channel = channel.next_sibling("channel")
-    extra = info.desc().child("rtbci")
-    try:
-        speed = float(extra.child_value("speed"))
-    except ValueError:
-        speed = 1.0
-    return Description(
-        name=info.name(),
-        labels=channels.tidy(labels),
-        sample_rate=info.nominal_srate(),
-        microvolts=microvolts,
-        needs_double=info.channel_format() in (pylsl.cf_double64, pylsl.cf_int32, pylsl.cf_int64),
-        speed=speed if 0 < speed < np.inf else 1.0,
-        simulated=extra.child_value("simulated") == "yes",
-    )
+        with _reaching():  # Only this copy of the description holds the channels.
+            xml = re.sub(r"&#0?\d\d?;|[\x00-\x1f]", " ", inlet.info(_OPEN_S).as_xml())
+        return parse_header(ElementTree.fromstring(xml))
+    except (ElementTree.ParseError, UnicodeError) as error:
+        raise InputError(f"Stream {found} describes itself in a way that cannot be read: {error}.") from None
 
 
 class SignalInlet:
     """Reads a stream's description at once, and its samples after `subscribe`."""
 
     def __init__(self, found: Found) -> None:
-        if found.n_channels > channels.MAX_CHANNELS or found.sample_rate > channels.MAX_RATE_HZ:
+        if found.n_channels > MAX_CHANNELS or found.sample_rate > MAX_RATE_HZ:
             raise InputError(
                 f"Stream {found} has {found.n_channels} channels at {found.sample_rate:g} Hz; "
-                f"the limits are {channels.MAX_CHANNELS} channels and {channels.MAX_RATE_HZ:g} Hz."
+                f"the limits are {MAX_CHANNELS} channels and {MAX_RATE_HZ:g} Hz."
             )
-        self._inlet, info = _open(found)
-        self.description = _describe(info)
+        self._found, self._inlet = found, _open(found, pylsl.proc_clocksync)
+        self.header = _header(self._inlet, found)
         self._most = _PULL_VALUES // found.n_channels
+        self._spare: Any = None
+        self._flowing = False
 
     def subscribe(self) -> None:
         """Start the flow of samples."""
-        _subscribe(self._inlet)
+        with _reaching():
+            self._inlet.open_stream(_OPEN_S)
+
+    def ask_for_small_chunks(self) -> None:
+        """If nothing has come yet, also connect with a chunk size of our own. An outlet may be saving up seconds.
+
+        It is not asked for from the start, because it would cut the chunks of every other outlet to that size too.
+        """
+        if not (self._flowing or self._spare):
+            spare = _open(self._found, pylsl.proc_clocksync, max(round(_SMALL_CHUNK_S * self._found.sample_rate), 1))
+            with _reaching():
+                spare.open_stream(_OPEN_S)
+            self._spare = spare
 
     def pull(self, seconds: float) -> tuple[Array, Array]:
         """Wait for a sample, and return all that are there, shaped (samples, channels), with their stamps."""
+        spare_is_ahead = self._spare is not None and not self._flowing and self._spare.samples_available()
         try:
-            samples, stamps = self._inlet.pull_chunk(seconds, self._most, min_samples=1, as_numpy=True)
+            wait_s = _HEAD_START_S if spare_is_ahead else seconds
+            samples, stamps = self._inlet.pull_chunk(wait_s, self._most, min_samples=1, as_numpy=True)
         except LostError:
             raise StreamLost from None
+        if len(stamps) or spare_is_ahead:
+            self._inlet, self._spare, self._flowing = self._inlet if len(stamps) else self._spare, None, True
         return samples, stamps
 
     def backlog(self) -> int:
@@ -110,19 +104,22 @@ class SignalInlet:
 
 
 class MarkerInlet:
-    """Markers of any type, as text."""
+    """Markers of any style."""
 
     def __init__(self, found: Found) -> None:
-        self._inlet, _ = _open(found)
-        self._is_text = found.is_text
-        _subscribe(self._inlet)
+        # liblsl renews its own clock correction only every 50 samples, which for markers can be an hour.
+        self._inlet, self._remote = _open(found, 0), _is_remote(found)
+        self._stream = MarkerStream(_header(self._inlet, found))
+        self._most = 64 if found.sample_rate <= 0 else max(_PULL_VALUES // 16 // found.n_channels, 1)
+        with _reaching():
+            self._inlet.open_stream(_OPEN_S)
 
-    def pull(self) -> list[tuple[float, str]]:
-        """The stamps and markers that are waiting."""
+    def pull(self) -> list[Marker]:
+        """The markers that are waiting."""
         try:
-            samples, stamps = self._inlet.pull_chunk(0.0, 64, as_numpy=True)
-        except LostError:
+            samples, stamps = self._inlet.pull_chunk(0.0, self._most, as_numpy=True)
+            if self._remote and len(stamps):
+                stamps = stamps + self._inlet.time_correction(_OPEN_S)
+        except (LostError, LslTimeoutError):
             raise StreamLost from None
-        values = (sample[0] for sample in samples)
-        texts = (value.decode(errors="replace") if self._is_text else f"{value:.10g}" for value in values)
-        return [(stamp, text) for stamp, text in zip(stamps.tolist(), texts) if text.strip()]
+        return self._stream.markers(samples, stamps)

@@ -4,12 +4,15 @@ import socket
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
-
-import pylsl
+from typing import Any
 
 from rtbci.arrays import Array
 from rtbci.errors import InputError
-from rtbci.streams.discovery import CONTROL_TYPE
+from rtbci.intake.channels import Declared
+from rtbci.intake.headers import CONTROL_TYPE
+from rtbci.streams.library import pylsl
+
+_HEAD_RADIUS_MM = 95.0
 
 
 def _info(name: str, kind: str, labels: Sequence[str], rate: float, sample_type: str) -> pylsl.StreamInfo:
@@ -65,26 +68,40 @@ class ControlOutlet(Outlet):
 
 @dataclass(frozen=True)
 class SignalFormat:
-    """What a signal stream says of itself. `speed` and `simulated` are rtbci's own additions."""
+    """What a signal stream says of itself. `speed`, `simulated` and `exact` (of its stamps) are rtbci's additions."""
 
-    labels: list[str]
+    channels: list[Declared]
     sample_rate: float
     sample_type: str = "float32"
     speed: float = 1.0
     simulated: bool = False
+    exact: bool = True
+
+
+def _declare(parent: Any, channels: Sequence[Declared]) -> None:
+    for channel in channels:
+        element = parent.append_child("channel")
+        unit = "microvolts" if channel.unit == "uV" else channel.unit
+        for name, value in (("label", channel.label), ("unit", unit), ("type", channel.type)):
+            element.append_child_value(name, value)
+        if channel.place:
+            location = element.append_child("location")
+            for axis, coordinate in zip("XYZ", channel.place):
+                location.append_child_value(axis, f"{coordinate * _HEAD_RADIUS_MM:.6f}")
 
 
 class SignalOutlet(Outlet):
     """EEG, as an amplifier sends it."""
 
     def __init__(self, name: str, declared: SignalFormat) -> None:
-        info = _info(name, "EEG", declared.labels, declared.sample_rate, declared.sample_type)
-        if any(declared.labels):
-            info.set_channel_units(["microvolts"] * len(declared.labels))
-            info.set_channel_types("eeg")
+        info = _info(name, "EEG", [""] * len(declared.channels), declared.sample_rate, declared.sample_type)
+        if any(channel.label for channel in declared.channels):
+            _declare(info.desc().append_child("channels"), declared.channels)
         extra = info.desc().append_child("rtbci")
         extra.append_child_value("speed", repr(declared.speed))
         extra.append_child_value("simulated", "yes" if declared.simulated else "no")
+        extra.append_child_value("kinds", "settled" if all(own.settled for own in declared.channels) else "open")
+        extra.append_child_value("stamps", "exact" if declared.exact else "measured")
         super().__init__(info)
 
     def push(self, samples: Array, stamps: Array) -> None:

@@ -113,7 +113,7 @@ class Player:
         chunk = round(pace * (_BURST_S if faults.bursts else _CHUNK_S))
         if self._signal.simulated:
             chunk = min(chunk, round(_SIMULATED_LAG_S * rate))
-        chunk = min(max(chunk, 1), _MOST_CHUNK_VALUES // len(self._signal.labels))
+        chunk = min(max(chunk, 1), _MOST_CHUNK_VALUES // len(self._signal.channels))
         origin = now()
         clock_offset = faults.clock_offset(origin)
         while not self._stopping.wait(max(origin + (self.n_samples + chunk - 1) / pace - now(), 0)):
@@ -159,5 +159,7 @@ def replay(
     faults: Sequence[Fault] = (),
 ) -> Player:
     """A player for a recording, not yet started."""
-    signal = SignalFormat(recording.channels, recording.sample_rate, speed=speed)
+    signal = SignalFormat(
+        [channel.in_microvolts() for channel in recording.described], recording.sample_rate, speed=speed
+    )
     return Player(name, RecordingSource(recording, loop), signal, wait=wait, faults=faults)

@@ -4,47 +4,54 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
 from rtbci.arrays import Array
 from rtbci.errors import InputError, listing
+from rtbci.intake.channels import describe
+from rtbci.intake.headers import MARKER_ENDINGS, StreamHeader
+from rtbci.intake.markers import Marker
 from rtbci.streams.discovery import Found, called, choose_signal, find_streams
-from rtbci.streams.inlets import Description, MarkerInlet, SignalInlet, StreamLost
+from rtbci.streams.inlets import MarkerInlet, SignalInlet, StreamLost
 
 _SEARCH_AFTER_SILENCE_S = 2.0
 _MARKER_SEARCH_PAUSE_S = 2.0
+_SMALL_CHUNKS_AFTER_S = 0.7
 
 
 class MarkerReceiver:
-    """The marker stream of a name, whenever there is one."""
+    """The marker streams of some names, whenever they are there."""
 
     def __init__(self) -> None:
-        self._inlet: MarkerInlet | None = None
-        self._uid = ""
+        self._inlets: dict[str, tuple[MarkerInlet, str]] = {}
 
     @property
     def connected(self) -> bool:
         """Whether markers can arrive."""
-        return self._inlet is not None
+        return bool(self._inlets)
 
-    def connect(self, streams: list[Found], name: str) -> None:
-        """Open the stream if it is among these and is not open already."""
-        fitting = [stream for stream in called(streams, name) if not stream.is_signal]
-        if len(fitting) > 1 and not self.connected:
-            raise InputError(f"There is more than one marker stream: {listing(fitting)}. Choose with --markers.")
-        if len(fitting) == 1 and not (self.connected and fitting[0].info.uid() == self._uid):
-            with suppress(StreamLost):
-                self._inlet, self._uid = MarkerInlet(fitting[0]), fitting[0].info.uid()
+    def connect(self, streams: list[Found], *names: str) -> None:
+        """Open each stream that is among these and is not open already."""
+        for name in names:
+            named, (_, uid) = called(streams, name), self._inlets.get(name, (None, ""))
+            fitting = [stream for stream in named if not stream.is_signal] or named
+            if len(fitting) > 1 and not uid:
+                raise InputError(f"There is more than one marker stream: {listing(fitting)}. Choose with --markers.")
+            if len(fitting) == 1 and fitting[0].info.uid() != uid:
+                with suppress(StreamLost):
+                    self._inlets[name] = MarkerInlet(fitting[0]), fitting[0].info.uid()
 
-    def pull(self) -> list[tuple[float, str]]:
-        """The stamps and markers that are waiting."""
-        try:
-            return self._inlet.pull() if self._inlet else []
-        except StreamLost:
-            self._inlet = None
-            return []
+    def pull(self) -> list[Marker]:
+        """The markers that are waiting."""
+        markers = []
+        for name, entry in list(self._inlets.items()):
+            try:
+                markers += entry[0].pull()
+            except StreamLost:
+                if self._inlets.get(name) is entry:
+                    del self._inlets[name]
+        return markers
 
 
 class Receiver:
@@ -54,10 +61,10 @@ class Receiver:
     in `error`. Later trouble lands in `problem`, and the search goes on.
     """
 
-    def __init__(self, name: str | None, markers: str | None, accept: Callable[[Description], None]) -> None:
+    def __init__(self, name: str | None, markers: str | None, accept: Callable[[StreamHeader], None]) -> None:
         self._name, self._marker_name, self._accept = name, markers, accept
         self.markers = MarkerReceiver()
-        self.description: Description | None = None
+        self.header: StreamHeader | None = None
         self.error: Exception | None = None
         self.problem = ""
         self.seen: list[Found] = []
@@ -103,6 +110,9 @@ class Receiver:
     def _search(self) -> None:
         markers_due = 0.0
         while not self._closing.is_set():
+            if (link := self._link) and time.monotonic() - self._last_data > _SMALL_CHUNKS_AFTER_S:
+                with suppress(StreamLost):
+                    link[0].ask_for_small_chunks()
             silent = self._link is None or time.monotonic() - self._last_data > _SEARCH_AFTER_SILENCE_S
             if not silent and (self.markers.connected or time.monotonic() < markers_due):
                 self._wake.wait(0.25)
@@ -114,47 +124,44 @@ class Receiver:
             except StreamLost:
                 continue
             except Exception as error:  # Handed to the thread that reports it.
-                if self.description is None or not isinstance(error, InputError):
+                if self.header is None or not isinstance(error, InputError):
                     self.error = error
                     return
                 self.problem = str(error)
             markers_due = time.monotonic() + _MARKER_SEARCH_PAUSE_S
 
     def _connect(self, silent: bool) -> None:
-        name = self._name or (self.description.name if self.description else None)
+        name = self._name or (self.header.name if self.header else None)
         # A stalled stream that still answers keeps its connection: its samples may only be late.
         same = next((s for s in self.seen if s.info.uid() == self._uid), None) if self._link else None
         found = same or choose_signal(self.seen, name)
         if found is None or self._closing.is_set():
             return
+        markers = [self._marker_name] if self._marker_name else [found.name + ending for ending in MARKER_ENDINGS]
         if found is same or not silent:
-            self.markers.connect(self.seen, self._marker_name or f"{found.name}-markers")
+            self.markers.connect(self.seen, *markers)
             return
         inlet = SignalInlet(found)
-        if self.description is None:
-            self._accept(inlet.description)
-        order = _order(self.description or inlet.description, inlet.description)
+        if self.header is None:
+            self._accept(inlet.header)
+        order = _order(self.header or inlet.header, inlet.header)
         # Markers first: a replay starts as soon as its signal has a listener.
-        self.markers.connect(self.seen, self._marker_name or f"{found.name}-markers")
-        self.description = self.description or inlet.description
+        self.markers.connect(self.seen, *markers)
+        self.header = self.header or inlet.header
         inlet.subscribe()
         self._link, self._uid, self._last_data, self.problem = ((inlet, order), found.info.uid(), time.monotonic(), "")
         self._linked.set()
 
 
-def _order(first: Description, again: Description) -> list[int] | None:
+def _order(first: StreamHeader, again: StreamHeader) -> list[int] | None:
     """Where the first connection's channels are in a later one; None if in the same places."""
-    order = None
-    if (
-        again.labels != first.labels
-        and len(set(first.labels)) == len(first.labels)
-        and set(first.labels) <= set(again.labels)
-    ):
-        order = [again.labels.index(label) for label in first.labels]
-        again = replace(again, labels=first.labels, microvolts=[again.microvolts[i] for i in order])
-    if (again.labels, again.sample_rate, again.microvolts) != (first.labels, first.sample_rate, first.microvolts):
-        raise InputError(
-            f'Stream "{again.name}" came back with other channels, units or rate ({listing(again.labels, 12)} at '
-            f"{again.sample_rate:g} Hz). Restore its settings, or start again."
-        )
-    return order
+    before, now = ([(c.label, c.microvolts or 1.0) for c in describe(own.channels)] for own in (first, again))
+    if again.sample_rate == first.sample_rate:
+        if now == before:
+            return None
+        if len(set(before)) == len(before) and set(before) <= set(now):
+            return [now.index(channel) for channel in before]
+    raise InputError(
+        f'Stream "{again.name}" came back with other channels, units or rate ({listing((c[0] for c in now), 12)} at '
+        f"{again.sample_rate:g} Hz). Restore its settings, or start again."
+    )

@@ -7,15 +7,17 @@ from itertools import pairwise
 import numpy as np
 
 from rtbci.arrays import Array, Arrays
-from rtbci.decoding import matching as channels
 from rtbci.decoding.events import NEW_RUN
 from rtbci.decoding.extractor import Extractor
+from rtbci.decoding.matching import match
 from rtbci.decoding.profile import Setup
 from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.amplitude import amplitude
 from rtbci.dsp.hops import hops_in
 from rtbci.errors import InputError, notice
 from rtbci.formats.recording import Recording
+from rtbci.intake.channels import Kind
+from rtbci.intake.true_rate import is_same_rate
 from rtbci.training.inputs import Inputs, choose_inputs
 from rtbci.training.trials import Trial, common_steps, default_classes, hop_grid, require_trials, rest_hops
 
@@ -104,7 +106,6 @@ def build_dataset(
     recordings: Sequence[Recording],
     rest_recordings: Sequence[Recording],
     classes: dict[str, int] | None,
-    channel_names: Sequence[str] | None,
     tick: Callable[[], None],
 ) -> Dataset:
     """Check that the recordings belong together and hold enough trials, and load the channels that matter."""
@@ -119,15 +120,21 @@ def build_dataset(
                 f"The class {name} has {count} usable trials; at least {MIN_TRIALS} are needed, and 20 advised."
             )
 
-    names = channels.rename(first.channels, channel_names, first.name)
-    inputs = choose_inputs(recipe, first, names)
+    inputs = choose_inputs(recipe, first)
     sessions: list[Session] = []
     grids = []
     for recording, own in zip([*recordings, *rest_recordings], trials):
-        if recording.sample_rate != rate:
+        if not is_same_rate(recording.sample_rate, rate):
             raise InputError(f"{recording.name} has {recording.sample_rate:g} Hz, but {first.name} has {rate:g} Hz.")
-        labelled = channels.rename(recording.channels, channel_names, recording.name)
-        signal = recording.load(channels.match(inputs.labels, labelled, recording.name, "training"))
+        rows = match(inputs.labels, recording.channels, recording.name, "training")
+        for row, own_first in zip(rows, inputs.channels):
+            if (
+                own_first.kind is Kind.EEG
+                and (other := recording.described[row]).kind is not Kind.EEG
+                and not other.assumed
+            ):
+                raise InputError(f"{other.label} is EEG in {first.name}, but {other.kind} in {recording.name}.")
+        signal = recording.load(rows)
         gaps = [e.sample for e in recording.events if e.code == NEW_RUN and e.sample < recording.n_samples]
         start = sessions[-1].hops.stop if sessions else 0
         sessions.append(Session(signal, gaps, own, slice(start, start + hops_in(recording.n_samples, rate))))
@@ -135,8 +142,8 @@ def build_dataset(
         grids.append(np.where(grid < 0, -1, grid + start))
     setup = Setup(
         sample_rate=rate,
-        channels=names,
-        original_channels=first.channels,
+        channels=first.channels,
+        original_channels=first.original_channels,
         inputs=inputs.labels,
         amplitude_uv=amplitude(sessions[0].signal[inputs.picks], rate),
         classes=classes,

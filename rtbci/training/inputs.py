@@ -1,15 +1,17 @@
 """Choosing which of a recording's channels a profile reads. No label is looked at."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from rtbci.decoding.matching import is_eeg, is_eog, key, match
+from rtbci.decoding.matching import key, match
 from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.amplitude import is_spiky
 from rtbci.errors import InputError, listing, notice
 from rtbci.formats.recording import Recording
+from rtbci.intake.channels import Channel, Kind, guesses, kind_by_label, rows_of
 from rtbci.training.montage import fixed_filter
 
 _MOTOR = re.compile(r"(fc|c|cp|p|fcc|ccp)(z|[1-6]h?)")
@@ -19,25 +21,31 @@ _SPIKE_CHECK_S = 60
 
 @dataclass(frozen=True)
 class Inputs:
-    """The labels read, and among them the positions of: the channels to classify, those that the artifact gate
+    """The channels read, and among them the positions of: the channels to classify, those that the artifact gate
     watches, all usable EEG, and the EOG to regress out."""
 
-    labels: list[str]
+    channels: list[Channel]
     picks: list[int]
     gated: list[int]
     eeg: list[int]
     eog: list[int]
 
+    @property
+    def labels(self) -> list[str]:
+        """The labels of the channels read."""
+        return [channel.label for channel in self.channels]
 
-def choose_inputs(recipe: Recipe, recording: Recording, names: list[str]) -> Inputs:
+
+def choose_inputs(recipe: Recipe, recording: Recording) -> Inputs:
     """Resolve the recipe's channels. Where the recipe leaves the choice open, flat and spiky ones are left out."""
+    names, channels = recording.channels, recording.described
     changes = np.zeros(len(names))
     with np.errstate(all="ignore"):
         for _, block in recording.blocks():
             changes += (np.abs(np.diff(block)) > 0).sum(axis=1)
     alive = changes > 0.1 * recording.n_samples
     spiky = is_spiky(recording.read(0, round(_SPIKE_CHECK_S * recording.sample_rate)), recording.sample_rate)
-    picks, named = pick_channels(recipe, names, recording.name), isinstance(recipe.channels, list)
+    picks, named = pick_channels(recipe, channels, recording.name), isinstance(recipe.channels, list)
     if dead := [names[i] for i in picks if not alive[i]]:
         if named or len(dead) == len(picks):
             raise InputError(
@@ -49,29 +57,36 @@ def choose_inputs(recipe: Recipe, recording: Recording, names: list[str]) -> Inp
     if odd := [names[i] for i in picks if i not in gated]:
         notice(f"{listing(odd)} shows spikes all the time, as ECG does{'' if named else ', and was left out'}.")
         picks = picks if named else gated
-    eeg = [i for i, name in enumerate(names) if i in picks or (alive[i] and not spiky[i] and is_eeg(name))]
-    eog = [i for i, name in enumerate(names) if recipe.eog_regression and alive[i] and is_eog(name)]
+    eeg = sorted({*picks, *(i for i in rows_of(channels, Kind.EEG) if alive[i] and not spiky[i])})
+    eog = [i for i in rows_of(channels, Kind.EYE) if recipe.eog_regression and alive[i] and i not in picks]
     variants = [recipe, *(recipe.changed({name: value}) for name, values in recipe.search.items() for value in values)]
-    matrices = [fixed_filter(options, picks, names, eeg) for variant in variants for options in variant.features]
+    matrices = [fixed_filter(options, picks, channels, eeg) for variant in variants for options in variant.features]
     used = sorted({*picks, *eog, *np.nonzero(np.vstack(matrices))[1].tolist()})
     places = ([used.index(i) for i in group if i in used] for group in (picks, gated, eeg, eog))
-    return Inputs([names[i] for i in used], *places)
+    return Inputs([channels[i] for i in used], *places)
 
 
-def pick_channels(recipe: Recipe, labels: list[str], source: str) -> list[int]:
-    """The positions in `labels` of the channels to classify."""
-    eeg = [label for label in labels if is_eeg(label)]
+def pick_channels(recipe: Recipe, channels: Sequence[Channel], source: str) -> list[int]:
+    """The positions of the channels to classify: EEG, and whatever the recipe names. Each guess is said."""
+    labels = [channel.label for channel in channels]
+    eeg = [labels[row] for row in rows_of(channels, Kind.EEG)]
     if isinstance(recipe.channels, list):
         wanted = recipe.channels
     else:
         motor = [label for label in eeg if _MOTOR.fullmatch(key(label))]
+        for guess in guesses(channels, source):
+            notice(guess)
         wanted = motor if recipe.channels == "motor" and len(motor) >= _ENOUGH_MOTOR_CHANNELS else eeg
     if not wanted:
         raise InputError(f"{source} has no EEG channel. It has: {listing(labels)}.")
     advice = "Choose others with --channels, or name them in order with --channel-names."
     picks = match(wanted, labels, source, f"recipe {recipe.name}", advice)
-    if eyes := [labels[i] for i in picks if is_eog(labels[i])]:
+    if eyes := [labels[i] for i in picks if channels[i].kind is kind_by_label(labels[i]) is Kind.EYE]:
         raise InputError(f"{listing(eyes)}: EOG is never classified, since eye movements would pass for control.")
     if len(set(picks)) < len(picks):
         raise InputError(f"The channels {listing(wanted)} name one channel twice.")
+    if others := [f"{labels[i]} ({channels[i].kind})" for i in picks if channels[i].kind is not Kind.EEG]:
+        notice(
+            f"{listing(others)} is not known to be EEG. It is classified as asked, so the score may not be the brain's."
+        )
     return picks

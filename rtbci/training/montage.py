@@ -1,20 +1,22 @@
-"""Electrode positions, and the spatial filters that follow from them or from labels alone."""
+"""The spatial filters that follow from electrode places or from labels alone."""
 
-from functools import cache
+from collections.abc import Sequence
 
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.matching import key, match
+from rtbci.decoding.matching import match
 from rtbci.errors import InputError, listing
 from rtbci.features.base import FeatureOptions
+from rtbci.intake.channels import Channel
 
-# Neighbours in the 10-10 and the 10-20 system are about this far apart.
-_RADIUS_M = {"small-laplacian": 0.035, "large-laplacian": 0.07}
+# Neighbours in the 10-10 and the 10-20 system are about this many radii of the head apart.
+_RADII = {"small-laplacian": 0.31, "large-laplacian": 0.62}
 
 
-def fixed_filter(options: FeatureOptions, picks: list[int], labels: list[str], eeg: list[int]) -> Array:
-    """The matrix (picks, labels) of a spatial filter that needs no training. `eeg` are the usable EEG channels."""
+def fixed_filter(options: FeatureOptions, picks: list[int], channels: Sequence[Channel], eeg: list[int]) -> Array:
+    """The matrix (picks, channels) of a spatial filter that needs no training. `eeg` are the usable EEG channels."""
+    labels = [channel.label for channel in channels]
     matrix = np.eye(len(labels))[picks]
     if options.spatial == "bipolar":
         if len(options.references) != len(picks):
@@ -25,9 +27,9 @@ def fixed_filter(options: FeatureOptions, picks: list[int], labels: list[str], e
         matrix -= np.eye(len(labels))[match(options.references, labels, "The recording", "the bipolar filter")]
     elif options.spatial == "common-average":
         matrix[:, eeg] -= 1 / len(eeg)
-    elif options.spatial in _RADIUS_M:
+    elif options.spatial in _RADII:
         for row, pick in zip(matrix, picks):
-            distances = _neighbours(pick, labels, eeg, _RADIUS_M[options.spatial])
+            distances = _neighbours(pick, channels, eeg, _RADII[options.spatial])
             closeness = 1 / np.array(list(distances.values()))
             row[list(distances)] -= closeness / closeness.sum()
     if not np.abs(matrix).sum(axis=1).all():
@@ -35,17 +37,10 @@ def fixed_filter(options: FeatureOptions, picks: list[int], labels: list[str], e
     return matrix
 
 
-@cache
-def _positions() -> dict[str, Array]:
-    from mne.channels import get_builtin_montages, make_standard_montage
-
-    name = next(name for name in ("colin27_1005", "standard_1005") if name in get_builtin_montages())
-    return {key(label): place for label, place in make_standard_montage(name).get_positions()["ch_pos"].items()}
-
-
-def _neighbours(pick: int, labels: list[str], eeg: list[int], radius_m: float) -> dict[int, float]:
-    """In front, behind, left and right: the electrode nearest to the spot `radius_m` away, and its distance."""
-    places = {i: _positions()[key(labels[i])] for i in eeg if key(labels[i]) in _positions()}
+def _neighbours(pick: int, channels: Sequence[Channel], eeg: list[int], radius: float) -> dict[int, float]:
+    """In front, behind, left and right: the electrode nearest to the spot `radius` away, and its distance."""
+    labels = [channel.label for channel in channels]
+    places = {i: np.array(channels[i].places[0]) for i in eeg if len(channels[i].places) == 1}
     if pick not in places or len(places) < 2:
         raise InputError(
             f"A Laplacian needs 10-20 labels, and {labels[pick]} has no known position or no neighbour. "
@@ -53,14 +48,14 @@ def _neighbours(pick: int, labels: list[str], eeg: list[int], radius_m: float) -
         )
     centre = places.pop(pick)
     offsets = np.array(list(places.values())) - centre
-    outward = centre / np.linalg.norm(centre)
-    right = np.cross([0.0, 1.0, 0.0], outward)
+    outward = centre
+    right = np.cross([0.0, 1.0, 1e-6], outward)
     right /= np.linalg.norm(right)
     front = np.cross(outward, right)
     lengths, found = np.linalg.norm(offsets, axis=1), {}
     for direction in (front, -front, right, -right):
         # The scalp curves away, so distance and sideways drift are measured apart.
-        misses = np.hypot(lengths - radius_m, offsets @ np.cross(outward, direction))
+        misses = np.hypot(lengths - radius, offsets @ np.cross(outward, direction))
         misses[offsets @ direction <= 0.6 * lengths] = np.inf
         if np.isfinite(misses[best := int(misses.argmin())]):
             found[list(places)[best]] = float(lengths[best])

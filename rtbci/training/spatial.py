@@ -26,7 +26,7 @@ def fit_spatial(recipe: Recipe, data: Dataset, trials: Array) -> Arrays:
     cleaning = _eog_regression(data, trials)
     arrays = {"gate": cleaning[data.inputs.gated]} if recipe.artifact_gate else {}
     for index, options in enumerate(recipe.features):
-        base = fixed_filter(options, data.inputs.picks, data.inputs.labels, data.inputs.eeg) @ cleaning
+        base = fixed_filter(options, data.inputs.picks, data.inputs.channels, data.inputs.eeg) @ cleaning
         count = min(options.components, max(len(data.labels) // _TRIALS_PER_COMPONENT, data.n_classes))
         matrices = []
         for band in options.filter_bands():

@@ -28,7 +28,6 @@ def train(
     recordings: Sequence[Recording],
     *,
     classes: dict[str, int] | None = None,
-    channel_names: Sequence[str] | None = None,
     rest_recordings: Sequence[Recording] = (),
     participant: str = "",
     progress: Callable[[float], None] = lambda share: None,
@@ -44,7 +43,7 @@ def train(
         fits_done += 1
 
     recipe = recipe.at_rate(recordings[0].sample_rate)
-    data = build_dataset(recipe, recordings, rest_recordings, classes, channel_names, tick)
+    data = build_dataset(recipe, recordings, rest_recordings, classes, tick)
     recipe = recipe.for_trials_of(data.grid.shape[1] * HOP_S)
     trials = np.arange(len(data.labels))
     # The matrices are small, so more threads would only take cycles from the live loop or from other jobs.

@@ -13,11 +13,12 @@ from rtbci.decoding.events import Event
 from rtbci.dsp.hops import HOP_S, hop_end, hops_in
 from rtbci.errors import InputError, listing
 from rtbci.formats.recording import Recording
+from rtbci.intake.words import classes_example, marker_code
 
 LONGEST_TRIAL_S = 8.0
 # A cue or cross shorter than this is a picture on the screen, not the length of the task.
 _SHORTEST_TASK_S = 2.0
-_ENDS_A_TRIAL = (codes.TRIAL_START, codes.TRIAL_END, codes.NEW_RUN, 0)
+_ENDS_A_TRIAL = (codes.TRIAL_START, codes.TRIAL_END, codes.NEW_RUN, 0, marker_code("rest"))
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,11 @@ def _advice(recordings: Sequence[Recording]) -> str:
     found = marker_counts(recordings)
     if str(codes.UNKNOWN_CUE) in found:
         return "The cues are 783, whose classes are in a separate file: pass it with --labels."
+    if reasons := " ".join(recording.missing_markers for recording in recordings).strip():
+        return reasons
     if not found:
         return "There are no events at all."
-    return f"The markers are: {listing(found, 20)}. Say which are cues with --classes left=MARKER,right=MARKER."
+    return f"The markers are: {listing(found, 20)}. Say which are cues, as in --classes {classes_example(found)}"
 
 
 def labelled(recording: Recording, labels: Sequence[int]) -> Recording:
@@ -74,7 +77,7 @@ def labelled(recording: Recording, labels: Sequence[int]) -> Recording:
     for index, code in zip(unknown, labels, strict=True):
         events[index] = events[index]._replace(code=code)
     name = f"{recording.name} (cues 783)" if mixed else recording.name
-    return Recording(name, recording.sample_rate, recording.channels, recording.n_samples, recording.read, events)
+    return recording.with_events(events, name)
 
 
 def find_trials(recording: Recording, classes: dict[str, int]) -> list[Trial]:

@@ -3,6 +3,7 @@ import shutil
 
 import pytest
 
+from rtbci.evaluation.study_results import markdown_table
 from tests.helpers import cli
 
 STUDY = """
@@ -78,3 +79,10 @@ def test_an_invalid_study_names_the_key_the_value_and_what_is_allowed(study, old
     study.write_text(STUDY.replace(old, new))
     message = cli("study", study, code=2).stderr
     assert [word for word in words if word not in message] == []
+
+
+def test_a_name_stays_text_in_markdown():
+    from markdown_it import MarkdownIt
+
+    page = MarkdownIt().enable("table").render(markdown_table([["peak_kappa"], ["*a* _b_ &amp; ~~c~~"]]))
+    assert "<td>*a* _b_ &amp;amp; ~~c~~</td>" in page

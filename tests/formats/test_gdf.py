@@ -13,6 +13,7 @@ from scipy.io import savemat
 from rtbci import InputError, read_recording
 from rtbci.decoding.events import Event
 from rtbci.formats.gdf_writer import GdfWriter, write_gdf
+from rtbci.intake.channels import Declared
 from tests.gdf_builder import build_gdf
 from tests.helpers import EEG, altered, cli, cli_json, read_csv, simulated
 
@@ -30,7 +31,9 @@ def test_lab_files_have_the_values_that_biosig_reads(data):
     for name, expected in json.loads((data / "lab" / "expected.json").read_text()).items():
         summary, first = cli_json("info", data / "lab" / name), read_recording(data / "lab" / name).signal[0]
         for key in ("sample_rate", "n_samples", "n_channels", "events"):
-            assert summary[key] == expected[key], (name, key)
+            # BioSig lists the event table alone, and this file's trigger channels have pulses too.
+            pulses = {"256": 17, "4096": 17, "65280": 16} if name == "float-eeg-int-trigger.gdf" else {}
+            assert summary[key] == (expected[key] | pulses if key == "events" else expected[key]), (name, key)
         for key, value in {"mean": first.mean(), "std": first.std(), "sample_100": first[100]}.items():
             assert value == pytest.approx(expected["first_channel"][key], rel=1e-4), (name, key)
 
@@ -148,7 +151,7 @@ def test_biosig_agrees_on_the_float_record_duration_of_newer_versions(tmp_path):
 
 def test_the_writer_never_overwrites(written):
     with pytest.raises(InputError, match="never overwrites"):
-        GdfWriter(written[1], 128, EEG)
+        GdfWriter(written[1], 128, [*map(Declared, EEG)])
 
 
 def competition_file(path, seed, hide_classes):
@@ -181,3 +184,10 @@ def test_a_file_like_the_competitions_trains_and_scores(tmp_path):
         "EOG is never classified"
         in cli("train", training, "--out", profile, "--channels", "C3,EOG:ch01", code=2).stderr
     )
+
+
+def test_too_many_events_name_the_limit(tmp_path, monkeypatch):
+    write_gdf(tmp_path / "x.gdf", simulated())
+    monkeypatch.setattr("rtbci.formats.gdf_events.MAX_EVENTS", 79)
+    with pytest.raises(InputError, match="has 80 events; the limit is 79"):
+        read_recording(tmp_path / "x.gdf")

@@ -78,7 +78,9 @@ def test_fif_that_does_not_start_at_zero(tmp_path):
     assert recording.events == [(256, 769, 512, "Left hand")]
 
 
-@pytest.mark.parametrize("suffix", [".edf", ".bdf", ".vhdr", ".fif", ".xdf", ".mat", ".csv", ".gdf", ".docx"])
+@pytest.mark.parametrize(
+    "suffix", [".edf", ".bdf", ".vhdr", ".fif", ".xdf", ".mat", ".csv", ".gdf", ".dat", ".set", ".docx"]
+)
 def test_noise_is_refused_by_name(tmp_path, suffix):
     (tmp_path / f"x{suffix}").write_bytes(np.random.default_rng(0).bytes(5000))
     with pytest.raises(InputError, match=f"x{suffix}"):
@@ -113,3 +115,50 @@ def test_bnci_mat(tmp_path):
     recording = read_recording(tmp_path / "B.mat")
     assert (recording.channels[:3], recording.n_samples) == (EEG, 12000)
     assert [(t.cue, t.label) for t in find_trials(recording, {"left": 769, "right": 770})] == [(6750, 0), (10750, 1)]
+
+
+def test_bci2000(tmp_path):
+    header = (
+        "BCI2000V= 1.1 HeaderLen= 600 SourceCh= 2 StatevectorLen= 2 DataFormat= float32\r\n[ State Vector Definition ]"
+        "\r\nRunning 1 0 0 0\r\nTargetCode 8 0 0 1\r\n[ Parameter Definition ]\r\n"
+        "Source:Signal%20Properties float SamplingRate= 256Hz 256 1 % // rate\r\n"
+        "Source floatlist SourceChGain= 2 0.5muV 2mV 1 % %\r\nSource floatlist SourceChOffset= { a b } 10 0 0 % %\r\n"
+        "Source list ChannelNames= 2 C3 Right%20EOG % % %\r\n"
+    )
+    records = np.zeros(2000, [("values", "<f4", 2), ("states", "<u2")])
+    records["values"], records["states"] = 12, 1
+    records["states"][500:1500] += 2 << 1
+    (tmp_path / "x.dat").write_bytes(header.encode().ljust(600) + records.tobytes())
+    recording = read_recording(tmp_path / "x.dat")
+    assert (recording.sample_rate, recording.summary()["kinds"]) == (256, ["EEG", "eye"])
+    assert (recording.signal[:, 0].tolist(), recording.events) == ([1, 24_000], [(500, 2, 1000, "TargetCode2")])
+
+
+def test_a_real_bci2000_file(data):
+    recording = read_recording(data / "lab" / "bci2000.dat")
+    assert (recording.signal.shape, recording.sample_rate, bool(recording.events)) == ((64, 4800), 160, True)
+    first = np.fromfile(data / "lab" / "bci2000.dat", "<i2", 1, offset=8110)[0]
+    assert recording.signal[0, 0] == pytest.approx((first - 43) * 0.01617)
+
+
+def test_eeglab(tmp_path):
+    signal = simulated().signal[:, :1280]
+    channels = np.array([("C3", "EEG"), ("X1", "EOG"), ("C4", "EEG")], [("labels", "O"), ("type", "O")])
+    events = np.array(
+        [("left", 257.0, 0.0), ("boundary", 641.0, 0.0)], [(k, "O") for k in ("type", "latency", "duration")]
+    )
+    sizes = {"nbchan": 3.0, "pnts": 1280.0, "trials": 1.0, "srate": 128.0, "xmin": 0.0, "xmax": 10.0}
+    savemat(tmp_path / "x.set", {"EEG": {"data": signal, "chanlocs": channels, "event": events} | sizes})
+    recording = read_recording(tmp_path / "x.set")
+    np.testing.assert_allclose(recording.signal, signal, atol=1e-4)
+    assert recording.summary()["kinds"] == ["EEG", "eye", "EEG"]
+    assert [event[:2] for event in recording.events] == [(256, 769), (640, 32766)]
+
+
+def test_openvibe_mat_is_read_and_ov_is_told_how_to_get_there(tmp_path):
+    variables = {"samples": np.ones((500, 2)), "sampleTime": 3 + np.arange(500) / 100, "samplingFreq": 100.0}
+    savemat(tmp_path / "x.mat", variables | {"channelNames": np.array(["C3", "C4"], object), "stims": [[5.0, 769, 0]]})
+    recording = read_recording(tmp_path / "x.mat")
+    assert (recording.channels, recording.events) == (["C3", "C4"], [(200, 769, 0, "")])
+    (tmp_path / "x.ov").write_bytes(b"\x01" * 100)
+    assert "openvibe-convert" in cli("info", tmp_path / "x.ov", code=2).stderr

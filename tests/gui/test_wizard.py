@@ -106,7 +106,7 @@ def test_a_stream_without_labels_is_listed_named_and_checked(drive, until):
     assert "participant code" in wizard.banner.text()
     page.code.setText("p01")
     for row, name in enumerate(EEG):
-        page.channels.item(row, 1).setText(name)
+        page.channels.cell(row, 1).setText(name)
     page = drive(wizard, "Signal check")
     until(lambda: amplifier.send(signal[:, amplifier.sent % 9000 :][:, :8]) or page.verdicts.rowCount())
     assert [page.verdicts.item(1, place).text() for place in (0, 1)] == ["Cz", "Flat"]
@@ -141,3 +141,15 @@ def test_training_can_be_cancelled(drive, until, files):
     until(page.again.isVisible)
     assert page.status.text().startswith("Cancelled")
     assert wizard.session.result is None
+
+
+def test_a_kind_that_the_operator_corrects_is_recorded_and_never_classified(drive, until):
+    wizard = Wizard(Plan(trials=4), SourceChoice(simulated=True, speed=30))
+    table = drive(wizard, "Participant").channels
+    until(wizard.next.isEnabled)
+    assert [box.currentText() for box in table.kind_boxes] == ["EEG"] * 8
+    table.kind_boxes[1].activated.emit(2)
+    record(wizard, drive, until)
+    drive(wizard, "Verdict")
+    assert rtbci.read_recording(wizard.session.plan.recordings[0]).summary()["kinds"][:3] == ["EEG", "muscle", "EEG"]
+    assert "Cz" not in wizard.session.result[0].setup.inputs

@@ -9,6 +9,7 @@ import pytest
 
 import rtbci
 from rtbci.evaluation.offline import Decoding, decode_all
+from rtbci.formats import open_recording
 from rtbci.live.health import health
 from rtbci.live.loop import LiveLoop, StreamOptions
 from rtbci.live.output import Output
@@ -37,12 +38,12 @@ def listen(tmp_path):
         yield start
 
 
-def recorded(loop, n_samples, **how):
+def recorded(loop, n_samples, channel_names=None, **how):
     """Close the loop, and check that decoding its recording gives what it put out."""
-    wait_for(lambda: loop.timeline and loop.timeline.n_samples >= n_samples)
+    wait_for(lambda: loop.inflow and loop.inflow.n_samples >= n_samples)
     loop.close()
     assert loop.error is None
-    recording = rtbci.read_recording(loop.recorder.path)
+    recording = open_recording(loop.recorder.path, channel_names)
     offline = decode_all(loop.output.profile, recording, Decoding(**how)).table
     np.testing.assert_allclose(
         read_csv(loop.recorder.path.with_suffix(".decisions.csv")), offline, rtol=1e-7, atol=1e-8

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from rtbci import InputError, read_recording
-from rtbci.decoding.events import Event, text_event
+from rtbci.decoding.events import Event
 from rtbci.formats import gdf_writer
 from rtbci.formats.gdf_header import read_header
+from rtbci.intake.channels import Declared
+from rtbci.intake.words import text_event
 from rtbci.live.recorder import Recorder, SignalLayout, check_free
 from tests.helpers import EEG, wait_for
 
@@ -17,7 +19,7 @@ SIGNAL = np.arange(3000.0).reshape(3, 1000)
 
 @pytest.fixture
 def recorder(tmp_path):
-    recorder = Recorder(tmp_path / "r.gdf", SignalLayout(EEG, 250, [1.0] * 3, False), None)
+    recorder = Recorder(tmp_path / "r.gdf", SignalLayout([*map(Declared, EEG)], 250), None)
     recorder.add(0, SIGNAL[:, :500], [Event(10, 769), text_event(20, "=cmd|x")], None)
     wait_for(
         lambda: recorder.path.exists() and recorder.path.stat().st_size > 2000 and read_header(recorder.path).n_records

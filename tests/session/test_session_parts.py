@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 
 from rtbci.live.quality import Quality, check_channels
-from rtbci.live.units import UnitCheck
 from rtbci.session.paradigm import Paradigm, Phase, Timing
 from rtbci.session.task import FeedbackOptions, Outcome, Task, directions
-from rtbci.streams.inlets import Description
-from tests.helpers import EEG, simulated
+from tests.helpers import simulated
 
 
 def play(paradigm, paused=lambda time_s: False):
@@ -87,17 +85,9 @@ def test_each_fault_gets_its_verdict():
         (Quality.MAINS, eeg + 60 * np.sin(2 * np.pi * 50 * t)),
         (Quality.MAINS, eeg + 60 * np.sin(2 * np.pi * 60 * t)),
         (Quality.NOISY, 15 * eeg),
+        (Quality.NOISY, 300 * eeg),
         (Quality.UNIT, eeg / 1e6),
+        (Quality.UNIT, eeg * 1e6),
         (Quality.SPIKY, 0.1 * eeg + 300 * np.exp(-(((t % 0.9 - 0.4) / 0.01) ** 2))),
     ]
     assert check_channels(np.array([signal for _, signal in cases]), 250) == [quality for quality, _ in cases]
-
-
-def test_the_unit_check_is_not_fooled_by_a_settling_step_and_warns_of_a_later_mismatch(caplog):
-    check = UnitCheck(Description("s", EEG, 128, [1.0] * 3, False, 1, False), EEG, 128, None)
-    start = simulated().signal[:, :64]
-    assert check.settle(start + 60_000 * (np.arange(64) > 30), None) == check.settle(0 * start, None) == [1] * 3
-    check.watch(start)
-    assert not caplog.text
-    check.watch(start / 1e6)
-    assert "--unit" in caplog.text

@@ -6,6 +6,7 @@ from rtbci import InputError, read_recording
 from rtbci.decoding.events import Event
 from rtbci.decoding.recipe import load_recipe
 from rtbci.dsp.hops import hop_end
+from rtbci.intake.channels import Declared, describe
 from rtbci.simulation.participant import Participant
 from rtbci.simulation.self_cued import simulate_recording
 from rtbci.training.dataset import build_dataset
@@ -50,7 +51,7 @@ def test_folds_hold_each_trial_out_once():
 @pytest.mark.parametrize("changes", [{}, {"timing": "cued"}, {"search": {"features.window_s": [0.5, 1.0]}}], ids=str)
 def test_a_fit_cannot_see_held_out_labels(changes):
     recipe = load_recipe("auto", changes)
-    data, own = build_dataset(recipe, [simulated()], [], None, None, lambda: None), np.arange(12)
+    data, own = build_dataset(recipe, [simulated()], [], None, lambda: None), np.arange(12)
     before = fit(recipe, data, own)
     data.labels[12:] = 1 - data.labels[12:]
     after = fit(recipe, data, own)
@@ -118,7 +119,7 @@ def test_spatial_filters_take_the_right_neighbours(spatial, neighbours):
     (row,) = fixed_filter(
         load_recipe("trsp", {"features.spatial": spatial, "features.references": ["Cz"]}).features[0],
         [0],
-        labels,
+        describe([*map(Declared, labels)]),
         list(range(13)),
     )
     assert {label for label, weight in zip(labels, row) if weight < 0} == neighbours
@@ -127,7 +128,9 @@ def test_spatial_filters_take_the_right_neighbours(spatial, neighbours):
 
 def test_common_average_leaves_out_the_eyes():
     options = load_recipe("trsp", {"features.spatial": "common-average"}).features[0]
-    assert fixed_filter(options, [0], ["C3", "C4", "EOG"], [0, 1]).tolist() == [[0.5, -0.5, 0]]
+    assert fixed_filter(options, [0], describe([*map(Declared, ["C3", "C4", "EOG"])]), [0, 1]).tolist() == [
+        [0.5, -0.5, 0]
+    ]
 
 
 def test_csp_spans_the_extreme_generalised_eigenvectors():

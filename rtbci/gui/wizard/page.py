@@ -24,7 +24,7 @@ class Session:
         """The loop that reads the source, started if need be."""
         self.source = self.source or Source(self.choice)
         self.source.choice = self.choice
-        self.loop = self.loop or LiveLoop(self.source.options())
+        self.loop = self.loop or LiveLoop(self.source.options(self.plan.channel_names, self.plan.kinds))
         return self.loop
 
     def stop_listening(self) -> None:

@@ -1,14 +1,15 @@
 """Step 2: the person, the classes and the channels."""
 
-from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QTableWidgetItem
+from PyQt6.QtWidgets import QCheckBox, QGridLayout, QLineEdit
 
-from rtbci.decoding.events import GRAZ_CLASSES, parse_classes
-from rtbci.decoding.matching import is_eeg, key, rename
+from rtbci.decoding.events import GRAZ_CLASSES
 from rtbci.errors import InputError, listing
 from rtbci.formats import read_recording
-from rtbci.gui.widgets import STRETCH, card, column, label, row, table
+from rtbci.gui.channel_table import ChannelTable
+from rtbci.gui.widgets import STRETCH, card, column, label, row
 from rtbci.gui.wizard.page import Page, Session
+from rtbci.intake.channels import describe
+from rtbci.intake.words import classes_of
 from rtbci.live.health import health
 from rtbci.session.calibration import LEFT_AND_RIGHT
 from rtbci.training.trials import graz_classes_in, marker_codes, marker_counts
@@ -31,15 +32,12 @@ class ParticipantPage(Page):
         for line, widgets in enumerate(self.classes, 1):
             for place, widget in enumerate(widgets):
                 grid.addWidget(widget, line, place)
-        self._markers, self._note = label(role="muted"), label(role="muted")
-        self.channels = table(["Use", "Name"])
-        self.channels.setColumnWidth(0, 190)
-        self.channels.setEditTriggers(self.channels.EditTrigger.AllEditTriggers)
-        self._labels: list[str] = []
+        self._markers = label(role="muted")
+        self.channels = ChannelTable()
         self._codes_found: set[int] = set()
         person = card(label("Participant code", "heading"), self.code)
         classes = card(label("Classes: tick two to four", "heading"), grid, self._markers, STRETCH)
-        channels = card(label("Channels", "heading"), self.channels, self._note)
+        channels = card(label("Channels", "heading"), (self.channels, 1))
         self.setLayout(row((column(person, (classes, 1)), 1), (channels, 1)))
 
     def enter(self) -> None:
@@ -51,45 +49,38 @@ class ParticipantPage(Page):
             self._markers.setText(f"Markers found: {listing((f'{m[:20]} ({n})' for m, n in found.most_common()), 12)}")
             self._codes_found = marker_codes(recordings)
             classes = classes or graz_classes_in(self._codes_found)
-            self._show_channels(recordings[0].channels)
+            self.channels.show_channels(recordings[0].described, plan)
         else:
-            self._show_channels([])
+            self.channels.show_channels([], plan)
         self._show_classes(classes or LEFT_AND_RIGHT)
 
     def refresh(self) -> bool:
-        if not self.session.from_files and not self._labels:
+        if not self.session.from_files and not self.channels.channels:
             loop = self.session.listen()
             if loop.error:
                 raise loop.error
-            self._note.setText(health(loop).headline)
-            if loop.layout:
-                self._show_channels(loop.labels)
-        return bool(self._labels)
+            self.channels.note.setText(health(loop).headline)
+            if loop.stream and loop.layout:
+                self.channels.show_channels(describe(loop.stream.channels), self.session.plan)
+        return bool(self.channels.channels)
 
     def accept(self) -> None:
         plan = self.session.plan
         if not self.code.text().strip() and not self.session.from_files and not self.session.choice.simulated:
             raise InputError("Give a participant code, so that the files can be told apart.")
         plan.participant = self.code.text().strip()
-        ticked = [f"{name.text()}={marker.text()}" for use, name, marker in self.classes if use.isChecked()]
-        plan.classes = parse_classes(",".join(ticked))
+        ticked = [(name.text().strip(), marker.text().strip()) for use, name, marker in self.classes if use.isChecked()]
+        plan.classes = classes_of(ticked)
         absent = [name for name, code in plan.classes.items() if code not in self._codes_found]
         if absent and self.session.from_files:
             raise InputError(
                 f"The recordings have no cue for {listing(absent)}. Give each class one of the markers found."
             )
-        names = rename(self._labels, [self._cell(i, 1).text() for i in range(len(self._labels))], "the source")
-        used = [name for i, name in enumerate(names) if self._cell(i, 0).checkState() == Qt.CheckState.Checked]
-        if not used:
-            raise InputError("Tick at least one channel.")
-        plan.channel_names = names
-        plan.channels = None if used == [name for name in names if is_eeg(name)] else used
-        plan.check(self._labels)
-
-    def _cell(self, line: int, place: int) -> QTableWidgetItem:
-        item = self.channels.item(line, place)
-        assert item is not None
-        return item
+        self.channels.apply_to(plan)
+        if (loop := self.session.loop) and (
+            plan.channel_names != loop.labels or plan.kinds != (loop.options.kinds or {})
+        ):
+            self.session.stop_listening()  # The next loop records the channels as they are now known.
 
     def _show_classes(self, classes: dict[str, int]) -> None:
         others = [
@@ -100,16 +91,3 @@ class ParticipantPage(Page):
             name_box.setText(name)
             marker.setText(str(code))
             marker.setEnabled(self.session.from_files)
-
-    def _show_channels(self, labels: list[str]) -> None:
-        plan, self._labels = self.session.plan, labels
-        names = rename(labels, (plan.channel_names or [])[: len(labels)], "the source")
-        self.channels.setRowCount(len(labels))
-        for line, (own, name) in enumerate(zip(labels, names)):
-            use = QTableWidgetItem(own)
-            use.setFlags(Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsUserCheckable)
-            used = key(name) in map(key, plan.channels) if plan.channels else is_eeg(name)
-            use.setCheckState(Qt.CheckState.Checked if used else Qt.CheckState.Unchecked)
-            self.channels.setItem(line, 0, use)
-            self.channels.setItem(line, 1, QTableWidgetItem(name))
-        self._note.setText("Click a name to change it, for example from Ch1 to C3.")

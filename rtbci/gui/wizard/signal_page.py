@@ -6,11 +6,12 @@ from dataclasses import replace
 from PyQt6.QtGui import QColor
 from PyQt6.QtWidgets import QComboBox, QTableWidgetItem
 
-from rtbci.decoding.matching import UNIT_NAMES, is_eeg, rename
 from rtbci.gui import theme
 from rtbci.gui.plots import MOST_TRACES, SignalPlot, SpectrumPlot
 from rtbci.gui.widgets import card, column, label, row, set_role, table
 from rtbci.gui.wizard.page import Page, Session
+from rtbci.intake.channels import Kind, rows_of
+from rtbci.intake.units import UNIT_NAMES
 from rtbci.live.health import health
 from rtbci.live.quality import MIN_CHECK_S, Quality, check_channels
 
@@ -53,9 +54,8 @@ class SignalPage(Page):
             self.summary.setText("Listening…" if loop.has_signal else health(loop).headline)
             set_role(self.summary, "muted")
             return False
-        names = rename(loop.labels, plan.channel_names, "the source")
-        rows = [i for i, name in enumerate(names) if (name in plan.channels if plan.channels else is_eeg(name))]
-        signal, names = signal[rows], [names[i] for i in rows]
+        rows = [*map(loop.labels.index, plan.channels)] if plan.channels else rows_of(loop.channels, Kind.EEG)
+        signal, names = signal[rows], [loop.labels[i] for i in rows]
         # With many channels, the traces follow the row that is chosen in the table.
         first = max(self.verdicts.currentRow(), 0) // MOST_TRACES * MOST_TRACES
         self._traces.show_signal(signal[first:], loop.sample_rate, names[first:])

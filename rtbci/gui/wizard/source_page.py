@@ -29,6 +29,8 @@ class SourcePage(Page):
             session.plan.recordings = list(self.form.files)
         elif choice and (choice != session.choice or session.from_files or not session.source):
             session.switch_off()
+            if session.choice.stream and choice.stream != session.choice.stream and session.plan.kinds:
+                session.plan.channel_names, session.plan.channels, session.plan.kinds = None, None, {}
             session.choice, session.plan.recordings = choice, []
         session.from_files = from_files
 

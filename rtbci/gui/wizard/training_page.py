@@ -2,9 +2,8 @@
 
 import threading
 
-from rtbci.errors import explain, listing
+from rtbci.errors import explain, listing, without_flags
 from rtbci.evaluation.erd import erd_maps
-from rtbci.formats import read_recording
 from rtbci.gui.widgets import STRETCH, button, card, column, label, progress_bar, row
 from rtbci.gui.wizard.page import Page, Session
 from rtbci.session.calibration import train_plan
@@ -62,9 +61,8 @@ class TrainingPage(Page):
         plan = self.session.plan
         try:
             profile = train_plan(plan, self._progress)
-            recordings = [read_recording(path) for path in plan.recordings]
-            self.session.result = profile, erd_maps(profile, recordings, plan.channel_names)
+            self.session.result = profile, erd_maps(profile, plan.open_recordings())
         except Cancelled:
             self._failure = "Cancelled. The recordings are kept."
         except Exception as error:  # This thread has no other way to reach the operator.
-            self._failure = explain(error)
+            self._failure = without_flags(explain(error))

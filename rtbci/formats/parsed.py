@@ -1,0 +1,122 @@
+"""What a reader found in a file, and its way through the intake to become a recording."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rtbci.arrays import Array
+from rtbci.decoding.events import Event
+from rtbci.errors import InputError, listing, notice
+from rtbci.formats.recording import Recording, check_rate, check_shape
+from rtbci.intake.alignment import Alignment
+from rtbci.intake.channels import Channel, Declared, Kind, corrected, describe, scales
+from rtbci.intake.markers import Marker
+from rtbci.intake.true_rate import true_rate
+from rtbci.intake.units import UNIT_NAMES
+
+_STAMPS_AT_ONCE = 2**16
+_OTHER_CLOCK_S = 60.0
+
+
+@dataclass
+class Parsed:
+    """A file as it declares itself. `read` gives values in each channel's declared unit, shaped (channels, samples).
+
+    `events` know their sample, or are a function of the true rate; `markers` know only their time, on the clock of
+    `stamps`. Without a `sample_rate` the stamps give it. `merged` means that rtbci's intake made the events.
+    """
+
+    name: str
+    sample_rate: float | None
+    channels: list[Declared]
+    n_samples: int
+    read: Callable[[int, int], Array]
+    events: list[Event] | Callable[[float], list[list[Event]]] = field(default_factory=list)
+    stamps: Array | None = None
+    markers: list[Marker] = field(default_factory=list)
+    speed: float = 1.0
+    exact: bool = False
+    merged: bool = False
+    simulated: bool = False
+
+
+def from_array(signal: Array) -> Callable[[int, int], Array]:
+    """A `read` for values that are in memory, shaped (channels, samples)."""
+    return lambda start, stop: signal[:, start:stop].astype(float)
+
+
+def take_in(parsed: Parsed, names: Sequence[str] | None = None, kinds: Mapping[int, Kind] | None = None) -> Recording:
+    """Decide the channels, the rate, the gaps and each marker's sample. `names` and `kinds` are the user's word."""
+    check_shape(parsed.name, len(parsed.channels), parsed.n_samples)
+    own = describe(parsed.channels)
+    channels, rate = corrected(own, names, parsed.name, kinds), _rate(parsed)
+    factors = scales(channels)
+
+    def microvolts(start: int, stop: int) -> Array:
+        with np.errstate(all="ignore"):
+            return parsed.read(start, stop) if factors is None else parsed.read(start, stop) * factors
+
+    labels = [channel.label for channel in own]
+    recording = Recording(parsed.name, rate, channels, parsed.n_samples, microvolts, [], labels, "", parsed.simulated)
+    _say_guessed_unit(parsed.name, channels)
+    sources = parsed.events(rate) if callable(parsed.events) else [parsed.events]
+    if parsed.merged:
+        return recording.with_events(sources[0])
+    alignment = Alignment(parsed.name, channels, rate, parsed.speed, parsed.exact)
+    events = [event for number, found in enumerate(sources) for event in alignment.add_events(found, f"list {number}")]
+    if parsed.stamps is not None:
+        events = _align(alignment, parsed.stamps, parsed.markers) + events
+    if alignment.triggers:
+        events += [event for start, block in recording.blocks() for event in alignment.add_samples(block, start)]
+    return replace(recording, events=events, missing_markers=_say_missed(parsed, alignment.missed))
+
+
+def _rate(parsed: Parsed) -> float:
+    rate = parsed.sample_rate
+    if rate is not None:
+        check_rate(parsed.name, rate)
+    if parsed.stamps is not None and not np.isfinite(parsed.stamps).all():
+        raise InputError(f"{parsed.name} is damaged: some of its time stamps are not numbers.")
+    if parsed.stamps is not None and not (parsed.exact and rate):
+        rate = true_rate(parsed.name, rate, parsed.stamps, parsed.speed)
+    return rate or 0.0
+
+
+def _align(alignment: Alignment, stamps: Array, markers: Sequence[Marker]) -> list[Event]:
+    events = []
+    for marker in markers:
+        if np.isfinite(marker.stamp):
+            alignment.mark(marker)
+    for start in range(0, len(stamps), _STAMPS_AT_ONCE):
+        events += alignment.add_stamps(stamps[start : start + _STAMPS_AT_ONCE]) + alignment.due()
+    return events + alignment.settle() + alignment.due(final=True)
+
+
+def _say_guessed_unit(name: str, channels: Sequence[Channel]) -> None:
+    if guess := next((channel.microvolts for channel in channels if channel.declared.guessed), None):
+        notice(
+            f"{name}: the amplifier's values were taken as {UNIT_NAMES.get(guess, '?')} by their size, and are stored "
+            "as they came. If that was wrong, give their unit with --unit."
+        )
+
+
+def _say_missed(parsed: Parsed, missed: Sequence[Marker]) -> str:
+    """Markers a moment before or after the signal are ordinary. All others that have no sample are worth a word."""
+    if not missed or parsed.stamps is None:
+        return ""
+    first, last = float(parsed.stamps.min()), float(parsed.stamps.max())
+    reasons = []
+    for source in dict.fromkeys(marker.source for marker in missed):
+        times = np.array([marker.stamp for marker in parsed.markers if marker.source == source])
+        if np.maximum(first - times, times - last).min() > _OTHER_CLOCK_S:
+            reasons.append(
+                f'The markers of "{source}" are on another clock than the signal: they run from {times.min():.0f} to '
+                f"{times.max():.0f} s, and the signal from {first:.0f} to {last:.0f} s. The file does not say how the "
+                "two clocks relate, so they cannot be placed. Have both programs stamp with LSL's clock."
+            )
+    if in_gaps := [marker.text[:20] for marker in missed if first < marker.stamp < last]:
+        reasons.append(f"Markers that fall where samples were lost are left out: {listing(in_gaps, 8)}.")
+    for reason in reasons:
+        notice(f"{parsed.name}: {reason}")
+    return " ".join(reasons)

@@ -1,0 +1,91 @@
+"""The table in which the operator names channels, corrects their kind, and chooses those to use."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QComboBox, QTableWidgetItem, QWidget
+
+from rtbci.decoding.matching import key
+from rtbci.errors import InputError
+from rtbci.gui.widgets import column, label, table
+from rtbci.intake.channels import Channel, Kind, corrected
+from rtbci.session.calibration import Plan
+
+_USE, _NAME, _KIND = range(3)
+
+
+class ChannelTable(QWidget):
+    """A row for each channel. A new name brings its own kind, unless the operator has chosen one."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.table, self.note = table(["Use", "Name", "Kind"]), label(role="muted")
+        self.table.setColumnWidth(_USE, 150)
+        self.table.setColumnWidth(_NAME, 130)
+        self.table.setEditTriggers(self.table.EditTrigger.AllEditTriggers)
+        self.table.itemChanged.connect(lambda item: self._update() if item.column() == _NAME else None)
+        self.channels: list[Channel] = []
+        self.kind_boxes: list[QComboBox] = []
+        self._kinds: dict[int, Kind] = {}
+        self.setLayout(column(self.table, self.note))
+
+    def show_channels(self, channels: Sequence[Channel], plan: Plan) -> None:
+        """List a source's channels, with what the plan already says of them."""
+        self.channels, self.kind_boxes = [], []
+        self._kinds = {row: kind for row, kind in plan.kinds.items() if row < len(channels)}
+        shown = corrected(channels, (plan.channel_names or [])[: len(channels)], "the source", self._kinds)
+        self.table.setRowCount(len(channels))
+        for row, (own, channel) in enumerate(zip(channels, shown)):
+            use, box = QTableWidgetItem(own.label), QComboBox()
+            use.setFlags(Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsUserCheckable)
+            self.table.setItem(row, _USE, use)
+            self.table.setItem(row, _NAME, QTableWidgetItem(channel.label))
+            box.addItems(list(Kind))
+            box.setCurrentText(channel.kind)
+            box.activated.connect(partial(self._choose_kind, row))
+            self.table.setCellWidget(row, _KIND, box)
+            self.kind_boxes.append(box)
+            self._tick(
+                row, key(channel.label) in map(key, plan.channels) if plan.channels else channel.kind is Kind.EEG
+            )
+        self.channels = list(channels)
+        self._update()
+
+    def apply_to(self, plan: Plan) -> None:
+        """Put names, kinds and the choice into the plan."""
+        channels = self._corrected()
+        used = [c.label for row, c in enumerate(channels) if self.cell(row, _USE).checkState() == Qt.CheckState.Checked]
+        if not used:
+            raise InputError("Tick at least one channel.")
+        plan.channel_names, plan.kinds = [channel.label for channel in channels], dict(self._kinds)
+        plan.channels = None if used == [channel.label for channel in channels if channel.kind is Kind.EEG] else used
+        plan.check(self.channels)
+
+    def cell(self, row: int, place: int) -> QTableWidgetItem:
+        """The item at a row and column."""
+        item = self.table.item(row, place)
+        assert item is not None
+        return item
+
+    def _corrected(self) -> list[Channel]:
+        names = [self.cell(row, _NAME).text() for row in range(len(self.channels))]
+        return corrected(self.channels, names, "the source", self._kinds)
+
+    def _tick(self, row: int, used: bool) -> None:
+        self.cell(row, _USE).setCheckState(Qt.CheckState.Checked if used else Qt.CheckState.Unchecked)
+
+    def _choose_kind(self, row: int, index: int) -> None:
+        self._kinds[row] = list(Kind)[index]
+        self._tick(row, self._kinds[row] is Kind.EEG)
+        self._update()
+
+    def _update(self) -> None:
+        channels = self._corrected()
+        for row, (box, channel) in enumerate(zip(self.kind_boxes, channels)):
+            if box.currentText() != channel.kind:
+                box.setCurrentText(channel.kind)
+                self._tick(row, channel.kind is Kind.EEG)
+        guessed = sum(channel.assumed for channel in channels)
+        guess = f" The kind of {guessed} of {len(channels)} is a guess: please check it." if guessed else ""
+        self.note.setText(f"Click a name to change it, for example from Ch1 to C3.{guess}")

@@ -1,0 +1,96 @@
+"""A live stream on its way through the intake: chunks and markers in as they arrive, judged samples and events out."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rtbci.arrays import Array
+from rtbci.decoding.events import Event
+from rtbci.intake.alignment import Alignment
+from rtbci.intake.arrivals import Rhythm, StreamClock
+from rtbci.intake.channels import Channel
+from rtbci.intake.headers import StreamHeader
+from rtbci.intake.markers import Marker
+
+
+class Chunk(NamedTuple):
+    """Samples as they came, shaped (channels, samples), and the events that are new.
+
+    `stamps` plus `offset` is this computer's time. The stamps are a view, good until the next chunk arrives.
+    """
+
+    samples: Array
+    stamps: Array
+    offset: float
+    events: list[Event]
+
+
+class Inflow:
+    """Samples that follow a jump in the stamps wait for a tenth of a second, until the jump is understood."""
+
+    def __init__(self, source: str, header: StreamHeader, channels: Sequence[Channel], rate: float) -> None:
+        self.rhythm = Rhythm(source, rate, header.speed)
+        self._clock = StreamClock(source, trusted=header.exact)
+        self._alignment = Alignment(source, channels, rate, header.speed, header.exact)
+        self._timeline = self._alignment.timeline
+        self._held: list[Array] = []
+        self._events: list[Event] = []
+        self._early: list[tuple[Marker, float | None]] = []
+        self._empty = np.empty((len(channels), 0))
+        self._given = 0
+
+    @property
+    def n_samples(self) -> int:
+        """How many samples have arrived."""
+        return self._timeline.n_samples
+
+    @property
+    def holding(self) -> bool:
+        """Whether samples wait to be judged, or markers to be placed."""
+        return self._timeline.decided < self._timeline.n_samples or bool(self._early)
+
+    def add(self, samples: Array, stamps: Array, arrival: float, fresh: bool) -> None:
+        """A chunk has arrived; `fresh` if it is the first of a connection."""
+        gaps = self._alignment.restart(self._clock.connect(float(stamps[-1]), arrival)) if fresh else []
+        self._events += self._alignment.add_samples(samples, self.n_samples)
+        gaps += self._alignment.add_stamps(stamps)
+        self._clock.add(self._timeline.newest, arrival, after_gap=bool(gaps))
+        self.rhythm.add(len(stamps), arrival)
+        if gaps:
+            self.rhythm.restart()
+            self._events += gaps
+        self._held.append(samples)
+
+    def mark(self, marker: Marker, arrival: float | None = None) -> None:
+        """A marker has arrived. Without `arrival` it is our own, stamped on this computer's clock."""
+        self._early.append((marker, arrival))
+
+    def take(self, now: float, stalled: bool = False, ended: bool = False) -> Chunk:
+        """All that is ready. In a stall no sample waits any longer, and at the end no marker does."""
+        timeline = self._timeline
+        if stalled or ended:
+            self._events += self._alignment.settle()
+        if self._early and timeline.n_samples:
+            self._place_markers(now)
+        first, self._given = self._given, timeline.decided
+        samples = self._held[0] if len(self._held) == 1 else np.hstack([self._empty, *self._held])
+        events, self._events, self._held = self._events + self._alignment.due(ended), [], []
+        if self._given < timeline.n_samples:
+            samples, self._held = samples[:, : self._given - first], [samples[:, self._given - first :]]
+            self._events = [event for event in events if event.sample >= self._given]
+            events = [event for event in events if event.sample < self._given]
+        return Chunk(samples, timeline.stamps(first, self._given), self._clock.offset(now), events)
+
+    def catch_up(self, now: float) -> None:
+        """Do the slow part of following the clock. Call it once the decisions are out."""
+        self._clock.fit(now)
+
+    def _place_markers(self, now: float) -> None:
+        for marker, arrival in self._early:
+            if arrival is None:
+                stamp = marker.stamp - self._clock.offset(now)
+            else:
+                stamp = self._clock.marker_time(marker.stamp, arrival, self._timeline.shift, self._timeline.newest)
+            self._alignment.mark(marker._replace(stamp=stamp))
+        self._early = []

@@ -1,0 +1,145 @@
+"""Where markers come from: levels on a channel, streams of every style, and how they merge into one list."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtbci.arrays import Array
+from rtbci.decoding.events import Event
+from rtbci.errors import notice
+from rtbci.intake.headers import StreamHeader
+from rtbci.intake.words import known_code, text_event
+
+_PULSE_S = 0.1
+_PULSE_END_S = 0.5  # A 0 that comes later than this ends a trial, not a pulse.
+_SAME_MARKER_S = 0.05
+_HELD_S = 1.0
+_MOST_CHANGES_A_SECOND = 40
+
+
+class Marker(NamedTuple):
+    """A marker that has a time, and no sample yet."""
+
+    stamp: float
+    text: str
+    duration_s: float = 0.0
+    source: str = ""
+
+
+class Levels:
+    """Tells the start of a marker from the end of a pulse, on anything that holds a level. Idle is 0 or empty."""
+
+    def __init__(self) -> None:
+        self.level: Hashable = 0
+        self._before: Hashable = 0
+        self._since_s = self._before_since_s = -np.inf
+
+    def starts(self, time_s: float, level: Hashable) -> bool:
+        """The level changes now. A brief pulse that falls back to a long-held level has only ended."""
+        held_s = time_s - self._since_s
+        falls_back = level == self._before and held_s <= _PULSE_S and self._since_s - self._before_since_s > 2 * held_s
+        since_s = self._before_since_s if falls_back else time_s
+        self._before, self._before_since_s, self.level, self._since_s = self.level, self._since_s, level, since_s
+        return bool(level) and not falls_back
+
+
+class TriggerChannel:
+    """A channel whose low 16 bits are a code. It idles at 0, or with all bits set."""
+
+    def __init__(self, name: str, rate: float) -> None:
+        self.name, self._rate, self._levels = name, rate, Levels()
+        self._changes, self._analogue = 0, False
+
+    def events(self, values: Array, first: int) -> list[Event]:
+        """The events in the next stretch of the channel, which begins at sample `first`."""
+        if self._analogue:
+            return []
+        codes = np.rint(np.where(np.abs(values) < 2**31, values, 0)).astype(np.int64) & 0xFFFF
+        codes[codes == 0xFFFF] = 0
+        changes = np.flatnonzero(np.diff(codes, prepend=np.array(self._levels.level)))
+        self._changes += len(changes)
+        if self._changes > min(_MOST_CHANGES_A_SECOND, self._rate / 2) * max((first + len(codes)) / self._rate, 1):
+            self._analogue = True
+            notice(f"{self.name} changes all the time, as no trigger does, so it gives no markers.")
+            return []
+        found = zip((first + changes).tolist(), codes[changes].tolist())
+        return [Event(sample, code) for sample, code in found if self._levels.starts(sample / self._rate, code)]
+
+
+def column_events(changes: Sequence[tuple[int, str]], n_samples: int, rate: float) -> list[Event]:
+    """Events from the samples at which a column of markers changes. One that is held lasts until the next change."""
+    levels, events = Levels(), []
+    for (sample, text), end in zip(changes, [*(sample for sample, _ in changes[1:]), n_samples]):
+        if levels.starts(sample / rate, "" if text in ("0", "-1") else text):
+            events.append(text_event(sample, text, end - sample if end - sample > _PULSE_S * rate else 0))
+    return events
+
+
+class MarkerStream:
+    """Reads text, numbers, one channel for each marker (one-hot), or a level that is sampled at a regular rate."""
+
+    def __init__(self, header: StreamHeader) -> None:
+        self._header = header
+        self._labels = labels = [channel.label for channel in header.channels]
+        coded = len(labels) > 1 and all(known_code(label) is not None for label in labels)
+        self._one_hot = not header.is_text and all(labels) and (coded or header.type.lower() == "annotations")
+        self._levels = [Levels() for _ in labels]
+        self._last_stamp = -np.inf
+
+    def markers(self, values: Any, stamps: Array) -> list[Marker]:
+        """The markers among the next samples, which are shaped (samples, channels)."""
+        if not len(stamps):
+            return []
+        name = self._header.name
+        if self._header.is_text:
+            texts = (row[0].decode(errors="replace") if isinstance(row[0], bytes) else row[0] for row in values)
+            return [Marker(stamp, text, 0, name) for stamp, text in zip(stamps.tolist(), texts) if text.strip()]
+        numbers, found = np.nan_to_num(np.asarray(values, float), posinf=0, neginf=0), []
+        for column in range(numbers.shape[1] if self._one_hot else 1):
+            own = numbers[:, column]
+            if self._header.sample_rate > 0:
+                rows = self._onsets(self._levels[column], np.where(own == -1, 0, own), stamps)
+            else:
+                rows = np.flatnonzero(own).tolist() if self._one_hot else list(range(len(own)))
+            timed = self._one_hot and self._header.type.lower() == "annotations"  # There the value is the duration.
+            for row in rows:
+                text = self._labels[column] if self._one_hot else f"{own[row]:.10g}"
+                found.append(Marker(float(stamps[row]), text, max(float(own[row]), 0) if timed else 0, name))
+        self._last_stamp = float(stamps[-1])
+        return found
+
+    def _onsets(self, levels: Levels, values: Array, stamps: Array) -> list[int]:
+        # A stream may declare a rate and yet send only when there is a marker; then a repeated code is a new one.
+        silent = np.diff(stamps, prepend=self._last_stamp) > _HELD_S
+        changes = np.flatnonzero(silent | (np.diff(values, prepend=np.array(levels.level)) != 0))
+        return [row for row in changes.tolist() if levels.starts(float(stamps[row]), float(values[row]))]
+
+
+class Merger:
+    """Lets each marker through once, though a program may send it both on a trigger channel and on a stream."""
+
+    def __init__(self, rate: float) -> None:
+        self._rate, self._near = rate, max(round(_SAME_MARKER_S * rate), 2)
+        self._seen: dict[tuple[int, int], tuple[int, str]] = {}
+        self._last_pulse: dict[str, int] = {}
+
+    def admit(self, events: Iterable[Event], source: str) -> list[Event]:
+        """Those of a source's next events that are neither the end of a pulse nor another source's twin."""
+        return [event for event in events if not self._ends_a_pulse(event, source) and self._is_new(event, source)]
+
+    def _ends_a_pulse(self, event: Event, source: str) -> bool:
+        if event.code:
+            self._last_pulse[source] = event.sample
+        if event.code or event.text.strip("0.") or source not in self._last_pulse:
+            return False
+        return event.sample - self._last_pulse[source] <= _PULSE_END_S * self._rate
+
+    def _is_new(self, event: Event, source: str) -> bool:
+        slot = event.sample // self._near
+        for near in (slot - 1, slot, slot + 1):
+            sample, other = self._seen.get((event.code, near), (0, source))
+            if other != source and abs(sample - event.sample) <= self._near:
+                return False
+        self._seen[event.code, slot] = event.sample, source
+        return True

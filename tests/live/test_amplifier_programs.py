@@ -1,0 +1,75 @@
+"""Streams laid out as amplifier programs lay them out."""
+
+import time
+from contextlib import closing
+
+import numpy as np
+import pylsl
+import pytest
+
+from rtbci import read_recording
+from rtbci.live.loop import LiveLoop, StreamOptions
+from rtbci.live.quality import Quality, check_channels
+from rtbci.session.paradigm import Paradigm, Timing
+from rtbci.session.run import Run
+from rtbci.streams import library
+from rtbci.training.trials import find_trials
+from tests.file_builders import Stream
+from tests.helpers import EEG, simulated, stream_name, wait_for
+from tests.lsl import Amplifier, outlet_for
+
+NOISE = np.random.default_rng(0).normal(0, 15, (17, 640))
+
+
+def record(tmp_path, amplifier, signal, **options):
+    with closing(LiveLoop(StreamOptions(amplifier.name, **options), record=tmp_path / "r.gdf")) as loop:
+        amplifier.send(signal)
+        wait_for(lambda: loop.recent().shape[1] == signal.shape[1])
+    return loop, read_recording(tmp_path / "r.gdf")
+
+
+def test_what_the_user_leaves_unnamed_is_recorded_as_no_eeg(tmp_path):
+    _, recording = record(tmp_path, Amplifier(labels=[""] * 17, type="Data"), NOISE, channel_names=EEG)
+    assert recording.summary()["kinds"] == ["EEG"] * 3 + ["other"] * 14
+    assert recording.described[0].places[0][0] == pytest.approx(-np.sin(np.radians(36)))
+
+
+def test_electrodes_without_gel_are_noisy_and_recorded_as_they_came(tmp_path):
+    loop, recording = record(tmp_path, Amplifier(unit="microvolts"), 200 * NOISE[:3])
+    assert check_channels(loop.recent(), 128) == [Quality.NOISY] * 3
+    np.testing.assert_array_equal(recording.signal, (200 * NOISE[:3]).astype(np.float32))
+
+
+def test_eeg_is_told_from_an_accelerometer_of_the_same_name():
+    name = stream_name()
+    outlets = [outlet_for(Stream(name, kind, 52, [(label,)], [], [])) for kind, label in (("ACC", "X"), ("EEG", "TP9"))]
+    with closing(LiveLoop(StreamOptions(name))) as loop:
+        wait_for(lambda: outlets[1].have_consumers() or loop.error)
+        assert loop.labels == ["TP9"]
+
+
+def test_an_outlet_that_saves_up_its_samples_is_asked_for_small_chunks():
+    outlet = outlet_for(Stream(stream_name(), "EEG", 128, [("C3",)], [], []), chunk=100_000)
+    with closing(LiveLoop(StreamOptions(outlet.get_info().name()))) as loop:
+        wait_for(lambda: outlet.push_chunk(NOISE[:1, :2].T, pushthrough=False) or loop.has_signal)
+
+
+def test_half_a_second_at_a_time_finishes_a_calibration(tmp_path, caplog):
+    amplifier, classes = Amplifier(), {"left": 769, "right": 770}
+    timing = Timing(ready_s=1.5, cross_s=0.2, beep_s=0.2, cue_s=0.5, task_s=0.7, between_s=(0.2, 0.2))
+    loop = LiveLoop(StreamOptions(amplifier.name), record=tmp_path / "r.gdf")
+    with closing(Run(loop, classes, Paradigm([769, 770], 1, timing), None, stream_name())) as run:
+        while not run.finished:
+            if pylsl.local_clock() >= amplifier.stamp(amplifier.sent + 64):
+                amplifier.send(simulated().signal[:, amplifier.sent :][:, :64], 64)
+            run.tick()
+            run.shown()
+            time.sleep(0.005)
+    assert len(find_trials(read_recording(tmp_path / "r.gdf"), classes)) == 2
+    assert "feedback lags" in caplog.text
+
+
+def test_an_old_linux_is_told_that_reinstalling_cannot_help(monkeypatch):
+    monkeypatch.delenv("PYLSL_LIB", raising=False)
+    monkeypatch.setattr(library.platform, "libc_ver", lambda: ("glibc", "2.34"))
+    assert "reinstalling cannot help" in library.why_no_liblsl(RuntimeError("not found"))
