@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field
 
@@ -44,6 +44,9 @@ class Feature(ABC):
 
 class FeatureOptions(Options):
     """A `[[features]]` table: the filters that feed a feature. Each family adds its own keys."""
+
+    # Whether the feature sees pairs of channels, so that a classifier can turn them any way for itself.
+    mixes_channels: ClassVar[bool] = False
 
     kind: str
     bands_hz: Bands

@@ -69,7 +69,8 @@ def against_peers() -> Table:
         start, bands = source.signal[:, :1000] - source.signal[:, :1], SciPyBands(trained)
         extractor = Extractor(trained.recipe, trained.arrays, RATE, trained.rows_in(trained.channels, ""))
         window = [bands.push(start[:, at : at + 25]) for at in range(0, 1000, 25)][-1]
-        difference = np.abs(extractor.push(start)[0][-1] - features(window)).max()
+        theirs = features(window)
+        difference = np.abs(extractor.push(start)[0][-1, : len(theirs)] - theirs).max()
         if not difference < 1e-6:
             raise SystemExit(f"{method} differs from {name} by {difference}.")
         # PyBispectra has no filters, so it is handed a filtered window for nothing.
@@ -98,7 +99,7 @@ def kernel_checks() -> Table:
         bispectrum._transform: (vector, numba.float64[:, :, ::1], matrix, matrix),
         bispectrum._triple_products: (matrix, matrix),
         bispectrum._sum_of_log_squares: (matrix, matrix, vector),
-        covariance._tangent_vectors: (matrix, matrix, matrix, vector),
+        covariance._tangent_vectors: (matrix, matrix, matrix, matrix, vector),
     }
     for kernel, signature in signatures.items():
         fresh = numba.jit([signature], **kernel.targetoptions)(kernel.py_func)  # A cached kernel hides its code.
