@@ -3,6 +3,7 @@
 scikit-learn is imported only while fitting, so a profile does not depend on its version.
 """
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -37,6 +38,14 @@ class ClassifierOptions(Options):
     def tuned(self, features: Array, labels: Array, trials: Array, tick: Callable[[], None]) -> Self:
         """With `needs_tuning`: these options, their open values chosen. `tick` is called now and then."""
         return self
+
+    def fit(self, features: Array, labels: Array, n_classes: int) -> Arrays:
+        """All that prediction needs, from scaled features."""
+        from sklearn.exceptions import ConvergenceWarning
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # The network stops early on purpose.
+            return self.export(self.estimator(features, n_classes).fit(features, labels), features, labels)
 
     @abstractmethod
     def estimator(self, features: Array, n_classes: int) -> Any:

@@ -5,6 +5,8 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.dsp.jit import kernel
 
+_FEW_WEIGHTS = 100
+
 
 @kernel(reorder=True)
 def _mix(starts: Array, columns: Array, weights: Array, block: Array, n: int, out: Array) -> None:
@@ -18,16 +20,20 @@ def _mix(starts: Array, columns: Array, weights: Array, block: Array, n: int, ou
 
 
 class Mixer:
-    """Multiplies by a matrix (signals, channels), skipping its zeros so that cost grows with channels alone."""
+    """Multiplies by a matrix (signals, channels), skipping its zeros where it has many."""
 
     def __init__(self, matrix: Array, max_samples: int) -> None:
         rows, columns = np.nonzero(matrix)
         self._starts = np.searchsorted(rows, np.arange(len(matrix) + 1)).astype(np.uint64)
         self._columns = columns.astype(np.uint64)
         self._weights = matrix[rows, columns].astype(float)
+        self._dense = np.ascontiguousarray(matrix.T, float) if len(rows) > max(matrix.size / 4, _FEW_WEIGHTS) else None
         self._out = np.zeros((max_samples, len(matrix)))
 
     def apply(self, block: Array, n: int) -> Array:
         """A reused block whose first `n` rows are the mixed samples."""
-        _mix(self._starts, self._columns, self._weights, block, n, self._out)
+        if self._dense is None:
+            _mix(self._starts, self._columns, self._weights, block, n, self._out)
+        else:
+            np.dot(block[:n], self._dense, self._out[:n])
         return self._out
