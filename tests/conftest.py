@@ -1,5 +1,6 @@
 """LSL stays on loopback and Qt off the screen, for the tests and every process that they start."""
 
+import lzma
 import os
 import subprocess
 import sys
@@ -36,6 +37,21 @@ def data():
     if not DATA.is_dir():
         pytest.skip("needs the real EEG in ../shared/data, which is not part of the project")
     return DATA
+
+
+@pytest.fixture(scope="session")
+def physionet(tmp_path_factory):
+    """Twelve of PhysioNet's people, unpacked."""
+    from physionet import people_in
+
+    if not (DATA / "physionet").is_dir():
+        pytest.skip("needs the real EEG in ../shared/data, which is not part of the project")
+    root = tmp_path_factory.mktemp("physionet")
+    for folder in sorted((DATA / "physionet").glob("S*"))[:12]:
+        (root / folder.name).mkdir()
+        for packed in folder.glob("*.xz"):
+            (root / folder.name / packed.stem).write_bytes(lzma.decompress(packed.read_bytes()))
+    return people_in(root)
 
 
 @pytest.fixture(scope="session")

@@ -1,11 +1,31 @@
-"""A fitted classifier together with the scaling and selection before it."""
+"""A fitted classifier together with the scaling and selection before it, and the population's share beside it."""
 
-from rtbci.arrays import Arrays, take
+import numpy as np
+
+from rtbci.arrays import Array, Arrays, take
 from rtbci.classifiers.base import ClassifierOptions, Linear, Predictor
 
 
 def load_model(options: ClassifierOptions, arrays: Arrays, n_features: int, n_classes: int) -> Predictor:
-    """scores = classifier(((features - mean) * gain) @ projection), the projection being optional."""
+    """scores = own_share * own(the first features) + the last features @ borrowed; either part may be absent."""
+    if "borrowed" not in arrays:
+        return _own_model(options, arrays, n_features, n_classes)
+    borrowed = take(arrays, "borrowed", None, n_classes)
+    n_own = n_features - len(borrowed)
+    if not n_own:
+        return Linear(borrowed, np.zeros(n_classes))
+    own, share = _own_model(options, arrays, n_own, n_classes), take(arrays, "own_share", 1)[0]
+    if isinstance(own, Linear):
+        return Linear(np.vstack([share * own.weights, borrowed]), share * own.bias)
+
+    def both(features: Array) -> Array:
+        return np.asarray(share * own(np.ascontiguousarray(features[:, :n_own])) + features[:, n_own:] @ borrowed)
+
+    return both
+
+
+def _own_model(options: ClassifierOptions, arrays: Arrays, n_features: int, n_classes: int) -> Predictor:
+    """classifier(((features - mean) * gain) @ projection), the projection being optional."""
     mean, gain = take(arrays, "mean", n_features), take(arrays, "gain", n_features)
     projection = take(arrays, "projection", n_features, None) if "projection" in arrays else None
     classify = options.load(arrays, n_features if projection is None else projection.shape[1], n_classes)

@@ -17,7 +17,7 @@ app = typer.Typer(
 )
 for command in (
     *(runs.demo, runs.calibrate, runs.run),
-    *(files.info, files.train, files.decode, files.evaluate, files.study, files.recipe),
+    *(files.info, files.train, files.starter, files.decode, files.evaluate, files.study, files.recipe),
     *(amplifiers.replay, amplifiers.simulate, amplifiers.streams, doctor.doctor),
 ):
     app.command()(guarded(command))

@@ -25,7 +25,7 @@ def info(
     if _is_profile(file):
         from rtbci.decoding.profile import load_profile
 
-        summary, describe = load_profile(file).summary(), summaries.of_profile
+        summary, describe = summaries.profile_summary(load_profile(file)), summaries.of_profile
     else:
         recording = open_recording(file, shared.names(channel_names))
         for guess in guesses(recording.described, recording.name):
@@ -82,7 +82,53 @@ def train(
             progress=progress,
         )
     save_profile(profile, out)
-    summary = profile.summary()
+    summary = summaries.profile_summary(profile)
+    say_json(summary) if as_json else say_table([*summaries.of_profile(summary), ("Saved as", out)])
+
+
+def starter(
+    out: Annotated[Path, typer.Option(help="Where to write the profile.")],
+    like: Annotated[Path | None, typer.Option(help="A recording with the channels and rate to serve.")] = None,
+    stream: Annotated[str | None, typer.Option(help="A stream with the channels and rate to serve.")] = None,
+    channels: Annotated[
+        str | None, typer.Option(help="The cap's channels, as C3,Cz,C4; or those to use of a source.")
+    ] = None,
+    rate: Annotated[float | None, shared.number(1, 100_000, "The sample rate.")] = None,
+    channel_names: shared.ChannelNames = None,
+    participant: Annotated[str, typer.Option(help="A code for the person, kept in the profile.")] = "",
+    as_json: shared.AsJson = False,
+    local: shared.Local = False,
+) -> None:
+    """Make a left and right profile from other people's EEG, with no calibration."""
+    from rtbci.decoding.matching import match
+    from rtbci.intake.channels import Declared, corrected, describe
+    from rtbci.training.starter import make_starter
+
+    wanted, source = shared.names(channels), "This cap"
+    if (like and stream) or not (like or stream or (wanted and rate)):
+        raise InputError("Give one of --like FILE, --stream NAME, or --channels C3,Cz,C4 with --rate.")
+    check_destination(out, [like] if like else [])
+    if like:
+        from rtbci.formats import open_recording
+
+        recording = open_recording(like, shared.names(channel_names))
+        own, labels, source = recording.described, recording.original_channels, recording.name
+        rate = rate or recording.sample_rate
+    elif stream:
+        from rtbci.streams.inlets import look_up
+
+        shared.apply_local(local)
+        header, source = look_up(stream), f'Stream "{stream}"'
+        labels, rate = [channel.label for channel in describe(header.channels)], rate or header.sample_rate
+        own = corrected(describe(header.channels), shared.names(channel_names), source)
+    else:
+        own, labels = describe([Declared(label) for label in wanted or ()]), []
+    names = [channel.label for channel in own]
+    used = match(wanted, names, source, "--channels") if wanted and labels else range(len(names))
+    without = [name for row, name in enumerate(names) if row not in used]
+    profile = make_starter(own, rate or 0.0, source, original_labels=labels, without=without, participant=participant)
+    profile.save(out)
+    summary = summaries.profile_summary(profile)
     say_json(summary) if as_json else say_table([*summaries.of_profile(summary), ("Saved as", out)])
 
 

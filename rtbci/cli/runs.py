@@ -54,7 +54,10 @@ def demo(headless: shared.Headless = False, seconds: shared.Seconds = None) -> N
 
 
 def run(
-    profile: shared.ProfileFile,
+    profile: Annotated[
+        Path | None,
+        typer.Argument(metavar="[PROFILE]", help="A profile. Default: a starter, which needs no calibration."),
+    ] = None,
     stream: shared.Stream = None,
     outlet: Annotated[str, typer.Option(help="The name of the control stream.")] = "rtbci-control",
     record: Annotated[Path | None, typer.Option(help="Record to this GDF file. The window always records.")] = None,
@@ -87,7 +90,7 @@ def run(
     if task not in ("bar", "cursor"):
         raise InputError(f'--task "{task}" is not allowed: it should be bar or cursor.')
     shared.apply_local(local)
-    loaded, windowed = load_profile(profile), _can_open_window(headless)
+    loaded, windowed = load_profile(profile) if profile else None, _can_open_window(headless)
     source = StreamOptions(stream, markers, shared.names(channel_names), shared.microvolts(unit), rate)
     options = FeedbackOptions("bar" if task == "bar" else "cursor", trials, delayed, positive_only)
     if windowed and record is None:

@@ -1,8 +1,11 @@
 """Summaries as rows of text."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rtbci.errors import listing
+
+if TYPE_CHECKING:
+    from rtbci.decoding.profile import Profile
 
 Rows = list[tuple[str, object]]
 
@@ -35,13 +38,25 @@ def of_recording(summary: dict[str, Any]) -> Rows:
     return rows
 
 
+def profile_summary(profile: "Profile") -> dict[str, Any]:
+    """A profile as plain data, with its verdict."""
+    from rtbci.training.verdict import judge
+
+    verdict = judge(profile)
+    return profile.summary() | {"grade": str(verdict.grade), "verdict": verdict.headline}
+
+
 def of_profile(summary: dict[str, Any]) -> Rows:
     """For `rtbci train` and `rtbci info`."""
-    at_chance = "; this is at chance" if summary["at_chance"] else ""
     rows: Rows = [("Participant", summary["participant"])] if summary["participant"] else []
     rows += [
         ("Method", f"{summary['method']}, {summary['timing']} timing, smoothing {summary['response_s']:g} s"),
         ("Signal", f"{listing(summary['inputs'])} at {summary['sample_rate']:g} Hz"),
+    ]
+    if not summary["trials"]:
+        classes = listing(f"{name}={code}" for name, code in summary["classes"].items())
+        return [*rows, ("Classes", classes), ("Trained on", "other people only; it settles on the signal as it runs")]
+    rows += [
         (
             "Classes",
             listing(
@@ -50,8 +65,21 @@ def of_profile(summary: dict[str, Any]) -> Rows:
         ),
         ("Trained on", "{}, {:g} to {:g} s after the cue".format(listing(summary["files"]), *summary["range_s"])),
         ("Cross-validation", _accuracy(summary["cv_accuracy"], summary["cv_interval"], summary["score_time_s"])),
-        ("Chance threshold", _percent(summary["chance_threshold"]) + at_chance),
+        ("Chance threshold", _percent(summary["chance_threshold"])),
     ]
+    if control := summary["control"]:
+        span = "from {:g} to {:g} s".format(*control["range_s"])
+        rows.append(
+            ("Over the trial", f"{_percent(control['accuracy'])} {span}; p = {control['p']:.2g} against guessing")
+        )
+    rows.append(("Verdict", summary["verdict"]))
+    if summary["population_fit"] is not None:
+        rows.append(
+            (
+                "Population",
+                f"fits by {summary['population_fit']:+.2f}{'; left and right look swapped' * summary['swapped']}",
+            )
+        )
     if summary["chosen"]:
         rows.append(("Search chose", listing(f"{key} = {value}" for key, value in summary["chosen"].items())))
     if None not in (summary["cv_true_activations"], summary["cv_false_activations_per_minute"]):

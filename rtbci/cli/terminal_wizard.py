@@ -9,17 +9,19 @@ import typer
 from rtbci.cli import arguments as shared
 from rtbci.cli.console import progress_bar, say, say_table, stop_on_signal
 from rtbci.cli.terminal import follow
+from rtbci.decoding.events import LEFT_AND_RIGHT
 from rtbci.decoding.profile import Profile
 from rtbci.errors import InputError, listing
 from rtbci.intake.channels import Channel, Kind, rows_of
 from rtbci.intake.words import parse_classes
 from rtbci.live.loop import LiveLoop
 from rtbci.live.quality import Quality, check_channels
-from rtbci.session.calibration import LEFT_AND_RIGHT, Plan, judge, save, train_plan
+from rtbci.session.calibration import Plan, save, train_plan
 from rtbci.session.run import Run, calibration_run, feedback_recording_path, feedback_run
 from rtbci.session.source import Source, SourceChoice
 from rtbci.session.task import FeedbackOptions
 from rtbci.streams.discovery import find_streams
+from rtbci.training.verdict import judge
 
 _CHECK_S = 4.0
 _TIMEOUT_S = 20.0

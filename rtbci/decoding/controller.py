@@ -14,7 +14,7 @@ from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S
 from rtbci.dsp.jit import kernel
 
-REST_CLASSIFIER = LdaOptions(kind="lda", shrinkage=0.5)
+REST_CLASSIFIER = LdaOptions(kind="lda", shrinkage=0.8)
 _LARGEST_SCORE = 1e6
 _ARTIFACT = int(State.ARTIFACT)
 
@@ -98,7 +98,9 @@ class _RestDetector:
 
     def __init__(self, recipe: Recipe, arrays: Arrays, n_features: int, n_classes: int) -> None:
         self._model = load_model(REST_CLASSIFIER, unnest("rest", arrays), n_features, n_classes + 1)
-        self._conditioner = Conditioner(take(arrays, "centre", n_features), 0.0, recipe.response_s)
+        # Profiles of version 1 smooth it as they do the classes.
+        smoothing_s = take(arrays, "rest.smoothing_s", 1)[0] if "rest.smoothing_s" in arrays else recipe.response_s
+        self._conditioner = Conditioner(take(arrays, "centre", n_features), 0.0, abs(smoothing_s))
         self.threshold = take(arrays, "rest.threshold", 1)[0]
 
     def activity(self, features: Array, states: Array) -> Array:

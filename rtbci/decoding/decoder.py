@@ -11,7 +11,7 @@ from rtbci.decoding.decisions import Decisions, column_names
 from rtbci.decoding.events import ADAPT, ANY_CUE, FREEZE, NEW_RUN, Event
 from rtbci.decoding.extractor import Extractor
 from rtbci.decoding.profile import Profile
-from rtbci.dsp.hops import hops_in
+from rtbci.dsp.hops import HOP_S, hops_in
 from rtbci.dsp.resample import Resampler
 from rtbci.errors import InputError
 
@@ -63,7 +63,19 @@ class Decoder:
 
     def gap(self) -> None:
         """The next sample does not follow the last one, so the window must fill again."""
-        self._extractor.gap()
+        self._extractor.front.gap()
+
+    @property
+    def bridged(self) -> list[str]:
+        """The bad electrodes that the others stand in for now."""
+        bridge = self._extractor.front.bridge
+        return [self.profile.setup.inputs[column] for column in bridge.columns[bridge.bad]] if bridge else []
+
+    @property
+    def bridged_s(self) -> dict[str, float]:
+        """For how long each electrode has been bridged so far."""
+        bridge, inputs = self._extractor.front.bridge, self.profile.setup.inputs
+        return {inputs[c]: float(n * HOP_S) for c, n in zip(bridge.columns, bridge.bad_hops) if n} if bridge else {}
 
     @property
     def adapting(self) -> bool:
@@ -72,7 +84,7 @@ class Decoder:
 
     @adapting.setter
     def adapting(self, on: bool) -> None:
-        self._controller.adapting = bool(on)
+        self._controller.adapting = self._extractor.adapting = bool(on)
 
 
 def push_with_events(decoder: Decoder, samples: Array, events: Iterable[Event]) -> Decisions:

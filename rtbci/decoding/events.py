@@ -15,6 +15,7 @@ FREEZE = 32760  # These two are rtbci's own: adaptation was frozen, and resumed.
 ADAPT = 32761
 NEW_RUN = 32766
 GRAZ_CLASSES = {"left": 769, "right": 770, "feet": 771, "tongue": 772}
+LEFT_AND_RIGHT = {"left": 769, "right": 770}
 ANY_CUE = frozenset({*GRAZ_CLASSES.values(), UNKNOWN_CUE})
 MAX_CLASSES = 4
 CLASS_NAME = r"\w[\w -]{0,31}"

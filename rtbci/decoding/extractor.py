@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from rtbci.arrays import Array, Arrays, take
+from rtbci.arrays import Array, Arrays, take, unnest
 from rtbci.decoding.artifacts import ArtifactGate
+from rtbci.decoding.borrowed import Borrowed
 from rtbci.decoding.decisions import State
+from rtbci.decoding.front import Front, Hop
 from rtbci.decoding.recipe import Recipe
-from rtbci.dsp import filters, guard
-from rtbci.dsp.hops import HOP_S, hop_end, hops_in
+from rtbci.dsp import filters
+from rtbci.dsp.hops import HOP_S, hops_in
 from rtbci.dsp.mixer import Mixer
 from rtbci.dsp.ring import Ring
 from rtbci.features.base import FeatureOptions, Layout
@@ -57,72 +59,58 @@ class Branch:
 
 
 class Extractor:
-    """Reads the channels in `rows`. `arrays` holds `spatial.N` for each feature table, and `gate`."""
+    """Reads the channels in `rows`. `arrays` holds `spatial.N` for each feature table, `gate`, `bridge` and `borrowed`.
+
+    The first `n_own` features are the recipe's; what is borrowed from the population follows them.
+    """
 
     def __init__(self, recipe: Recipe, arrays: Arrays, sample_rate: float, rows: list[int]) -> None:
-        factor = filters.decimation_factor(sample_rate)
-        rate, longest = sample_rate / factor, math.ceil(HOP_S * sample_rate) + 1
-        self._rate = sample_rate
-        self._guard = guard.Guard(rows, sample_rate)
-        self._block = np.zeros((longest, len(rows)))
-        self._decimator = filters.Decimator(factor, len(rows)) if factor > 1 else None
+        rate, longest = sample_rate / filters.decimation_factor(sample_rate), math.ceil(HOP_S * sample_rate) + 1
+        self._rate, self._window_samples = sample_rate, round(recipe.window_s * sample_rate)
+        self.front = Front(arrays, sample_rate, rows)
+        self.adapting = True
         self._branches: list[tuple[Branch, slice]] = []
-        self.n_features = 0
+        self.n_own = 0
         for index, options in enumerate(recipe.features):
             matrices = take(arrays, f"spatial.{index}", len(options.filter_bands()), None, len(rows))
             branch = Branch(options, matrices, rate, longest)
-            self._branches.append((branch, slice(self.n_features, self.n_features + branch.feature.size)))
-            self.n_features += branch.feature.size
-        if self.n_features > MAX_FEATURES:
-            raise ValueError(f"it gives {self.n_features} features; the limit is {MAX_FEATURES}")
-        self._gate = None
+            self._branches.append((branch, slice(self.n_own, self.n_own + branch.feature.size)))
+            self.n_own += branch.feature.size
+        if self.n_own > MAX_FEATURES:
+            raise ValueError(f"it gives {self.n_own} features; the limit is {MAX_FEATURES}")
+        self._gate = self.borrowed = None
         if recipe.artifact_gate:
             self._gate = ArtifactGate(take(arrays, "gate", None, len(rows)), rate, longest, recipe.window_s)
-        self._window_samples = round(recipe.window_s * sample_rate)
-        self.consumed = self.hops = self._faults = self._clean_from = 0
-        self._hop_end, self._full_at = hop_end(1, sample_rate), self._window_samples
-
-    def gap(self) -> None:
-        """The next sample does not follow the last one."""
-        self._guard.splice()
-        self._full_at = self.consumed + self._window_samples
+        if recipe.population:
+            self.borrowed = Borrowed(unnest("borrowed", arrays), len(rows), rate, longest, recipe.adaptation_s)
+        self.n_features = self.n_own + (self.borrowed.size if self.borrowed else 0)
 
     def push(self, samples: Array) -> tuple[Array, Array]:
         """Features (hops, features) and states of the hops that these float64 samples complete."""
-        length, block = samples.shape[1], self._block
-        count = hops_in(self.consumed + length, self._rate) - self.hops
+        count = hops_in(self.front.consumed + samples.shape[1], self._rate) - self.front.hops
         features, states = np.empty((count, self.n_features)), np.empty(count, np.int64)
-        start = done = 0
-        while start < length:
-            n = min(length - start, self._hop_end - self.consumed)
-            self._faults |= self._guard.clean(samples, start, start + n, block)
-            start += n
-            self.consumed += n
-            if self._decimator:
-                n = self._decimator.apply(block, n)
-            for branch, _ in self._branches:
-                branch.write(block, n)
-            if self._gate:
-                self._gate.write(block, n)
-            if self.consumed == self._hop_end:
-                for branch, columns in self._branches:
-                    branch.compute(features[done, columns])
-                states[done] = self._end_hop()
-                done += 1
+        for done, hop in enumerate(self.front.push(samples)):
+            row = features[done]
+            self.describe(hop, row)
+            states[done] = self.judge(hop, row[self.n_own :])
         return features, states
 
-    def _end_hop(self) -> int:
-        faults, self._faults = self._faults, 0
-        self.hops += 1
-        self._hop_end = hop_end(self.hops + 1, self._rate)
-        spoiled = self._gate is not None and self._gate.end_hop(not faults & guard.DROPOUT)
-        if faults:
-            if faults & guard.OUTAGE:
-                self._full_at = self.consumed + self._window_samples
-            if faults & guard.JUMP:
-                self._clean_from = self.consumed + self._window_samples
-            if faults & guard.DROPOUT:
-                return State.SIGNAL_LOST
-        if self.consumed < self._full_at:
-            return State.WARMING_UP
-        return State.ARTIFACT if spoiled or self.consumed < self._clean_from else 0
+    def describe(self, hop: Hop, out: Array) -> None:
+        """Write the recipe's features of the next hop."""
+        for branch, columns in self._branches:
+            branch.write(hop.block, len(hop.block))
+            branch.compute(out[columns])
+
+    def judge(self, hop: Hop, out: Array) -> int:
+        """The next hop's state. Writes what is borrowed. Unlike `describe`, nothing here was learned from labels."""
+        spoiled = False
+        if self._gate:
+            self._gate.write(hop.block, len(hop.block))
+            spoiled = self._gate.end_hop(not hop.lost)
+        if hop.lost or hop.since_outage < self._window_samples:
+            state = int(State.SIGNAL_LOST if hop.lost else State.WARMING_UP)
+        else:
+            state = int(State.ARTIFACT) if spoiled or hop.since_jump < self._window_samples else 0
+        if self.borrowed:
+            self.borrowed.push(hop.block, out, self.adapting and not state)
+        return state

@@ -24,15 +24,29 @@ from rtbci.storage import write_atomically
 from rtbci.text import read_text
 
 FORMAT = "rtbci-profile"
-VERSION = 1
+VERSION = 2
+CHANCE_P = 0.025
 MAX_BYTES = 128 * 2**20
 _Labels = Annotated[list[str], Field(min_length=1, max_length=MAX_CHANNELS)]
 _Share = Annotated[float, Field(ge=0, le=1)]
 _Seconds = Annotated[float, Field(ge=0, le=60)]
 
 
+class Control(Options):
+    """Whether held-out trials show control over `range_s` after the cue. `p` is the chance of guessing so well."""
+
+    range_s: tuple[_Seconds, _Seconds]
+    accuracy: _Share
+    interval: tuple[_Share, _Share]
+    p: _Share
+
+
 class Training(Options):
-    """How a profile was made. Accuracies are cross-validated by trial."""
+    """How a profile was made. Accuracies are cross-validated by trial; a starter has no trials, and so has none.
+
+    `folders` says where each of `files` was. `population_fit` is how well the population model alone told these trials
+    apart, as a mean over its spread; `swapped` that it did so the wrong way round.
+    """
 
     participant: str
     created: str
@@ -41,25 +55,33 @@ class Training(Options):
     trials: dict[str, int]
     range_s: tuple[_Seconds, _Seconds]
     score_time_s: _Seconds
-    cv_accuracy: _Share
-    cv_interval: tuple[_Share, _Share]
-    chance_threshold: _Share
+    cv_accuracy: _Share | None
+    cv_interval: tuple[_Share, _Share] | None
+    chance_threshold: _Share | None
     cv_accuracy_over_time: list[_Share]
     chosen: dict[str, Any]
     cv_true_activations: _Share | None = None
     cv_false_activations_per_minute: float | None = None
+    folders: list[str] = Field(default_factory=list)
+    simulated: bool = False
+    control: Control | None = None
+    population_fit: float | None = None
+    swapped: bool = False
+    bridged: dict[str, _Share] = Field(default_factory=dict)
 
     @property
     def at_chance(self) -> bool:
-        """Whether guessing could have given this accuracy."""
-        return self.cv_accuracy <= self.chance_threshold + 1e-9
+        """Whether guessing could have given this result."""
+        if self.control:
+            return self.control.p > CHANCE_P
+        return self.cv_accuracy is not None and self.cv_accuracy <= (self.chance_threshold or 0) + 1e-9
 
 
 class Setup(Options):
     """The signal and the classes that a profile is for.
 
     `channels` are those of the training recording, under any names that the user gave; `original_channels` are
-    its own labels; `inputs` are the ones that the decoder reads.
+    its own labels; `inputs` are the ones that the decoder reads, and `places` where those are on the scalp.
     """
 
     sample_rate: float = Field(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)
@@ -67,6 +89,7 @@ class Setup(Options):
     original_channels: _Labels
     inputs: _Labels
     amplitude_uv: float = Field(ge=0)
+    places: dict[str, tuple[float, float, float]] = Field(default_factory=dict)
     classes: dict[Annotated[str, Field(pattern=f"^{CLASS_NAME}$")], Annotated[int, Field(ge=0, lt=2**31)]] = Field(
         min_length=2, max_length=MAX_CLASSES
     )
@@ -96,6 +119,15 @@ class Profile:
     def classes(self) -> dict[str, int]:
         """Each class's name and marker code, in the order of the output."""
         return self.setup.classes
+
+    @property
+    def is_starter(self) -> bool:
+        """Whether it has learned from other people alone."""
+        return not self.recipe.features
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the profile whole, or not at all. Raises InputError rather than overwrite a recording."""
+        save_profile(self, Path(path))
 
     def rows_in(self, labels: list[str], source: str) -> list[int]:
         """Where the decoder's inputs are among `labels`. Names given in training apply again to the same labels."""
@@ -159,7 +191,7 @@ def _read_document(file: Path) -> dict[str, Any]:
         raise InputError(
             f"Profile {file} is from a newer rtbci (format {version}; this one reads {VERSION}). Upgrade rtbci."
         )
-    if version != VERSION:
+    if not isinstance(version, int) or version < 1:
         raise InputError(f"Profile {file} is damaged: it has no known format version.")
     return document
 

@@ -7,10 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator
+from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, model_validator
 
 from rtbci.classifiers import CLASSIFIERS
 from rtbci.classifiers.base import ClassifierOptions
+from rtbci.decoding import borrowed
 from rtbci.decoding.matching import MAX_CHANNELS
 from rtbci.dsp.filters import decimation_factor
 from rtbci.errors import InputError, listing, notice
@@ -31,7 +32,7 @@ class Recipe(Options):
 
     name: str = Field("custom", max_length=200)
     channels: Literal["all", "motor"] | Annotated[list[str], Field(min_length=1, max_length=MAX_CHANNELS)]
-    features: list[_Feature] = Field(min_length=1, max_length=8)
+    features: list[_Feature] = Field(max_length=8)
     classifier: _Classifier
     scaling: Literal["each", "shared"] = "each"
     band_weighting: bool = False
@@ -40,6 +41,8 @@ class Recipe(Options):
     timing: Literal["continuous", "cued"] = "continuous"
     eog_regression: bool = False
     artifact_gate: bool = False
+    bridging: bool = False
+    population: bool = False
     adaptation_s: float = Field(0.0, ge=0, le=3600)
     smoothing_s: Annotated[float, Field(ge=0, le=10)] | Literal["auto"] = 0.0
     calibrate: bool = False
@@ -63,10 +66,16 @@ class Recipe(Options):
             raise ValueError("it should be 0 (off) or at least 30, since faster adaptation cancels held commands")
         return seconds
 
+    @model_validator(mode="after")
+    def _computes_something(self) -> Self:
+        if not (self.features or self.population):
+            raise ValueError("at least one [[features]] table is needed")
+        return self
+
     @property
     def window_s(self) -> float:
         """The longest window."""
-        return max(feature.window_s for feature in self.features)
+        return max([feature.window_s for feature in self.features] + [borrowed.WINDOW_S] * self.population)
 
     @property
     def response_s(self) -> float:
@@ -139,6 +148,10 @@ def load_recipe(method: str, changes: Mapping[str, Any] | None = None) -> Recipe
             raise InputError(f"{path}: {key} cannot be searched; keys of features and classifiers can.")
         for value in values:
             recipe.changed({key: value})
+    if not recipe.features:
+        raise InputError(
+            f"{path}: at least one [[features]] table is needed. For no training at all, there is a starter."
+        )
     if recipe.rest and recipe.timing == "cued":
         raise InputError('rest = true needs timing = "continuous": with cued timing, rest is the time between trials.')
     return recipe

@@ -20,7 +20,7 @@ _FLAT_DROPOUT_S = 0.2
 _FLAT_OUTAGE_S = 0.5
 _JUMP_IN_MEAN_STEPS = 100.0
 _LARGEST_VALUE = 1e12
-_LAST_IN, _OFFSET, _MISSING, _FLAT, _MEAN_STEP, _STEPS, _SPLICE = range(7)
+_LAST_IN, _OFFSET, _MISSING, _FLAT, _MEAN_STEP, _STEPS, _SPLICE, _FAULTS = range(8)
 
 _ANY_LAYOUT = types.Array(types.float64, 2, "A", readonly=True)
 _MATRIX = types.float64[:, ::1]
@@ -28,9 +28,9 @@ _MATRIX = types.float64[:, ::1]
 
 @kernel(types.int64(_ANY_LAYOUT, types.int64[::1], types.int64, types.int64, types.float64, _MATRIX, _MATRIX))
 def _clean(samples: Array, rows: Array, start: int, stop: int, rate: float, state: Array, out: Array) -> int:
-    faults = 0
+    together = 0
     for c in range(len(rows)):
-        own = state[c]
+        own, faults = state[c], 0
         last, offset, mean_step, steps = own[_LAST_IN], own[_OFFSET], own[_MEAN_STEP], own[_STEPS]
         for t in range(stop - start):
             value = samples[rows[c], start + t]
@@ -61,7 +61,9 @@ def _clean(samples: Array, rows: Array, start: int, stop: int, rate: float, stat
             last = value
             out[t, c] = value - offset
         own[_LAST_IN], own[_OFFSET], own[_MEAN_STEP], own[_STEPS] = last, offset, mean_step, steps
-    return faults
+        own[_FAULTS] = int(own[_FAULTS]) | faults
+        together |= faults
+    return together
 
 
 class Guard:
@@ -70,7 +72,7 @@ class Guard:
     def __init__(self, rows: list[int], rate: float) -> None:
         self._rows = np.array(rows, dtype=np.int64)
         self._rate = float(rate)
-        self._state = np.zeros((len(rows), 7))
+        self._state = np.zeros((len(rows), 8))
         self.splice()
 
     def splice(self) -> None:
@@ -80,4 +82,10 @@ class Guard:
     def clean(self, samples: Array, start: int, stop: int, out: Array) -> int:
         """Copy `samples[rows, start:stop]` to the top of the block `out`; return the faults as bits."""
         faults: int = _clean(samples, self._rows, start, stop, self._rate, self._state, out)
+        return faults
+
+    def faults_by_channel(self) -> Array:
+        """Each channel's faults since this was last asked."""
+        faults = self._state[:, _FAULTS].astype(np.int64)
+        self._state[:, _FAULTS] = 0
         return faults

@@ -19,8 +19,8 @@ from rtbci.evaluation.offline import Decoding, decode_all
 from rtbci.formats import open_recording
 from rtbci.formats.label_files import read_labels
 from rtbci.formats.recording import Recording
-from rtbci.training.fitting import rest_settling_s
 from rtbci.training.folds import chance_threshold, wilson_interval
+from rtbci.training.rest import settling_s
 from rtbci.training.trials import Trial, common_steps, hop_grid, labelled, require_trials, rest_hops
 
 
@@ -126,7 +126,7 @@ def evaluate(profile: Profile, recordings: Sequence[Recording], how: Decoding | 
         grid[grid >= len(decisions)] = -1
         commands = command_track(profile, decisions)
         for trial, hops in zip(trials, grid):
-            rest = commands[rest_hops(trial, profile.sample_rate, rest_settling_s(profile.recipe))]
+            rest = commands[rest_hops(trial, profile.sample_rate, settling_s(profile.recipe))]
             false_commands, n_rest_hops = false_commands + int(np.sum(rest >= 0)), n_rest_hops + len(rest)
             given = commands[hops[hops >= 0]]
             outcomes.append([(given >= 0).any(), (given == trial.label).any()])

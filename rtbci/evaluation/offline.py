@@ -12,12 +12,13 @@ from rtbci.decoding.decoder import Decoder, push_with_events
 from rtbci.decoding.events import ANY_CUE
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.amplitude import amplitude, unit_error
-from rtbci.errors import InputError, notice
+from rtbci.errors import InputError, listing, notice
 from rtbci.formats.recording import Recording
 from rtbci.intake.true_rate import is_same_rate
 from rtbci.intake.units import UNIT_NAMES
 
 _UNIT_CHECK_S = 10
+_WORTH_NAMING = 0.05
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,11 @@ def _blocks(decoder: Decoder, recording: Recording, microvolts: float) -> Iterat
     for start, block in recording.blocks():
         events = recording.events[bisect_left(places, start) : bisect_left(places, start + block.shape[1])]
         yield push_with_events(decoder, block if microvolts == 1 else block * microvolts, events)
+    least_s = max(_WORTH_NAMING * recording.duration_s, 2.0)
+    if bridged := [
+        f"{label} for {seconds:.0f} s" for label, seconds in decoder.bridged_s.items() if seconds >= least_s
+    ]:
+        notice(f"{recording.name}: bad electrodes were bridged from the others: {listing(bridged)}.")
 
 
 def decode_all(profile: Profile, recording: Recording, how: Decoding | None = None) -> Decisions:

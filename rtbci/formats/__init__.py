@@ -47,13 +47,15 @@ def open_recording(
         file = file.with_suffix(header)
     try:
         try:
-            return take_in(_parse(file, part), names, kinds)
+            recording = take_in(_parse(file, part), names, kinds)
         except NoHeader:
             if not names:
                 raise
-            return take_in(_parse(file, ",".join(names) + ","), None, kinds)
+            recording = take_in(_parse(file, ",".join(names) + ","), None, kinds)
     except OSError as error:
         raise InputError(explain(error)) from None
+    recording.folder = str(file.resolve().parent)
+    return recording
 
 
 def _parse(file: Path, part: str) -> Parsed:

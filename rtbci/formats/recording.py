@@ -54,6 +54,7 @@ class Recording:
     original_channels: list[str] = field(default_factory=list)
     missing_markers: str = ""
     simulated: bool = False
+    folder: str = ""
 
     def __post_init__(self) -> None:
         check_shape(self.name, len(self.described), self.n_samples)

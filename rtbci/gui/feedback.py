@@ -39,7 +39,7 @@ class FeedbackWindow(Window):
         assert run.loop.output and run.task
         self.run, self._source, self._close_when_over = run, source, close_when_over
         self._open_training = retrain
-        self._output, self._task, self._profile = run.loop.output, run.task, run.loop.output.profile
+        self._output, self._task = run.loop.output, run.task
         super().__init__(f"rtbci: {self._profile.name}", 1180, 700)
         self.view, self._signals, self._trace = (RunView(), SignalPlot(), OutputPlot(list(self._profile.classes)))
         self.headline, self.score = label(role="good"), label(role="heading")
@@ -80,6 +80,10 @@ class FeedbackWindow(Window):
         self._refreshes = 0
         self.opened: Window | None = None
         self.setFocus()
+
+    @property
+    def _profile(self) -> Profile:
+        return self._output.profile
 
     def release(self) -> None:
         self._close_when_over = False

@@ -16,9 +16,10 @@ from rtbci.gui.forms import ask_for_recordings
 from rtbci.gui.replay import ReplayWindow
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row
 from rtbci.gui.wizard import Wizard
-from rtbci.session.calibration import Plan, judge
+from rtbci.session.calibration import Plan
 from rtbci.session.source import SourceChoice
 from rtbci.storage import home
+from rtbci.training.verdict import judge
 
 
 class HomeWindow(Window):

@@ -133,7 +133,7 @@ class AccuracyPlot(_Plot):
     def show_profile(self, profile: Profile) -> None:
         """Draw a profile's cross-validation."""
         accuracy = 100 * np.array(profile.training.cv_accuracy_over_time)
-        threshold = 100 * profile.training.chance_threshold
+        threshold = 100 * (profile.training.chance_threshold or 0)
         self.item.clear()
         self.item.addItem(pg.LinearRegionItem((0, threshold), "horizontal", "#eef0f3", pg.mkPen(None), movable=False))
         note = pg.TextItem("within reach of guessing", theme.MUTED, anchor=(1, 1))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtbci.decoding.decisions import State
+from rtbci.errors import listing
 from rtbci.live.loop import LiveLoop
 
 
@@ -34,6 +35,8 @@ def health(loop: LiveLoop) -> Health:
     headline = "Receiving" if state is None else state.label.capitalize()
     if state is State.SIGNAL_LOST:
         headline = "Signal lost. A channel is flat or missing."
+    if bridged := (loop.output.decoder.bridged if loop.output else []):
+        headline += f". Bridged from other electrodes: {listing(bridged, 6)}"
     rate = loop.inflow.rhythm.measured_rate or loop.sample_rate
     source = f"{loop.stream.name}\n{len(loop.labels)} channels, {rate:.0f} Hz"
     timing = []

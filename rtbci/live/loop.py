@@ -127,14 +127,13 @@ class LiveLoop:
     def _accept(self, stream: StreamHeader) -> None:
         source, own, output = f'Stream "{stream.name}"', describe(stream.channels), self.output
         self.original_labels, names = [channel.label for channel in own], self.options.channel_names
-        if output and not names and self.original_labels == output.profile.setup.original_channels:
-            names = output.profile.channels
+        names = names or (output.names_for(self.original_labels) if output else None)
         self.channels = corrected(own, names, source, self.options.kinds)
         self.labels = [channel.label for channel in self.channels]
         self.sample_rate = self.options.sample_rate or stream.sample_rate
         rows, expected_uv = rows_of(self.channels, Kind.EEG), TYPICAL_UV
         if output:
-            output.connect(self.labels, self.sample_rate, source)
+            output.connect(self.channels, self.original_labels, self.sample_rate, source)
             if self.sample_rate != (wanted := output.profile.sample_rate):
                 notice(f"{source} has {self.sample_rate:g} Hz and is resampled to the profile's {wanted:g} Hz.")
             rows, expected_uv = output.profile.rows_in(self.labels, source), output.profile.setup.amplitude_uv

@@ -9,18 +9,25 @@ from rtbci.decoding.decisions import Decisions, State
 from rtbci.decoding.decoder import Decoder, push_with_events
 from rtbci.decoding.events import Event
 from rtbci.decoding.profile import Profile
+from rtbci.intake.channels import Channel
 from rtbci.streams.discovery import now
 from rtbci.streams.outlets import ControlOutlet, MarkerOutlet
+from rtbci.training.starter import make_starter, starter_for
 
 DEFAULT_OUTLET = "rtbci-control"
 HISTORY_HOPS = 300
+_USUAL_CAP = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4")
 
 
 class Output:
-    """Sends decisions on NAME and commands on NAME-commands, and keeps the latest for the screen."""
+    """Sends decisions on NAME and commands on NAME-commands, and keeps the latest for the screen.
 
-    def __init__(self, profile: Profile, name: str) -> None:
-        self.profile = profile
+    Without a profile it makes a starter for the stream, once that is known.
+    """
+
+    def __init__(self, profile: Profile | None, name: str) -> None:
+        self._needs_starter = profile is None
+        self.profile = profile = profile or starter_for(_USUAL_CAP, 250.0)
         self.decoder = Decoder(profile)  # Compiles the kernels before any stream is opened.
         self.columns = self.decoder.columns
         self._control, self._command_outlet = (ControlOutlet(name, self.columns[1:]), MarkerOutlet(f"{name}-commands"))
@@ -33,10 +40,21 @@ class Output:
         self.unread: deque[list[float]] = deque(maxlen=HISTORY_HOPS)
         self.latencies_s: deque[float] = deque(maxlen=100)
 
-    def connect(self, labels: list[str], sample_rate: float, source: str) -> None:
+    def names_for(self, labels: list[str]) -> list[str] | None:
+        """The names that were given to these same labels in training."""
+        return (
+            self.profile.channels
+            if labels == self.profile.setup.original_channels and not self._needs_starter
+            else None
+        )
+
+    def connect(self, channels: Sequence[Channel], original_labels: list[str], sample_rate: float, source: str) -> None:
         """Fit the decoder to the stream."""
+        if self._needs_starter:
+            self.profile = make_starter(channels, sample_rate, source, original_labels=original_labels)
+        labels = [channel.label for channel in channels]
         self.profile.rows_in(labels, source)
-        self.decoder, self._rate = (Decoder(self.profile, channels=labels, sample_rate=sample_rate), sample_rate)
+        self.decoder, self._rate = Decoder(self.profile, channels=labels, sample_rate=sample_rate), sample_rate
 
     def push(self, microvolts: Array, stamps: Array, clock_offset: float, events: Sequence[Event]) -> Decisions:
         """Decode a chunk. Each hop goes out stamped with the time of its window's last sample."""

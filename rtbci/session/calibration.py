@@ -1,4 +1,4 @@
-"""Calibration apart from its screens: the plan, the training, and the verdict in plain words."""
+"""Calibration apart from its screens: the plan and the training."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -14,9 +14,6 @@ from rtbci.simulation.self_cued import simulate_recording
 from rtbci.storage import new_profile_path
 from rtbci.training.inputs import pick_channels
 from rtbci.training.train import train
-
-LEFT_AND_RIGHT = {"left": 769, "right": 770}
-_GOOD_KAPPA = 0.6
 
 
 @dataclass
@@ -49,16 +46,6 @@ class Plan:
         return [open_recording(path, self.channel_names, self.kinds) for path in self.recordings]
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """`grade` is "good", "weak" or "at chance"."""
-
-    grade: str
-    headline: str
-    figures: str
-    advice: str
-
-
 def train_plan(plan: Plan, progress: Callable[[float], None]) -> Profile:
     """Train on all the plan's recordings."""
     return train(
@@ -86,27 +73,6 @@ def plan_for_retraining(profile: Profile, recording: Path, channel_names: Sequen
         method=recipe.name if recipe.name in methods() else "auto",
         recordings=[*(path for path in earlier if path.is_file() and path != recording), recording],
     )
-
-
-def judge(profile: Profile) -> Verdict:
-    """What the cross-validation means for the participant."""
-    training, guess = profile.training, 1 / len(profile.classes)
-    low, high = training.cv_interval
-    figures = (
-        f"Cross-validated accuracy {100 * training.cv_accuracy:.0f} % (95 % interval {100 * low:.0f} to "
-        f"{100 * high:.0f} %) over {sum(training.trials.values())} trials. "
-        f"Guessing can reach {100 * training.chance_threshold:.0f} %."
-    )
-    if training.at_chance:
-        advice = (
-            "These trials show no control, so feedback would be random. Check the electrodes over C3 and C4, ask the "
-            "participant to feel the movement rather than picture it, and record more trials."
-        )
-        return Verdict("at chance", "The result is at chance", figures, advice)
-    if (training.cv_accuracy - guess) / (1 - guess) < _GOOD_KAPPA:
-        advice = "Feedback will often be wrong. More trials may help, and so may a feedback run followed by retraining."
-        return Verdict("weak", "Some control", figures, advice)
-    return Verdict("good", "Good control", figures, "Save the profile and go on to feedback.")
 
 
 def demo_profile() -> Profile:

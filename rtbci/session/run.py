@@ -8,11 +8,12 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.decoding import events
 from rtbci.decoding.decisions import State
+from rtbci.decoding.events import LEFT_AND_RIGHT
 from rtbci.decoding.profile import Profile
 from rtbci.live.loop import LiveLoop, StreamOptions
 from rtbci.live.output import DEFAULT_OUTLET, Output
 from rtbci.live.recorder import check_free
-from rtbci.session.calibration import LEFT_AND_RIGHT, Plan
+from rtbci.session.calibration import Plan
 from rtbci.session.paradigm import Following, Paradigm, Phase, Script, Timing
 from rtbci.session.simulated_amplifier import CUE_STREAM
 from rtbci.session.task import CURSOR_TIMEOUT_S, FeedbackOptions, Outcome, Result, Task, directions
@@ -171,13 +172,15 @@ def calibration_run(loop: LiveLoop, plan: Plan, cue_stream: str = CUE_STREAM) ->
     return Run(loop, classes, Paradigm(list(classes.values()), plan.trials, Timing()), None, cue_stream)
 
 
-def feedback_recording_path(profile: Profile) -> Path:
+def feedback_recording_path(profile: Profile | None) -> Path:
     """A free name for a feedback run's recording."""
-    return new_recording_path(f"{profile.training.participant or profile.name}-feedback")
+    return new_recording_path(
+        f"{profile.training.participant or profile.name}-feedback" if profile else "starter-feedback"
+    )
 
 
 def feedback_run(
-    profile: Profile,
+    profile: Profile | None,
     stream: StreamOptions,
     options: FeedbackOptions,
     *,
@@ -186,11 +189,12 @@ def feedback_run(
     cue_stream: str = CUE_STREAM,
     adapting: bool = True,
 ) -> Run:
-    """A live decoder with a task."""
+    """A live decoder with a task. Without a profile, it is a starter for the stream."""
     if record:
         check_free(record)
-    codes = list(profile.classes.values())
+    classes = profile.classes if profile else LEFT_AND_RIGHT
+    codes = list(classes.values())
     timing = Timing(task_s=CURSOR_TIMEOUT_S) if options.task == "cursor" else Timing()
     script = Paradigm(codes, options.trials, timing) if options.trials else Following(codes, timing)
     loop = LiveLoop(stream, Output(profile, outlet), record, adapting)
-    return Run(loop, profile.classes, script, Task(list(profile.classes), options), cue_stream)
+    return Run(loop, classes, script, Task(list(classes), options), cue_stream)

@@ -3,7 +3,7 @@
 import re
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 from xml.etree import ElementTree
 
@@ -12,10 +12,11 @@ from rtbci.decoding.matching import MAX_CHANNELS, MAX_RATE_HZ
 from rtbci.errors import InputError
 from rtbci.intake.headers import StreamHeader, parse_header
 from rtbci.intake.markers import Marker, MarkerStream
-from rtbci.streams.discovery import Found
+from rtbci.streams.discovery import Found, choose_signal, find_streams
 from rtbci.streams.library import LostError, LslTimeoutError, pylsl
 
 _OPEN_S = 3.0
+_SEARCHES = 12
 _PULL_VALUES = 2**16
 _SMALL_CHUNK_S = 0.02
 _HEAD_START_S = 0.1
@@ -123,3 +124,12 @@ class MarkerInlet:
         except (LostError, LslTimeoutError):
             raise StreamLost from None
         return self._stream.markers(samples, stamps)
+
+
+def look_up(name: str) -> StreamHeader:
+    """What a signal stream says of itself. No samples are asked for."""
+    for _ in range(_SEARCHES):
+        with suppress(StreamLost):
+            if found := choose_signal(find_streams(), name):
+                return SignalInlet(found).header
+    raise InputError(f'No stream "{name}" was found. Is the amplifier\'s LSL program running?')

@@ -1,47 +1,56 @@
 """The training recordings, joined on one numbering of hops."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from functools import cached_property
 
 import numpy as np
 
 from rtbci.arrays import Array, Arrays
-from rtbci.decoding.events import NEW_RUN
 from rtbci.decoding.extractor import Extractor
+from rtbci.decoding.front import Hop
 from rtbci.decoding.matching import match
 from rtbci.decoding.profile import Setup
 from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.amplitude import amplitude
-from rtbci.dsp.hops import hops_in
-from rtbci.errors import InputError, notice
+from rtbci.dsp.filters import decimation_factor
+from rtbci.errors import InputError, listing, notice
 from rtbci.formats.recording import Recording
-from rtbci.intake.channels import Kind
 from rtbci.intake.true_rate import is_same_rate
+from rtbci.training.caps import centre_of
 from rtbci.training.inputs import Inputs, choose_inputs
+from rtbci.training.mending import mend
+from rtbci.training.population import Population, side_of_second
 from rtbci.training.trials import Trial, common_steps, default_classes, hop_grid, require_trials, rest_hops
 
 MIN_TRIALS = 4
 _CACHE_BYTES = 2**30
-_PUSH_S = 30.0
+_TICK_HOPS = 300
+_AMPLITUDE_S = 120
+_MOST_BRIDGED_SHARE = 0.5
 _REST_BLOCK_HOPS = 100
 
 
 @dataclass
 class Session:
-    """One recording: its input channels, its trials, and the hops that are its own."""
+    """One recording: its trials, the hops that are its own, and what the decoder's front made of each."""
 
-    signal: Array
-    gaps: list[int]
     trials: list[Trial]
     hops: slice
+    mended: list[Hop]
+
+    @cached_property
+    def signal(self) -> Array:
+        """The mended inputs at the working rate, shaped (samples, inputs)."""
+        return np.concatenate([hop.block for hop in self.mended])
 
 
 @dataclass
 class Dataset:
     """`grid` is shaped (trials, steps after the cue) and holds hop numbers, or -1.
 
-    `tick` is called often, and may raise to cancel.
+    `common` holds the arrays that need no label, and so serve every fold; `bridged` the share of the time for which
+    each bad electrode was bridged. `tick` is called often, and may raise to cancel.
     """
 
     setup: Setup
@@ -49,9 +58,22 @@ class Dataset:
     inputs: Inputs
     grid: Array
     labels: Array
+    common: Arrays
+    bridged: dict[str, float]
     tick: Callable[[], None]
     trial_covariances: dict[object, Array] = field(default_factory=dict)
-    _features: dict[object, tuple[Array, Array]] = field(default_factory=dict)
+    _features: dict[object, Array] = field(default_factory=dict)
+    _judged: dict[object, tuple[Array, Array]] = field(default_factory=dict)
+
+    @property
+    def working_rate(self) -> float:
+        """The rate of the mended signal."""
+        return self.setup.sample_rate / decimation_factor(self.setup.sample_rate)
+
+    @property
+    def n_borrowed(self) -> int:
+        """How many features, the last ones, come from the population."""
+        return len(self.common.get("borrowed.weights", ()))
 
     @property
     def n_classes(self) -> int:
@@ -77,28 +99,38 @@ class Dataset:
 
     def features(self, recipe: Recipe, arrays: Arrays) -> tuple[Array, Array]:
         """Features and states of all hops, as the live decoder would have them. Do not write to them."""
-        key = (recipe.model_dump_json(include={"features", "artifact_gate"}), *(a.tobytes() for a in arrays.values()))
+        shape = recipe.window_s, recipe.artifact_gate, recipe.adaptation_s
+        if shape not in self._judged:
+            borrowed = np.empty((self.sessions[-1].hops.stop, self.n_borrowed))
+            self._judged[shape] = (
+                borrowed,
+                np.array([e.judge(hop, borrowed[i]) for e, i, hop in self._hops(recipe, arrays)]),
+            )
+        borrowed, states = self._judged[shape]
+        key = (recipe.model_dump_json(include={"features"}), shape, *(array.tobytes() for array in arrays.values()))
         if key not in self._features:
-            while sum(features.nbytes for features, _ in self._features.values()) > _CACHE_BYTES:
+            while sum(features.nbytes for features in self._features.values()) > _CACHE_BYTES:
                 del self._features[next(iter(self._features))]
-            parts = [part for session in self.sessions for part in self._extract(recipe, arrays, session)]
-            self._features[key] = np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
-        return self._features[key]
+            features = np.empty((len(states), self._extractor(recipe, arrays).n_features))
+            features[:, features.shape[1] - self.n_borrowed :] = borrowed
+            for extractor, number, hop in self._hops(recipe, arrays):
+                extractor.describe(hop, features[number])
+            self._features[key] = features
+        return self._features[key], states
 
-    def _extract(self, recipe: Recipe, arrays: Arrays, session: Session) -> list[tuple[Array, Array]]:
-        rate, length = self.setup.sample_rate, session.signal.shape[1]
+    def _extractor(self, recipe: Recipe, arrays: Arrays) -> Extractor:
         try:
-            extractor = Extractor(recipe, arrays, rate, list(range(len(session.signal))))
+            return Extractor(recipe, self.common | arrays, self.setup.sample_rate, list(range(len(self.setup.inputs))))
         except ValueError as error:
             raise InputError(f"Recipe {recipe.name} cannot work on this signal: {error}.") from None
-        cuts = sorted({*range(0, length, round(_PUSH_S * rate)), *session.gaps, length})
-        parts = []
-        for start, stop in pairwise(cuts):
-            self.tick()
-            if start in session.gaps:
-                extractor.gap()
-            parts.append(extractor.push(session.signal[:, start:stop]))
-        return parts
+
+    def _hops(self, recipe: Recipe, arrays: Arrays) -> Iterator[tuple[Extractor, int, Hop]]:
+        for session in self.sessions:
+            extractor = self._extractor(recipe, arrays)
+            for number, hop in enumerate(session.mended, session.hops.start):
+                if number % _TICK_HOPS == 0:
+                    self.tick()
+                yield extractor, number, hop
 
 
 def build_dataset(
@@ -107,8 +139,9 @@ def build_dataset(
     rest_recordings: Sequence[Recording],
     classes: dict[str, int] | None,
     tick: Callable[[], None],
+    population: Population | None = None,
 ) -> Dataset:
-    """Check that the recordings belong together and hold enough trials, and load the channels that matter."""
+    """Check that the recordings belong together and hold enough trials, and mend the channels that matter."""
     recordings = _without_repeats(recordings)
     first, rate = recordings[0], recordings[0].sample_rate
     classes = classes or default_classes(recordings)
@@ -119,36 +152,36 @@ def build_dataset(
             raise InputError(
                 f"The class {name} has {count} usable trials; at least {MIN_TRIALS} are needed, and 20 advised."
             )
+    everything = [*recordings, *rest_recordings]
+    if other := next((own for own in everything if not is_same_rate(own.sample_rate, rate)), None):
+        raise InputError(f"{other.name} has {other.sample_rate:g} Hz, but {first.name} has {rate:g} Hz.")
 
-    inputs = choose_inputs(recipe, first)
+    sites = population.places if population and recipe.population and side_of_second(classes) else None
+    inputs = choose_inputs(recipe, first, sites)
+    mended = mend(recipe, inputs, everything, tick)
+    hopeless = [label for label, share in mended.bridged.items() if share > _MOST_BRIDGED_SHARE]
+    if hopeless and not isinstance(recipe.channels, list):
+        notice(f"{listing(hopeless)} was bad for most of the time, and was left out.")
+        inputs = choose_inputs(recipe, first, sites, hopeless)
+        mended = mend(recipe, inputs, everything, tick)
     sessions: list[Session] = []
     grids = []
-    for recording, own in zip([*recordings, *rest_recordings], trials):
-        if not is_same_rate(recording.sample_rate, rate):
-            raise InputError(f"{recording.name} has {recording.sample_rate:g} Hz, but {first.name} has {rate:g} Hz.")
-        rows = match(inputs.labels, recording.channels, recording.name, "training")
-        for row, own_first in zip(rows, inputs.channels):
-            if (
-                own_first.kind is Kind.EEG
-                and (other := recording.described[row]).kind is not Kind.EEG
-                and not other.assumed
-            ):
-                raise InputError(f"{other.label} is EEG in {first.name}, but {other.kind} in {recording.name}.")
-        signal = recording.load(rows)
-        gaps = [e.sample for e in recording.events if e.code == NEW_RUN and e.sample < recording.n_samples]
+    for hops, own in zip(mended.hops, trials):
         start = sessions[-1].hops.stop if sessions else 0
-        sessions.append(Session(signal, gaps, own, slice(start, start + hops_in(recording.n_samples, rate))))
+        sessions.append(Session(own, slice(start, start + len(hops)), hops))
         grid = hop_grid(own, rate)
         grids.append(np.where(grid < 0, -1, grid + start))
+    start_uv = first.read(0, round(_AMPLITUDE_S * rate))[match(inputs.labels, first.channels, first.name, "training")]
     setup = Setup(
         sample_rate=rate,
         channels=first.channels,
         original_channels=first.original_channels,
         inputs=inputs.labels,
-        amplitude_uv=amplitude(sessions[0].signal[inputs.picks], rate),
+        amplitude_uv=amplitude(start_uv[inputs.picks], rate),
+        places={channel.label: centre_of(channel) for channel in inputs.channels if channel.places},
         classes=classes,
     )
-    return Dataset(setup, sessions, inputs, common_steps(np.vstack(grids)), labels, tick)
+    return Dataset(setup, sessions, inputs, common_steps(np.vstack(grids)), labels, mended.arrays, mended.bridged, tick)
 
 
 def _without_repeats(recordings: Sequence[Recording]) -> list[Recording]:

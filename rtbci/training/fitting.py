@@ -9,22 +9,20 @@ from scipy.ndimage import uniform_filter1d
 
 from rtbci.arrays import Array, Arrays, nest
 from rtbci.decoding.conditioning import Conditioner
-from rtbci.decoding.controller import REST_CLASSIFIER, Controller
+from rtbci.decoding.controller import Controller
 from rtbci.decoding.decisions import State
 from rtbci.decoding.recipe import Recipe
-from rtbci.dsp.filters import decimation_factor
-from rtbci.dsp.hops import HOP_S
-from rtbci.errors import InputError
+from rtbci.training import rest
 from rtbci.training.dataset import Dataset
 from rtbci.training.folds import hits, split
-from rtbci.training.model import Rows, fit_model, prepare
+from rtbci.training.model import fit_model, prepare
 from rtbci.training.spatial import fit_spatial, trial_signals
-from rtbci.training.time_range import Epochs, find_range, probe, separation
+from rtbci.training.time_range import Epochs, earliest_step, find_range, probe, separation
+from rtbci.training.weighing import PopulationFit, add_population
 
 FOLDS = 5
 _CUED_STEPS_PER_MODEL = 5
 _CUED_POOLED_STEPS = 5  # On each side.
-_MIN_REST_S = 10.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +35,7 @@ class Fit:
     steps: slice
     score_step: int
     chosen: dict[str, Any]
+    population: PopulationFit | None
 
 
 @dataclass(frozen=True)
@@ -63,24 +62,40 @@ def fit(recipe: Recipe, data: Dataset, trials: Array) -> Fit:
     if recipe.adaptation_s or recipe.response_s or recipe.rest:
         own = states == State.DECODING
         own[np.delete(grid, trials, axis=0)] = False
-        arrays["centre"] = raw[own].mean(axis=0) if own.any() else np.zeros(raw.shape[1])
+        arrays["centre"] = own @ raw / max(own.sum(), 1)
     if recipe.adaptation_s or recipe.response_s:
         features = _conditioned(data, raw, states, arrays["centre"], recipe.adaptation_s, recipe.response_s)
-    epochs = Epochs(features, grid[trials], data.labels[trials])
+    everything, n_own = Epochs(features, grid[trials], data.labels[trials]), raw.shape[1] - data.n_borrowed
+    epochs = replace(everything, features=features[:, :n_own])
     steps, score_step = find_range(recipe, epochs)
     rows = epochs.rows(steps)
     if recipe.classifier.needs_tuning and len(rows.labels):
-        classifier = recipe.classifier.tuned(*prepare(recipe, rows)[1], data.tick)
+        unweighted = recipe.model_copy(update={"band_weighting": False})  # LDA's tuning only counts.
+        classifier = recipe.classifier.tuned(
+            *prepare(unweighted if recipe.classifier.kind == "lda" else recipe, rows)[1], data.tick
+        )
         recipe = recipe.model_copy(update={"classifier": classifier})
+    scored = slice(earliest_step(recipe, grid.shape[1]), None)
+    population = (
+        PopulationFit.of(replace(everything, features=features[:, n_own:]).rows(scored)) if data.n_borrowed else None
+    )
+
+    def model(own_steps: slice) -> Arrays:
+        own = fit_model(recipe, recipe.classifier, epochs.rows(own_steps), data.n_classes)
+        return add_population(recipe, own, everything.rows(own_steps), n_own, population) if population else own
+
     if recipe.timing == "cued":
-        cued, steps, score_step = _fit_cued(recipe, data, epochs)
+        cued, steps, score_step = _fit_cued(recipe, data, epochs, model)
         arrays |= cued
     else:
-        arrays |= nest("model.0", fit_model(recipe, recipe.classifier, rows, data.n_classes))
+        arrays |= nest("model.0", model(steps))
     if recipe.rest:
-        steady = _conditioned(data, raw, states, arrays["centre"], 0.0, recipe.response_s)
-        arrays |= _fit_rest(recipe, data, trials, replace(epochs, features=steady).rows(steps), steady, states)
-    return Fit(recipe, spatial, arrays, steps, score_step, chosen)
+        smoothing_s = min(recipe.response_s, rest.SMOOTHING_S)
+        steady = replace(everything, features=_conditioned(data, raw, states, arrays["centre"], 0.0, smoothing_s))
+        arrays |= rest.fit_detector(recipe, data, trials, steady, states) | {
+            "rest.smoothing_s": np.array([smoothing_s])
+        }
+    return Fit(recipe, spatial, arrays, steps, score_step, chosen, population)
 
 
 def cross_validate(recipe: Recipe, data: Dataset, trials: Array, on_fold: Callable[[], None] = lambda: None) -> HeldOut:
@@ -94,16 +109,11 @@ def cross_validate(recipe: Recipe, data: Dataset, trials: Array, on_fold: Callab
         scores[test] = hop_scores[data.grid[test]] * (data.grid[test] >= 0)[..., None]
         at_score_time[test] = scores[test, fitted.score_step]
         if recipe.rest:
-            own = np.isin(data.rest_owners(rest_settling_s(recipe)), test)
+            own = np.isin(data.rest_owners(rest.settling_s(recipe)), test)
             own[data.grid[test][data.grid[test] >= 0]] = True
             activity[own] = hop_activity[own]
         on_fold()
     return HeldOut(scores[trials], at_score_time[trials], activity)
-
-
-def rest_settling_s(recipe: Recipe) -> float:
-    """How long after a trial its imagery still shows in the output."""
-    return recipe.window_s + recipe.response_s
 
 
 def _conditioned(
@@ -151,18 +161,19 @@ def _search(recipe: Recipe, data: Dataset, trials: Array) -> tuple[Recipe, dict[
 
 
 def _estimate_open_values(recipe: Recipe, data: Dataset, trials: Array, spatial: Arrays) -> Recipe:
-    factor = decimation_factor(data.setup.sample_rate)
     features = list(recipe.features)
     for index, options in enumerate(features):
         if "estimate" in options.model_dump().values():
             signals = list(trial_signals(data, options.bands_hz[0], options.order, 0.5, 0.5 + options.window_s))
-            some = [spatial[f"spatial.{index}"][0] @ signals[trial][:, ::factor] for trial in trials[:40]]
+            some = [spatial[f"spatial.{index}"][0] @ signals[trial] for trial in trials[:40]]
             shortest = min(signal.shape[1] for signal in some)
-            features[index] = options.tuned(np.vstack([s[:, :shortest] for s in some]), data.setup.sample_rate / factor)
+            features[index] = options.tuned(np.vstack([s[:, :shortest] for s in some]), data.working_rate)
     return recipe.model_copy(update={"features": features})
 
 
-def _fit_cued(recipe: Recipe, data: Dataset, epochs: Epochs) -> tuple[Arrays, slice, int]:
+def _fit_cued(
+    recipe: Recipe, data: Dataset, epochs: Epochs, model: Callable[[slice], Arrays]
+) -> tuple[Arrays, slice, int]:
     n_steps = epochs.grid.shape[1]
     model_at = np.arange(n_steps) // _CUED_STEPS_PER_MODEL
     arrays: Arrays = {"cued.models": model_at}
@@ -171,7 +182,7 @@ def _fit_cued(recipe: Recipe, data: Dataset, epochs: Epochs) -> tuple[Arrays, sl
         data.tick()
         own = slice(start, start + _CUED_STEPS_PER_MODEL)
         pooled = slice(max(own.start - _CUED_POOLED_STEPS, 0), own.stop + _CUED_POOLED_STEPS)
-        arrays |= nest(f"model.{index}", fit_model(recipe, recipe.classifier, epochs.rows(pooled), data.n_classes))
+        arrays |= nest(f"model.{index}", model(pooled))
         probes.append(probe(recipe, epochs, pooled, own))
     scores = np.concatenate(probes, axis=1)
     above_chance = uniform_filter1d(hits(scores, epochs.labels).mean(axis=0), 5, mode="nearest") - 1 / data.n_classes
@@ -180,17 +191,3 @@ def _fit_cued(recipe: Recipe, data: Dataset, epochs: Epochs) -> tuple[Arrays, sl
     used = np.flatnonzero(weights)
     summed = np.cumsum(scores * weights[:, None], axis=1)
     return (arrays, slice(used[0], used[-1] + 1), int(used[0] + separation(summed, epochs.labels)[used[0] :].argmax()))
-
-
-def _fit_rest(recipe: Recipe, data: Dataset, trials: Array, imagery: Rows, features: Array, states: Array) -> Arrays:
-    owners = data.rest_owners(rest_settling_s(recipe))
-    usable = (owners >= 0) & (states == State.DECODING)
-    if usable.sum() * HOP_S < _MIN_REST_S:
-        raise InputError(
-            f"A rest state needs {_MIN_REST_S:g} s of rest to learn from, and the pauses between these trials hold "
-            f"{usable.sum() * HOP_S:.0f} s. Add a recording of rest with --rest-recording."
-        )
-    hops = np.flatnonzero(usable & np.isin(owners, trials))
-    rest = Rows(features[hops], np.full(len(hops), data.n_classes), owners[hops])
-    rows = Rows(*(np.concatenate(pair) for pair in zip(imagery, rest)))
-    return nest("rest", fit_model(recipe, REST_CLASSIFIER, rows, data.n_classes + 1) | {"threshold": np.zeros(1)})

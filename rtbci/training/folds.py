@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.stats import binom, norm
+from scipy.special import bdtr, ndtri
 
 from rtbci.arrays import Array
 
@@ -30,13 +30,14 @@ def hits(scores: Array, labels: Array) -> Array:
     return np.asarray(top[np.arange(len(labels)), ..., labels] / top.sum(axis=-1))
 
 
-def wilson_interval(accuracy: float, n_trials: int) -> tuple[float, float]:
+def wilson_interval(accuracy: float, n_trials: float) -> tuple[float, float]:
     """The 95 % confidence interval of an accuracy."""
-    z2 = norm.ppf(0.975) ** 2 / n_trials
+    z2 = ndtri(0.975) ** 2 / n_trials
     centre, half = accuracy + z2 / 2, np.sqrt(z2 * (accuracy * (1 - accuracy) + z2 / 4))
     return float(max((centre - half) / (1 + z2), 0)), float(min((centre + half) / (1 + z2), 1))
 
 
 def chance_threshold(labels: Array) -> float:
     """The accuracy that guessing, the commonest class included, exceeds at most one time in 40."""
-    return float(binom.ppf(0.975, len(labels), np.bincount(labels).max() / len(labels)) / len(labels))
+    at_most = bdtr(np.arange(len(labels) + 1), len(labels), np.bincount(labels).max() / len(labels))
+    return float(np.searchsorted(at_most, 0.975) / len(labels))

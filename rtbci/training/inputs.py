@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtbci.arrays import Array
 from rtbci.decoding.matching import key, match
 from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.amplitude import is_spiky
 from rtbci.errors import InputError, listing, notice
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Channel, Kind, guesses, kind_by_label, rows_of
+from rtbci.training.caps import nearest_channels, why_no_hands
 from rtbci.training.montage import fixed_filter
 
 _MOTOR = re.compile(r"(fc|c|cp|p|fcc|ccp)(z|[1-6]h?)")
@@ -22,13 +24,14 @@ _SPIKE_CHECK_S = 60
 @dataclass(frozen=True)
 class Inputs:
     """The channels read, and among them the positions of: the channels to classify, those that the artifact gate
-    watches, all usable EEG, and the EOG to regress out."""
+    watches, all usable EEG, the EOG to regress out, and those that the population model reads."""
 
     channels: list[Channel]
     picks: list[int]
     gated: list[int]
     eeg: list[int]
     eog: list[int]
+    borrowed: list[int]
 
     @property
     def labels(self) -> list[str]:
@@ -36,8 +39,11 @@ class Inputs:
         return [channel.label for channel in self.channels]
 
 
-def choose_inputs(recipe: Recipe, recording: Recording) -> Inputs:
-    """Resolve the recipe's channels. Where the recipe leaves the choice open, flat and spiky ones are left out."""
+def choose_inputs(recipe: Recipe, recording: Recording, sites: Array | None, without: Sequence[str] = ()) -> Inputs:
+    """Resolve the recipe's channels. Where it leaves the choice open, flat and spiky ones are left out, and `without`.
+
+    `sites` are the places of the population model's electrodes, if it is to be used.
+    """
     names, channels = recording.channels, recording.described
     changes = np.zeros(len(names))
     with np.errstate(all="ignore"):
@@ -53,6 +59,8 @@ def choose_inputs(recipe: Recipe, recording: Recording) -> Inputs:
             )
         notice(f"Flat channels were left out: {listing(dead)}.")
         picks = [i for i in picks if alive[i]]
+    alive &= [name not in without for name in names]
+    picks = [i for i in picks if alive[i]]
     gated = [i for i in picks if not spiky[i]] or picks
     if odd := [names[i] for i in picks if i not in gated]:
         notice(f"{listing(odd)} shows spikes all the time, as ECG does{'' if named else ', and was left out'}.")
@@ -61,8 +69,10 @@ def choose_inputs(recipe: Recipe, recording: Recording) -> Inputs:
     eog = [i for i in rows_of(channels, Kind.EYE) if recipe.eog_regression and alive[i] and i not in picks]
     variants = [recipe, *(recipe.changed({name: value}) for name, values in recipe.search.items() for value in values)]
     matrices = [fixed_filter(options, picks, channels, eeg) for variant in variants for options in variant.features]
-    used = sorted({*picks, *eog, *np.nonzero(np.vstack(matrices))[1].tolist()})
-    places = ([used.index(i) for i in group if i in used] for group in (picks, gated, eeg, eog))
+    borrowed = [] if sites is None else nearest_channels(channels, picks if named else eeg, sites)
+    borrowed = [] if len(borrowed) < 2 or why_no_hands(channels, borrowed) else borrowed
+    used = sorted({*picks, *eog, *borrowed, *np.nonzero(np.vstack(matrices))[1].tolist()})
+    places = ([used.index(i) for i in group if i in used] for group in (picks, gated, eeg, eog, borrowed))
     return Inputs([channels[i] for i in used], *places)
 
 

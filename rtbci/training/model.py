@@ -1,12 +1,12 @@
 """Fitting scaling, selection and classifier on chosen hops."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from rtbci.arrays import Array, Arrays
 from rtbci.classifiers.base import ClassifierOptions
+from rtbci.classifiers.lda import solve_with_ridge
 from rtbci.decoding.recipe import Recipe
 from rtbci.errors import InputError
 
@@ -23,8 +23,12 @@ class Rows(NamedTuple):
 
     def thinned(self, most: int) -> "Rows":
         """At most `most` rows, evenly spread."""
-        kept = np.unique(np.linspace(0, len(self.labels) - 1, min(most, len(self.labels))).astype(int))
-        return Rows(*(column[kept] for column in self))
+        return self if len(self.labels) <= most else Rows(*(column[evenly(len(self.labels), most)] for column in self))
+
+
+def evenly(count: int, most: int) -> Array:
+    """At most `most` of the positions below `count`."""
+    return np.unique(np.linspace(0, count - 1, min(most, count)).astype(int))
 
 
 def scaling(features: Array, kind: str) -> tuple[Array, Array]:
@@ -65,7 +69,7 @@ def _band_weights(rows: Rows, n_bands: int) -> Array:
     covariance, targets = x.T @ x / len(x), x.T @ np.eye(n_classes)[rows.labels] / len(x)
     relevance = np.ones(x.shape[1])
     for _ in range(2):
-        weights = np.linalg.solve(covariance + np.diag(_WEIGHTING_RIDGE / relevance), targets)
+        weights = solve_with_ridge(covariance, _WEIGHTING_RIDGE / relevance, targets)
         use = (weights**2).sum(axis=1).reshape(n_bands, -1)
         relevance = np.sqrt(np.outer(use.mean(axis=1), use.mean(axis=0))).ravel()
         relevance = relevance / (relevance.mean() + 1e-300) + _WEIGHTING_FLOOR
@@ -74,18 +78,13 @@ def _band_weights(rows: Rows, n_bands: int) -> Array:
 
 def fit_model(recipe: Recipe, classifier: ClassifierOptions, rows: Rows, n_classes: int) -> Arrays:
     """The arrays that `load_model` takes."""
-    from sklearn.exceptions import ConvergenceWarning
-
     if np.bincount(rows.labels, minlength=n_classes).min() < 2:
         raise InputError(
             "A class has next to no usable signal: its trials are shorter than the window, missing, flat or full of "
             "artifacts. Record again, or shorten the window with --set features.window_s=1."
         )
     arrays, rows = prepare(recipe, rows.thinned(classifier.max_rows))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # The network stops early on purpose.
-        try:
-            fitted = classifier.estimator(rows.features, n_classes).fit(rows.features, rows.labels)
-        except np.linalg.LinAlgError as error:
-            raise InputError(f"The classifier {classifier.kind} cannot be fitted to these features: {error}") from None
-    return arrays | classifier.export(fitted, rows.features, rows.labels)
+    try:
+        return arrays | classifier.fit(rows.features, rows.labels, n_classes)
+    except np.linalg.LinAlgError as error:
+        raise InputError(f"The classifier {classifier.kind} cannot be fitted to these features: {error}") from None

@@ -3,73 +3,105 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.signal import sosfilt
 
-from rtbci.arrays import Array, Arrays
+from rtbci.arrays import Array, Arrays, nest
+from rtbci.decoding.borrowed import FILTER_ORDER
+from rtbci.decoding.conditioning import PRIOR_S
 from rtbci.decoding.recipe import Recipe
-from rtbci.dsp.filters import butterworth
-from rtbci.dsp.guard import Guard
+from rtbci.dsp.filters import IirBank, butterworth
 from rtbci.options import Band
 from rtbci.training.dataset import Dataset
 from rtbci.training.montage import fixed_filter
+from rtbci.training.population import Population, borrow, side_of_second
 
-_IMAGERY_S = (0.5, 4.5)
+_IMAGERY_S, _WHOLE_TRIAL_S = (0.5, 4.5), (-2.0, 8.0)
+_FEW_CHANNELS, _NEARLY_ALL = 8, 0.75
 _TRIALS_PER_COMPONENT = 4  # More filters than the trials can support only add noise.
-_WHITENING_RIDGE = 0.01
+# With the population to lean on, the person's own filters can afford to reach for weaker, more local sources.
+_WHITENING_RIDGE, _RIDGE_BESIDE_POPULATION = 0.01, 0.002
 _EOG_BAND_HZ = (1.0, 7.0)
 # Below this share of a channel's slow power, a fitted EOG weight is noise, and would only let the eyes in.
 _EOG_MIN_SHARE = 0.1
 
 
-def fit_spatial(recipe: Recipe, data: Dataset, trials: Array) -> Arrays:
-    """`spatial.N` for each feature table and `gate`, with EOG regression folded in."""
-    cleaning = _eog_regression(data, trials)
+def fit_common(recipe: Recipe, data: Dataset, population: Population | None) -> Arrays:
+    """What needs no label: `gate` and `borrowed`, with EOG regression folded in."""
+    cleaning = _eog_regression(data)
     arrays = {"gate": cleaning[data.inputs.gated]} if recipe.artifact_gate else {}
+    if population and (rows := data.inputs.borrowed):
+        own = borrow(population, [data.inputs.channels[row].places for row in rows], data.working_rate, PRIOR_S)
+        own["inputs"] = matrix = cleaning[rows]
+        own["weights"][0] *= side_of_second(data.setup.classes)
+        for band, (low, high) in enumerate(own["bands_hz"].tolist()):
+            covariances = matrix @ covariances_of(data, (low, high), FILTER_ORDER, _WHOLE_TRIAL_S) @ matrix.T
+            own["covariances"][band] = _shapes(covariances)[0].mean(axis=0)
+        arrays |= nest("borrowed", own)
+    return arrays
+
+
+def fit_spatial(recipe: Recipe, data: Dataset, trials: Array) -> Arrays:
+    """`spatial.N` for each feature table, with EOG regression folded in."""
+    cleaning, arrays = _eog_regression(data), {}
+    ridge = _RIDGE_BESIDE_POPULATION if recipe.population else _WHITENING_RIDGE
     for index, options in enumerate(recipe.features):
         base = fixed_filter(options, data.inputs.picks, data.inputs.channels, data.inputs.eeg) @ cleaning
         count = min(options.components, max(len(data.labels) // _TRIALS_PER_COMPONENT, data.n_classes))
         matrices = []
         for band in options.filter_bands():
-            if options.spatial == "csp":
-                covariances = base @ _covariances(data, band, options.order)[trials] @ base.T
-                matrices.append(common_spatial_patterns(covariances, data.labels[trials], count) @ base)
-            else:
+            if options.spatial != "csp":
                 matrices.append(base)
+                continue
+            covariances = base @ covariances_of(data, band, options.order) @ base.T
+            if options.mixes_channels and _FEW_CHANNELS < len(base) <= count / _NEARLY_ALL:
+                # Labels would do little but turn the channels. Without them, all folds share their costly features.
+                matrices.append(_whitened(np.eye(len(base)), *_shapes(covariances), ridge) @ base)
+            else:
+                matrices.append(common_spatial_patterns(covariances[trials], data.labels[trials], count, ridge) @ base)
         arrays[f"spatial.{index}"] = np.array(matrices)
     return arrays
 
 
-def common_spatial_patterns(covariances: Array, labels: Array, count: int) -> Array:
+def _shapes(covariances: Array) -> tuple[Array, Array]:
+    """Each trial scaled to the same power, so that one with an artifact does not outweigh the rest; and the powers."""
+    powers = np.einsum("tii->t", covariances) / covariances.shape[1] + 1e-100
+    return covariances / powers[:, None, None], powers
+
+
+def _whitened(filters: Array, shapes: Array, powers: Array, ridge: float) -> Array:
+    values, vectors = np.linalg.eigh(filters @ shapes.mean(axis=0) @ filters.T)
+    return np.asarray((vectors / np.sqrt(values + ridge)) @ vectors.T @ filters / np.sqrt(np.median(powers)))
+
+
+def common_spatial_patterns(covariances: Array, labels: Array, count: int, ridge: float = _WHITENING_RIDGE) -> Array:
     """Up to `count` filters that whiten the trials' mean covariance and along which the classes differ most.
 
-    For two classes these are the usual CSP filters. Each trial is scaled to the same power first, so that one with
-    an artifact does not outweigh the rest.
+    For two classes these are the usual CSP filters.
     """
-    powers = np.einsum("tii->t", covariances) / covariances.shape[1] + 1e-100
-    shapes = covariances / powers[:, None, None]
+    shapes, powers = _shapes(covariances)
     mean = shapes.mean(axis=0)
     values, vectors = np.linalg.eigh(mean)
-    whitening = (vectors / np.sqrt(values + _WHITENING_RIDGE)).T
+    whitening = (vectors / np.sqrt(values + ridge)).T
     contrasts = [whitening @ (shapes[labels == label].mean(axis=0) - mean) @ whitening.T for label in np.unique(labels)]
     filters = np.linalg.eigh(sum(contrast @ contrast for contrast in contrasts))[1].T[-count:] @ whitening
     # The ridge left them short of white. Directions that hold no signal at all stay small.
-    values, vectors = np.linalg.eigh(filters @ mean @ filters.T)
-    return np.asarray((vectors / np.sqrt(values + 1e-4)) @ vectors.T @ filters / np.sqrt(np.median(powers)))
+    return _whitened(filters, shapes, powers, 1e-4)
 
 
 def trial_signals(data: Dataset, band: Band, order: int, from_s: float, to_s: float) -> Iterator[Array]:
-    """For each trial, its inputs between two times after the cue, mended and band-passed as in the decoder."""
-    rate = data.setup.sample_rate
-    for session, trial in data.trials():
-        stop = min(trial.cue + round(to_s * rate), trial.end)
-        start = max(min(trial.cue + round(from_s * rate), (trial.cue + stop) // 2), 0)
-        lead_in = max(start - round(rate), 0)
-        block = np.empty((stop - lead_in, len(session.signal)))
-        Guard(list(range(len(session.signal))), rate).clean(session.signal, lead_in, stop, block)
-        yield sosfilt(butterworth(band, order, rate), block.T)[:, start - lead_in :]
+    """For each trial, its inputs between two times after the cue, band-passed as in the decoder."""
+    rate = data.working_rate
+    bank = [butterworth(band, order, rate)] * len(data.setup.inputs)
+    for session in (session for session in data.sessions if session.trials):
+        filtered = session.signal.copy()
+        IirBank(bank).apply(filtered, len(filtered))
+        for trial in session.trials:
+            cue, end = (round(sample * rate / data.setup.sample_rate) for sample in (trial.cue, trial.end))
+            stop = max(min(cue + round(to_s * rate), end, len(filtered)), 1)
+            yield filtered[max(min(cue + round(from_s * rate), (cue + stop) // 2, stop - 1), 0) : stop].T
 
 
-def _covariances(data: Dataset, band: Band, order: int, span_s: tuple[float, float] = _IMAGERY_S) -> Array:
+def covariances_of(data: Dataset, band: Band, order: int, span_s: tuple[float, float] = _IMAGERY_S) -> Array:
+    """The inputs' covariance in each trial."""
     if (key := (band, order, span_s)) not in data.trial_covariances:
         data.tick()
         signals = trial_signals(data, band, order, *span_s)
@@ -77,12 +109,12 @@ def _covariances(data: Dataset, band: Band, order: int, span_s: tuple[float, flo
     return data.trial_covariances[key]
 
 
-def _eog_regression(data: Dataset, trials: Array) -> Array:
+def _eog_regression(data: Dataset) -> Array:
     """The matrix (inputs, inputs) that subtracts from each EEG channel what the EOG channels predict of it."""
     cleaning = np.eye(len(data.setup.inputs))
     eeg, eog = data.inputs.eeg, data.inputs.eog
     if eog:
-        slow = _covariances(data, _EOG_BAND_HZ, 2, (-2.0, 8.0))[trials].mean(axis=0)
+        slow = covariances_of(data, _EOG_BAND_HZ, 2, _WHOLE_TRIAL_S).mean(axis=0)
         shared = slow[np.ix_(eeg, eog)]
         weights = shared @ np.linalg.pinv(slow[np.ix_(eog, eog)], rcond=1e-6)
         explained = (weights * shared).sum(axis=1) > _EOG_MIN_SHARE * slow.diagonal()[eeg]

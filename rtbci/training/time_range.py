@@ -3,17 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve
 from scipy.ndimage import uniform_filter1d
 
 from rtbci.arrays import Array
+from rtbci.classifiers.lda import solve_with_ridge
 from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S
 from rtbci.training.folds import split
-from rtbci.training.model import Rows, scaling
+from rtbci.training.model import Rows, evenly, scaling
 
 _PROBE_FOLDS = 4
 _PROBE_ROWS = 3000
+_MOST_VALUES, _PROBE_VALUES, _LEAST_HOPS_A_TRIAL = 1_200_000, 400_000, 6
 _PROBE_RIDGE = 0.5
 _SHARE_OF_BEST = 0.65
 _REACTION_S = 0.3
@@ -27,11 +28,12 @@ class Epochs:
     grid: Array
     labels: Array
 
-    def rows(self, steps: slice, trials: Array | slice = slice(None)) -> Rows:
-        """The usable hops at these steps."""
+    def rows(self, steps: slice, trials: Array | slice = slice(None), most_values: int = _MOST_VALUES) -> Rows:
+        """The usable hops at these steps. Neighbouring hops are nearly the same, so wide ones are thinned."""
         hops = self.grid[trials, steps]
         owners = np.nonzero(hops >= 0)[0]
-        return Rows(self.features[hops[hops >= 0]], self.labels[trials][owners], owners)
+        kept = evenly(len(owners), max(most_values // self.features.shape[1], _LEAST_HOPS_A_TRIAL * len(hops)))
+        return Rows(self.features[hops[hops >= 0][kept]], self.labels[trials][owners[kept]], owners[kept])
 
 
 def probe(recipe: Recipe, epochs: Epochs, learn_at: slice, score_at: slice) -> Array:
@@ -39,17 +41,17 @@ def probe(recipe: Recipe, epochs: Epochs, learn_at: slice, score_at: slice) -> A
     n_classes = epochs.labels.max() + 1
     scores = np.zeros((*epochs.grid[:, score_at].shape, n_classes))
     for train, test in split(np.arange(len(epochs.labels)), epochs.labels, _PROBE_FOLDS):
-        rows = epochs.rows(learn_at, train).thinned(_PROBE_ROWS)
+        rows = epochs.rows(learn_at, train, _PROBE_VALUES).thinned(_PROBE_ROWS)
         if not len(rows.labels):
             continue
         mean, gain = scaling(rows.features, recipe.scaling)
         x, y = (rows.features - mean) * gain, np.eye(n_classes)[rows.labels] - 1 / n_classes
         if len(x) < x.shape[1]:
-            weights = x.T @ solve(x @ x.T + _PROBE_RIDGE * len(x) * np.eye(len(x)), y, assume_a="pos")
+            weights = x.T @ solve_with_ridge(x @ x.T, _PROBE_RIDGE * len(x), y)
         else:
-            weights = solve(x.T @ x + _PROBE_RIDGE * len(x) * np.eye(x.shape[1]), x.T @ y, assume_a="pos")
-        hops = epochs.grid[test, score_at]
-        scores[test] = (epochs.features[hops] - mean) @ (gain[:, None] * weights) * (hops >= 0)[..., None]
+            weights = solve_with_ridge(x.T @ x, _PROBE_RIDGE * len(x), x.T @ y)
+        hops, weights = epochs.grid[test, score_at], gain[:, None] * weights
+        scores[test] = (epochs.features[hops] @ weights - mean @ weights) * (hops >= 0)[..., None]
     return scores
 
 

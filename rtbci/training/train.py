@@ -7,16 +7,23 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rtbci import __version__
-from rtbci.arrays import Arrays
-from rtbci.decoding.commands import dwell_hops
 from rtbci.decoding.profile import Profile, Training
 from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S
+from rtbci.errors import notice
 from rtbci.formats.recording import Recording
-from rtbci.training import thresholds
+from rtbci.training import rest
 from rtbci.training.dataset import Dataset, build_dataset
-from rtbci.training.fitting import FOLDS, HeldOut, cross_validate, fit, rest_settling_s
+from rtbci.training.evidence import judge_control
+from rtbci.training.fitting import FOLDS, cross_validate, fit
 from rtbci.training.folds import chance_threshold, hits, wilson_interval
+from rtbci.training.gain import fit_gain
+from rtbci.training.population import Population, shipped_population
+from rtbci.training.spatial import fit_common
+from rtbci.training.time_range import earliest_step
+from rtbci.training.verdict import findings
+
+_SURELY_SWAPPED = 0.5
 
 
 class Cancelled(Exception):
@@ -30,9 +37,13 @@ def train(
     classes: dict[str, int] | None = None,
     rest_recordings: Sequence[Recording] = (),
     participant: str = "",
+    population: Population | None = None,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Profile:
-    """Cross-validate the recipe by trial, then fit it on all trials. `progress` gets the share done, often."""
+    """Cross-validate the recipe by trial, then fit it on all trials. `progress` gets the share done, often.
+
+    `population` replaces the shipped model, as it must for scoring a person whom that was fitted on.
+    """
     fits_done = 0
 
     def tick() -> None:
@@ -42,18 +53,16 @@ def train(
         nonlocal fits_done
         fits_done += 1
 
-    recipe = recipe.at_rate(recordings[0].sample_rate)
-    data = build_dataset(recipe, recordings, rest_recordings, classes, tick)
-    recipe = recipe.for_trials_of(data.grid.shape[1] * HOP_S)
+    recipe, data = prepare_data(recipe, recordings, rest_recordings, classes, tick, population)
     trials = np.arange(len(data.labels))
     # The matrices are small, so more threads would only take cycles from the live loop or from other jobs.
     with threadpool_limits(1):
         held_out = cross_validate(recipe, data, trials, count_fold)
         final = fit(recipe, data, trials)
-    arrays = final.spatial | final.arrays
+    arrays = data.common | final.spatial | final.arrays
     if recipe.calibrate or recipe.timing == "cued":
         steps = slice(final.score_step, None) if recipe.timing == "cued" else final.steps
-        arrays["gain"] = np.array([thresholds.fit_gain(held_out.scores[:, steps], data.labels)])
+        arrays["gain"] = np.array([fit_gain(held_out.scores[:, steps], data.labels)])
     accuracy = float(hits(held_out.at_score_time, data.labels).mean())
     training = Training(
         participant=participant,
@@ -68,21 +77,32 @@ def train(
         chance_threshold=chance_threshold(data.labels),
         cv_accuracy_over_time=hits(held_out.scores, data.labels).mean(axis=0).round(4).tolist(),
         chosen=final.chosen,
-        **(_set_rest_threshold(recipe, data, held_out, arrays) if recipe.rest else {}),
+        folders=[recording.folder for recording in (*recordings, *rest_recordings)],
+        simulated=any(recording.simulated for recording in recordings),
+        control=judge_control(held_out.scores, data.labels, slice(earliest_step(recipe, data.grid.shape[1]), None)),
+        population_fit=round(final.population.fit, 3) if final.population else None,
+        swapped=bool(final.population and final.population.swapped > _SURELY_SWAPPED),
+        bridged=data.bridged,
+        **(rest.set_threshold(recipe, data, held_out.activity, arrays) if recipe.rest else {}),
     )
+    for finding in findings(training):
+        notice(finding)
     progress(1.0)
     return Profile(participant or "new", final.recipe, data.setup, training, arrays)
 
 
-def _set_rest_threshold(recipe: Recipe, data: Dataset, held_out: HeldOut, arrays: Arrays) -> dict[str, float]:
-    """Put the threshold into `arrays`, and return the rates that it gives on the held-out hops."""
-    dwell = dwell_hops(recipe.dwell_s)
-    resting = data.rest_owners(rest_settling_s(recipe)) >= 0
-    at_rest = thresholds.sustained(np.where(resting, held_out.activity, np.nan), dwell)
-    in_trials = thresholds.sustained(np.where(data.grid >= 0, held_out.activity[data.grid], np.nan), dwell)
-    threshold = thresholds.fit_rest_threshold(at_rest, recipe.false_activations_per_minute)
-    arrays["rest.threshold"] = np.array([threshold])
-    return {
-        "cv_true_activations": float((in_trials > threshold).any(axis=1).mean()),
-        "cv_false_activations_per_minute": thresholds.activations_per_minute(at_rest, threshold),
-    }
+def prepare_data(
+    recipe: Recipe,
+    recordings: Sequence[Recording],
+    rest_recordings: Sequence[Recording],
+    classes: dict[str, int] | None,
+    tick: Callable[[], None],
+    population: Population | None = None,
+) -> tuple[Recipe, Dataset]:
+    """The recipe as far as these recordings settle it, and all that can be computed of them without a label."""
+    recipe = recipe.at_rate(recordings[0].sample_rate)
+    population = (population or shipped_population()) if recipe.population else None
+    data = build_dataset(recipe, recordings, rest_recordings, classes, tick, population)
+    data.common |= fit_common(recipe, data, population)
+    recipe = recipe.for_trials_of(data.grid.shape[1] * HOP_S)
+    return recipe.model_copy(update={"population": bool(data.n_borrowed)}), data

@@ -140,7 +140,7 @@ for path in sys.argv[1:]:
     decoder.cue(300)
     with install_recorder("numba:compiler_lock") as compilations:
         for size in (1, 13, 700, 5, 13):
-            decoder.push(np.random.default_rng(0).standard_normal((size, 3)).astype(np.float32).T)
+            decoder.push(np.random.default_rng(0).standard_normal((size, len(decoder.profile.channels))).astype(np.float32).T)
     assert not compilations.buffer, path
 """
 

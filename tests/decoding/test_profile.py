@@ -91,11 +91,11 @@ ODD = st.sampled_from(
 )
 
 
-@pytest.mark.parametrize("name", ["auto", "bispectrum", "vsbs-forest", "dft-cued"])
+@pytest.mark.parametrize("name", ["1/auto", "1/bispectrum", "1/vsbs-forest", "1/dft-cued", "2/starter", "2/recipe"])
 def test_mutated_profiles(name, tmp_path):
-    raw, path = (FIXTURES / "format-1" / f"{name}.rtbci").read_bytes(), tmp_path / "mutant.rtbci"
+    raw, path = (FIXTURES / f"format-{name}.rtbci").read_bytes(), tmp_path / "mutant.rtbci"
     document = json.loads(raw)
-    rtbci.Decoder(rtbci.load_profile(FIXTURES / "format-1" / f"{name}.rtbci"))
+    rtbci.Decoder(rtbci.load_profile(FIXTURES / f"format-{name}.rtbci"))
 
     @settings(max_examples=120)
     @given(st.sampled_from(leaves(document)), ODD)

@@ -15,7 +15,7 @@ from rtbci.live.loop import LiveLoop, StreamOptions
 from rtbci.live.output import Output
 from rtbci.streams.faults import parse_fault
 from rtbci.streams.player import replay
-from tests.helpers import EEG, PATIENCE_S, altered, read_csv, simulated, stream_name, trained, wait_for
+from tests.helpers import EEG, PATIENCE_S, altered, cli, read_csv, simulated, stream_name, trained, wait_for
 from tests.lsl import Amplifier, Client
 
 TEST = simulated(seed=1, trials=4)
@@ -238,3 +238,17 @@ def test_mne_lsl_reads_our_replay_and_our_outlet(listen):
         np.testing.assert_allclose(control.get_data(2, picks=["p_left", "p_right"])[0].sum(axis=0), 1, atol=1e-6)
         for stream in (eeg, control):
             stream.disconnect()
+
+
+def test_without_a_profile_a_starter_is_made_for_the_stream(tmp_path):
+    amplifier, outlet = Amplifier(labels=["C4", "EOG", "C3"]), stream_name()
+    with closing(Output(None, outlet)) as output:
+        client = Client(outlet)
+        with closing(LiveLoop(StreamOptions(amplifier.name), output, tmp_path / "r.gdf")) as loop:
+            amplifier.send(SIGNAL[::-1])
+            live = client.decisions(100)
+            recorded(loop, 1280)
+    cli("starter", "--like", tmp_path / "r.gdf", "--out", tmp_path / "s.rtbci")
+    cli("decode", tmp_path / "s.rtbci", tmp_path / "r.gdf", "--out", tmp_path / "offline.csv")
+    np.testing.assert_allclose(live, read_csv(tmp_path / "offline.csv")[:, 1:], atol=1e-6)
+    assert np.ptp(live[:, 0]) > 0.3

@@ -9,13 +9,12 @@ from rtbci.dsp.hops import hop_end
 from rtbci.intake.channels import Declared, describe
 from rtbci.simulation.participant import Participant
 from rtbci.simulation.self_cued import simulate_recording
-from rtbci.training.dataset import build_dataset
 from rtbci.training.fitting import fit
 from rtbci.training.folds import chance_threshold, split, wilson_interval
 from rtbci.training.model import Rows, prepare
 from rtbci.training.montage import fixed_filter
 from rtbci.training.spatial import common_spatial_patterns
-from rtbci.training.train import train
+from rtbci.training.train import prepare_data, train
 from rtbci.training.trials import find_trials, hop_grid
 from tests.helpers import altered, relabelled, simulated, trained
 
@@ -51,7 +50,7 @@ def test_folds_hold_each_trial_out_once():
 @pytest.mark.parametrize("changes", [{}, {"timing": "cued"}, {"search": {"features.window_s": [0.5, 1.0]}}], ids=str)
 def test_a_fit_cannot_see_held_out_labels(changes):
     recipe = load_recipe("auto", changes)
-    data, own = build_dataset(recipe, [simulated()], [], None, lambda: None), np.arange(12)
+    (recipe, data), own = prepare_data(recipe, [simulated()], [], None, lambda: None), np.arange(12)
     before = fit(recipe, data, own)
     data.labels[12:] = 1 - data.labels[12:]
     after = fit(recipe, data, own)

@@ -2,7 +2,7 @@
 
 from PyQt6.QtWidgets import QCheckBox, QGridLayout, QLineEdit
 
-from rtbci.decoding.events import GRAZ_CLASSES
+from rtbci.decoding.events import GRAZ_CLASSES, LEFT_AND_RIGHT
 from rtbci.errors import InputError, listing
 from rtbci.formats import read_recording
 from rtbci.gui.channel_table import ChannelTable
@@ -11,7 +11,6 @@ from rtbci.gui.wizard.page import Page, Session
 from rtbci.intake.channels import describe
 from rtbci.intake.words import classes_of
 from rtbci.live.health import health
-from rtbci.session.calibration import LEFT_AND_RIGHT
 from rtbci.training.trials import graz_classes_in, marker_codes, marker_counts
 
 

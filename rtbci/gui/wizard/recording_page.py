@@ -2,12 +2,12 @@
 
 from PyQt6.QtWidgets import QSpinBox
 
+from rtbci.decoding.events import LEFT_AND_RIGHT
 from rtbci.errors import InputError, explain
 from rtbci.gui.run_view import RunView, ScreenChoice
 from rtbci.gui.widgets import STRETCH, button, column, label, progress_bar, row, set_role
 from rtbci.gui.wizard.page import Page, Session
 from rtbci.live.health import health
-from rtbci.session.calibration import LEFT_AND_RIGHT
 from rtbci.session.paradigm import Phase, Timing
 from rtbci.session.run import Scene, calibration_run
 from rtbci.session.task import directions

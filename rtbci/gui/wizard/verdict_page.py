@@ -3,7 +3,7 @@
 from rtbci.gui.plots import AccuracyPlot, ErdPlot
 from rtbci.gui.widgets import button, card, column, label, row, set_role
 from rtbci.gui.wizard.page import Page, Session
-from rtbci.session.calibration import judge
+from rtbci.training.verdict import judge
 
 
 class VerdictPage(Page):
@@ -25,13 +25,12 @@ class VerdictPage(Page):
         assert self.session.result
         profile, maps = self.session.result
         verdict = judge(profile)
-        simulated = self.session.choice.simulated and not self.session.from_files
-        self.headline.setText(verdict.headline + (" (simulated EEG)" if simulated else ""))
+        self.headline.setText(verdict.headline)
         set_role(self.headline, "good" if verdict.grade == "good" else "bad")
         self.figures.setText(verdict.figures)
         self.advice.setText(verdict.advice)
         self.more.setText("Add recordings" if self.session.from_files else "Record more trials")
-        set_role(self.more, "primary" if verdict.grade == "at chance" else "")
+        set_role(self.more, "primary" if profile.training.at_chance else "")
         self._accuracy.show_profile(profile)
         self._erd.show_maps(maps)
         self._legend.setText(

@@ -1,0 +1,169 @@
+"""Bridging: a bad electrode is replaced by what the good ones predict of it.
+
+EEG is smooth over the scalp, so each channel is close to a weighted sum of the others. The weights are those of least
+squares at 6-35 Hz, and keep learning. A channel is bad when it is flat or missing, far stronger than the others, or far
+further from its prediction than the others are from theirs.
+"""
+
+import numpy as np
+
+from rtbci.arrays import Array, Arrays, take, take_indices
+from rtbci.dsp.filters import IirBank, butterworth
+from rtbci.dsp.hops import HOP_S
+from rtbci.dsp.jit import kernel
+
+BAND_HZ = (6.0, 35.0)
+LEAST_CHANNELS = 6
+_MOST_BAD_SHARE = 0.25
+_RIDGE = 0.01
+_MEMORY_HOPS, _TRUSTED_HOPS, _REFIT_HOPS = 120 / HOP_S, 4 / HOP_S, 10
+# Ratios of power: to the median channel, and of a channel's misfit to its usual one, in one hop and over half a second.
+_TOO_STRONG = 40.0
+_SUDDEN_MISFIT, _LASTING_MISFIT, _GOOD_MISFIT = 25.0, 10.0, 4.0
+_LASTING_STEP = 0.2
+_WELL_PREDICTED = 0.2
+_REJOIN_HOPS = 10
+_POWER, _PREDICTED, _MISFIT, _LASTING = range(4)
+
+
+@kernel(reorder=True)
+def _measure(probe: Array, residuals: Array, usual: Array, found: Array) -> float:
+    """Fills in each channel's powers and its misfit, and returns the largest ratio of any to its limit."""
+    n = probe.shape[1]
+    for c in range(n):
+        power = predicted = error = 0.0
+        for t in range(len(probe)):
+            residual = 0.0
+            for other in range(n):
+                residual += residuals[c, other] * probe[t, other]
+            power += probe[t, c] ** 2
+            predicted += (probe[t, c] - residual) ** 2
+            error += residual**2
+        found[_POWER, c], found[_PREDICTED, c], found[_MISFIT, c] = (
+            power,
+            error / (predicted + 1e-200),
+            error / usual[c],
+        )
+    power, misfit, worst = _median(found[_POWER]) + 1e-200, _median(found[_MISFIT]) + 1e-200, 0.0
+    for c in range(n):
+        found[_POWER, c] /= power
+        found[_MISFIT, c] /= misfit
+        worst = max(worst, found[_POWER, c] / _TOO_STRONG, found[_MISFIT, c] / _LASTING_MISFIT)
+    return worst
+
+
+@kernel()
+def _median(values: Array) -> float:
+    for value in values:
+        below = equal = 0
+        for other in values:
+            below += other < value
+            equal += other == value
+        if below <= (len(values) - 1) // 2 < below + equal:
+            return float(value)
+    return 0.0
+
+
+@kernel(reorder=True)
+def _learn(covariance: Array, probe: Array, count: float) -> None:
+    """Each hop counts the same, however strong it is."""
+    n, power = len(covariance), 1e-200
+    for t in range(len(probe)):
+        for c in range(n):
+            power += probe[t, c] ** 2
+    for c in range(n):
+        for other in range(n):
+            covariance[c, other] *= 1 - 1 / count
+        for t in range(len(probe)):
+            weight = probe[t, c] * (n / power / count)
+            for other in range(n):
+                covariance[c, other] += weight * probe[t, other]
+
+
+def bridge_arrays(columns: list[int], covariance: Array, worth_s: float) -> Arrays:
+    """What a profile stores: which inputs are bridged from each other, their covariance, and how much signal it is."""
+    scaled = covariance * len(covariance) / np.trace(covariance)
+    return {"columns": np.array(columns), "covariance": scaled, "worth_s": np.array([worth_s])}
+
+
+class Bridge:
+    """Mends a hop at a time. `bad` says which of `columns` are bridged now, and `bad_hops` for how long each was."""
+
+    def __init__(self, arrays: Arrays, n_inputs: int, rate: float) -> None:
+        self.columns = take_indices(arrays, "columns", n_inputs, None)
+        n = len(self.columns)
+        self.covariance = take(arrays, "covariance", n, n)
+        self._count = min(max(float(take(arrays, "worth_s", 1)[0]) / HOP_S, 1.0), _MEMORY_HOPS)
+        self._filters = IirBank([butterworth((BAND_HZ[0], min(BAND_HZ[1], 0.45 * rate)), 2, rate)] * n)
+        self.bad, self.bad_hops = np.zeros(n, bool), np.zeros(n, int)
+        self._good_for, self._found = np.zeros(n, int), np.ones((4, n))
+        self._offsets, self._last = np.zeros(n), np.zeros(n)
+        self._hops, self._mending, self._spliced, self._wary = 0, False, False, 0
+        self._refit()
+        _learn(self.covariance.copy(), np.zeros((1, n)), 1.0)  # Compiles now, not at the first good hop.
+
+    def apply(self, block: Array, faults: Array | None) -> bool:
+        """Mend (samples, inputs) in place, given each input's faults, if any. Returns whether none is left."""
+        signal = block.take(self.columns, axis=1)
+        probe = signal.copy()
+        self._filters.apply(probe, len(probe))
+        self._hops += 1
+        if self._hops % _REFIT_HOPS == 0:
+            self._refit()
+        suspicious = _measure(probe, self._residuals, self._usual, self._found) > 1
+        self._wary = _REJOIN_HOPS if suspicious else self._wary - 1
+        mended = True
+        if self._mending or self._wary > 0 or faults is not None:
+            broken = np.zeros(len(self.bad), bool) if faults is None else faults[self.columns] != 0
+            mended = self._judge(signal, probe, broken | (np.ptp(signal, axis=0) == 0))
+        if self._spliced:
+            signal = signal @ self._filling.T + self._offsets
+            block[:, self.columns] = signal
+        self._last = signal[-1]
+        if mended:
+            self._count = min(self._count + 1, _MEMORY_HOPS)
+            _learn(self.covariance, probe @ self._filling.T if self._mending else probe, self._count)
+            if self._mending:  # A prediction lacks its own error, and the channel must not be expected to.
+                self.covariance[self.bad, self.bad] += self._usual[self.bad] / self._count
+        return mended
+
+    def _judge(self, signal: Array, probe: Array, broken: Array) -> bool:
+        found, before, most = self._found, self.bad, int(_MOST_BAD_SHARE * len(self.bad))
+        if broken.sum() > most:
+            return False
+        fits = (found[_MISFIT] < _GOOD_MISFIT) | (found[_PREDICTED] < _WELL_PREDICTED)
+        fine = ~broken & fits & (found[_POWER] < _TOO_STRONG / 2)
+        self._good_for = np.where(fine, self._good_for + 1, np.where(broken, 0, np.maximum(self._good_for - 5, 0)))
+        kept = before & (self._good_for < _REJOIN_HOPS)
+        self._use(kept | broken if (kept | broken).sum() <= most else broken, probe)
+        # A bad channel spoils its neighbours' predictions too, so only the worst is taken out at a time.
+        while self.bad.sum() < most:
+            lasting = found[_LASTING] + _LASTING_STEP * (found[_MISFIT] - found[_LASTING])
+            misfit = np.maximum(found[_MISFIT] / _SUDDEN_MISFIT, lasting / _LASTING_MISFIT)
+            excess = np.maximum(found[_POWER] / _TOO_STRONG, misfit * (self._count > _TRUSTED_HOPS)) * ~self.bad
+            if excess.max() <= 1:
+                break
+            self._use(self.bad | (excess == excess.max()), probe)
+        found[_LASTING] += _LASTING_STEP * (np.where(self.bad, 1, found[_MISFIT]) - found[_LASTING])
+        if (self.bad != before).any():
+            self._good_for[self.bad & ~before] = 0
+            self._offsets = np.where(self.bad | before, self._last - self._filling @ signal[0], self._offsets)
+            self._mending, self._spliced = bool(self.bad.any()), True
+        self.bad_hops += self.bad
+        return True
+
+    def _use(self, bad: Array, probe: Array) -> None:
+        if (bad != self.bad).any():
+            self.bad = bad
+            self._refit()
+            _measure(probe, self._residuals, self._usual, self._found)
+
+    def _refit(self) -> None:
+        """`_filling` puts predictions in place of bad channels; `_residuals` gives each channel less its prediction."""
+        n, good, bad = len(self.bad), np.flatnonzero(~self.bad), np.flatnonzero(self.bad)
+        precision = np.linalg.inv(self.covariance[good][:, good] + _RIDGE * np.eye(len(good)))
+        self._filling = np.diag(1.0 * ~self.bad)
+        self._filling[bad[:, None], good] = self.covariance[bad][:, good] @ precision
+        self._residuals = np.eye(n) - self._filling
+        self._residuals[good[:, None], good] = precision / precision.diagonal()[:, None]
+        self._usual = np.abs((self._residuals @ self.covariance * self._residuals).sum(axis=1)) + _RIDGE / 4

@@ -1,0 +1,72 @@
+"""The training recordings through the decoder's front, once: every fold then learns from the same mended signal."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from rtbci.arrays import Array, Arrays, nest
+from rtbci.decoding.bridge import LEAST_CHANNELS, bridge_arrays
+from rtbci.decoding.events import NEW_RUN
+from rtbci.decoding.front import Front, Hop
+from rtbci.decoding.matching import match
+from rtbci.decoding.recipe import Recipe
+from rtbci.errors import InputError
+from rtbci.formats.recording import Recording
+from rtbci.intake.channels import Kind
+from rtbci.training.inputs import Inputs
+
+_PUSH_S = 30.0
+_SURVEY_S = 180.0
+_BRIDGE_WORTH_S = 30.0
+_WORTH_NAMING = 0.05
+
+
+@dataclass(frozen=True)
+class Mended:
+    """Each recording's hops, the bridge's arrays, and the share of the time for which bad electrodes were bridged."""
+
+    hops: list[list[Hop]]
+    arrays: Arrays
+    bridged: dict[str, float]
+
+
+def mend(recipe: Recipe, inputs: Inputs, recordings: Sequence[Recording], tick: Callable[[], None]) -> Mended:
+    """Load the inputs. A bridge first learns on the start of the first recording, from nothing."""
+    rate, rows = recordings[0].sample_rate, list(range(len(inputs.channels)))
+    arrays: Arrays = {}
+    hops, bad_hops = [], np.zeros(len(rows))
+    for recording in recordings:
+        signal = _load(recording, inputs, recordings[0].name)
+        gaps = {e.sample for e in recording.events if e.code == NEW_RUN and e.sample < recording.n_samples}
+        if not arrays and recipe.bridging and len(inputs.eeg) >= LEAST_CHANNELS:
+            survey = Front(nest("bridge", bridge_arrays(inputs.eeg, np.eye(len(inputs.eeg)), 0)), rate, rows)
+            _push(survey, signal[:, : round(_SURVEY_S * rate)], gaps, rate, tick)
+            assert survey.bridge
+            arrays = nest("bridge", bridge_arrays(inputs.eeg, survey.bridge.covariance, _BRIDGE_WORTH_S))
+        front = Front(arrays, rate, rows)
+        hops.append(_push(front, signal, gaps, rate, tick))
+        if front.bridge:
+            bad_hops[front.bridge.columns] += front.bridge.bad_hops
+    shares = (bad_hops / max(sum(map(len, hops)), 1)).round(3).tolist()
+    return Mended(hops, arrays, {label: share for label, share in zip(inputs.labels, shares) if share >= _WORTH_NAMING})
+
+
+def _load(recording: Recording, inputs: Inputs, first_name: str) -> Array:
+    rows = match(inputs.labels, recording.channels, recording.name, "training")
+    for row, first in zip(rows, inputs.channels):
+        own = recording.described[row]
+        if first.kind is Kind.EEG and own.kind is not Kind.EEG and not own.assumed:
+            raise InputError(f"{own.label} is EEG in {first_name}, but {own.kind} in {recording.name}.")
+    return recording.load(rows)
+
+
+def _push(front: Front, signal: Array, gaps: set[int], rate: float, tick: Callable[[], None]) -> list[Hop]:
+    hops: list[Hop] = []
+    for start, stop in pairwise(sorted({*range(0, signal.shape[1], round(_PUSH_S * rate)), *gaps, signal.shape[1]})):
+        tick()
+        if start in gaps:
+            front.gap()
+        hops += front.push(signal[:, start:stop])
+    return hops

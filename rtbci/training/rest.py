@@ -1,0 +1,88 @@
+"""The rest state: a classifier of any imagery against rest, and its threshold."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from rtbci.arrays import Array, Arrays, nest
+from rtbci.classifiers.fitted import load_model
+from rtbci.decoding.commands import dwell_hops
+from rtbci.decoding.controller import REST_CLASSIFIER
+from rtbci.decoding.decisions import State
+from rtbci.decoding.recipe import Recipe
+from rtbci.dsp.hops import HOP_S
+from rtbci.errors import InputError
+from rtbci.training.dataset import Dataset
+from rtbci.training.model import Rows, fit_model
+from rtbci.training.time_range import Epochs
+
+# Rhythms fall most as imagery begins, so the detector learns from then, and smooths less than the classes do.
+SMOOTHING_S = 0.5
+_IMAGERY_S = (0.8, 3.0)
+_MIN_REST_S = 10.0
+_BORROWED_SHARE = 0.5
+
+
+def settling_s(recipe: Recipe) -> float:
+    """How long after a trial its imagery still shows in the output."""
+    return recipe.window_s + recipe.response_s
+
+
+def fit_detector(recipe: Recipe, data: Dataset, trials: Array, epochs: Epochs, states: Array) -> Arrays:
+    """The arrays of the detector, with a threshold of 0."""
+    owners, n_classes = data.rest_owners(settling_s(recipe)), data.n_classes
+    usable = (owners >= 0) & (states == State.DECODING)
+    if usable.sum() * HOP_S < _MIN_REST_S:
+        raise InputError(
+            f"A rest state needs {_MIN_REST_S:g} s of rest to learn from, and the pauses between these trials hold "
+            f"{usable.sum() * HOP_S:.0f} s. Add a recording of rest with --rest-recording."
+        )
+    hops = np.flatnonzero(usable & np.isin(owners, trials))
+    first, stop = (round((time_s + max(recipe.window_s - 1, 0)) / HOP_S) for time_s in _IMAGERY_S)
+    imagery = epochs.rows(slice(min(first, epochs.grid.shape[1] // 2), stop))
+    resting = Rows(epochs.features[hops], np.full(len(hops), n_classes), owners[hops])
+    rows = Rows(*(np.concatenate(pair) for pair in zip(imagery, resting)))
+    own = rows.features[:, : rows.features.shape[1] - data.n_borrowed]
+    model = fit_model(recipe, REST_CLASSIFIER, rows._replace(features=own), n_classes + 1)
+    if data.n_borrowed:  # The last feature is imagery less rest, as other people show it.
+        scores = load_model(REST_CLASSIFIER, model, own.shape[1], n_classes + 1)(own)
+        size = np.std(np.logaddexp.reduce(scores[:, :-1], axis=1) - scores[:, -1])
+        borrowed = np.zeros((data.n_borrowed, n_classes + 1))
+        borrowed[-1, -1] = -_BORROWED_SHARE / (rows.features[:, -1].std() + 1e-30)
+        model |= {"borrowed": borrowed, "own_share": np.array([1 / (size + 1e-30)])}
+    return nest("rest", model | {"threshold": np.zeros(1)})
+
+
+def set_threshold(recipe: Recipe, data: Dataset, activity: Array, arrays: Arrays) -> dict[str, float]:
+    """Put the threshold into `arrays`, and return the rates that it gives on the held-out `activity`."""
+    dwell = dwell_hops(recipe.dwell_s)
+    at_rest = sustained(np.where(data.rest_owners(settling_s(recipe)) >= 0, activity, np.nan), dwell)
+    in_trials = sustained(np.where(data.grid >= 0, activity[data.grid], np.nan), dwell)
+    threshold = fit_rest_threshold(at_rest, recipe.false_activations_per_minute)
+    arrays["rest.threshold"] = np.array([threshold])
+    return {
+        "cv_true_activations": float((in_trials > threshold).any(axis=1).mean()),
+        "cv_false_activations_per_minute": activations_per_minute(at_rest, threshold),
+    }
+
+
+def sustained(activity: Array, dwell_hops: int) -> Array:
+    """The level that `activity` kept for a whole dwell time, along its last axis; NaN where any hop is NaN."""
+    return np.asarray(sliding_window_view(activity, min(dwell_hops, activity.shape[-1]), axis=-1).min(axis=-1))
+
+
+def activations_per_minute(levels: Array, threshold: float) -> float:
+    """How often sustained levels rise above the threshold, over the time for which they are known."""
+    onsets = np.diff((levels > threshold).astype(int), prepend=0) == 1
+    return float(onsets.sum() / (max(np.sum(~np.isnan(levels)), 1) * HOP_S / 60))
+
+
+def fit_rest_threshold(levels: Array, per_minute: float) -> float:
+    """Lower the threshold from the top for as long as rest gives at most this many activations a minute."""
+    candidates = np.unique(levels[np.isfinite(levels)])[::-1]
+    # Below the median, activations merge into long ones, and their count falls for the wrong reason.
+    threshold = float(candidates[0]) if len(candidates) else 0.0
+    for candidate in candidates[: len(candidates) // 2]:
+        if activations_per_minute(levels, candidate) > per_minute:
+            break
+        threshold = float(candidate)
+    return threshold
