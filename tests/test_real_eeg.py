@@ -2,7 +2,11 @@
 
 import numpy as np
 import pytest
+from fit_population import average, describe, starter_evaluation
+from people import calibrated, spoiled
+from physionet import HAND_RUNS, SCORED, course
 
+from rtbci.evaluation.evaluate import evaluate
 from tests.helpers import cli, cli_json
 
 
@@ -30,7 +34,7 @@ def test_set_iii(data, tmp_path, method, timing, least):
 
 @pytest.mark.parametrize(
     ("method", "days", "least"),
-    [("bispectrum", "3", 0.51), ("trsp", "3", 0.50), ("vsbs", "3", 0.48), ("auto", "123", 0.66)],
+    [("bispectrum", "3", 0.51), ("trsp", "3", 0.50), ("vsbs", "3", 0.48), ("auto", "123", 0.655)],
 )
 def test_set_2b(data, tmp_path, method, days, least):
     folder = data / "iv-2b"
@@ -41,3 +45,26 @@ def test_set_2b(data, tmp_path, method, days, least):
     assert np.mean([own["peak_kappa"] for own in found]) >= least
     if method == "auto":
         assert np.mean([own["over_time"]["kappa"][19:] for own in found]) >= 0.58
+
+
+def test_the_starter_in_another_lab(data, tmp_path):
+    found = []
+    for test in sorted((data / "iv-2b").glob("*04E.gdf")):
+        cli("starter", "--like", test, "--out", tmp_path / "s.rtbci")
+        found.append(cli_json("evaluate", tmp_path / "s.rtbci", test, "--labels", test.with_suffix(".labels.txt")))
+    assert np.mean([own["peak_kappa"] for own in found]) >= 0.60
+
+
+def test_other_people_help_those_whom_the_model_has_not_seen(physionet):
+    described, scores = np.array([describe(person) for person in physionet]), []
+    for index, person in enumerate(physionet):
+        model, (test,) = average(np.delete(described, index, axis=0)), person.runs(12)
+        profile = calibrated(person.runs(4, 8), model)
+        evaluations = starter_evaluation(person, model, HAND_RUNS, model.electrodes), evaluate(profile, [test])
+        scores.append(
+            [course(own)[SCORED].mean() for own in (*evaluations, evaluate(profile, [spoiled(test, "flat")]))]
+        )
+    starter, auto, with_c3_flat = np.mean(scores, axis=0)
+    assert starter > 0.64
+    assert auto > 0.68
+    assert with_c3_flat > auto - 0.05

@@ -6,13 +6,15 @@ import mne
 import numpy as np
 from mne.decoding import CSP
 from pyriemann.estimation import Covariances
-from pyriemann.tangentspace import TangentSpace
+from pyriemann.tangentspace import TangentSpace, tangent_space
+from pyriemann.transfer import TLCenter, encode_domains
 from scipy.signal import butter, sosfilt
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from rtbci.arrays import Array
+from rtbci.decoding.matching import match
 from rtbci.dsp.hops import HOP_S, hop_end
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Kind, rows_of
@@ -22,6 +24,7 @@ from rtbci.training.trials import common_steps, find_trials, hop_grid
 PEERS = ("MNE CSP + LDA", "pyRiemann tangent space")
 BAND_HZ = (8, 30)
 WINDOWS_S = (2.0, 1.0)
+_TRANSFER_WINDOW_S, _TRANSFER_STEPS = 2.0, (24, 34)
 
 
 def pipeline(peer: str, n_channels: int) -> Pipeline:
@@ -35,12 +38,17 @@ def pipeline(peer: str, n_channels: int) -> Pipeline:
 class Trials:
     """Recordings filtered causally, ready to give the window that ends at any step after each cue."""
 
-    def __init__(self, recordings: Sequence[Recording], classes: dict[str, int]) -> None:
+    def __init__(
+        self, recordings: Sequence[Recording], classes: dict[str, int], labels_used: Sequence[str] = ()
+    ) -> None:
         self.rate = recordings[0].sample_rate
         self._lead = round(max(WINDOWS_S) * self.rate)
         self._signals, grids, labels = [], [], []
         for recording in recordings:
-            eeg = np.nan_to_num(recording.signal[rows_of(recording.described, Kind.EEG)])
+            rows = match(labels_used, recording.channels, recording.name, "the peer") or rows_of(
+                recording.described, Kind.EEG
+            )
+            eeg = np.nan_to_num(recording.signal[rows])
             filtered = sosfilt(butter(4, BAND_HZ, "bandpass", fs=self.rate, output="sos"), eeg - eeg[:, :1])
             trials = find_trials(recording, classes)
             self._signals += [np.pad(filtered, ((0, 0), (self._lead, 0)))] * len(trials)
@@ -84,3 +92,29 @@ def peer_distances(peer: str, train: Trials, test: Trials, cued: bool) -> Array:
         first = round(window_s / HOP_S / 2)
         distances[:, first:] = distances[:, first:].cumsum(axis=1)
     return distances
+
+
+def recentred(trials: Trials, steps: Sequence[int]) -> Array:
+    """Tangent vectors (trials, steps, features) after pyRiemann's recentring on these trials.
+
+    That uses no label, but it does look at later trials, which rtbci may not.
+    """
+    windows = np.stack([trials.windows(step, _TRANSFER_WINDOW_S) for step in steps], axis=1)
+    covariances = Covariances("oas").transform(windows.reshape(-1, *windows.shape[2:]))
+    _, domains = encode_domains(covariances, np.zeros(len(covariances), int), ["own"] * len(covariances))
+    some = slice(None, None, max(len(steps) // 4, 1))
+    centred = TLCenter("own").fit(covariances[some], domains[some]).transform(covariances)
+    return tangent_space(centred, np.eye(windows.shape[2])).reshape(*windows.shape[:2], -1)
+
+
+def transfer_rows(trials: Trials) -> tuple[Array, Array]:
+    """A person's recentred vectors to learn from, and their labels."""
+    return np.concatenate(recentred(trials, _TRANSFER_STEPS)), np.repeat(trials.labels, len(_TRANSFER_STEPS))
+
+
+def transfer_distances(rows: Sequence[tuple[Array, Array]], weights: Sequence[float], test: Array) -> Array:
+    """Logistic regression on several people's `transfer_rows`, applied to vectors from `recentred`."""
+    vectors, labels = map(np.concatenate, zip(*rows))
+    each = np.repeat(weights, [len(own) for _, own in rows])
+    model = LogisticRegression(C=min(30 / each.sum(), 1), max_iter=1000).fit(vectors, labels, sample_weight=each)
+    return model.decision_function(np.concatenate(test)).reshape(test.shape[:2])

@@ -1,0 +1,275 @@
+"""Score the starter, `auto` and their peers on PhysioNet's people, each by a population model fitted without them.
+
+python tools/people.py FOLDER [--only TABLE ...]
+"""
+
+import argparse
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from fit_population import ELECTRODES, THREE, fit_all, starter_evaluation
+from joblib import Parallel, delayed
+from peers import PEERS, Trials, peer_distances, recentred, transfer_distances, transfer_rows
+from physionet import FISTS_AND_FEET_RUNS, HAND_RUNS, HANDS, SCORED, Person, course, joined, people_in
+from scipy import stats
+
+from rtbci.arrays import Array
+from rtbci.decoding.matching import key
+from rtbci.decoding.profile import Profile
+from rtbci.decoding.recipe import load_recipe
+from rtbci.evaluation.evaluate import evaluate
+from rtbci.evaluation.study_results import markdown_table
+from rtbci.formats.recording import Recording
+from rtbci.training.population import Population
+from rtbci.training.train import train
+from rtbci.training.verdict import grade
+
+Table = list[list[str]]
+HEADER = ["At the cue", "At 1.5 s", "2 to 4 s (95 % interval)", "People at 70 %"]
+CAPS = {
+    "27 channels": ELECTRODES,
+    "8 channels": ["FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4", "Fz"],
+    "C3, Cz, C4": THREE,
+}
+PAPERS = ("bispectrum", "psd-ar", "trsp", "vsbs", "psd", "distance-series", "dft", "dwt", "moments", "wigner")
+
+
+class Cohort:
+    """The people, each with the model of the others."""
+
+    def __init__(self, folder: Path) -> None:
+        self.people = people_in(folder)
+        self.models = fit_all(self.people)[1]
+
+    def each(self, job: Callable[..., Any], **options: Any) -> Any:
+        """`job(person, model)` for everyone."""
+        return Parallel(-1)(delayed(_quietly)(job, *pair, **options) for pair in zip(self.people, self.models))
+
+
+def _quietly(job: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    logging.disable()
+    return job(*arguments, **options)
+
+
+def percent(share: float) -> str:
+    """A share as a cell."""
+    return f"{100 * share:.1f} %"
+
+
+def row(title: str, courses: Sequence[Array]) -> list[str]:
+    """The cells under HEADER, from each person's accuracy over the trial."""
+    means, scored = np.mean(courses, axis=0), np.mean(np.array(courses)[:, SCORED], axis=1)
+    low, high = 100 * np.array(stats.t.interval(0.95, len(scored) - 1, scored.mean(), stats.sem(scored)))
+    middle = f"{percent(scored.mean())} ({low:.1f} to {high:.1f})"
+    return [title, percent(means[0]), percent(means[14]), middle, f"{np.sum(scored >= 0.7)} of {len(scored)}"]
+
+
+def calibrated(recordings: list[Recording], model: Population, method: str = "auto", **changes: Any) -> Profile:
+    """A profile for left and right."""
+    return train(load_recipe(method, changes), recordings, classes=HANDS, population=model)
+
+
+def trained_course(person: Person, model: Population, **options: Any) -> Array:
+    """Trained on R04 and R08, tested on R12."""
+    return course(evaluate(calibrated(person.runs(4, 8), model, **options), person.runs(12)))
+
+
+def starter_course(person: Person, model: Population, runs: Sequence[int], cap: Sequence[str]) -> tuple[Array, Array]:
+    """From a cold start: accuracy over the trial, and for each hop its confidence and whether it was right."""
+    found = starter_evaluation(person, model, runs, cap)
+    signed = found.distance[:, SCORED] * (2 * found.labels[:, None] - 1)
+    return course(found), signed[signed != 0]
+
+
+def peer_courses(person: Person, model: Population) -> tuple[list[Array], tuple[Array, Array], Array, Array]:
+    """The calibrated peers, and what pyRiemann's transfer needs of this person."""
+    training, test = (Trials(person.runs(*runs), HANDS, model.electrodes) for runs in ((4, 8), (12,)))
+    courses = [right_share(peer_distances(peer, training, test, False), test.labels) for peer in PEERS]
+    return courses, transfer_rows(training), recentred(test, range(40)), test.labels
+
+
+def right_share(distances: Array, labels: Array) -> Array:
+    """Accuracy at each step."""
+    return np.asarray(((distances[:, :40] > 0) == labels[:, None]).mean(axis=0))
+
+
+def decoders(cohort: Cohort) -> Table:
+    """Everything on R12."""
+    starter = [own for own, _ in cohort.each(starter_course, runs=(12,), cap=ELECTRODES)]
+    table = [["Decoder", *HEADER], row("auto", cohort.each(trained_course)), row("starter, no calibration", starter)]
+    table += [
+        row(f"auto without {part}", cohort.each(trained_course, **{part: False})) for part in ("population", "bridging")
+    ]
+    courses, rows, tests, labels = zip(*cohort.each(peer_courses))
+    table += [row(peer, [own[index] for own in courses]) for index, peer in enumerate(PEERS)]
+    everyone = np.eye(len(rows))
+    for title, weights in {
+        "recentred": everyone,
+        "from the others alone": 1 - everyone,
+        "from the others and oneself": 1 + 14 * everyone,
+    }.items():
+        found = Parallel(-1)(
+            delayed(transfer_distances)([r for r, w in zip(rows, own) if w], own[own > 0], test)
+            for own, test in zip(weights, tests)
+        )
+        table.append(row(f"pyRiemann, {title}", [*map(right_share, found, labels)]))
+    return table
+
+
+def starters(cohort: Cohort) -> Table:
+    """The three runs joined. Then how often it is right when it claims to be so sure."""
+    edges = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
+    table = [["Starter", *HEADER, *(f"Right at p from {low}" for low in edges[:-1])]]
+    for title, cap in CAPS.items():
+        courses, signed = zip(*cohort.each(starter_course, runs=HAND_RUNS, cap=cap))
+        claimed, right = (1 + np.abs(np.concatenate(signed))) / 2, np.concatenate(signed) > 0
+        shares = np.histogram(claimed, edges, weights=1.0 * right)[0] / np.maximum(np.histogram(claimed, edges)[0], 1)
+        table.append([*row(title, courses), *map(percent, shares)])
+    return table
+
+
+def _with_first_trials(person: Person, model: Population, each: int) -> list[Array]:
+    recording = joined(person.runs(4, 8))
+    cues = [[event for event in recording.events if event.code == code] for code in (769, 770)]
+    later = {event for own in cues for event in own[each:]}
+    cut = recording.with_events(event._replace(code=783) if event in later else event for event in recording.events)
+    test = [joined(person.runs(12))]
+    return [
+        course(evaluate(train(load_recipe("auto", {"population": on}), [cut], population=model), test))
+        for on in (True, False)
+    ]
+
+
+def trial_counts(cohort: Cohort) -> Table:
+    """Only the first trials of R04 and R08 have labels."""
+    table = [["Calibration trials", "auto", "Without the population"]]
+    for each in (4, 7, 10):
+        found = np.array(cohort.each(_with_first_trials, each=each))[..., SCORED]
+        table.append([str(2 * each), *map(percent, found.mean(axis=(0, 2)))])
+    return table
+
+
+def spoiled(recording: Recording, fault: str) -> Recording:
+    """With C3 flat or noisy from the tenth second on."""
+    signal, c3 = recording.signal.copy(), [*map(key, recording.channels)].index("c3")
+    late = signal[c3, round(10 * recording.sample_rate) :]
+    late[:] = 0 if fault == "flat" else late + np.random.default_rng(0).normal(0, float(fault), len(late))
+    return replace(recording, reader=lambda start, stop: signal[:, start:stop])
+
+
+def _faults_of(person: Person, model: Population) -> dict[str, Array]:
+    training, (test,) = person.runs(4, 8), person.runs(12)
+    profile = calibrated(training, model)
+    found = {"No fault": course(evaluate(profile, [test]))}
+    for title, fault in {"flat": "flat", "with 30 µV of noise": "30", "with 200 µV of noise": "200"}.items():
+        found[f"C3 {title} in use"] = course(evaluate(profile, [spoiled(test, fault)]))
+    mended = calibrated([training[0], spoiled(training[1], "200")], model)
+    found["C3 with 200 µV of noise in half of the calibration"] = course(evaluate(mended, [test]))
+    swapped = train(load_recipe("auto"), training, classes={"left": 2, "right": 1}, population=model)
+    said = np.array([own.training.swapped for own in (profile, swapped)])
+    return found | {
+        "Cues swapped": course(evaluate(swapped, [test])),
+        "said": said,
+        "able": profile.training.control.accuracy >= 0.7,
+    }
+
+
+def faults(cohort: Cohort) -> Table:
+    """Able people are those at 70 % in calibration."""
+    found = cohort.each(_faults_of)
+    able, said = np.array([own.pop("able") for own in found]), np.sum([own.pop("said") for own in found], axis=0)
+    table = [["auto", "Everyone", f"The {able.sum()} able people"]]
+    for title in found[0]:
+        scored = np.array([own[title][SCORED].mean() for own in found])
+        table.append([title, percent(scored.mean()), percent(scored[able].mean())])
+    return [*table, ["Told of a swap: when there is none; when there is", *map(str, said)]]
+
+
+def _verdicts_of(person: Person, model: Population, shuffles: int) -> tuple[float, Any, list[bool]]:
+    recording, passed = joined(person.runs(4, 8)), []
+    profile = train(load_recipe("auto"), [recording], population=model)
+    random = np.random.default_rng(int(person.folder.name[1:]))
+    for turn in range(shuffles):
+        codes = iter(random.permutation([e.code for e in recording.events if e.code in (769, 770)]).tolist())
+        shuffled = recording.with_events(
+            e._replace(code=next(codes)) if e.code in (769, 770) else e for e in recording.events
+        )
+        passed.append(
+            not train(
+                load_recipe("auto", {"population": turn % 2 == 0}), [shuffled], population=model
+            ).training.at_chance
+        )
+    return course(evaluate(profile, [joined(person.runs(12))]))[SCORED].mean(), profile.training, passed
+
+
+def verdicts(cohort: Cohort) -> Table:
+    """What people are told after R04 and R08, beside what they then reach in R12."""
+    later, trainings, passed = zip(*cohort.each(_verdicts_of, shuffles=8))
+    later, grades = np.array(later), np.array([grade(training, 2) for training in trainings])
+    table = [["Verdict", "People", "Their accuracy in R12", "Of them at 70 %"]]
+    table += [
+        [g, str(sum(grades == g)), percent(later[grades == g].mean()), str(sum(later[grades == g] >= 0.7))]
+        for g in np.unique(grades)
+    ]
+    for title, own in (("with", np.array(passed)[:, ::2]), ("without", np.array(passed)[:, 1::2])):
+        table.append([f"Shuffled labels that pass, {title} the population", f"{own.sum()} of {own.size}", "", ""])
+    return table
+
+
+def _commands_of(person: Person, model: Population, **changes: Any) -> list[float]:
+    found = evaluate(calibrated(person.runs(4, 8), model, **changes), person.runs(12))
+    return [
+        np.mean(found.states == 0),
+        found.commands["trials_with_the_right_command"],
+        found.commands["false_per_minute"],
+    ]
+
+
+def rest(cohort: Cohort) -> Table:
+    """The pauses between trials are real rest."""
+    table = [["Setting", "Active in imagery", "Trials with the right command", "Commands a minute at rest"]]
+    settings = {f"--rest {rate}": {"rest": True, "false_activations_per_minute": rate} for rate in (2, 6)}
+    for title, changes in (settings | {"No rest state": {}}).items():
+        active, right, false = np.mean(cohort.each(_commands_of, **changes), axis=0)
+        table.append([title, percent(active), percent(right), f"{false:.1f}"])
+    return table
+
+
+def four_classes(cohort: Cohort) -> Table:
+    """Left, right, both fists and both feet, for those who have them."""
+    classes = HANDS | {"fists": 3, "feet": 4}
+    people = [person for person in cohort.people if person.has(*FISTS_AND_FEET_RUNS)]
+    profiles = [train(load_recipe("auto"), person.runs(4, 8, 6, 10), classes=classes) for person in people]
+    return [
+        ["Four classes", *HEADER],
+        row("auto", [course(evaluate(own, p.runs(12, 14))) for own, p in zip(profiles, people)]),
+    ]
+
+
+def papers(cohort: Cohort) -> Table:
+    """The papers' methods, with continuous timing."""
+    return [["Method", *HEADER], *(row(name, cohort.each(partial(trained_course, method=name))) for name in PAPERS)]
+
+
+def main() -> None:
+    """Print the tables."""
+    tables = {
+        own.__name__: own for own in (decoders, starters, trial_counts, faults, verdicts, rest, four_classes, papers)
+    }
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--only", choices=list(tables), nargs="+")
+    arguments = parser.parse_args()
+    logging.disable()
+    cohort = Cohort(arguments.folder)
+    for name in arguments.only or tables:
+        print(markdown_table(tables[name](cohort)), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
