@@ -31,13 +31,6 @@ def explain(error: BaseException) -> str:
     return str(error) or type(error).__name__
 
 
-def needs_extra(extra: str, purpose: str) -> InputError:
-    """The error for an optional library that is not installed."""
-    return InputError(
-        f'{purpose} needs a library that is not installed. In the rtbci folder, run: pip install ".[{extra}]"'
-    )
-
-
 def without_flags(message: str) -> str:
     """A message for a window: its sentences that advise a command-line flag are left out."""
     sentences = re.split(r"(?<=[.?])(?=\s)", message)

@@ -65,6 +65,8 @@ def main() -> None:
     else:
         words = rest if first == ["python"] else ["-m", "rtbci", *first, *rest]
     command = [str(PYTHON), *words]
+    if first != ["test"]:
+        os.environ["RTBCI_CHECKOUT"] = str(ROOT)  # Lets rtbci install an extra when it is first needed.
     if os.name != "nt":
         os.execv(PYTHON, command)
     # Windows has no exec. Ctrl-C reaches the child too, which needs the time to close its recording.

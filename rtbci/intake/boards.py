@@ -4,12 +4,18 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from rtbci.errors import InputError, listing, needs_extra
+from rtbci.errors import InputError, listing
+from rtbci.extras import require
 from rtbci.intake.channels import Declared
 
 # Their electrodes sit wherever the user puts them, so BrainFlow's names for them are only a default.
 _FREE_ELECTRODES = re.compile(r"cyton|ganglion|freeeeg|ant-neuro|pieeg|explore|ironbci")
-_NO_BOARDS = ("no", "streaming")
+_ON_A_SERIAL_PORT = re.compile(r"cyton|cyton-daisy|ganglion|freeeeg\d+|galea-serial.*|ironbci-32|.*-bled")
+_MOTOR_LAYOUT = (
+    *("C3", "C4", "CP3", "CP4", "FC3", "FC4", "Cz", "Pz", "C1", "C2", "C5", "C6", "CP1", "CP2", "P3", "P4"),
+    *("FC1", "FC2", "CP5", "CP6", "FC5", "FC6", "FCz", "CPz", "F3", "F4", "Fz", "P1", "P2", "T7", "T8", "POz"),
+)
+_NO_BOARDS = ("no", "streaming", "playback-file")
 _OTHER_ROWS = {"eog": ("EOG", "uV"), "emg": ("EMG", "uV"), "accel": ("Accel", "g"), "gyro": ("Gyro", "deg/s")}
 
 
@@ -27,13 +33,24 @@ class Board:
     marker_row: int | None
     free_electrodes: bool
 
+    @property
+    def n_electrodes(self) -> int:
+        """How many of its channels, the first ones, are EEG."""
+        return sum(channel.type == "eeg" for channel in self.channels.values())
+
+    @property
+    def needs_port(self) -> bool:
+        """Whether it is reached through a serial port."""
+        return bool(_ON_A_SERIAL_PORT.fullmatch(self.name))
+
+    def suggested_places(self) -> list[str]:
+        """Where to put electrodes that can be moved, for motor imagery."""
+        return list(_MOTOR_LAYOUT[: self.n_electrodes])
+
 
 def board_shim() -> Any:
     """BrainFlow's module."""
-    try:
-        from brainflow import board_shim as module
-    except ImportError:
-        raise needs_extra("boards", "Using a board") from None
+    module = require("brainflow.board_shim", "boards", "Using a board")
     module.BoardShim.disable_board_logger()
     return module
 

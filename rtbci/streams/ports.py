@@ -1,0 +1,52 @@
+"""Serial ports: which there are, and why one cannot be used."""
+
+import errno
+import os
+import sys
+
+from rtbci.errors import InputError, listing
+from rtbci.extras import require
+
+
+def serial_ports() -> dict[str, str]:
+    """Each port that has a device behind it, with its description."""
+    found = require("serial.tools.list_ports", "boards", "Using a board").comports()
+    return {port.device: port.description for port in sorted(found) if port.hwid != "n/a" or port.vid}
+
+
+def choose_port(board: str, port: str | None) -> str:
+    """The port that was given, or the only one that there is."""
+    if port:
+        return port
+    if len(ports := serial_ports()) == 1:
+        return next(iter(ports))
+    if not ports:
+        raise InputError(f"The board {board} needs a serial port, and there is none. Plug in its dongle or its cable.")
+    raise InputError(f"The board {board} needs one of the serial ports {listing(ports)}. Choose it with --port.")
+
+
+def check_port(port: str) -> None:
+    """Open the port for a moment. BrainFlow gives one error for all that can go wrong here."""
+    serial = require("serial", "boards", "Using a board")
+    try:
+        serial.Serial(port, exclusive=True).close()
+    except (OSError, ValueError) as error:
+        raise InputError(_why(port, error)) from None
+
+
+def busy(port: str) -> str:
+    """The words for a port that is in use."""
+    return f"The port {port} is in use. Close the program that has it, such as the OpenBCI GUI or another rtbci."
+
+
+def _why(port: str, error: Exception) -> str:
+    code, text = getattr(error, "errno", None), str(error)
+    if code in (errno.EBUSY, errno.EAGAIN) or (os.name == "nt" and "PermissionError" in text):
+        return busy(port)
+    if code == errno.EACCES:
+        remedy = (
+            "sudo usermod -aG dialout $USER, then log out and in" if sys.platform == "linux" else "ask for access to it"
+        )
+        return f"You have no permission to use the port {port}. To get it: {remedy}."
+    cause = "There is no port" if code == errno.ENOENT or "FileNotFoundError" in text else "No serial port is at"
+    return f"{cause} {port}. Plug in the dongle or the cable. The ports now are: {listing(serial_ports())}."
