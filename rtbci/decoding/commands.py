@@ -12,6 +12,11 @@ class Commands:
         self._dwell_hops, self._probability = dwell_hops(dwell_s), probability
         self._leader, self._held = -1, 0
 
+    @property
+    def lasting(self) -> int | None:
+        """The class whose command was given and has not been let go."""
+        return self._leader if self._leader >= 0 and self._held >= self._dwell_hops else None
+
     def push(self, probabilities: Sequence[float], decoding: bool) -> int | None:
         """The class commanded at this hop, if any."""
         best = probabilities.index(max(probabilities))

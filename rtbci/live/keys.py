@@ -1,0 +1,104 @@
+"""Key presses for commands. They are made by a thread of their own, which lets go whenever it is in doubt."""
+
+import atexit
+import threading
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from rtbci.errors import InputError, explain, listing, notice
+from rtbci.extras import require
+
+# With no word from the live loop for this long, it has stopped.
+_SILENCE_S = 1.0
+_ECHO_S = 0.3
+
+
+def _keyboard() -> Any:
+    try:
+        return require("pynput.keyboard", "keys", "Pressing keys")
+    except ImportError:
+        raise InputError("Keys cannot be pressed without a desktop. On Linux that needs X11 (DISPLAY).") from None
+
+
+def parse_bindings(text: str, classes: Sequence[str]) -> dict[int, str]:
+    """Read `left=Left,right=d`: each class's position, and its key's name."""
+    bindings = {}
+    for part in filter(str.strip, text.split(",")):
+        name, _, key = (word.strip() for word in part.partition("="))
+        places = [place for place, own in enumerate(classes) if own.casefold() == name.casefold()]
+        if not (places and key):
+            raise InputError(
+                f'"{part.strip()}" is not CLASS=KEY, as in {classes[0]}=Left. The classes are: {listing(classes)}.'
+            )
+        bindings[places[0]] = key
+    return bindings
+
+
+class KeyPresser:
+    """Holds the key of the command that lasts, unless anything holds it back."""
+
+    def __init__(self, bindings: str, classes: Sequence[str]) -> None:
+        self.bindings, names, keyboard = bindings, parse_bindings(bindings, classes), _keyboard()
+        special = {name.replace("_", ""): key for name, key in keyboard.Key.__members__.items()}
+        self._keys: dict[int | None, Any] = {}
+        for place, name in names.items():
+            self._keys[place] = name if len(name) == 1 else special.get(name.lower().replace("_", ""))
+            if self._keys[place] is None:
+                raise InputError(
+                    f'There is no key "{name}". Give one character, or one of: {listing(sorted(special))}.'
+                )
+        self._controller = keyboard.Controller()
+        self.held_back: frozenset[str] = frozenset()
+        self.held: Any = None
+        self._wanted: int | None = None
+        self._heard_at = self._held_at = -_SILENCE_S
+        self._closing, self._changed = False, threading.Event()
+        self._thread = threading.Thread(target=self._run, name="rtbci-keys", daemon=True)
+        self._thread.start()
+        atexit.register(self.close)
+
+    @property
+    def recently_pressed(self) -> bool:
+        """Whether a key that arrives now may be one of ours."""
+        return self.held is not None or time.monotonic() - self._held_at < _ECHO_S
+
+    def follow(self, command: int | None) -> None:
+        """The command that lasts at this hop. This never waits."""
+        self._heard_at = time.monotonic()
+        if command != self._wanted:
+            self._wanted = command
+            self._changed.set()
+
+    def hold_back(self, reason: str, applies: bool) -> None:
+        """While any reason applies, no key is down."""
+        if applies != (reason in self.held_back):
+            self.held_back ^= {reason}
+            self._changed.set()
+
+    def close(self) -> None:
+        """Let go, for good."""
+        self._closing = True
+        self._changed.set()
+        self._thread.join(2)
+        atexit.unregister(self.close)
+
+    def _run(self) -> None:
+        try:
+            while not self._closing:
+                self._changed.wait(0.1)
+                self._changed.clear()
+                allowed = not self.held_back and time.monotonic() - self._heard_at < _SILENCE_S
+                self._hold(self._keys.get(self._wanted) if allowed else None)
+        except Exception as error:  # Whatever the desktop does, the run goes on without keys.
+            notice(f"Keys can no longer be pressed: {explain(error)}")
+        finally:
+            self._hold(None)
+
+    def _hold(self, key: Any) -> None:
+        if key != self.held:
+            before, self.held, self._held_at = self.held, key, time.monotonic()
+            if before is not None:
+                self._controller.release(before)
+            if key is not None:
+                self._controller.press(key)
