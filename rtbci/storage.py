@@ -5,9 +5,10 @@ import re
 import shutil
 import tempfile
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime
+from itertools import count
 from pathlib import Path
 from typing import TextIO
 
@@ -52,26 +53,68 @@ def check_home() -> str:
 
 def unused(path: Path) -> Path:
     """`path`, or the first of NAME-2, NAME-3, ... that does not exist."""
-    candidate, number = path, 1
-    while candidate.exists():
-        number += 1
-        candidate = path.with_stem(f"{path.stem}-{number}")
-    return candidate
+    return next(candidate for candidate in _numbered(path) if not candidate.exists())
+
+
+def _numbered(path: Path) -> Iterator[Path]:
+    yield path
+    yield from (path.with_stem(f"{path.stem}-{number}") for number in count(2))
+
+
+def record_path(recording: Path) -> Path:
+    """Where a run's record lies beside its recording."""
+    return recording.with_suffix(".run.json")
 
 
 def new_profile_path(participant: str) -> Path:
-    """A free name in the profiles folder."""
-    return _dated("profiles", participant, ".rtbci")
+    """A name in the profiles folder, held by an empty file so that no other rtbci takes it."""
+    return _claim(_dated("profiles", participant, ".rtbci"), lambda path: path)
 
 
 def new_recording_path(label: str) -> Path:
-    """A free name in the recordings folder."""
-    return _dated("recordings", label, ".gdf")
+    """A name in the recordings folder, held by an empty run record."""
+    return _claim(_dated("recordings", label, ".gdf"), record_path)
+
+
+def file_word(label: str) -> str:
+    """A participant's code as it stands in file names."""
+    return re.sub(r"[^\w-]+", "_", label).strip("_-")[:80] or "participant"
 
 
 def _dated(folder: str, label: str, suffix: str) -> Path:
-    safe = re.sub(r"[^\w-]+", "_", label).strip("_-")[:60] or "participant"
-    return unused(home() / folder / f"{safe}-{datetime.now():%Y%m%d-%H%M%S}{suffix}")
+    return home() / folder / f"{file_word(label)}-{datetime.now():%Y%m%d-%H%M%S}{suffix}"
+
+
+def _claim(path: Path, holder: Callable[[Path], Path]) -> Path:
+    def can_hold(candidate: Path) -> bool:
+        try:
+            holder(candidate).touch(exist_ok=False)
+        except FileExistsError:
+            return False
+        return True
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return next(candidate for candidate in _numbered(path) if not candidate.exists() and can_hold(candidate))
+
+
+def remember(path: Path) -> None:
+    """Note a recording or profile that lies outside the two folders, so that the history finds it."""
+    if path.resolve().parent not in (home().resolve() / "recordings", home().resolve() / "profiles"):
+        with suppress(OSError):
+            _elsewhere().parent.mkdir(parents=True, exist_ok=True)
+            with _elsewhere().open("a", encoding="utf-8", errors="surrogateescape") as file:
+                file.write(f"{path.resolve()}\n")
+
+
+def known_files(folder: str, suffix: str) -> list[Path]:
+    """The files with this ending in one of the two folders, and those that were remembered."""
+    listed = _elsewhere().read_text("utf-8", "surrogateescape").splitlines() if _elsewhere().is_file() else []
+    paths = dict.fromkeys([*sorted((home() / folder).glob(f"*{suffix}")), *map(Path, listed)])
+    return [path for path in paths if path.suffix.lower() == suffix and path.is_file() and path.stat().st_size]
+
+
+def _elsewhere() -> Path:
+    return home() / "recordings" / "elsewhere.list"
 
 
 def check_output(path: Path) -> None:

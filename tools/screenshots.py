@@ -1,32 +1,35 @@
-"""Drive every window with the simulated participant, and save the pictures in docs/images.
+"""Drive every window, and save its picture. The docs' pictures show the simulated participant.
 
-xvfb-run -s "-screen 0 1366x768x24" python tools/screenshots.py
+xvfb-run -s "-screen 0 1366x768x24" python tools/screenshots.py [--replay RECORDING --out FOLDER]
 """
 
+import argparse
 import os
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 from PyQt6.QtWidgets import QApplication, QWidget
 
-from rtbci.decoding.profile import load_profile
+from rtbci.formats import read_recording
 from rtbci.gui.feedback import FeedbackWindow, start_feedback
 from rtbci.gui.home import HomeWindow
 from rtbci.gui.theme import apply_theme
 from rtbci.gui.wizard import Wizard
 from rtbci.live.loop import StreamOptions
-from rtbci.session.calibration import Plan, demo_profile
+from rtbci.session.calibration import Plan
 from rtbci.session.paradigm import Phase
-from rtbci.session.run import feedback_run
 from rtbci.session.simulated_amplifier import start_private
-from rtbci.session.source import Source, SourceChoice
-from rtbci.session.task import FeedbackOptions
+from rtbci.session.source import SourceChoice
+from rtbci.session.starting import FeedbackPlan
 from rtbci.simulation.participant import Participant
 from rtbci.streams.discovery import stay_on_this_computer
+from rtbci.streams.player import replay
 
 IMAGES = Path(__file__).resolve().parent.parent / "docs" / "images"
+SPEED = 12
 
 
 def wait(done: Callable[[], object] = lambda: False, seconds: float = 120) -> None:
@@ -37,76 +40,112 @@ def wait(done: Callable[[], object] = lambda: False, seconds: float = 120) -> No
         time.sleep(0.002)
 
 
-def save(window: QWidget, name: str) -> None:
-    """Take the picture."""
-    window.grab().save(str(IMAGES / f"{name}.png"))
+class Camera:
+    """Saves pictures into a folder."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder.resolve()
+        folder.mkdir(parents=True, exist_ok=True)
+
+    def __call__(self, window: QWidget, name: str, after_s: float = 0.5) -> None:
+        wait(seconds=after_s)
+        if window.width() > 1366 or window.height() > 730:
+            print(f"{name} needs {window.width()} x {window.height()}, which a small laptop does not have.")
+        window.grab().save(str(self._folder / f"{name}.png"))
 
 
-def wizard() -> Path:
-    """All seven pages; returns the profile."""
-    window = Wizard(Plan("p01"), SourceChoice(simulated=True, speed=12, skill=0.5))
+def first_day(save: Camera, choice: SourceChoice) -> None:
+    """The wizard's pages, and a cursor run."""
+    window = Wizard(Plan("p01", trials=14), choice)
     window.show()
     for name in ("source", "participant", "signal"):
         wait(window.next.isEnabled)
-        wait(seconds=1.5)
-        save(window, f"wizard-{name}")
+        save(window, f"wizard-{name}", 1.2)
         window.next.click()
     page = window.page
-    wait(seconds=0.5)
+    page.protocol.click()
+    save(page.editor, "protocol")
+    page.editor.close()
     page.start.click()
-    wait(lambda: page.view.run.script.done > 11 and page.view.run.script.phase is Phase.CUE)
-    save(window, "wizard-recording")
-    wait(lambda: (window.page.step == "Training" and "5" in window.page.status.text()) or window.page.step == "Verdict")
-    save(window, "wizard-training")
-    for name in ("verdict", "save"):
-        wait(window.next.isEnabled)
-        wait(seconds=0.5)
-        save(window, f"wizard-{name}")
-        if name == "verdict":
-            window.next.click()
-    window.close()
-    return window.page.path
+    run = page.view.run
+    wait(lambda: run.script.done > 11 and run.script.phase is Phase.TASK and abs(run.task.level[0]) > 0.3)
+    save(window, "wizard-recording", 0.05)
+    wait(lambda: window.page.step == "Verdict")
+    save(window, "wizard-verdict")
+    window.page.tabs.setCurrentIndex(1)
+    save(window, "wizard-head")
+    window.next.click()
+    window.page.form.trials.setValue(5)
+    save(window, "wizard-save")
+    window.next.click()
+    finish(window.page.opened, save)
 
 
-def feedback(path: Path) -> None:
-    """A cursor run, and the demo's bar."""
-    window = start_feedback(
-        load_profile(path),
-        Source(SourceChoice(simulated=True, speed=3)),
-        FeedbackOptions("cursor", 3),
-        Wizard.retraining,
-    )
-    wait(lambda: window.run.script.done > 3 and abs(window.run.task.position[0]) > 0.5 and not window.run.task.outcome)
-    save(window, "feedback-cursor")
+def finish(window: FeedbackWindow, save: Camera | None = None) -> None:
+    """Let a run come to its end."""
+    run = window.run
+    if save:
+        wait(lambda: (run.script.done > 3 and abs(run.task.position[0]) > 0.3 and not run.task.outcome) or run.closed)
+        save(window, "feedback-cursor", 0)
+    wait(lambda: run.closed)
     window.close()
-    profile, amplifier = demo_profile(), start_private(Participant(), own_cues=True)
-    window = FeedbackWindow(feedback_run(profile, StreamOptions(amplifier.name), FeedbackOptions()), Wizard.retraining)
+
+
+def later(save: Camera) -> None:
+    """The home window, the way back to feedback, and a review."""
+    home = HomeWindow()
+    home.show()
+    home.feedback()
+    wait(home.opened.start.isEnabled)
+    save(home.opened, "feedback-setup", 1.2)
+    home.opened.start.click()
+    finish(home.opened.feedback)
+    save(home, "home", 1.5)
+    home.review.click()
+    home.opened.trials.setCurrentCell(2, 0)
+    save(home.opened, "review")
+
+
+def headset_and_demo(save: Camera) -> None:
+    """Placing a Cyton's electrodes, and the demo's bar."""
+    window = Wizard(Plan(), SourceChoice(board="cyton", port="COM3"))
     window.show()
-    wait(
-        lambda: window.run.script.done > 3 and window.run.script.phase is Phase.TASK and window.run.task.level[0] > 0.8
-    )
-    save(window, "demo")
+    window.page.form.board.place.click()
+    save(placement := window.page.form.board.placement, "electrodes")
+    placement.use.click()
+    save(window, "wizard-headset")
     window.close()
-    amplifier.close()
+    with closing(start_private(Participant(), speed=2, own_cues=True)) as amplifier:
+        demo = start_feedback(
+            FeedbackPlan(None), StreamOptions(amplifier.name), None, Wizard.retraining, recorded=False
+        )
+        run = demo.run
+        wait(lambda: run.script.done > 3 and run.script.phase is Phase.TASK and run.task.level[0] > 0.8)
+        save(demo, "demo", 0)
+        demo.close()
 
 
 def main() -> None:
     """Work in a scratch folder, under a name that shows nothing of this computer."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--replay", type=Path)
+    parser.add_argument("--out", type=Path, default=IMAGES)
+    arguments = parser.parse_args()
     stay_on_this_computer()
-    IMAGES.mkdir(exist_ok=True)
-    app = QApplication([])
+    app, save = QApplication([]), Camera(arguments.out)
     apply_theme(app)
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
+        choice = SourceChoice(simulated=True, speed=SPEED, skill=0.22)
+        if arguments.replay:
+            recording = read_recording(arguments.replay).with_events([])
+            stack.enter_context(closing(replay(recording, "amplifier", speed=SPEED, loop=True))).start()
+            choice = SourceChoice("amplifier")
         os.chdir(scratch)
         os.environ["RTBCI_HOME"] = "Documents/rtbci"
-        feedback(wizard())
-        home = HomeWindow()
-        home.show()
-        wait(seconds=0.5)
-        save(home, "home")
-        home.feedback()
-        wait(seconds=0.5)
-        save(home.opened, "feedback-setup")
+        first_day(save, choice)
+        later(save)
+        if not arguments.replay:
+            headset_and_demo(save)
         app.closeAllWindows()
         os.chdir(IMAGES)
 

@@ -11,6 +11,7 @@ _LARGEST_NOTE_BYTES = 2**16
 
 def check_destination(out: Path, inputs: Sequence[Path]) -> None:
     """An earlier output may be replaced. An input, or anything recorded, may not."""
+    from rtbci.formats.companions import recording_of
     from rtbci.storage import check_output, would_overwrite
 
     check_output(out)
@@ -18,16 +19,8 @@ def check_destination(out: Path, inputs: Sequence[Path]) -> None:
         return
     if any(file.exists() and out.samefile(file) for file in inputs):
         raise InputError(f"{out} is one of the input files. Choose another name for the output.")
-    if _belongs_to_a_run(out) or _holds_a_signal(out):
+    if recording_of(out) != out or _holds_a_signal(out):
         raise would_overwrite(out)
-
-
-def _belongs_to_a_run(path: Path) -> bool:
-    from rtbci.formats.gdf_events import journal_path
-    from rtbci.live.recorder import decisions_path
-
-    recording = path.with_suffix("").with_suffix(".gdf")
-    return path in (journal_path(recording), decisions_path(recording)) and journal_path(recording).exists()
 
 
 def _holds_a_signal(path: Path) -> bool:

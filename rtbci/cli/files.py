@@ -141,7 +141,7 @@ def decode(
     resample: shared.Resample = False,
     freeze: shared.Freeze = False,
 ) -> None:
-    """Write the decoder's output for a recording, a row every 0.1 s."""
+    """Write the decoder's output for a recording, a row every 0.1 s. A run's record can stand for its profiles."""
     from rtbci.decoding.decisions import column_names
     from rtbci.decoding.profile import load_profile
     from rtbci.evaluation import offline
@@ -149,9 +149,15 @@ def decode(
     from rtbci.storage import write_atomically
 
     check_destination(out, [profile, file])
-    loaded, hops = load_profile(profile), 0
-    how = offline.Decoding(resample, freeze, shared.microvolts(unit))
-    blocks = offline.decode(loaded, open_recording(file, shared.names(channel_names)), how)
+    if profile.name.endswith(".run.json"):
+        from rtbci.session.record import load_record
+        from rtbci.session.review import decode_as_shown
+
+        loaded, blocks = decode_as_shown(load_record(profile), profile, file)
+    else:
+        loaded, how = load_profile(profile), offline.Decoding(resample, freeze, shared.microvolts(unit))
+        blocks = offline.decode(loaded, open_recording(file, shared.names(channel_names)), how)
+    hops = 0
     with write_atomically(out) as csv:
         csv.write(",".join(column_names(list(loaded.classes))) + "\n")
         for decisions in blocks:

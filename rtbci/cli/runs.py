@@ -13,6 +13,7 @@ from rtbci.errors import InputError
 
 if TYPE_CHECKING:
     from rtbci.session.run import Run
+    from rtbci.session.starting import FeedbackPlan
 
 _HEADLESS_TIMEOUT_S = 20.0
 
@@ -34,23 +35,16 @@ def demo(headless: shared.Headless = False, seconds: shared.Seconds = None) -> N
     """Watch a simulated participant move the bar, over real LSL."""
     say("Demo: the EEG is simulated. It shows that rtbci works here, not how well a person would do.")
     windowed = _can_open_window(headless)
-    say("Training a profile (the first start also compiles the kernels) ...")
+    say("It is decoded by a starter, with no calibration. The first start compiles the kernels ...")
     from rtbci.live.loop import StreamOptions
-    from rtbci.session.calibration import demo_profile
-    from rtbci.session.run import feedback_run
     from rtbci.session.simulated_amplifier import start_private
-    from rtbci.session.task import FeedbackOptions
+    from rtbci.session.starting import FeedbackPlan, feedback_run
     from rtbci.simulation.participant import Participant
 
     shared.apply_local(True)
-    profile = demo_profile()
     with closing(start_private(Participant(), own_cues=True)) as amplifier:
-        _show(
-            feedback_run(profile, StreamOptions(amplifier.name), FeedbackOptions()),
-            windowed,
-            seconds,
-            _HEADLESS_TIMEOUT_S,
-        )
+        plan = FeedbackPlan(None)
+        _show(feedback_run(plan, StreamOptions(amplifier.name)), plan, windowed, seconds, _HEADLESS_TIMEOUT_S, 0)
 
 
 def run(
@@ -62,10 +56,21 @@ def run(
     outlet: Annotated[str, typer.Option(help="The name of the control stream.")] = "rtbci-control",
     record: Annotated[Path | None, typer.Option(help="Record to this GDF file. The window always records.")] = None,
     task: Annotated[str, typer.Option(help="bar or cursor.")] = "bar",
-    trials: Annotated[int, typer.Option(min=0, max=1000, help="Cued trials for each class; 0 is free control.")] = 0,
+    trials: Annotated[
+        int | None, typer.Option(min=0, max=1000, help="Cued trials for each class. Default: 0, free control.")
+    ] = None,
+    protocol: shared.ProtocolFile = None,
+    participant: Annotated[str, typer.Option(help="A code for the person. Default: the profile's.")] = "",
     delayed: Annotated[bool, typer.Option("--delayed", help="Show feedback only when the trial is over.")] = False,
     positive_only: Annotated[bool, typer.Option("--positive-only", help="Never show a move the wrong way.")] = False,
-    monitor: Annotated[int, typer.Option(min=0, help="Show the task full screen on this monitor, from 1.")] = 0,
+    monitor: Annotated[
+        int | None,
+        typer.Option(min=0, help="Show the task full screen on this monitor, from 1. Default: as last time."),
+    ] = None,
+    send: Annotated[
+        list[str] | None, typer.Option(help="Also send to udp://HOST:PORT or osc://HOST:PORT. Repeatable.")
+    ] = None,
+    keys: Annotated[str, typer.Option(help="Hold a key while a command lasts, as left=Left,right=Right.")] = "",
     markers: Annotated[str | None, typer.Option(help="The marker stream. Default: NAME-markers.")] = None,
     channel_names: shared.ChannelNames = None,
     unit: shared.Unit = None,
@@ -84,7 +89,8 @@ def run(
     """Decode a live stream into control values and feedback."""
     from rtbci.decoding.profile import load_profile
     from rtbci.live.loop import StreamOptions
-    from rtbci.session.run import feedback_recording_path, feedback_run
+    from rtbci.session.protocol import load_protocol
+    from rtbci.session.starting import FeedbackPlan, feedback_run
     from rtbci.session.task import FeedbackOptions
 
     if task not in ("bar", "cursor"):
@@ -92,13 +98,15 @@ def run(
     shared.apply_local(local)
     loaded, windowed = load_profile(profile) if profile else None, _can_open_window(headless)
     source = StreamOptions(stream, markers, shared.names(channel_names), shared.microvolts(unit), rate)
+    timing = load_protocol(protocol)
+    trials = (timing.trials_per_class or 0) if trials is None else trials
     options = FeedbackOptions("bar" if task == "bar" else "cursor", trials, delayed, positive_only)
+    plan = FeedbackPlan(loaded, options, participant, timing, outlet, not freeze, tuple(send or ()), keys)
     if windowed and record is None:
-        record = feedback_recording_path(loaded)
+        record = plan.new_recording_path()
     if timeout is None:
         timeout = 0.0 if windowed and seconds is None else _HEADLESS_TIMEOUT_S
-    session = feedback_run(loaded, source, options, outlet=outlet, record=record, adapting=not freeze)
-    _show(session, windowed, seconds, timeout, monitor)
+    _show(feedback_run(plan, source, record), plan, windowed, seconds, timeout, monitor)
 
 
 def calibrate(
@@ -113,7 +121,12 @@ def calibrate(
     channels: shared.Channels = None,
     channel_names: shared.ChannelNames = None,
     unit: shared.Unit = None,
-    trials: Annotated[int, typer.Option(min=4, max=200, help="Trials for each class.")] = 20,
+    trials: Annotated[int | None, typer.Option(min=4, max=200, help="Trials for each class. Default: 20.")] = None,
+    protocol: shared.ProtocolFile = None,
+    feedback: Annotated[bool, typer.Option(help="Show the bar from the first block, where a starter can work.")] = True,
+    rest: Annotated[
+        float | None, shared.number(0, 60, "Add a rest state, with this many false activations a minute.")
+    ] = None,
     method: shared.Method = "auto",
     skill: shared.Skill = 0.8,
     speed: shared.Speed = 1.0,
@@ -124,7 +137,9 @@ def calibrate(
     from rtbci.decoding.recipe import load_recipe
     from rtbci.intake.words import parse_classes
     from rtbci.session.calibration import Plan
+    from rtbci.session.protocol import load_protocol
     from rtbci.session.source import SourceChoice
+    from rtbci.training.dataset import MIN_TRIALS
 
     if sum(map(bool, (simulate, stream, recording))) > 1:
         raise InputError("Give only one of --simulate, --stream and --recording.")
@@ -133,9 +148,17 @@ def calibrate(
         check_destination(out, recording or ())
     shared.apply_local(local or simulate)
     wanted = parse_classes(classes) if classes is not None else None
+    timing = load_protocol(protocol)
+    trials = trials or timing.trials_per_class or 20
+    if trials < MIN_TRIALS:
+        raise InputError(
+            f"{protocol}: trials_per_class = {trials} is not allowed: training needs at least {MIN_TRIALS}."
+        )
     plan = Plan(
         participant, wanted, shared.names(channel_names), shared.names(channels), trials, method, recording or [], out
     )
+    plan.protocol, plan.feedback, plan.rest = timing, feedback, rest is not None
+    plan.changes = {} if rest is None else {"false_activations_per_minute": rest}
     source = SourceChoice(stream, simulate, skill=skill, speed=speed, microvolts=shared.microvolts(unit))
     if _can_open_window(headless):
         from rtbci.gui.application import show
@@ -158,7 +181,9 @@ def _can_open_window(headless: bool) -> bool:
     return not headless
 
 
-def _show(session: "Run", windowed: bool, seconds: float | None, timeout_s: float, monitor: int = 0) -> None:
+def _show(
+    session: "Run", plan: "FeedbackPlan", windowed: bool, seconds: float | None, timeout_s: float, monitor: int | None
+) -> None:
     session.limit(seconds, timeout_s)
     with stop_on_signal() as stop, closing(session):
         if windowed:
@@ -168,7 +193,7 @@ def _show(session: "Run", windowed: bool, seconds: float | None, timeout_s: floa
 
             show(
                 lambda: FeedbackWindow(
-                    session, Wizard.retraining, monitor=monitor, close_when_over=seconds is not None
+                    session, plan, Wizard.retraining, monitor=monitor, close_when_over=seconds is not None
                 ),
                 stop,
             )

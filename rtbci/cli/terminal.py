@@ -4,6 +4,7 @@ import shutil
 import sys
 import threading
 import time
+from dataclasses import replace
 
 from rtbci.live.health import health
 from rtbci.session.paradigm import Phase
@@ -32,16 +33,18 @@ def describe(scene: Scene, run: Run) -> str:
     if run.script.total:
         parts.append(f"{run.script.done}/{run.script.total}")
     if scene.outcome:
-        parts.append(scene.outcome.name.lower())
+        parts.append(scene.outcome.lower())
     elif scene.target is not None and scene.phase in (Phase.CUE, Phase.TASK):
         x, y = scene.directions[scene.target]
         parts.append(f"{_ARROWS[int(x), int(y)]} {scene.classes[scene.target]}")
     elif scene.phase in (Phase.CROSS, Phase.BEEP):
         parts.append("+")
     state = health(run.loop)
-    if run.loop.has_signal and scene.message:
+    if run.loop.has_signal and not run.loop.dead and scene.message:
         parts.append(scene.message.replace("\n", " "))
     parts.append(state.headline)
+    if alarm := run.watch.alarm().partition(". ")[0]:
+        parts.append(alarm)
     if run.loop.recorder and run.loop.recorder.problem:
         parts.append("NOT WRITING")
     return printable("  ".join(parts))
@@ -49,10 +52,14 @@ def describe(scene: Scene, run: Run) -> str:
 
 def follow(run: Run, stop: threading.Event) -> None:
     """Drive the run to its end. A terminal gets one line redrawn; a pipe gets a line a second, and each cue."""
-    live, due = sys.stdout.isatty(), 0.0
+    live, due, instructed = sys.stdout.isatty(), 0.0, False
     try:
         while not stop.is_set() and not run.finished:
             scene = run.tick()
+            if scene.phase is Phase.INSTRUCTIONS:  # Too long for the line.
+                if not instructed:
+                    print("\n" * live + printable(scene.message), flush=True)
+                scene, instructed = replace(scene, message=""), True
             if time.monotonic() >= due or (run.unsent and (live or scene.phase is Phase.CUE)):
                 due = time.monotonic() + (0.1 if live else 1.0)
                 line = describe(scene, run)

@@ -2,7 +2,8 @@
 
 import sys
 import time
-from contextlib import ExitStack, closing
+from collections.abc import Callable
+from contextlib import closing
 
 import typer
 
@@ -10,18 +11,18 @@ from rtbci.cli import arguments as shared
 from rtbci.cli.console import progress_bar, say, say_table, stop_on_signal
 from rtbci.cli.terminal import follow
 from rtbci.decoding.events import LEFT_AND_RIGHT
-from rtbci.decoding.profile import Profile
+from rtbci.decoding.profile import Profile, load_profile
 from rtbci.errors import InputError, listing
-from rtbci.intake.channels import Channel, Kind, rows_of
+from rtbci.intake.channels import Channel
 from rtbci.intake.words import parse_classes
-from rtbci.live.loop import LiveLoop
-from rtbci.live.quality import Quality, check_channels
+from rtbci.live.quality import Quality
 from rtbci.session.calibration import Plan, save, train_plan
-from rtbci.session.run import Run, calibration_run, feedback_recording_path, feedback_run
-from rtbci.session.source import Source, SourceChoice
-from rtbci.session.task import FeedbackOptions
+from rtbci.session.run import Run
+from rtbci.session.sitting import Sitting
+from rtbci.session.source import SourceChoice
+from rtbci.session.starting import FIRST_RUN, FeedbackPlan, calibration_run, feedback_run
 from rtbci.streams.discovery import find_streams
-from rtbci.training.verdict import judge
+from rtbci.training.verdict import Grade, judge
 
 _CHECK_S = 4.0
 _TIMEOUT_S = 20.0
@@ -37,29 +38,33 @@ def calibrate_in_terminal(plan: Plan, choice: SourceChoice) -> None:
         say("The participant is simulated: the figures show that rtbci works, not how well a person would do.")
     elif asking and choice.stream is None:
         choice = SourceChoice(_ask_stream(), microvolts=choice.microvolts)
-    with closing(Source(choice)) as source:
+    sitting = Sitting(plan, choice)
+    try:
         if asking:
-            with closing(LiveLoop(source.options(plan.channel_names))) as loop:
-                _await_signal(loop, 0.0)
-                _ask_participant(plan, loop.channels)
+            _await(sitting, sitting.own_channels)
+            _ask_participant(plan, sitting.own_channels())
+            sitting.stop_listening()
         while True:
-            with ExitStack() as stack:
-                loop = stack.enter_context(closing(LiveLoop(source.options(plan.channel_names))))
-                _await_signal(loop, _CHECK_S)
-                _check_signal(plan, loop, asking)
-                _record(plan, stack.enter_context(closing(calibration_run(loop, plan, source.cue_stream))))
+            _check_signal(sitting, asking)
+            with closing(calibration_run(sitting)) as run:
+                _record(plan, run)
             profile = _train(plan)
-            if not (
-                asking and judge(profile).grade != "good" and typer.confirm("Record more trials and add them?", True)
-            ):
+            good = judge(profile).grade is Grade.GOOD
+            if good or not asking or not typer.confirm("Record more trials and add them?", True):
                 break
-        say(f"Saved as {save(plan, profile)}")
+        say(f"Saved as {(path := save(plan, profile))}")
         if asking and typer.confirm("Start a cursor run now?", True):
-            path, options = feedback_recording_path(profile), FeedbackOptions("cursor", 10)
-            run = feedback_run(profile, source.options(), options, record=path, cue_stream=source.cue_stream)
-            with stop_on_signal() as stop, closing(run):
-                follow(run, stop)
-            say(f"{run.result or 'No trials were finished'}. Recorded to {path}")
+            _cursor_run(sitting, FeedbackPlan(load_profile(path), FIRST_RUN, protocol=plan.protocol))
+    finally:
+        sitting.switch_off()
+
+
+def _cursor_run(sitting: Sitting, plan: FeedbackPlan) -> None:
+    source, path = sitting.switch_on(), plan.new_recording_path()
+    stream = source.options(sitting.plan.channel_names, sitting.plan.kinds)
+    with stop_on_signal() as stop, closing(feedback_run(plan, stream, path, source)) as run:
+        follow(run, stop)
+    say(f"{run.result or 'No trials were finished'}. Recorded to {path}")
 
 
 def _ask_stream() -> str:
@@ -94,27 +99,27 @@ def _ask_participant(plan: Plan, channels: list[Channel]) -> None:
             plan.channel_names = plan.channels = None
 
 
-def _await_signal(loop: LiveLoop, seconds: float) -> None:
+def _await(sitting: Sitting, ready: Callable[[], object]) -> None:
     give_up = time.monotonic() + _TIMEOUT_S
-    while not (loop.has_signal and loop.recent().shape[1] >= seconds * loop.sample_rate):
-        if loop.error or time.monotonic() > give_up + (seconds / loop.stream.speed if loop.stream else 0):
-            raise loop.error or loop.not_found()
+    while (loop := sitting.listen()) and not ready():
+        if time.monotonic() > give_up + (_CHECK_S / loop.stream.speed if loop.stream else 0):
+            raise loop.not_found()
         time.sleep(0.05)
 
 
-def _check_signal(plan: Plan, loop: LiveLoop, asking: bool) -> None:
-    rows = sorted({*plan.check(loop.channels), *rows_of(loop.channels, Kind.EEG)})
+def _check_signal(sitting: Sitting, asking: bool) -> None:
+    _await(sitting, sitting.own_channels)
+    sitting.plan.check(sitting.own_channels())
+    _await(sitting, sitting.qualities)
     while True:
-        found = list(zip((loop.labels[row] for row in rows), check_channels(loop.recent()[rows], loop.sample_rate)))
-        say_table([(name, quality.verdict, quality.advice) for name, quality in found])
-        if (
-            not asking
-            or all(q is Quality.GOOD for _, q in found)
-            or not typer.confirm("Mend it and check again?", True)
-        ):
+        found = sitting.qualities()
+        say_table([(channel.label, quality.verdict, quality.advice) for channel, quality in found])
+        good = all(quality is Quality.GOOD for _, quality in found)
+        if good or not asking or not typer.confirm("Mend it and check again?", True):
             break
+    if sitting.plan.feedback and (reason := sitting.why_no_feedback()):
+        say(f"There will be no feedback. {reason}")
     if asking:
-        say("At each arrow, the participant imagines that movement until the line clears, and keeps still.")
         typer.confirm("Start recording?", True, abort=True)
 
 
@@ -125,7 +130,8 @@ def _record(plan: Plan, run: Run) -> None:
         complete = run.finished
         run.close()
     if run.loop.recorder:
-        say(f"Recorded {run.script.done} trials to {run.loop.recorder.path}")
+        again = f", and {run.repeated} that were rejected," if run.repeated else ""
+        say(f"Recorded {run.script.done} trials{again} to {run.loop.recorder.path}")
         plan.recordings.append(run.loop.recorder.path)
     if not complete:
         raise typer.Exit(130)

@@ -80,6 +80,11 @@ def _learn(covariance: Array, probe: Array, count: float) -> None:
                 covariance[c, other] += weight * probe[t, other]
 
 
+def most_bridged(n_channels: int) -> int:
+    """How many of so many channels can be bridged at once."""
+    return int(_MOST_BAD_SHARE * n_channels) if n_channels >= LEAST_CHANNELS else 0
+
+
 def bridge_arrays(columns: list[int], covariance: Array, worth_s: float) -> Arrays:
     """What a profile stores: which inputs are bridged from each other, their covariance, and how much signal it is."""
     scaled = covariance * len(covariance) / np.trace(covariance)
@@ -128,7 +133,7 @@ class Bridge:
         return mended
 
     def _judge(self, signal: Array, probe: Array, broken: Array) -> bool:
-        found, before, most = self._found, self.bad, int(_MOST_BAD_SHARE * len(self.bad))
+        found, before, most = self._found, self.bad, most_bridged(len(self.bad))
         if broken.sum() > most:
             return False
         fits = (found[_MISFIT] < _GOOD_MISFIT) | (found[_PREDICTED] < _WELL_PREDICTED)

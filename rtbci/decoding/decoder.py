@@ -66,6 +66,11 @@ class Decoder:
         self._extractor.front.gap()
 
     @property
+    def dead(self) -> list[str]:
+        """The channels because of which the signal counts as lost now."""
+        return [self.profile.setup.inputs[column] for column in self._extractor.front.dead]
+
+    @property
     def bridged(self) -> list[str]:
         """The bad electrodes that the others stand in for now."""
         bridge = self._extractor.front.bridge
@@ -87,13 +92,13 @@ class Decoder:
         self._controller.adapting = self._extractor.adapting = bool(on)
 
 
-def push_with_events(decoder: Decoder, samples: Array, events: Iterable[Event]) -> Decisions:
+def push_with_events(decoder: Decoder, samples: Array, events: Iterable[Event], origin: int = 0) -> Decisions:
     """Push samples, and act on the events among them where they fall. Live and offline decoding both go through
-    here, and here a cue loses its class."""
-    first, done, tables = decoder.consumed, 0, []
+    here, and here a cue loses its class. `origin` is the number that the events give to the decoder's first sample."""
+    first, done, tables = origin + decoder.consumed, 0, []
     for event in events:
         if event.code in ANY_CUE or event.code in decoder.profile.classes.values():
-            decoder.cue(event.sample)
+            decoder.cue(event.sample - origin)
         elif event.code in (NEW_RUN, FREEZE, ADAPT):
             at = max(event.sample - first, done)
             tables.append(decoder.push(samples[:, done:at]).table)

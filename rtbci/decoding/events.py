@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+REST_BLOCK = 276
 TRIAL_START = 768
 FEEDBACK = 781
 UNKNOWN_CUE = 783
@@ -11,8 +12,9 @@ TRIAL_END = 800
 HIT = 897
 MISS = 898
 REJECTED = 1023
-FREEZE = 32760  # These two are rtbci's own: adaptation was frozen, and resumed.
+FREEZE = 32760  # These three are rtbci's own: adaptation was frozen; it was resumed; another profile took over.
 ADAPT = 32761
+NEW_PROFILE = 32762
 NEW_RUN = 32766
 GRAZ_CLASSES = {"left": 769, "right": 770, "feet": 771, "tongue": 772}
 LEFT_AND_RIGHT = {"left": 769, "right": 770}

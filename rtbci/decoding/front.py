@@ -22,7 +22,10 @@ class Hop(NamedTuple):
 
 
 class Front:
-    """Picks the channels in `rows`, takes out steps and bad samples, decimates, and bridges if `arrays` say how."""
+    """Picks the channels in `rows`, takes out steps and bad samples, decimates, and bridges if `arrays` say how.
+
+    `dead` lists the inputs that were flat or missing, and not bridged, in the last hop; `dead_hops` counts such hops.
+    """
 
     def __init__(self, arrays: Arrays, sample_rate: float, rows: list[int]) -> None:
         factor = decimation_factor(sample_rate)
@@ -33,6 +36,8 @@ class Front:
         self.bridge = Bridge(own, len(rows), sample_rate / factor) if own else None
         self.consumed = self.hops = self._faults = self._filled = self._outage_at = 0
         self._jump_at = -np.inf
+        self.dead: list[int] = []
+        self.dead_hops = np.zeros(len(rows), int)
         self._block = np.empty((hop_end(1, sample_rate), len(rows)))
 
     def gap(self) -> None:
@@ -59,11 +64,13 @@ class Front:
         self._faults = self._filled = 0
         if self._decimator:
             block = block[: self._decimator.apply(block, len(block))]
-        if self.bridge:
-            each = self._guard.faults_by_channel() if faults else None
-            if self.bridge.apply(block, each) and each is not None:
-                each[self.bridge.columns] = 0
-                faults = int(np.bitwise_or.reduce(each))
+        each = self._guard.faults_by_channel() if faults else None
+        if self.bridge and self.bridge.apply(block, each) and each is not None:
+            each[self.bridge.columns] = 0
+            faults = int(np.bitwise_or.reduce(each))
+        self.dead = [] if each is None else np.flatnonzero(each & guard.DROPOUT).tolist()
+        if self.dead:
+            self.dead_hops[self.dead] += 1
         if faults & guard.OUTAGE:
             self._outage_at = self.consumed
         if faults & guard.JUMP:

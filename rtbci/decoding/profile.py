@@ -1,11 +1,13 @@
 """Profiles: a recipe and what was learned for one person, stored as JSON. Loading one runs no code."""
 
 import base64
+import hashlib
 import json
 import math
 import os
 import zlib
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -39,13 +41,15 @@ class Control(Options):
     accuracy: _Share
     interval: tuple[_Share, _Share]
     p: _Share
+    confusion: list[list[float]] = Field(default_factory=list)
 
 
 class Training(Options):
     """How a profile was made. Accuracies are cross-validated by trial; a starter has no trials, and so has none.
 
     `folders` says where each of `files` was. `population_fit` is how well the population model alone told these trials
-    apart, as a mean over its spread; `swapped` that it did so the wrong way round.
+    apart, as a mean over its spread; `swapped` that it did so the wrong way round. `dead_s` says for how long channels
+    were flat or missing with no bridge, and `left_out` which the operator excluded.
     """
 
     participant: str
@@ -68,6 +72,9 @@ class Training(Options):
     population_fit: float | None = None
     swapped: bool = False
     bridged: dict[str, _Share] = Field(default_factory=dict)
+    dead_s: dict[str, float] = Field(default_factory=dict)
+    left_out: list[str] = Field(default_factory=list)
+    suspicions: list[str] = Field(default_factory=list)
 
     @property
     def at_chance(self) -> bool:
@@ -104,6 +111,13 @@ class Profile:
     setup: Setup
     training: Training
     arrays: Arrays
+    path: Path | None = None
+    file_sha256: str = ""
+
+    @cached_property
+    def sha256(self) -> str:
+        """The checksum of its file, or of the one that `save` would write."""
+        return self.file_sha256 or hashlib.sha256(_as_text(self).encode()).hexdigest()
 
     @property
     def sample_rate(self) -> float:
@@ -143,14 +157,19 @@ class Profile:
 
 def save_profile(profile: Profile, path: Path) -> None:
     """Write the profile whole, or not at all."""
+    text = _as_text(profile)
+    with write_atomically(path) as file:
+        file.write(text)
+
+
+def _as_text(profile: Profile) -> str:
     document: dict[str, Any] = {"format": FORMAT, "version": VERSION}
     document |= {part: getattr(profile, part).model_dump() for part in ("recipe", "setup", "training")}
     document["arrays"] = {name: _pack(array) for name, array in profile.arrays.items()}
     text = json.dumps(document, indent=1, allow_nan=False)
     if len(text) > MAX_BYTES:
         raise InputError(f"The profile would pass the limit of {MAX_BYTES // 2**20} MB. Use fewer features or trees.")
-    with write_atomically(path) as file:
-        file.write(text + "\n")
+    return text + "\n"
 
 
 def load_profile(path: str | os.PathLike[str]) -> Profile:
@@ -158,17 +177,30 @@ def load_profile(path: str | os.PathLike[str]) -> Profile:
     file = Path(path)
     document = _read_document(file)
     source = f"Profile {file} is damaged"
-    recipe = validate(Recipe, document.get("recipe"), source)
-    setup = validate(Setup, document.get("setup"), source)
-    training = validate(Training, document.get("training"), source)
+    recipe, setup, training = _parts(document, source)
     try:
         arrays = {name: _unpack(name, **packed) for name, packed in document["arrays"].items()}
-        profile = Profile(file.stem, recipe, setup, training, arrays)
+        profile = Profile(
+            file.stem, recipe, setup, training, arrays, file.resolve(), hashlib.sha256(file.read_bytes()).hexdigest()
+        )
         extractor = Extractor(recipe, arrays, setup.sample_rate, profile.rows_in(setup.channels, "It"))
         Controller(recipe, arrays, setup.sample_rate, extractor.n_features, len(setup.classes))
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise InputError(f"{source}: {error}.") from None
     return profile
+
+
+def peek_at_profile(path: Path) -> Profile:
+    """All but the arrays, for a list of profiles. It cannot decode."""
+    return Profile(path.stem, *_parts(_read_document(path), f"Profile {path} is damaged"), {}, path)
+
+
+def _parts(document: dict[str, Any], source: str) -> tuple[Recipe, Setup, Training]:
+    return (
+        validate(Recipe, document.get("recipe"), source),
+        validate(Setup, document.get("setup"), source),
+        validate(Training, document.get("training"), source),
+    )
 
 
 def _read_document(file: Path) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from rtbci.arrays import Array
 from rtbci.evaluation import scores
 from rtbci.evaluation.erd import ErdMaps
 from rtbci.evaluation.evaluate import Evaluation
+from rtbci.evaluation.head_maps import HeadMaps
 from rtbci.features.bispectrum import plain_bispectrum, principal_domain
 
 STYLE: Any = {
@@ -127,3 +128,36 @@ def bispectra(epochs: Array, labels: Array, rate: float, classes: list[str], cha
     maps = maps[:, :, shown][..., shown]
     limits = {"vmin": np.nanquantile(maps, 0.05), "vmax": np.nanmax(maps)}
     return _class_grid(classes, channels, hz[shown], hz[shown], maps, ("Hz", "log|B|"), cmap="cividis", **limits)
+
+
+def scalp_maps(maps: HeadMaps) -> str:
+    """The decoder's patterns, then r² between the classes."""
+    shown = [*maps.patterns, *maps.differences]
+    figure, (axes,) = _figure(1, len(shown), 0.9 + 9 / len(shown))
+    for plot, own in zip(axes, shown):
+        colours = ["#d55e00", "white", "#0072b2"] if own.signed else ["white", "#0072b2"]
+        limits = {"vmin": -own.limit * own.signed, "vmax": own.limit, "extent": (-1, 1, -1, 1)}
+        image = plot.imshow(
+            own.limit * maps.picture(own), cmap=LinearSegmentedColormap.from_list("", colours), **limits
+        )
+        around = np.linspace(0, 2 * np.pi, 100)
+        plot.plot(np.sin(around), np.cos(around), [-0.12, 0, 0.12], [0.99, 1.13, 0.99], color="grey", linewidth=1)
+        plot.plot(*maps.points[maps.placed].T, ".", color=_INK, markersize=2)
+        plot.set(xlim=(-1.1, 1.1), ylim=(-1.1, 1.15), title=own.title)
+        plot.set_axis_off()
+        figure.colorbar(image, ax=plot, location="bottom", shrink=0.7)
+    return _png(figure)
+
+
+def r_squared(maps: HeadMaps) -> str:
+    """r² by channel and frequency."""
+    figure, ((plot,),) = _figure(1, 1, min(1.5 + 0.11 * len(maps.labels), 9))
+    colours = LinearSegmentedColormap.from_list("", ["white", "#0072b2"])
+    rows, top = np.arange(len(maps.labels)), max(maps.r_squared.max(initial=0), 0.25)
+    mesh = plot.pcolormesh(maps.hz, rows, maps.r_squared, cmap=colours, vmin=0, vmax=top)
+    step = len(rows) // 65 + 1
+    plot.set_yticks(rows[::step], maps.labels[::step], fontsize=7)
+    plot.invert_yaxis()
+    plot.set_xlabel("Hz")
+    figure.colorbar(mesh, label="r²")
+    return _png(figure)

@@ -11,20 +11,25 @@ import matplotlib
 from rtbci.evaluation import figures
 from rtbci.evaluation.erd import cut_trials, erd_maps
 from rtbci.evaluation.evaluate import Evaluation
+from rtbci.evaluation.head_maps import head_maps
 from rtbci.formats.recording import Recording
 from rtbci.storage import write_atomically
+from rtbci.training.verdict import findings
 
 
 def write_report(path: Path, evaluation: Evaluation, recordings: Sequence[Recording]) -> None:
     """Write the page. It loads nothing from elsewhere and runs no script."""
     profile, summary = evaluation.profile, evaluation.summary()
     maps = erd_maps(profile, recordings)
+    head = head_maps(profile, recordings)
     epochs, labels, _ = cut_trials(profile, recordings, 0.0)
     with matplotlib.rc_context(figures.STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         pictures = {
             "courses": figures.time_courses(summary),
             "output": figures.output_and_roc(evaluation),
+            "scalp": figures.scalp_maps(head) if head.placed.any() else "",
+            "r_squared": figures.r_squared(head) if head.labels else "",
             "erd": figures.erd(maps),
             "bispectra": figures.bispectra(epochs, labels, recordings[0].sample_rate, maps.classes, maps.channels),
         }
@@ -38,6 +43,7 @@ def write_report(path: Path, evaluation: Evaluation, recordings: Sequence[Record
         profile=profile,
         training=profile.training,
         pictures=pictures,
+        warnings=dict.fromkeys([*head.suspicions, *findings(profile.training)]),
         erd_reference=maps.reference,
         recipe=json.dumps(profile.recipe.model_dump(), ensure_ascii=False),
     )

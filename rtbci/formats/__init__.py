@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 
+from rtbci.decoding.events import REJECTED, Event
 from rtbci.errors import InputError, explain, listing
+from rtbci.formats.companions import read_rejections, recording_of
 from rtbci.formats.parsed import Parsed, take_in
 from rtbci.formats.recording import Recording
 from rtbci.formats.text_layouts import NoHeader
@@ -36,13 +38,18 @@ def read_recording(path: str | os.PathLike[str]) -> Recording:
 
 
 def open_recording(
-    path: str | os.PathLike[str], names: Sequence[str] | None = None, kinds: Mapping[int, Kind] | None = None
+    path: str | os.PathLike[str],
+    names: Sequence[str] | None = None,
+    kinds: Mapping[int, Kind] | None = None,
+    reviewed: bool = True,
 ) -> Recording:
-    """`read_recording`, with the user's names and kinds for its channels."""
+    """`read_recording`, with the user's names and kinds. If `reviewed`, trials rejected in review are marked 1023."""
     file, part = Path(path), ""
     if not file.exists() and "::" in file.name:
         name, _, part = file.name.partition("::")
         file = file.with_name(name)
+    if (own := recording_of(file)) != file:
+        raise InputError(f"{file.name} only lies beside a recording. Open {own.name}.")
     if (header := _HEADER_FILES.get(file.suffix.lower())) and file.with_suffix(header).is_file():
         file = file.with_suffix(header)
     try:
@@ -52,10 +59,11 @@ def open_recording(
             if not names:
                 raise
             recording = take_in(_parse(file, ",".join(names) + ","), None, kinds)
+        rejected = [Event(sample, REJECTED, 0, "") for sample in read_rejections(file)] if reviewed else []
     except OSError as error:
         raise InputError(explain(error)) from None
     recording.folder = str(file.resolve().parent)
-    return recording
+    return recording.with_events([*recording.events, *rejected]) if rejected else recording
 
 
 def _parse(file: Path, part: str) -> Parsed:

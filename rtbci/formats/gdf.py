@@ -10,7 +10,8 @@ from scipy.ndimage import binary_opening
 from rtbci.arrays import Array
 from rtbci.decoding.events import Event
 from rtbci.errors import InputError, notice
-from rtbci.formats.gdf_events import LARGEST_CODE, journal_path, read_journal, read_table
+from rtbci.formats.companions import journal_path
+from rtbci.formats.gdf_events import LARGEST_CODE, read_journal, read_table
 from rtbci.formats.gdf_header import Column, Header, read_header
 from rtbci.formats.parsed import Parsed
 from rtbci.intake.channels import Kind, describe

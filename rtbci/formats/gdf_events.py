@@ -9,6 +9,7 @@ import numpy as np
 
 from rtbci.decoding.events import Event
 from rtbci.errors import InputError, notice
+from rtbci.formats.companions import journal_path
 from rtbci.formats.gdf_header import Header
 
 MAX_EVENTS = 2_000_000
@@ -16,11 +17,6 @@ LARGEST_CODE = 0xFFFF
 JOURNAL_COLUMNS = ("sample", "code", "text")
 _SPARSE_SAMPLE = 0x7FFF
 _END_BIT = 0x8000
-
-
-def journal_path(recording: Path) -> Path:
-    """Where a recording's markers are listed as they happen."""
-    return recording.with_suffix(".markers.csv")
 
 
 def read_journal(recording: Path) -> list[Event]:

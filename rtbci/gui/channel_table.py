@@ -6,11 +6,11 @@ from functools import partial
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QComboBox, QTableWidgetItem, QWidget
 
-from rtbci.decoding.matching import key
 from rtbci.errors import InputError
-from rtbci.gui.widgets import column, label, table
+from rtbci.gui.widgets import column, label, show_text, table
 from rtbci.intake.channels import Channel, Kind, corrected
 from rtbci.session.calibration import Plan
+from rtbci.training.caps import why_no_hands
 
 _USE, _NAME, _KIND = range(3)
 
@@ -28,7 +28,8 @@ class ChannelTable(QWidget):
         self.channels: list[Channel] = []
         self.kind_boxes: list[QComboBox] = []
         self._kinds: dict[int, Kind] = {}
-        self.setLayout(column(self.table, self.note))
+        self.warning = label(role="bad")
+        self.setLayout(column(self.warning, self.table, self.note))
 
     def show_channels(self, channels: Sequence[Channel], plan: Plan) -> None:
         """List a source's channels, with what the plan already says of them."""
@@ -47,7 +48,7 @@ class ChannelTable(QWidget):
             self.table.setCellWidget(row, _KIND, box)
             self.kind_boxes.append(box)
             self._tick(
-                row, key(channel.label) in map(key, plan.channels) if plan.channels else channel.kind is Kind.EEG
+                row, channel.label not in plan.unused(shown) and (channel.kind is Kind.EEG or bool(plan.channels))
             )
         self.channels = list(channels)
         self._update()
@@ -59,7 +60,7 @@ class ChannelTable(QWidget):
         if not used:
             raise InputError("Tick at least one channel.")
         plan.channel_names, plan.kinds = [channel.label for channel in channels], dict(self._kinds)
-        plan.channels = None if used == [channel.label for channel in channels if channel.kind is Kind.EEG] else used
+        plan.use(channels, used)
         plan.check(self.channels)
 
     def cell(self, row: int, place: int) -> QTableWidgetItem:
@@ -89,3 +90,5 @@ class ChannelTable(QWidget):
         guessed = sum(channel.assumed for channel in channels)
         guess = f" The kind of {guessed} of {len(channels)} is a guess: please check it." if guessed else ""
         self.note.setText(f"Click a name to change it, for example from Ch1 to C3.{guess}")
+        placed = any(channel.places for channel in channels)
+        show_text(self.warning, why_no_hands(channels, range(len(channels))) if placed else "")

@@ -1,21 +1,25 @@
 """The operator's window during a feedback run."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from PyQt6.QtCore import QTimer
-from PyQt6.QtWidgets import QCheckBox
+from PyQt6.QtWidgets import QCheckBox, QTabWidget
 
 from rtbci.decoding.profile import Profile
-from rtbci.gui.plots import OutputPlot, SignalPlot
+from rtbci.gui.outputs_form import OutputsForm
+from rtbci.gui.plots import OutputPlot
 from rtbci.gui.run_view import RunView, ScreenChoice
-from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, set_role
+from rtbci.gui.signal_views import RunMonitor
+from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, set_role, show_text, unfocusable
 from rtbci.live.health import health
+from rtbci.live.loop import StreamOptions
 from rtbci.session.calibration import Plan, plan_for_retraining
-from rtbci.session.run import Run, feedback_recording_path, feedback_run
+from rtbci.session.run import Run
 from rtbci.session.source import Source, SourceChoice
-from rtbci.session.task import FeedbackOptions
+from rtbci.session.starting import FeedbackPlan, feedback_run
 
 _BIAS_KEYS = {"Left": (-1, 0), "Right": (1, 0), "Down": (0, -1), "Up": (0, 1)}
 _BIAS_STEP = 0.05
@@ -30,56 +34,39 @@ class FeedbackWindow(Window):
     def __init__(
         self,
         run: Run,
+        plan: FeedbackPlan,
         retrain: Retrain,
         source: Source | None = None,
         *,
-        monitor: int = 0,
+        monitor: int | None = None,
         close_when_over: bool = False,
     ) -> None:
         assert run.loop.output and run.task
-        self.run, self._source, self._close_when_over = run, source, close_when_over
+        self.run, self._plan, self._source, self._close_when_over = run, plan, source, close_when_over
         self._open_training = retrain
         self._output, self._task = run.loop.output, run.task
-        super().__init__(f"rtbci: {self._profile.name}", 1180, 700)
-        self.view, self._signals, self._trace = (RunView(), SignalPlot(), OutputPlot(list(self._profile.classes)))
+        super().__init__(f"rtbci: {', '.join(filter(None, (plan.person, self._profile.name)))}", 1240, 700)
+        self.view, self.monitor, self._trace = RunView(), RunMonitor(), OutputPlot(list(self._profile.classes))
         self.headline, self.score = label(role="good"), label(role="heading")
-        self._kind = label(role="muted")
         self._details, self._tuning = label(role="muted"), label()
-        self._screen = ScreenChoice()
-        self._screen.activated.connect(self.view.show_on)
-        self.adapting = QCheckBox("Adapt to drift")
+        self.screen_choice, self.adapting = ScreenChoice(), QCheckBox("Adapt to drift")
+        self.screen_choice.activated.connect(self.view.show_on)
         self.adapting.setChecked(run.loop.adapting)
         self.adapting.toggled.connect(partial(setattr, run.loop, "adapting"))
-        self.pause = button("Pause", self.view.toggle_pause)
-        self.stop = button("Stop", self.view.stop)
-        self.retrain = button("Retrain with this run", self._retrain, "primary")
-        pausing = "P pauses, " if run.script.total else ""
-        keys = label(f"Keys: + and − gain, arrows bias, 0 resets both, {pausing}Esc leaves full screen.", "muted")
-        status = card(label("Stream", "heading"), self.headline, self._details, self._kind, STRETCH, self.score)
-        controls = card(label("Participant's screen", "heading"), self._screen, self._tuning, keys, self.adapting)
-        side = column((status, 1), controls, row(self.pause, self.stop), self.retrain)
-        status.setFixedWidth(330)
-        controls.setFixedWidth(330)
-        plots = row(
-            (card(label("Output", "heading"), (self._trace, 1)), 1),
-            (card(label("Signal", "heading"), (self._signals, 1)), 1),
+        self.outputs = OutputsForm(self._output, self)
+        self.pause, self.stop = button("Pause", self.view.toggle_pause), button("Stop", self._stop)
+        self.again, self.retrain = (
+            button("Run again", self._again, "primary"),
+            button("Retrain with this run", self._retrain),
         )
-        self.setLayout(column(self.banner, (row((column((self.view, 3), (plots, 2)), 1), side), 1), margin=16))
-        self.adapting.setVisible(bool(self._profile.recipe.adaptation_s))
-        self.pause.setVisible(bool(run.script.total))
-        self.retrain.hide()
+        self._lay_out()
         self._add_keys()
         self.view.ended.connect(self._ended)
         self.view.start(run)
-        if 0 < monitor < self._screen.count():
-            self._screen.setCurrentIndex(monitor)
-            QTimer.singleShot(0, partial(self.view.show_on, monitor))  # After this window, so that it comes on top.
-        elif monitor:
-            self.tell(f"There is no monitor {monitor}, so the task shows in this window.")
+        self._show_on(self.screen_choice.currentIndex() if monitor is None else monitor)
         self._timer = every(100, self._refresh, self)
         self._refreshes = 0
         self.opened: Window | None = None
-        self.setFocus()
 
     @property
     def _profile(self) -> Profile:
@@ -91,63 +78,123 @@ class FeedbackWindow(Window):
         if self._source:
             self._source.close()
 
+    def _lay_out(self) -> None:
+        keys = label("+ and − gain, arrows bias, 0 resets, P pauses, Esc leaves full screen.", "muted")
+        tabs = QTabWidget()
+        tabs.addTab(card(self.screen_choice, self._tuning, keys, self.adapting, STRETCH), "Feedback")
+        tabs.addTab(card(self.outputs, STRETCH), "Other programs")
+        status = card(self.headline, self._details, (self.monitor, 1), self.score, spacing=4)
+        side = card((status, 1), tabs, row(self.pause, self.again, self.stop), self.retrain, role="", margin=0)
+        side.setFixedWidth(350)
+        plots = row(
+            (card(label("Output", "heading"), (self._trace, 1)), 1),
+            (card(label("Signal", "heading"), (self.monitor.traces, 1)), 1),
+        )
+        self.setLayout(column(self.banner, (row((column((self.view, 3), (plots, 2)), 1), side), 1), margin=16))
+        self.adapting.setVisible(bool(self._profile.recipe.adaptation_s))
+        for widget in (self.again, self.retrain):
+            widget.hide()
+        unfocusable(self.pause, self.stop, self.again, self.retrain, self.adapting, self.screen_choice, tabs)
+
+    def _show_on(self, monitor: int) -> None:
+        if 0 < monitor < self.screen_choice.count():
+            self.screen_choice.setCurrentIndex(monitor)
+            QTimer.singleShot(0, partial(self.view.show_on, monitor))  # After this window, so that it comes on top.
+        elif monitor:
+            self.tell(f"There is no monitor {monitor}, so the task shows in this window.")
+
     def _add_keys(self) -> None:
         for keys, factor in (("+", _GAIN_STEP), ("=", _GAIN_STEP), ("-", 1 / _GAIN_STEP)):
-            self.view.add_key(keys, partial(self._task.adjust, factor, (0, 0)))
+            self.view.add_key(keys, partial(self.run.adjust, factor))
         for keys, (x, y) in _BIAS_KEYS.items():
-            self.view.add_key(keys, partial(self._task.adjust, 1, (x * _BIAS_STEP, y * _BIAS_STEP)))
-        self.view.add_key("0", self._task.reset_adjustments)
+            self.view.add_key(keys, partial(self.run.adjust, 1, (x * _BIAS_STEP, y * _BIAS_STEP)))
+        self.view.add_key("0", partial(self.run.adjust, 1, None))
 
     def _refresh(self) -> None:
-        loop, state = self.run.loop, health(self.run.loop)
-        self.pause.setText("Go on" if self.run.script.paused else "Pause")
+        run, state = self.run, health(self.run.loop)
+        self.pause.setText("Go on" if run.script.paused else "Pause")
+        self.pause.setVisible(bool(run.script.total or self._output.keys))
         self.headline.setText(state.headline)
         set_role(self.headline, "good" if state.good else "bad")
-        self._details.setText("\n".join(filter(None, (state.source, state.timing, state.recording))))
-        self._kind.setText("The EEG is simulated." if loop.stream and loop.stream.simulated else "")
-        self.score.setText(str(self.run.result or ""))
+        simulated = "The EEG is simulated." if run.loop.stream and run.loop.stream.simulated else ""
+        trouble = self._source.problem if self._source else ""
+        self._details.setText(
+            "\n".join(filter(None, (trouble, state.source, state.timing, state.recording, simulated)))
+        )
+        self._show_score()
         bias = ", ".join(f"{value:+.2f}" for value in self._task.bias[: 1 if len(self._profile.classes) == 2 else 2])
         self._tuning.setText(f"Gain {self._task.gain:.2f}    Bias {bias}")
+        self.outputs.refresh()
         # One plot at a time, so that no frame of the task waits for both.
         self._refreshes += 1
+        self.monitor.refresh(run, with_traces=not self._refreshes % 2)
         if self._refreshes % 2 and self._output.history:
             self._trace.show_rows(np.array(self._output.history.copy()))
-        elif loop.layout:
-            rows = self._profile.rows_in(loop.labels, "The stream")
-            self._signals.show_signal(loop.recent()[rows], loop.sample_rate, self._profile.setup.inputs)
+
+    def _show_score(self) -> None:
+        rejected = f"Rejected: {self.run.repeated}" if self.run.repeated else ""
+        show_text(self.score, ". ".join(filter(None, (str(self.run.result or ""), rejected))))
+
+    def _stop(self) -> None:
+        self.close() if self.run.closed else self.view.stop()
 
     def _ended(self, error: str) -> None:
         self._timer.stop()
         recorder = self.run.loop.recorder
         self.headline.setText("Stopped" if error else "Run over")
         set_role(self.headline, "bad" if error else "good")
-        self._details.setText((recorder.problem or f"Recorded to {recorder.path}") if recorder else "")
-        self.score.setText(str(self.run.result or ""))
+        self._details.setText((recorder.problem or f"Recorded to {recorder.path.name}") if recorder else "")
+        self._show_score()
         self.pause.hide()
+        self.outputs.setEnabled(False)
         self.stop.setText("Close")
-        self.stop.clicked.connect(self.close)
+        self.again.setVisible(not error)
         self.retrain.setVisible(bool(recorder and self.run.result))
         if error:
             self.tell(error)
         if self._close_when_over:
             self.close()
 
+    def _again(self) -> None:
+        x, y = self._task.bias.tolist()
+        plan = replace(self._plan, options=replace(self._plan.options, gain=self._task.gain, bias=(x, y)))
+        plan = replace(plan, adapting=self.adapting.isChecked(), send=self.outputs.targets, keys=self.outputs.bindings)
+        with self.attempt():
+            source, stream = self._source, replace(self.run.loop.options, reserved=frozenset())
+            if source and source.choice.replay:
+                source.close()
+                self._source = source = Source(source.choice)
+                stream = source.options(stream.channel_names, stream.kinds)
+            recorded = self.run.loop.recorder is not None
+            self.opened = start_feedback(
+                plan, stream, source, self._open_training, self.screen_choice.currentIndex(), recorded
+            )
+            self._source = None
+            self.close()
+
     def _retrain(self) -> None:
         assert self.run.loop.recorder
         with self.attempt():
-            plan = plan_for_retraining(self._profile, self.run.loop.recorder.path, self.run.loop.options.channel_names)
+            plan = plan_for_retraining(self._profile, [self.run.loop.recorder.path])
             self.opened = self._open_training(
                 plan, self._source.choice if self._source else SourceChoice(self.run.loop.options.name)
             )
             self.close()
+            self.opened.tell("\n".join(self.messages))
 
 
 def start_feedback(
-    profile: Profile, source: Source, options: FeedbackOptions, retrain: Retrain, monitor: int = 0
+    plan: FeedbackPlan,
+    stream: StreamOptions,
+    source: Source | None,
+    retrain: Retrain,
+    monitor: int = 0,
+    recorded: bool = True,
 ) -> FeedbackWindow:
-    """Open a recorded feedback run on a source, which the window then owns."""
-    path = None if source.choice.replay else feedback_recording_path(profile)
-    run = feedback_run(profile, source.options(), options, record=path, cue_stream=source.cue_stream)
-    window = FeedbackWindow(run, retrain, source, monitor=monitor)
+    """Open a feedback run. The window then owns the source. A replay is not recorded again."""
+    if source and source.choice.replay:
+        plan, recorded = replace(plan, options=replace(plan.options, trials=0)), False
+    run = feedback_run(plan, stream, plan.new_recording_path() if recorded else None, source)
+    window = FeedbackWindow(run, plan, retrain, source, monitor=monitor)
     window.show()
     return window

@@ -1,49 +1,76 @@
-"""Setting up a feedback run with a saved profile."""
+"""Setting up a feedback run: the source and its signal, and the task."""
 
-from contextlib import ExitStack, closing
 from dataclasses import replace
 
-from rtbci.decoding.profile import Profile
+from PyQt6.QtWidgets import QTabWidget
+
+from rtbci.errors import InputError, explain
+from rtbci.gui.channel_table import ChannelTable
 from rtbci.gui.feedback import FeedbackWindow, Retrain, start_feedback
-from rtbci.gui.forms import FeedbackForm, SourceForm
-from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row
-from rtbci.session.source import Source, SourceChoice
+from rtbci.gui.signal_views import SignalCheck
+from rtbci.gui.source_form import SourceForm
+from rtbci.gui.task_form import FeedbackForm
+from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, show_text
+from rtbci.session.calibration import Plan
+from rtbci.session.sitting import Sitting
+from rtbci.session.source import SourceChoice
+from rtbci.session.starting import FeedbackPlan
 
 
 class FeedbackSetup(Window):
-    """Asks for the source and the task, then opens the run."""
+    """Start is allowed once the signal is there and fits the profile. `channels` says what is known of the source."""
 
-    def __init__(self, profile: Profile, choice: SourceChoice, retrain: Retrain) -> None:
-        super().__init__("rtbci: feedback run", 760, 700)
-        self._profile, self._retrain = profile, retrain
-        self.source, self.task = (
-            SourceForm(choice, [], "A recording, replayed with its own cues", False),
-            FeedbackForm(),
-        )
-        self.start = button("Start", self._start, "primary")
+    def __init__(self, plan: FeedbackPlan, channels: Plan, choice: SourceChoice, retrain: Retrain) -> None:
+        super().__init__("rtbci: feedback run", 1180, 700)
+        self._profile, self._retrain, self.sitting = plan.profile, retrain, Sitting(channels, choice)
+        self.source = SourceForm(choice, [], "A recording, replayed with its own cues", False)
+        self.task, self.check, self.channels = FeedbackForm(plan), SignalCheck(self.sitting, brief=True), ChannelTable()
+        self.tabs = QTabWidget()
+        self.tabs.addTab(self.check, "Signal check")
+        self.tabs.addTab(card(self.channels, row(STRETCH, button("Apply", self.apply_channels))), "Channels")
+        self.obstacle, self.start = label(role="bad"), button("Start", self._start, "primary")
+        self.start.setEnabled(False)
         self.feedback: FeedbackWindow | None = None
+        title = f"Feedback run with {plan.profile.name}" if plan.profile else "Start now, with no calibration"
+        left = column((card(self.source), 1), card(self.task))
+        bottom = row((self.obstacle, 1), STRETCH, button("Cancel", self.close), self.start)
         self.setLayout(
-            column(
-                label(f"Feedback run with {profile.name}", "title"),
-                self.banner,
-                (card(self.source), 1),
-                card(self.task),
-                row(STRETCH, button("Cancel", self.close), self.start),
-                margin=24,
-            )
+            column(label(title, "title"), self.banner, (row((left, 1), (self.tabs, 1)), 1), bottom, margin=20)
         )
-        every(100, lambda: self.start.setEnabled(self.source.choice() is not None), self)
+        every(100, self._refresh, self)
 
     def release(self) -> None:
         self.source.release()
+        self.sitting.switch_off()
+
+    def apply_channels(self) -> None:
+        """Listen again, with the names and kinds in the table."""
+        with self.attempt():
+            self.channels.apply_to(self.sitting.plan)
+            self.sitting.stop_listening()
+            self.tabs.setCurrentIndex(0)
+
+    def _refresh(self) -> None:
+        sitting, choice, ready, obstacle = self.sitting, self.source.choice(), False, ""
+        try:
+            if choice and sitting.choose(choice):
+                self.channels.show_channels([], sitting.plan)
+            if not choice:
+                self.check.clear("Choose a source.")
+            elif own := sitting.own_channels():
+                if not self.channels.channels:
+                    self.channels.show_channels(own, sitting.plan)
+                obstacle = sitting.why_not(self._profile)
+            ready = bool(choice) and self.check.refresh()
+        except (InputError, OSError) as error:
+            obstacle = explain(error)
+        show_text(self.obstacle, obstacle)
+        self.start.setEnabled(ready and not obstacle)
 
     def _start(self) -> None:
-        if choice := self.source.choice():
-            options = replace(self.task.options(), trials=0) if choice.replay else self.task.options()
-            with self.attempt(), ExitStack() as on_failure:
-                source = on_failure.enter_context(closing(Source(choice)))
-                self.feedback = start_feedback(
-                    self._profile, source, options, self._retrain, self.task.monitor.currentIndex()
-                )
-                on_failure.pop_all()
-                self.close()
+        with self.attempt():
+            sitting = self.sitting
+            plan = replace(self.task.plan(), without=tuple(sitting.plan.unused(sitting.listen().channels)))
+            with sitting.handing_over() as (stream, source):
+                self.feedback = start_feedback(plan, stream, source, self._retrain, self.task.monitor.currentIndex())
+            self.close()

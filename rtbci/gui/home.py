@@ -1,4 +1,4 @@
-"""The home window."""
+"""The home window: the participants, and for each their runs and profiles."""
 
 import subprocess
 import sys
@@ -7,80 +7,168 @@ from pathlib import Path
 
 from PyQt6.QtCore import QUrl
 from PyQt6.QtGui import QDesktopServices
-from PyQt6.QtWidgets import QFileDialog, QFrame, QListWidget
+from PyQt6.QtWidgets import QFileDialog, QLineEdit, QListWidget
 
-from rtbci.decoding.profile import load_profile
-from rtbci.errors import InputError, listing
+from rtbci.errors import listing
 from rtbci.gui.feedback_setup import FeedbackSetup
-from rtbci.gui.forms import ask_for_recordings
 from rtbci.gui.replay import ReplayWindow
-from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row
+from rtbci.gui.result_plots import ProgressPlot
+from rtbci.gui.review_window import ReviewWindow
+from rtbci.gui.run_view import run_under_way
+from rtbci.gui.source_form import ask_for_recordings
+from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, fill, label, listing_table, row, set_role
 from rtbci.gui.wizard import Wizard
-from rtbci.session.calibration import Plan
-from rtbci.session.source import SourceChoice
+from rtbci.session.history import Person, people
 from rtbci.storage import home
 from rtbci.training.verdict import judge
 
+_NEW = "New participant"
+_ALSO = "Open circles are calibrations. The dashes are chance, and grey is within reach of guessing."
+
 
 class HomeWindow(Window):
-    """Calibrate, feedback run, replay, demo, and the saved profiles."""
+    """The first entry of `participants` is a new one."""
 
     def __init__(self) -> None:
-        super().__init__("rtbci", 980, 640)
+        super().__init__("rtbci", 1240, 700)
         self.opened: Window | None = None
-        self._paths: list[Path] = []
+        self._people: list[Person] = []
+        self._listed: object = None
         self._demo: subprocess.Popen[bytes] | None = None
-        self.profiles, self.details = (QListWidget(), label("There are none yet. Calibrate to make one.", "muted"))
+        self.participants, self.profiles = QListWidget(), QListWidget()
+        self.code, self._name = QLineEdit(), label(role="title", wrap=False)
+        self.code.setPlaceholderText("A code such as p01, not a name")
+        self.code.setMaxLength(60)
+        self.progress, self.details = ProgressPlot(), label(role="muted")
+        self.runs = listing_table(["Started", "Run", "Trials", "Accuracy"])
+        self.start_now = button("Start now", lambda: self._set_up_feedback(None))
+        self.calibration, self.feedback_run = button("Calibrate", self.calibrate), button("Feedback run", self.feedback)
+        self.review = button("Review", self._review)
+        self.participants.currentRowChanged.connect(self._show_person)
         self.profiles.currentRowChanged.connect(self._describe)
         self.profiles.itemActivated.connect(self.feedback)
-        tiles = row(
-            _tile("Calibrate", "From cap on to a profile, in about 15 minutes.", self.calibrate, "primary"),
-            _tile("Feedback run", "Control a cursor or a bar with the chosen profile.", self.feedback),
-            _tile("Replay a recording", "Stream a file as if it were an amplifier.", self._replay),
-            _tile("Demo", "Watch a simulated participant move the bar.", self._start_demo),
-        )
-        files = row(
-            (label(f"Profiles and recordings are in {home()}", "muted"), 1),
-            button("Other profile…", self._other_profile),
-            button("Open folder", self._open_folder),
-        )
-        saved = card(
-            label("Saved profiles", "heading"),
-            row((self.profiles, 1), (column(self.details, STRETCH), 1), spacing=18),
-            files,
-        )
-        subtitle = label("A motor-imagery brain-computer interface. Research software, not a medical device.", "muted")
-        self.setLayout(column(label("rtbci", "title"), subtitle, self.banner, tiles, (saved, 1), margin=24))
-        self._list_profiles()
-        every(1000, self._list_profiles, self)
+        self.runs.itemActivated.connect(self._review)
+        self._lay_out()
+        self.refresh()
+        every(1000, self.refresh, self)
+
+    @property
+    def person(self) -> Person:
+        """Who is chosen."""
+        index = self.participants.currentRow() - 1
+        typed = self.code.text().strip()
+        return self._people[index] if index >= 0 else next((p for p in self._people if p.code == typed), Person(typed))
 
     def calibrate(self) -> None:
-        """Open the wizard."""
-        self._open(lambda: Wizard(Plan(), SourceChoice()))
+        """Open the wizard, with what is known of the participant."""
+        self._open(lambda: Wizard(*self.person.as_last_time(None)[1:]))
 
     def feedback(self) -> None:
         """Set up a run with the chosen profile."""
         if self.profiles.currentRow() < 0:
-            self.tell("A feedback run needs a profile. Calibrate first.")
+            self.tell("A feedback run needs a profile. Calibrate first, or start now without one.")
         else:
-            self._set_up_feedback(self._paths[self.profiles.currentRow()])
+            self._set_up_feedback(self.person.profiles[-1 - self.profiles.currentRow()].path)
+
+    def refresh(self) -> None:
+        """Look for new runs and profiles, unless one of them is being made."""
+        if self._listed is not None and self.isVisible() and run_under_way():
+            return
+        found = people()
+        listed = [(person.code, person.runs, [own.path for own in person.profiles]) for person in found]
+        if listed != self._listed:
+            chosen = self.person.code if self._listed is not None else ""
+            self._people, self._listed = [], listed
+            self.participants.clear()
+            self._people, codes = found, [person.code for person in found]
+            self.participants.addItems([_NEW, *codes])
+            self.participants.setCurrentRow(
+                1 + codes.index(chosen) if chosen in codes else int(bool(codes) and not chosen)
+            )
 
     def release(self) -> None:
         if self._demo and self._demo.poll() is None:
             self._demo.terminate()
             self._demo.wait()
 
+    def _lay_out(self) -> None:
+        others = (
+            button("Other profile…", self._other_profile),
+            button("Replay a recording…", self._replay),
+            button("Demo", self._start_demo),
+            button("Open folder", self._open_folder),
+        )
+        side = card(label("rtbci", "title"), (self.participants, 1), *others, role="sidebar")
+        side.setFixedWidth(220)
+        self._welcome = card(
+            label("Start now", "heading"),
+            label("Left and right hand from the first minute, with a decoder learned from other people."),
+            label("Calibrate", "heading"),
+            label("From cap on to a profile of their own, in about 15 minutes."),
+            STRETCH,
+        )
+        self._past = card(
+            (card(label("Accuracy across runs", "heading"), (self.progress, 1), label(_ALSO, "muted"), spacing=4), 4),
+            (
+                row(
+                    (card(row((label("Runs", "heading"), 1), self.review), self.runs), 1),
+                    (card(label("Profiles", "heading"), (self.profiles, 1), self.details), 1),
+                ),
+                5,
+            ),
+            role="",
+            spacing=12,
+            margin=0,
+        )
+        top = row(self._name, (self.code, 1), STRETCH, self.start_now, self.calibration, self.feedback_run)
+        note = label(f"Research software, not a medical device. Files are in {home()}", "muted")
+        self.setLayout(
+            row(side, (column(top, self.banner, (self._welcome, 1), (self._past, 1), note, margin=18), 1), spacing=0)
+        )
+
+    def _show_person(self) -> None:
+        known = self.participants.currentRow() > 0
+        person = self.person if known else Person("")
+        self._name.setText(person.code or _NEW)
+        self.code.setVisible(not known)
+        self._welcome.setVisible(not known)
+        self._past.setVisible(known)
+        self.feedback_run.setVisible(bool(person.profiles))
+        set_role(self.feedback_run, "primary")
+        set_role(self.calibration, "" if person.profiles else "primary")
+        self.progress.show_runs(person.runs)
+        fill(self.runs, [run.in_words() for run in reversed(person.runs)])
+        self.runs.resizeColumnsToContents()
+        self.runs.selectRow(0)
+        self.review.setEnabled(bool(person.runs))
+        self.details.setText("There are none yet. Calibrate to make one.")
+        self.profiles.clear()
+        self.profiles.addItems(f"{own.name}    {judge(own).headline}" for own in reversed(person.profiles))
+        self.profiles.setCurrentRow(0)
+
+    def _describe(self, index: int) -> None:
+        if 0 <= index < len(profiles := self.person.profiles):
+            profile = profiles[-1 - index]
+            self.details.setText(
+                f"{judge(profile).figures} Method {profile.recipe.name}; {listing(profile.classes)}; "
+                f"{listing(profile.setup.inputs, 5)} at {profile.sample_rate:g} Hz.".strip()
+            )
+
     def _open(self, make: Callable[[], Window]) -> None:
         with self.attempt():
             self.opened = make()
             self.opened.show()
 
-    def _set_up_feedback(self, path: Path) -> None:
-        self._open(lambda: FeedbackSetup(load_profile(path), SourceChoice(), Wizard.retraining))
+    def _set_up_feedback(self, path: Path | None, whose: Person | None = None) -> None:
+        self._open(lambda: FeedbackSetup(*(whose or self.person).as_last_time(path), Wizard.retraining))
+
+    def _review(self) -> None:
+        if (line := self.runs.currentRow()) >= 0:
+            self._open(lambda: ReviewWindow(self.person, len(self.person.runs) - 1 - line, Wizard.retraining))
 
     def _other_profile(self) -> None:
         if name := QFileDialog.getOpenFileName(self, "Profile", str(home()), "Profiles (*.rtbci);;All files (*)")[0]:
-            self._set_up_feedback(Path(name))
+            self._set_up_feedback(Path(name), Person(""))  # The run is that of the profile's own participant.
 
     def _replay(self) -> None:
         if paths := ask_for_recordings(self, several=False):
@@ -90,39 +178,8 @@ class HomeWindow(Window):
         # In a process of its own, because keeping LSL on loopback holds for a whole process.
         if not self._demo or self._demo.poll() is not None:
             self._demo = subprocess.Popen([sys.executable, "-m", "rtbci", "demo"])
-        self.tell("The demo opens in its own window in a few seconds.")
 
     def _open_folder(self) -> None:
         with self.attempt():
             home().mkdir(parents=True, exist_ok=True)
             QDesktopServices.openUrl(QUrl.fromLocalFile(str(home())))
-
-    def _list_profiles(self) -> None:
-        found = [path for path in (home() / "profiles").glob("*.rtbci") if path.is_file()]
-        if set(found) != set(self._paths):
-            self._paths = sorted(found, key=lambda path: path.stat().st_mtime, reverse=True)
-            self.profiles.clear()
-            self.profiles.addItems(path.stem for path in self._paths)
-            self.profiles.setCurrentRow(0)
-
-    def _describe(self, index: int) -> None:
-        if not 0 <= index < len(self._paths):
-            return
-        try:
-            profile = load_profile(self._paths[index])
-        except InputError as error:
-            self.details.setText(str(error))
-            return
-        verdict = judge(profile)
-        self.details.setText(
-            f"{verdict.headline}. {verdict.figures}\n\n"
-            f"Participant: {profile.training.participant or 'not given'}\n"
-            f"Classes: {listing(profile.classes)}\n"
-            f"Channels: {listing(profile.setup.inputs, 10)} at {profile.sample_rate:g} Hz\n"
-            f"Method: {profile.recipe.name}\n"
-            f"Made: {profile.training.created[:16].replace('T', ' ')}"
-        )
-
-
-def _tile(title: str, text: str, action: Callable[[], None], role: str = "") -> tuple[QFrame, int]:
-    return card(button(title, action, role), label(text, "muted"), STRETCH), 1

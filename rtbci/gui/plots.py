@@ -1,19 +1,16 @@
-"""The operator's plots. Pens are one pixel wide, because wider ones are slow."""
+"""Plots of the signal and the output. Pens are one pixel wide, because wider ones are slow."""
 
 import html
 from collections.abc import Sequence
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtCore import QRectF
 from PyQt6.QtWidgets import QSizePolicy
 from scipy.signal import sosfilt
 
 from rtbci.arrays import Array
-from rtbci.decoding.profile import Profile
 from rtbci.dsp.filters import butterworth
 from rtbci.dsp.hops import HOP_S
-from rtbci.evaluation.erd import ErdMaps
 from rtbci.gui import theme
 from rtbci.live.loop import RECENT_S
 from rtbci.live.output import HISTORY_HOPS
@@ -21,10 +18,10 @@ from rtbci.live.quality import spectrum
 
 MOST_TRACES = 12
 _TRACE_POINTS = 600
-_ERD_LIMIT_PERCENT = 80
 
 
-def _calm(plot: pg.PlotItem) -> pg.PlotItem:
+def calm(plot: pg.PlotItem) -> pg.PlotItem:
+    """Take the mouse, the menu and the heavy axes off a plot."""
     plot.setMouseEnabled(False, False)
     plot.setMenuEnabled(False)
     plot.hideButtons()
@@ -35,16 +32,19 @@ def _calm(plot: pg.PlotItem) -> pg.PlotItem:
     return plot
 
 
-class _Plot(pg.PlotWidget):
+class Plot(pg.PlotWidget):
+    """A calm plot that takes whatever room it is given."""
+
     def __init__(self, bottom: str, left: str = "") -> None:
         super().__init__()
         self.setMinimumSize(200, 110)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-        self.item = _calm(self.getPlotItem())
+        self.item = calm(self.getPlotItem())
         self.item.setLabels(bottom=bottom, **({"left": left} if left else {}))
         self._curves: list[pg.PlotCurveItem] = []
 
     def curves(self, colours: Sequence[str]) -> list[pg.PlotCurveItem]:
+        """A curve in each colour, reused from call to call."""
         if len(self._curves) != len(colours):
             for curve in self._curves:
                 self.item.removeItem(curve)
@@ -54,22 +54,22 @@ class _Plot(pg.PlotWidget):
         return self._curves
 
 
-class SignalPlot(_Plot):
+class SignalPlot(Plot):
     """Channels one above the other, filtered to 1-40 Hz, on one scale that fits them."""
 
     def __init__(self) -> None:
         super().__init__("Seconds")
         self.item.setXRange(-RECENT_S + 0.5, 0, padding=0)
-        self._labels: list[str] = []
+        self.labels: list[str] = []
         self._spacing_uv = 0.0
 
-    def show_signal(self, signal: Array, rate: float, labels: list[str]) -> None:
-        """Draw the first channels of a signal in microvolts."""
-        signal, labels = np.nan_to_num(signal[:MOST_TRACES], posinf=0, neginf=0), labels[:MOST_TRACES]
+    def show_signal(self, signal: Array, rate: float, labels: list[str], end_s: float = 0.0) -> None:
+        """Draw a signal in microvolts that ends at this time."""
+        signal = np.nan_to_num(signal, posinf=0, neginf=0)
         if signal.shape[1] < 2 or not labels or rate < 10:
             return
-        if labels != self._labels:
-            self._labels = labels
+        if labels != self.labels:
+            self.labels = labels
             self.item.getAxis("left").setTicks([[(-i, name[-16:]) for i, name in enumerate(labels)]])
             self.item.setYRange(0.4 - len(labels), 0.6, padding=0)
         filtered = sosfilt(
@@ -80,12 +80,12 @@ class SignalPlot(_Plot):
         if not 0.4 < self._spacing_uv / wanted_uv < 2.5:
             self._spacing_uv = float(f"{wanted_uv:.1g}")
             self.item.setLabel("bottom", f"Seconds; rows are {self._spacing_uv:g} µV apart")
-        times_s = (np.arange(filtered.shape[1]) - filtered.shape[1]) * step / rate
+        times_s = (np.arange(filtered.shape[1]) - filtered.shape[1]) * step / rate + end_s
         for index, curve in enumerate(self.curves([theme.BLUE] * len(labels))):
             curve.setData(times_s, (filtered[index] / self._spacing_uv).clip(-1, 1) - index)
 
 
-class SpectrumPlot(_Plot):
+class SpectrumPlot(Plot):
     """Each channel's spectrum."""
 
     def __init__(self) -> None:
@@ -93,14 +93,14 @@ class SpectrumPlot(_Plot):
         self.item.setXRange(0, 70, padding=0)
 
     def show_signal(self, signal: Array, rate: float) -> None:
-        """Draw the spectra of the first channels."""
-        hz, density = spectrum(signal[:MOST_TRACES], rate)
+        """Draw the spectra."""
+        hz, density = spectrum(signal, rate)
         shown = (hz >= 1) & (hz <= 70)
         for curve, own in zip(self.curves([theme.BLUE] * len(density)), density):
             curve.setData(hz[shown], 10 * np.log10(own[shown] + 1e-3))
 
 
-class OutputPlot(_Plot):
+class OutputPlot(Plot):
     """The distance over the last half minute."""
 
     def __init__(self, classes: Sequence[str]) -> None:
@@ -114,55 +114,11 @@ class OutputPlot(_Plot):
             for name, curve in zip(classes, self.curves(self._colours)):
                 legend.addItem(curve, html.escape(name))
 
-    def show_rows(self, rows: Array) -> None:
-        """Draw rows of decisions."""
+    def show_rows(self, rows: Array, end_s: float = 0.0) -> None:
+        """Draw rows of decisions that end at this time."""
         distances = rows[:, 1 : 1 + len(self._colours)]
         if (limit := 2 ** np.ceil(np.log2(max(np.abs(distances).max(), 1)))) != self._limit:
             self._limit = limit
             self.item.setYRange(-limit, limit * (1 if len(self._colours) == 1 else 1.5))  # Room for the legend.
         for curve, distance in zip(self.curves(self._colours), distances.T):
-            curve.setData((np.arange(len(rows)) - len(rows) + 1) * HOP_S, distance)
-
-
-class AccuracyPlot(_Plot):
-    """Cross-validated accuracy over trial time, above the band that guessing reaches."""
-
-    def __init__(self) -> None:
-        super().__init__("Seconds after the cue", "%")
-
-    def show_profile(self, profile: Profile) -> None:
-        """Draw a profile's cross-validation."""
-        accuracy = 100 * np.array(profile.training.cv_accuracy_over_time)
-        threshold = 100 * (profile.training.chance_threshold or 0)
-        self.item.clear()
-        self.item.addItem(pg.LinearRegionItem((0, threshold), "horizontal", "#eef0f3", pg.mkPen(None), movable=False))
-        note = pg.TextItem("within reach of guessing", theme.MUTED, anchor=(1, 1))
-        note.setPos(len(accuracy) * HOP_S, 2)
-        self.item.addItem(note)
-        self.item.plot(
-            np.arange(1, len(accuracy) + 1) * HOP_S, accuracy, pen=pg.mkPen(theme.BLUE, width=2), antialias=True
-        )
-        self.item.setRange(xRange=(0, len(accuracy) * HOP_S), yRange=(0, 102), padding=0)
-
-
-class ErdPlot(pg.GraphicsLayoutWidget):
-    """A map for each class and channel."""
-
-    def show_maps(self, maps: ErdMaps) -> None:
-        """Classes in rows, channels in columns."""
-        self.clear()
-        self.ci.setContentsMargins(0, 0, 0, 0)
-        colours = pg.ColorMap([0, 0.5, 1], [theme.VERMILION, "#ffffff", theme.BLUE]).getLookupTable(nPts=255)
-        area = QRectF(maps.times_s[0], maps.hz[0], np.ptp(maps.times_s), np.ptp(maps.hz))
-        for c, channel in enumerate(maps.channels):
-            self.addLabel(html.escape(channel), 0, c + 1, color=theme.INK)
-            for k in range(len(maps.classes)):
-                plot = _calm(self.addPlot(k + 1, c + 1))
-                image = pg.ImageItem(maps.percent[k, c], lut=colours, levels=(-_ERD_LIMIT_PERCENT, _ERD_LIMIT_PERCENT))
-                image.setRect(area)
-                plot.addItem(image)
-                plot.addItem(pg.InfiniteLine(0, pen=theme.MUTED))
-                plot.setRange(area, padding=0)
-                plot.getAxis("left").setTicks([[(hz, str(hz)) for hz in (10, 20, 30)]])
-        for k, name in enumerate(maps.classes):
-            self.addLabel(html.escape(name), k + 1, 0, angle=-90, color=theme.INK)
+            curve.setData((np.arange(len(rows)) - len(rows) + 1) * HOP_S + end_s, distance)

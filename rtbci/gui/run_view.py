@@ -2,27 +2,38 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from weakref import WeakSet
 
 from PyQt6.QtCore import Qt, QTimer, pyqtSignal
 from PyQt6.QtGui import QGuiApplication, QKeySequence, QShortcut
-from PyQt6.QtWidgets import QComboBox, QWidget
+from PyQt6.QtWidgets import QApplication, QComboBox, QWidget
 
 from rtbci.decoding import events
 from rtbci.errors import explain
 from rtbci.gui.beep import load_beep
 from rtbci.gui.stage import Stage
 from rtbci.gui.widgets import column
+from rtbci.session import preferences
 from rtbci.session.run import Run
+
+_VIEWS: "WeakSet[RunView]" = WeakSet()
 
 
 class ScreenChoice(QComboBox):
-    """Where the participant looks."""
+    """Where the participant looks. The choice is remembered."""
 
     def __init__(self) -> None:
         super().__init__()
         self.addItem("In this window")
         for number, screen in enumerate(QGuiApplication.screens(), 1):
             self.addItem(f"Full screen on monitor {number} ({screen.size().width()} × {screen.size().height()})")
+        self.recall()
+        self.activated.connect(lambda index: preferences.keep("monitor", index))
+
+    def recall(self) -> None:
+        """Go to the last choice, if that monitor is still there."""
+        kept = preferences.recall("monitor", 0)
+        self.setCurrentIndex(kept if 0 <= kept < self.count() else 0)
 
 
 class RunView(QWidget):
@@ -37,6 +48,7 @@ class RunView(QWidget):
         self.full_screen.setWindowTitle("rtbci: participant")
         self.full_screen.setCursor(Qt.CursorShape.BlankCursor)
         self.setLayout(column(self.preview))
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self._frames = 0
         self._beep: Callable[[], None] = lambda: None
         self._timer = QTimer(self)
@@ -48,14 +60,18 @@ class RunView(QWidget):
     def add_key(self, keys: str, action: Callable[[], object]) -> None:
         """Let a key work in the operator's window and on the participant's screen."""
         for owner in (self, self.full_screen):
-            QShortcut(QKeySequence(keys), owner).activated.connect(action)
+            QShortcut(QKeySequence(keys), owner).activated.connect(
+                lambda: None if self._is_pressing_keys() else action()
+            )
 
     def start(self, run: Run) -> None:
         """Begin to tick."""
         self.run = run
+        _VIEWS.add(self)
         if run.script.total:
             self._beep = load_beep()
         self._pace(self)
+        self.setFocus()
 
     def toggle_pause(self) -> None:
         """Pause the cues, or go on."""
@@ -80,8 +96,13 @@ class RunView(QWidget):
         if self.run and not self.run.closed:
             self.run.close()
             if scene := self.preview.scene:
-                self.preview.present(replace(scene, message="Done. Thank you"))
+                self.preview.present(replace(scene, message=self.run.last_words(), progress=None))
             self.ended.emit(error)
+
+    def _is_pressing_keys(self) -> bool:
+        """Keys that rtbci presses for the participant must not steer rtbci."""
+        keys = self.run.loop.output.keys if self.run and self.run.loop.output else None
+        return bool(keys and keys.recently_pressed)
 
     def _pace(self, watched: QWidget) -> None:
         screen = watched.screen()
@@ -89,9 +110,12 @@ class RunView(QWidget):
 
     def _frame(self) -> None:
         assert self.run
+        if (output := self.run.loop.output) and output.keys:
+            output.keys.hold_back("focus", QApplication.activeWindow() is not None)
         try:
             scene = self.run.tick()
         except Exception as error:  # Whatever it was, the recording must be closed and the operator told.
+            self.run.loop.error = self.run.loop.error or error
             self.stop(explain(error))
             return
         watched = self.full_screen if self.full_screen.isVisible() else self.preview
@@ -104,3 +128,8 @@ class RunView(QWidget):
             self.preview.present(scene)
         if self.run.finished:
             self.stop()
+
+
+def run_under_way() -> bool:
+    """Whether any window is showing a run, whose frames nothing else should hold up."""
+    return any(view.run and not view.run.closed for view in _VIEWS)

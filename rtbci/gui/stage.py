@@ -12,7 +12,6 @@ from rtbci.arrays import Array
 from rtbci.gui import theme
 from rtbci.session.paradigm import IN_TRIAL, Phase
 from rtbci.session.run import Scene
-from rtbci.session.task import Outcome
 
 # Decisions come ten times a second; the picture glides to each with this time constant.
 _GLIDE_S = 0.05
@@ -50,7 +49,9 @@ class Stage(QWidget):
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.translate(self.width() / 2, self.height() / 2)
             if scene.message:
-                self._text(painter, np.zeros(2), scene.message, theme.STAGE_INK, 0.13)
+                self._text(
+                    painter, np.zeros(2), scene.message, theme.STAGE_INK, 0.13 if len(scene.message) < 40 else 0.07
+                )
                 self._progress(painter, scene)
             else:
                 self._task(painter, scene)
@@ -70,8 +71,7 @@ class Stage(QWidget):
             self._fill(painter, theme.STAGE_INK)
             painter.drawEllipse(self._point(0.91 * self._place), 0.06 * self._unit, 0.06 * self._unit)
         if scene.outcome:
-            words = {Outcome.HIT: "Hit", Outcome.MISS: "Miss", Outcome.TIMEOUT: "Time is up"}[scene.outcome]
-            self._text(painter, np.array([0.45 * (len(scene.classes) > 2), 0.4]), words, theme.STAGE_INK, 0.11)
+            self._text(painter, np.array([0.45 * (len(scene.classes) > 2), 0.4]), scene.outcome, theme.STAGE_INK, 0.11)
 
     def _targets(self, painter: QPainter, scene: Scene) -> None:
         for k, (name, direction) in enumerate(zip(scene.classes, scene.directions)):
@@ -124,6 +124,6 @@ class Stage(QWidget):
         font.setPixelSize(max(round(size * self._unit), 12))
         painter.setFont(font)
         painter.setPen(QColor(colour))
-        box = QRectF(0, 0, self.width(), self.height())
+        box = QRectF(0, 0, 0.94 * self.width(), self.height())
         box.moveCenter(self._point(place))
-        painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
+        painter.drawText(box, Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap, text)

@@ -1,6 +1,7 @@
 """Small parts that all windows share. Labels are plain text, so that a name in a file can never become markup."""
 
 import logging
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from PyQt6.QtWidgets import (
     QProgressBar,
     QPushButton,
     QTableWidget,
+    QTableWidgetItem,
     QVBoxLayout,
     QWidget,
 )
@@ -25,7 +27,7 @@ from rtbci.errors import InputError, explain, log, without_flags
 # In `row` and `column`: a gap that takes the room left over.
 STRETCH = None
 Part = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
-_OPEN_WINDOWS: set[QWidget] = set()
+_OPEN_WINDOWS: list["Window"] = []
 
 
 def label(text: str = "", role: str = "", *, wrap: bool = True) -> QLabel:
@@ -51,6 +53,35 @@ def button(text: str, action: Callable[[], object], role: str = "") -> QPushButt
     widget = QPushButton(text)
     widget.setProperty("role", role)
     widget.clicked.connect(lambda: action())
+    return widget
+
+
+def unfocusable(*widgets: QWidget) -> None:
+    """Keep the keyboard off these, so that a stray Space or arrow during a run presses nothing."""
+    for widget in widgets:
+        widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+
+
+def show_text(widget: QLabel, text: str) -> None:
+    """Set a label that takes no room while it is empty."""
+    widget.setText(without_flags(text))
+    widget.setVisible(bool(text))
+
+
+def fill(widget: QTableWidget, rows: Sequence[Sequence[str]]) -> None:
+    """Put rows of text into a table."""
+    widget.setRowCount(len(rows))
+    for line, cells in enumerate(rows):
+        for place, text in enumerate(cells):
+            widget.setItem(line, place, QTableWidgetItem(text))
+
+
+def listing_table(titles: Sequence[str]) -> QTableWidget:
+    """A table that cannot be edited, in which one row at a time is chosen."""
+    widget = table(titles)
+    widget.setEditTriggers(widget.EditTrigger.NoEditTriggers)
+    widget.setSelectionBehavior(widget.SelectionBehavior.SelectRows)
+    widget.setSelectionMode(widget.SelectionMode.SingleSelection)
     return widget
 
 
@@ -99,11 +130,11 @@ def column(*parts: Part, margin: int = 0, spacing: int = 12) -> QBoxLayout:
     return _fill(QVBoxLayout(), parts, margin, spacing)
 
 
-def card(*parts: Part, role: str = "card", spacing: int = 8) -> QFrame:
+def card(*parts: Part, role: str = "card", spacing: int = 8, margin: int = 14) -> QFrame:
     """A column on a white panel."""
     frame = QFrame()
     frame.setProperty("role", role)
-    frame.setLayout(column(*parts, margin=14, spacing=spacing))
+    frame.setLayout(column(*parts, margin=margin, spacing=spacing))
     return frame
 
 
@@ -115,14 +146,21 @@ def every(milliseconds: int, action: Callable[[], object], owner: QWidget) -> QT
     return timer
 
 
-class _Collector(logging.Handler):
+class _Notices(logging.Handler):
+    """Gives each notice to one window: the one that is at work, or else the newest."""
+
     def __init__(self) -> None:
         super().__init__()
-        self.messages: deque[str] = deque(maxlen=3)
+        self.at_work: Window | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.getMessage() not in self.messages:
-            self.messages.append(record.getMessage())
+        working = [self.at_work] if self.at_work and threading.current_thread() is threading.main_thread() else []
+        for window in (_OPEN_WINDOWS + working)[-1:]:
+            if record.getMessage() not in window.messages:
+                window.messages.append(record.getMessage())
+
+
+_NOTICES = _Notices()
 
 
 class Window(QWidget):
@@ -138,15 +176,15 @@ class Window(QWidget):
         )
         self.banner = label(role="banner")
         self.banner.hide()
-        self._notices = _Collector()
-        log.addHandler(self._notices)
+        self.messages: deque[str] = deque(maxlen=3)
+        log.addHandler(_NOTICES)
         every(200, self._show_notices, self)
-        _OPEN_WINDOWS.add(self)
+        _OPEN_WINDOWS.append(self)
 
     def tell(self, message: str) -> None:
         """Put a message in the banner; an empty one clears it."""
-        self._notices.messages.clear()
-        self._notices.messages.extend(filter(None, [message]))
+        self.messages.clear()
+        self.messages.extend(filter(None, [message]))
         self._show_notices()
 
     @contextmanager
@@ -154,11 +192,13 @@ class Window(QWidget):
         """Do something that may take a moment, and show its refusal in the banner."""
         self.tell("")
         QGuiApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
+        before, _NOTICES.at_work = _NOTICES.at_work, self
         try:
             yield
         except (InputError, OSError) as error:
             self.tell(explain(error))
         finally:
+            _NOTICES.at_work = before
             QGuiApplication.restoreOverrideCursor()
 
     def release(self) -> None:
@@ -169,11 +209,10 @@ class Window(QWidget):
             for timer in self.findChildren(QTimer):
                 timer.stop()
             self.release()
-            log.removeHandler(self._notices)
-            _OPEN_WINDOWS.discard(self)
+            _OPEN_WINDOWS.remove(self)
             # Python must not collect the window while Qt is still inside its event handler.
             QTimer.singleShot(0, lambda: self)
 
     def _show_notices(self) -> None:
-        self.banner.setText("\n".join(map(without_flags, self._notices.messages.copy())))
-        self.banner.setVisible(bool(self._notices.messages))
+        self.banner.setText("\n".join(map(without_flags, self.messages.copy())))
+        self.banner.setVisible(bool(self.messages))

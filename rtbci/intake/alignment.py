@@ -1,13 +1,13 @@
 """Samples, stamps and markers in; events on their samples out. A file and a live stream both go through here."""
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from rtbci.arrays import Array
 from rtbci.decoding import events as codes
 from rtbci.decoding.events import NEW_RUN, Event
 from rtbci.errors import notice
-from rtbci.intake.channels import Channel, Kind
+from rtbci.intake.channels import Channel, Kind, rows_of
 from rtbci.intake.markers import Marker, Merger, TriggerChannel
 from rtbci.intake.timeline import Timeline
 from rtbci.intake.words import text_event
@@ -15,36 +15,41 @@ from rtbci.intake.words import text_event
 # These still mean something when the signal that they fell on is lost. A cue does not: its trial has no beginning.
 _KEPT_IN_A_GAP = (codes.REJECTED, codes.TRIAL_END, codes.HIT, codes.MISS, codes.FREEZE, codes.ADAPT)
 _MOST_STEP_NOTICES = 3
+OWN = ""  # The source of rtbci's own markers.
 
 
 class Alignment:
-    """Merges trigger channels, markers and gaps. `missed` holds the markers that fell where there is no signal."""
+    """Merges trigger channels, markers and gaps. `missed` holds the markers that fell where there is no signal.
+
+    While rtbci gives the cues, their codes are `reserved`: such a marker from elsewhere is kept under another.
+    """
 
     def __init__(
-        self, source: str, channels: Sequence[Channel], rate: float, speed: float = 1.0, exact: bool = False
+        self,
+        source: str,
+        channels: Sequence[Channel],
+        rate: float,
+        speed: float = 1.0,
+        exact: bool = False,
+        reserved: Collection[int] = (),
     ) -> None:
-        self._source, self._rate = source, rate
+        self._source, self._rate, self._reserved = source, rate, frozenset(reserved)
+        self._said_reserved = False
         self.timeline = Timeline(rate * speed, exact)
         self.missed: list[Marker] = []
         self._merger = Merger(rate)
         self._waiting: list[tuple[float, int, Marker]] = []
         self._marked = self._steps_said = 0
-        self.triggers: dict[int, TriggerChannel] = {}
-        self.watch(channels)
-
-    def watch(self, channels: Sequence[Channel]) -> None:
-        """Read the trigger channels among these from now on."""
         self.triggers = {
-            row: self.triggers.get(row) or TriggerChannel(f"{self._source}: the channel {channel.label}", self._rate)
-            for row, channel in enumerate(channels)
-            if channel.kind is Kind.TRIGGER
+            row: TriggerChannel(f"{source}: the channel {channels[row].label}", rate)
+            for row in rows_of(channels, Kind.TRIGGER)
         }
 
     def add_samples(self, samples: Array, first: int) -> list[Event]:
         """The events on the trigger channels of samples shaped (channels, samples)."""
         found = []
         for row, trigger in self.triggers.items():
-            found += self._merger.admit(trigger.events(samples[row], first), f"row {row}")
+            found += self._admit(trigger.events(samples[row], first), f"row {row}")
         return found
 
     def add_events(self, events: Sequence[Event], source: str) -> list[Event]:
@@ -75,10 +80,18 @@ class Alignment:
             marker = heapq.heappop(self._waiting)[2]
             event = text_event(place[0], marker.text, round(marker.duration_s * self._rate))
             if place[1] or (event.code in _KEPT_IN_A_GAP and place[0] > 0):
-                found += self._merger.admit([event], marker.source)
+                found += self._admit([event], marker.source)
             else:
                 self.missed.append(marker)
         return found
+
+    def _admit(self, events: list[Event], source: str) -> list[Event]:
+        if source != OWN and any(event.code in self._reserved for event in events):
+            if not self._said_reserved:
+                notice(f"{self._source} sends cues of its own. They are recorded apart from ours, and are no trials.")
+            self._said_reserved = True
+            events = [text_event(e.sample, f"stream: {e.code}") if e.code in self._reserved else e for e in events]
+        return self._merger.admit(events, source)
 
     def _gaps(self, samples: list[int]) -> list[Event]:
         while self._steps_said < min(len(self.timeline.steps), _MOST_STEP_NOTICES):
@@ -88,4 +101,4 @@ class Alignment:
                 f"{self._source}: its clock stepped back by {seconds:.1f} s after {sample / self._rate:.1f} s of "
                 "signal. Later samples were realigned to the clock before the step."
             )
-        return [Event(sample, NEW_RUN) for sample in samples]
+        return self._merger.admit([Event(sample, NEW_RUN) for sample in samples], "stamps")

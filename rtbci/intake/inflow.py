@@ -1,6 +1,6 @@
 """A live stream on its way through the intake: chunks and markers in as they arrive, judged samples and events out."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,10 +29,17 @@ class Chunk(NamedTuple):
 class Inflow:
     """Samples that follow a jump in the stamps wait for a tenth of a second, until the jump is understood."""
 
-    def __init__(self, source: str, header: StreamHeader, channels: Sequence[Channel], rate: float) -> None:
+    def __init__(
+        self,
+        source: str,
+        header: StreamHeader,
+        channels: Sequence[Channel],
+        rate: float,
+        reserved: Collection[int] = (),
+    ) -> None:
         self.rhythm = Rhythm(source, rate, header.speed)
         self._clock = StreamClock(source, trusted=header.exact)
-        self._alignment = Alignment(source, channels, rate, header.speed, header.exact)
+        self._alignment = Alignment(source, channels, rate, header.speed, header.exact, reserved)
         self._timeline = self._alignment.timeline
         self._held: list[Array] = []
         self._events: list[Event] = []

@@ -95,3 +95,10 @@ def on_sphere(measured: Sequence[Point | None]) -> list[Point | None]:
         points /= np.linalg.norm(points, axis=1, keepdims=True) + 1e-300
     moved = {i: (x, y, z) for i, (x, y, z) in zip(known, points.tolist())}
     return [moved.get(i) for i in range(len(measured))]
+
+
+def flat(place: Point) -> tuple[float, float]:
+    """A place as seen from above, the vertex at 0 and the equator at radius 1."""
+    x, y, z = place
+    radius = min(float(np.arccos(np.clip(z, -1, 1))) / (np.pi / 2), 1.1) / (float(np.hypot(x, y)) + 1e-12)
+    return x * radius, y * radius

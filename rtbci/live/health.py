@@ -33,8 +33,8 @@ def health(loop: LiveLoop) -> Health:
         )
     state = State(int(loop.output.history[-1][-1])) if loop.output and loop.output.history else None
     headline = "Receiving" if state is None else state.label.capitalize()
-    if state is State.SIGNAL_LOST:
-        headline = "Signal lost. A channel is flat or missing."
+    if loop.dead:
+        headline = f"Signal lost. {listing(loop.dead, 6)} is flat or missing."
     if bridged := (loop.output.decoder.bridged if loop.output else []):
         headline += f". Bridged from other electrodes: {listing(bridged, 6)}"
     rate = loop.inflow.rhythm.measured_rate or loop.sample_rate
@@ -43,5 +43,5 @@ def health(loop: LiveLoop) -> Health:
     if loop.output and loop.output.latencies_s:
         timing.append(f"latency {1000 * np.median(loop.output.latencies_s.copy()):.0f} ms")
     timing.append(f"backlog {1000 * loop.receiver.backlog() / loop.sample_rate:.0f} ms")
-    good = state is not State.SIGNAL_LOST and not (recorder and recorder.problem)
+    good = not loop.dead and not (recorder and recorder.problem)
     return Health(good, headline, source, ", ".join(timing).capitalize(), recording)

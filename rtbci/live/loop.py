@@ -9,10 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.events import ADAPT, FREEZE, Event
+from rtbci.decoding.bridge import most_bridged
+from rtbci.decoding.decisions import State
+from rtbci.decoding.events import ADAPT, FREEZE, NEW_PROFILE, Event
+from rtbci.decoding.front import Front
+from rtbci.decoding.matching import match
 from rtbci.dsp.amplitude import TYPICAL_UV
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError, listing, notice
+from rtbci.intake.alignment import OWN
 from rtbci.intake.arrivals import STALL_S
 from rtbci.intake.channels import Channel, Kind, corrected, describe, rows_of, scales
 from rtbci.intake.headers import StreamHeader
@@ -32,7 +37,10 @@ _UNIT_CHECK_S = 0.5
 
 @dataclass(frozen=True)
 class StreamOptions:
-    """Which stream to read, and what the user knows better than the stream does."""
+    """Which stream to read, and what the user knows better than the stream does.
+
+    `reserved` are the codes of rtbci's own cues, while it gives them.
+    """
 
     name: str | None = None
     markers: str | None = None
@@ -40,16 +48,24 @@ class StreamOptions:
     microvolts: float | None = None
     sample_rate: float | None = None
     kinds: Mapping[int, Kind] | None = None
+    reserved: frozenset[int] = frozenset()
 
 
 class LiveLoop:
-    """Reads a stream; decodes it if it has an `output`; records it once told to.
+    """Reads a stream; decodes it if it has an `output`; records it if given a path.
 
     Other threads may read its attributes and call its public methods. A failure stops it and lands in `error`.
+    `dead` names the channels because of which the signal counts as lost, and `losses` rises whenever it does. Without
+    a decoder, that is when more of the `guarded` channels die than could be bridged.
     """
 
     def __init__(
-        self, options: StreamOptions, output: Output | None = None, record: Path | None = None, adapting: bool = True
+        self,
+        options: StreamOptions,
+        output: Output | None = None,
+        record: Path | None = None,
+        adapting: bool = True,
+        guarded: Sequence[str] = (),
     ) -> None:
         self.options, self.output = options, output
         self.stream: StreamHeader | None = None
@@ -64,12 +80,14 @@ class LiveLoop:
         self.error: Exception | None = None
         self.adapting = adapting
         self.unread_events: deque[Event] = deque(maxlen=1000)
-        self._record_to: Path | None = None
+        self._record_to, self._guarded = record, list(guarded)
+        self._front: Front | None = None
         if record:
-            self.record(record)
+            check_free(record)
         self._own_markers: deque[Marker] = deque()
         self._recent: deque[Array] = deque()
-        self._recent_samples = self._processed = 0
+        self._recent_samples = self.n_samples = self.losses = 0
+        self.dead: list[str] = []
         self._scale: Array | None = None
         self._arrival = self._heartbeat = self._clock_s = 0.0
         self._stopping = threading.Event()
@@ -94,21 +112,14 @@ class LiveLoop:
             self._clock_s = max(self._clock_s, self.inflow.n_samples / self.sample_rate + min(since, self.stall_s))
         return self._clock_s
 
-    def recent(self) -> Array:
+    def recent(self, seconds: float = RECENT_S) -> Array:
         """Up to the last five seconds of all channels, in microvolts."""
         chunks = list(self._recent.copy())
-        return (
-            np.hstack(chunks)[:, -round(RECENT_S * self.sample_rate) :] if chunks else np.empty((len(self.labels), 0))
-        )
+        return np.hstack([np.empty((len(self.labels), 0)), *chunks])[:, -max(round(seconds * self.sample_rate), 1) :]
 
     def mark(self, code: int, stamp: float) -> None:
         """Put a marker of our own into the recording, and before the decoder."""
-        self._own_markers.append(Marker(stamp, str(code), source="rtbci"))
-
-    def record(self, path: Path) -> None:
-        """Record from the next sample on."""
-        check_free(path)
-        self._record_to = path
+        self._own_markers.append(Marker(stamp, str(code), source=OWN))
 
     def not_found(self) -> InputError:
         """The error for giving up on a stream that never sent anything."""
@@ -134,13 +145,22 @@ class LiveLoop:
         rows, expected_uv = rows_of(self.channels, Kind.EEG), TYPICAL_UV
         if output:
             output.connect(self.channels, self.original_labels, self.sample_rate, source)
+            if output.profile.training.simulated and not stream.simulated:
+                notice(
+                    f"Profile {output.profile.name} was trained on simulated EEG, so it says nothing about a person."
+                )
             if self.sample_rate != (wanted := output.profile.sample_rate):
                 notice(f"{source} has {self.sample_rate:g} Hz and is resampled to the profile's {wanted:g} Hz.")
             rows, expected_uv = output.profile.rows_in(self.labels, source), output.profile.setup.amplitude_uv
             vouched = {row: Kind.EEG for row in rows if self.channels[row].assumed}
             self.channels = corrected(self.channels, None, source, vouched)
+        elif self._guarded:
+            self._front = Front({}, self.sample_rate, match(self._guarded, self.labels, source, "this run"))
         self.units = UnitCheck(source, rows, self.sample_rate, expected_uv)
-        self.inflow, self.stream = Inflow(source, stream, self.channels, self.sample_rate), stream
+        self.inflow, self.stream = (
+            Inflow(source, stream, self.channels, self.sample_rate, self.options.reserved),
+            stream,
+        )
 
     def _run(self) -> None:
         try:
@@ -204,16 +224,26 @@ class LiveLoop:
         self.layout = self.layout or self._settle_units(samples)
         microvolts, table = samples if self._scale is None else samples * self._scale, None
         if output := self.output:
+            if output.take_over(self.n_samples):
+                events.insert(0, Event(self.n_samples, NEW_PROFILE))
             if self.adapting != output.decoder.adapting:
-                events.insert(0, Event(self._processed, ADAPT if self.adapting else FREEZE))
+                events.insert(0, Event(self.n_samples, ADAPT if self.adapting else FREEZE))
             events.sort(key=lambda event: event.sample)
             table = output.push(microvolts, stamps, offset, events).table
+            if len(table):
+                self.dead = output.decoder.dead
+                self.losses += bool((table[:, -1] == State.SIGNAL_LOST).any())
+        elif front := self._front:
+            for _ in front.push(microvolts):
+                too_many = len(front.dead) > most_bridged(len(self._guarded))
+                self.dead = [self._guarded[column] for column in front.dead if too_many]
+                self.losses += too_many
         if self._record_to:
             self.recorder = Recorder(self._record_to, self.layout, output.columns if output else None)
             self._record_to = None
         if self.recorder:
-            self.recorder.add(self._processed, samples, events, table)
-        self._processed += len(stamps)
+            self.recorder.add(self.n_samples, samples, events, table)
+        self.n_samples += len(stamps)
         self.unread_events += events
         self._recent.append(microvolts)
         self._recent_samples += len(stamps)

@@ -45,6 +45,12 @@ def spectrum(signal: Array, rate: float) -> tuple[Array, Array]:
     return hz, density
 
 
+def rhythms_uv(signal: Array, rate: float) -> Array:
+    """Each channel's RMS at 8-30 Hz."""
+    hz, density = spectrum(signal, rate)
+    return np.asarray(np.sqrt(density[:, (hz >= 8) & (hz <= 30)].sum(axis=1) * hz[1]))
+
+
 def check_channels(signal: Array, rate: float) -> list[Quality]:
     """Judge a few seconds of signal, shaped (channels, samples), in microvolts."""
     hz, density = spectrum(signal, rate)

@@ -18,7 +18,8 @@ from rtbci.arrays import Array
 from rtbci.decoding.events import NEW_RUN, Event
 from rtbci.errors import InputError, explain, notice
 from rtbci.evaluation.offline import csv_rows
-from rtbci.formats.gdf_events import JOURNAL_COLUMNS, journal_path
+from rtbci.formats.companions import decisions_path, journal_path
+from rtbci.formats.gdf_events import JOURNAL_COLUMNS
 from rtbci.formats.gdf_writer import GdfWriter, write_at
 from rtbci.intake.channels import Declared
 from rtbci.text import csv_cell, printable
@@ -27,15 +28,12 @@ FLUSH_S = 0.25
 MAX_BACKLOG_BYTES = 256 * 2**20
 
 
-def decisions_path(recording: Path) -> Path:
-    """Where the decoder's output lies beside a recording."""
-    return recording.with_suffix(".decisions.csv")
-
-
 def check_free(path: Path) -> None:
     """Refuse, before the participant starts, a name that is taken or a folder that cannot be written."""
     for taken in filter(Path.exists, (path, journal_path(path), decisions_path(path))):
         raise storage.would_overwrite(taken)
+    if (record := storage.record_path(path)).exists() and record.stat().st_size:  # An empty one only holds the name.
+        raise storage.would_overwrite(record)
     path.parent.mkdir(parents=True, exist_ok=True)
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"The folder {path.parent} cannot be written.")

@@ -3,16 +3,19 @@
 import random
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
 from enum import Enum, auto
 
 from rtbci.decoding import events
 from rtbci.decoding.events import Event
+from rtbci.session.protocol import Protocol
 
 
 class Phase(Enum):
     """The parts of a run."""
 
+    INSTRUCTIONS = auto()
+    PRACTICE = auto()
+    REST = auto()
     READY = auto()
     CROSS = auto()
     BEEP = auto()
@@ -29,33 +32,15 @@ class Phase(Enum):
 IN_TRIAL = (Phase.CROSS, Phase.BEEP, Phase.CUE, Phase.TASK)
 
 
-@dataclass(frozen=True)
-class Timing:
-    """The Graz timing: cross at 0 s, beep at 2 s, arrow at 3 s for 1.25 s, then the task."""
-
-    ready_s: float = 3.0
-    cross_s: float = 2.0
-    beep_s: float = 1.0
-    cue_s: float = 1.25
-    task_s: float = 3.75
-    between_s: tuple[float, float] = (1.5, 3.5)
-    break_s: float = 20.0
-    trials_between_breaks: int = 20
-
-    def run_s(self, trials: int) -> float:
-        """About how long a run takes."""
-        trial_s = self.cross_s + self.beep_s + self.cue_s + self.task_s + sum(self.between_s) / 2
-        return self.ready_s + trials * trial_s + (trials - 1) // self.trials_between_breaks * self.break_s
-
-
 class Script:
     """Free control: no cues at all. `target` is the class asked for; `total` is 0 where no end is known."""
 
-    def __init__(self) -> None:
+    def __init__(self, protocol: Protocol) -> None:
+        self.protocol = protocol
         self.phase = Phase.FREE
         self.target: int | None = None
         self.done = self.total = 0
-        self.paused = False
+        self.paused = self.practising = False
         self._until_s = 0.0
 
     def advance(self, now_s: float, heard: Sequence[Event]) -> list[int]:
@@ -67,8 +52,8 @@ class Script:
         return max(self._until_s - now_s, 0.0)
 
     def cut_short(self) -> None:
-        """End a task or a break now."""
-        if self.phase in (Phase.TASK, Phase.BREAK):
+        """End a task, a break or the instructions now."""
+        if self.phase in (Phase.TASK, Phase.BREAK, Phase.INSTRUCTIONS):
             self._until_s = 0.0
 
     def spoil(self, now_s: float) -> list[int]:
@@ -77,52 +62,62 @@ class Script:
 
 
 class Paradigm(Script):
-    """Cues in balanced random order. A trial that is paused or loses its signal is marked 1023 and comes again."""
+    """Cues in balanced random order. A trial that is paused or spoiled is marked 1023 and comes again.
 
-    def __init__(self, codes: Sequence[int], trials_per_class: int, timing: Timing, seed: int | None = None) -> None:
-        super().__init__()
-        self._codes, self._timing, self._random = list(codes), timing, random.Random(seed)
+    With `introduce`, instructions and practice come first. Practice trials are marked 1023 from their start.
+    """
+
+    def __init__(
+        self,
+        codes: Sequence[int],
+        trials_per_class: int,
+        protocol: Protocol,
+        introduce: bool = False,
+        seed: int | None = None,
+    ) -> None:
+        super().__init__(protocol)
+        self._codes, self._random = list(codes), random.Random(seed)
         self.total = trials_per_class * len(codes)
-        # Shuffled in blocks, so that a run stopped early is still balanced and slow drift favours no class.
+        # Shuffled in rounds, so that a run stopped early is still balanced and slow drift favours no class.
         self._order: deque[int] = deque()
         for first in range(0, trials_per_class, 4):
-            block = list(range(len(codes))) * min(4, trials_per_class - first)
-            self._order += self._random.sample(block, len(block))
-        self.phase, self._started, self._rested_at = Phase.READY, False, 0
+            some = list(range(len(codes))) * min(4, trials_per_class - first)
+            self._order += self._random.sample(some, len(some))
+        self._practice = deque(number % len(codes) for number in range(protocol.practice_trials * introduce))
+        opening = [
+            (Phase.INSTRUCTIONS, protocol.instructions_s * introduce),
+            (Phase.PRACTICE, protocol.ready_s * bool(self._practice)),
+        ]
+        self._before_practice = deque(step for step in opening if step[1])
+        self._before_trials = deque(
+            [(Phase.REST, protocol.rest_s)] * bool(protocol.rest_s) + [(Phase.READY, protocol.ready_s)]
+        )
+        self.phase, self._rested_at = Phase.READY, 0
 
     def advance(self, now_s: float, heard: Sequence[Event]) -> list[int]:
-        timing = self._timing
-        if not self._started:
-            self._started = True
-            return self._enter(Phase.READY, now_s + timing.ready_s)
+        protocol = self.protocol
         if self.paused and (markers := self.spoil(now_s)):
             return markers
-        if self.paused and self.phase in (Phase.READY, Phase.BETWEEN, Phase.BREAK) and self._order:
+        if self.paused and self.phase not in (Phase.SPOILED, Phase.PAUSED, Phase.DONE) and self._order:
             return self._enter(Phase.PAUSED, now_s)
         if now_s < self._until_s or self.phase is Phase.DONE or (self.paused and self.phase is Phase.PAUSED):
             return []
         match self.phase:
-            case Phase.CROSS:
-                return self._enter(Phase.BEEP, now_s + timing.beep_s, events.BEEP)
-            case Phase.BEEP:
-                self.target = self._order[0]
-                return self._enter(Phase.CUE, now_s + timing.cue_s, self._codes[self.target])
+            case Phase.CROSS if protocol.beep_s:
+                return self._enter(Phase.BEEP, now_s + protocol.beep_s, events.BEEP)
+            case Phase.CROSS | Phase.BEEP:
+                self.target = (self._practice or self._order)[0]
+                return self._enter(Phase.CUE, now_s + protocol.cue_s, self._codes[self.target])
             case Phase.CUE:
-                return self._enter(Phase.TASK, now_s + timing.task_s, events.FEEDBACK)
+                return self._enter(Phase.TASK, now_s + protocol.task_s, events.FEEDBACK)
             case Phase.TASK | Phase.SPOILED:
                 if self.phase is Phase.TASK:
-                    self._order.popleft()
-                    self.done += 1
-                return self._enter(Phase.BETWEEN, now_s + self._random.uniform(*timing.between_s), events.TRIAL_END)
+                    (self._practice or self._order).popleft()
+                    self.done += not self.practising
+                return self._enter(Phase.BETWEEN, now_s + self._random.uniform(*protocol.between_s), events.TRIAL_END)
             case Phase.PAUSED:
-                return self._enter(Phase.READY, now_s + timing.ready_s)
-        self.target = None
-        if not self._order:
-            return self._enter(Phase.DONE, now_s)
-        if self.done - self._rested_at >= timing.trials_between_breaks:
-            self._rested_at = self.done
-            return self._enter(Phase.BREAK, now_s + timing.break_s)
-        return self._enter(Phase.CROSS, now_s + timing.cross_s, events.TRIAL_START, events.CROSS)
+                return self._enter(Phase.READY, now_s + protocol.ready_s)
+        return self._next_step(now_s)
 
     def spoil(self, now_s: float) -> list[int]:
         if self.phase not in IN_TRIAL:
@@ -130,6 +125,19 @@ class Paradigm(Script):
         self._order.rotate(-1)  # Not next, where the participant would expect it.
         self.target = None
         return self._enter(Phase.SPOILED, now_s + 0.5, events.REJECTED)
+
+    def _next_step(self, now_s: float) -> list[int]:
+        self.target, self.practising = None, bool(self._practice)
+        if steps := self._before_practice or (None if self._practice else self._before_trials):
+            phase, seconds = steps.popleft()
+            return self._enter(phase, now_s + seconds, *[events.REST_BLOCK] * (phase is Phase.REST))
+        if not self._order:
+            return self._enter(Phase.DONE, now_s)
+        if self.done - self._rested_at >= self.protocol.trials_per_block:
+            self._rested_at = self.done
+            return self._enter(Phase.BREAK, now_s + self.protocol.break_s)
+        markers = events.TRIAL_START, *[events.REJECTED] * self.practising, events.CROSS
+        return self._enter(Phase.CROSS, now_s + self.protocol.cross_s, *markers)
 
     def _enter(self, phase: Phase, until_s: float, *markers: int) -> list[int]:
         self.phase, self._until_s = phase, until_s
@@ -139,19 +147,26 @@ class Paradigm(Script):
 class Following(Script):
     """Free control that shows, and scores, any cues that arrive on the stream's own markers."""
 
-    def __init__(self, codes: Sequence[int], timing: Timing) -> None:
-        super().__init__()
-        self._codes, self._timing = list(codes), timing
+    def __init__(self, codes: Sequence[int], protocol: Protocol) -> None:
+        super().__init__(protocol)
+        self._codes = list(codes)
+        self._coming: deque[int] = deque(maxlen=1)
 
     def advance(self, now_s: float, heard: Sequence[Event]) -> list[int]:
         for event in heard:
             if event.code in self._codes:
-                self.phase, self._until_s = Phase.CUE, now_s + self._timing.cue_s
-                self.target = self._codes.index(event.code)
+                self._coming.append(self._codes.index(event.code))
+                self._until_s = 0.0  # The trial under way is over, and is scored first.
             elif event.code in (events.TRIAL_END, events.TRIAL_START, *events.ANY_CUE):
                 self.cut_short()
-        if now_s >= self._until_s and self.phase is Phase.CUE:
-            self.phase, self._until_s = Phase.TASK, now_s + self._timing.task_s
-        elif now_s >= self._until_s and self.phase is Phase.TASK:
+        if self.phase is Phase.CUE and now_s >= self._until_s:
+            self.phase, self._until_s = Phase.TASK, self._until_s and now_s + self.protocol.task_s
+        elif self.phase is Phase.TASK and now_s >= self._until_s:
             self.phase, self.target, self.done = Phase.FREE, None, self.done + 1
+        elif self.phase is Phase.FREE and self._coming:
+            self.phase, self.target, self._until_s = Phase.CUE, self._coming.pop(), now_s + self.protocol.cue_s
+        return []
+
+    def spoil(self, now_s: float) -> list[int]:
+        self.phase, self.target = Phase.FREE, None
         return []

@@ -48,6 +48,8 @@ class _Following:
 class SimulatedAmplifier(Player):
     """Follows the cues on `cue_stream`; without one it gives its own, on NAME-markers."""
 
+    responsive = True
+
     def __init__(self, name: str, participant: Participant, cue_stream: str | None, speed: float = 1.0) -> None:
         self.cue_stream = cue_stream
         self._following = _Following(participant, cue_stream) if cue_stream else None

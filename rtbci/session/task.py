@@ -1,9 +1,9 @@
 """Feedback tasks: how decisions move the bar or the cursor, and what counts as a hit."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import StrEnum, auto
 from typing import Literal
 
 import numpy as np
@@ -13,7 +13,6 @@ from rtbci.dsp.hops import HOP_S
 from rtbci.evaluation.scores import bits_per_trial
 
 _COMPASS = {"left": (-1.0, 0.0), "right": (1.0, 0.0), "feet": (0.0, -1.0), "tongue": (0.0, 1.0)}
-CURSOR_TIMEOUT_S = 6.0
 _CURSOR_SPEED = 0.7  # Ways to a target a second, at full confidence.
 
 
@@ -25,12 +24,14 @@ def directions(classes: Sequence[str]) -> Array:
     return np.array([own.get(name) or free.pop(0) for name in classes])
 
 
-class Outcome(Enum):
-    """How a trial ended."""
+class Outcome(StrEnum):
+    """How a trial ended. Without feedback it is only recorded."""
 
     HIT = auto()
     MISS = auto()
     TIMEOUT = auto()
+    RECORDED = auto()
+    REJECTED = auto()
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class FeedbackOptions:
     trials: int = 0
     delayed: bool = False
     positive_only: bool = False
+    gain: float = 1.0
+    bias: tuple[float, float] = (0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,16 @@ class Result:
     timeouts: int
     accuracy: float
     bits_per_minute: float
+
+    @classmethod
+    def of(cls, outcomes: Iterable[Outcome], n_classes: int, seconds: float) -> "Result | None":
+        """The score of trials that took `seconds` with their pauses. Rejected ones do not count."""
+        counts = Counter(outcomes)
+        if not (trials := counts[Outcome.HIT] + counts[Outcome.MISS] + counts[Outcome.TIMEOUT]):
+            return None
+        accuracy = counts[Outcome.HIT] / trials
+        bits = bits_per_trial(accuracy, n_classes) * trials
+        return cls(trials, counts[Outcome.HIT], counts[Outcome.TIMEOUT], accuracy, 60 * bits / max(seconds, 1.0))
 
     def __str__(self) -> str:
         late = f", {self.timeouts} timed out" if self.timeouts else ""
@@ -66,10 +79,9 @@ class Task:
 
     def __init__(self, classes: Sequence[str], options: FeedbackOptions) -> None:
         self.options, self.directions = options, directions(classes)
-        self.gain, self.bias = 1.0, np.zeros(2)
+        self.gain, self.bias = options.gain, np.array(options.bias)
         self.level, self.position = np.zeros(2), np.zeros(2)
         self.outcome: Outcome | None = None
-        self.outcomes: Counter[Outcome] = Counter()
         self._sum, self._hops = np.zeros(2), 0
 
     def adjust(self, gain_factor: float, bias_step: tuple[float, float]) -> None:
@@ -99,16 +111,16 @@ class Task:
             if target is None:
                 self.begin_trial()
             else:
-                self._decide(Outcome.HIT if reach.argmax() == target else Outcome.MISS)
+                self.outcome = Outcome.HIT if reach.argmax() == target else Outcome.MISS
 
     def end_trial(self, target: int) -> None:
         """The time is up. The bar's trial goes to the class that it leaned to on average."""
         if self.outcome:
             return
         if self.options.task == "cursor" or not self._sum.any():
-            self._decide(Outcome.TIMEOUT)
+            self.outcome = Outcome.TIMEOUT
         else:
-            self._decide(Outcome.HIT if (self.directions @ self._sum).argmax() == target else Outcome.MISS)
+            self.outcome = Outcome.HIT if (self.directions @ self._sum).argmax() == target else Outcome.MISS
 
     def shown(self, target: int | None, over: bool) -> Array:
         """Where the participant sees the bar or the cursor."""
@@ -119,15 +131,3 @@ class Task:
         if target is not None and self.options.positive_only:
             return np.asarray(self.directions[target] * max(place @ self.directions[target], 0))
         return place
-
-    def result(self, seconds: float) -> Result | None:
-        """The score of the trials so far, which took `seconds` with their pauses."""
-        if not (trials := self.outcomes.total()):
-            return None
-        accuracy = self.outcomes[Outcome.HIT] / trials
-        bits = bits_per_trial(accuracy, len(self.directions)) * trials
-        return Result(trials, self.outcomes[Outcome.HIT], self.outcomes[Outcome.TIMEOUT], accuracy, 60 * bits / seconds)
-
-    def _decide(self, outcome: Outcome) -> None:
-        self.outcome = outcome
-        self.outcomes[outcome] += 1

@@ -1,5 +1,6 @@
 """LSL's clock and configuration, and finding streams."""
 
+import os
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,11 +12,13 @@ from rtbci.text import printable
 
 # liblsl asks known peers one by one only half a second after its first broadcast.
 SEARCH_S = 0.8
+LOCAL_VARIABLE = "RTBCI_LOCAL"  # Tells the processes that rtbci starts to stay on this computer too.
 
 
 def stay_on_this_computer() -> None:
     """Discover and announce streams on loopback only. This must come before any other LSL call."""
     pylsl.set_config_content(LOOPBACK_CONFIG)
+    os.environ[LOCAL_VARIABLE] = "1"
 
 
 def now() -> float:

@@ -15,11 +15,13 @@ from rtbci.streams.library import pylsl
 _HEAD_RADIUS_MM = 95.0
 
 
-def _info(name: str, kind: str, labels: Sequence[str], rate: float, sample_type: str) -> pylsl.StreamInfo:
+def _info(
+    name: str, kind: str, labels: Sequence[str], rate: float, sample_type: str, identity: str = ""
+) -> pylsl.StreamInfo:
     if not name.strip():
         raise InputError("A stream needs a name.")
     # The same name on the same computer has the same id, so that clients recover when rtbci restarts.
-    source_id = f"rtbci-{uuid.uuid5(uuid.NAMESPACE_DNS, f'{socket.gethostname()}/{name}').hex[:12]}"
+    source_id = f"rtbci-{uuid.uuid5(uuid.NAMESPACE_DNS, f'{socket.gethostname()}/{identity or name}').hex[:12]}"
     info = pylsl.StreamInfo(name, kind, len(labels), rate, sample_type, source_id)
     if any(labels):
         info.set_channel_labels(list(labels))
@@ -45,10 +47,10 @@ class Outlet:
 
 
 class MarkerOutlet(Outlet):
-    """Marker codes as int32, the one type that every client takes."""
+    """Marker codes as int32, the one type that every client takes. `identity` stands for the name in the source id."""
 
-    def __init__(self, name: str) -> None:
-        super().__init__(_info(name, "Markers", ["code"], pylsl.IRREGULAR_RATE, "int32"))
+    def __init__(self, name: str, identity: str = "") -> None:
+        super().__init__(_info(name, "Markers", ["code"], pylsl.IRREGULAR_RATE, "int32", identity))
 
     def push(self, code: int, stamp: float) -> None:
         """Send one marker."""

@@ -60,6 +60,8 @@ class RecordingSource:
 class Player:
     """Opens its streams at once, and plays in a thread after `start`. With `wait`, it begins at the first consumer."""
 
+    responsive = False  # Whether its signal answers cues.
+
     def __init__(
         self, name: str, source: Source, signal: SignalFormat, *, wait: bool = False, faults: Sequence[Fault] = ()
     ) -> None:
@@ -111,7 +113,7 @@ class Player:
         rate, faults = self._signal.sample_rate, self._faults
         pace = rate * self._signal.speed
         chunk = round(pace * (_BURST_S if faults.bursts else _CHUNK_S))
-        if self._signal.simulated:
+        if self.responsive:
             chunk = min(chunk, round(_SIMULATED_LAG_S * rate))
         chunk = min(max(chunk, 1), _MOST_CHUNK_VALUES // len(self._signal.channels))
         origin = now()
@@ -137,7 +139,7 @@ class Player:
                     if self._stopping.wait(0.01):
                         return
             stamps = origin + clock_offset + numbers / pace
-            if self._signal.simulated and (late_s := now() - stamps[-1]) > _SIMULATED_LAG_S / self._signal.speed:
+            if self.responsive and (late_s := now() - stamps[-1]) > _SIMULATED_LAG_S / self._signal.speed:
                 stamps += np.linspace(0, late_s, len(stamps) + 1)[1:]
                 origin += late_s
             sent = ~faults.during(("gap",), times_s)
@@ -160,6 +162,9 @@ def replay(
 ) -> Player:
     """A player for a recording, not yet started."""
     signal = SignalFormat(
-        [channel.in_microvolts() for channel in recording.described], recording.sample_rate, speed=speed
+        [channel.in_microvolts() for channel in recording.described],
+        recording.sample_rate,
+        speed=speed,
+        simulated=recording.simulated,
     )
     return Player(name, RecordingSource(recording, loop), signal, wait=wait, faults=faults)

@@ -19,7 +19,7 @@ from rtbci.formats.recording import Recording
 from rtbci.intake.true_rate import is_same_rate
 from rtbci.training.caps import centre_of
 from rtbci.training.inputs import Inputs, choose_inputs
-from rtbci.training.mending import mend
+from rtbci.training.mending import Mended, mend
 from rtbci.training.population import Population, side_of_second
 from rtbci.training.trials import Trial, common_steps, default_classes, hop_grid, require_trials, rest_hops
 
@@ -27,7 +27,7 @@ MIN_TRIALS = 4
 _CACHE_BYTES = 2**30
 _TICK_HOPS = 300
 _AMPLITUDE_S = 120
-_MOST_BRIDGED_SHARE = 0.5
+_MOST_BRIDGED_SHARE, _MOST_LOST_SHARE = 0.5, 0.25
 _REST_BLOCK_HOPS = 100
 
 
@@ -49,8 +49,8 @@ class Session:
 class Dataset:
     """`grid` is shaped (trials, steps after the cue) and holds hop numbers, or -1.
 
-    `common` holds the arrays that need no label, and so serve every fold; `bridged` the share of the time for which
-    each bad electrode was bridged. `tick` is called often, and may raise to cancel.
+    `common` holds the arrays that need no label, and so serve every fold. `tick` is called often, and may raise
+    to cancel.
     """
 
     setup: Setup
@@ -59,7 +59,7 @@ class Dataset:
     grid: Array
     labels: Array
     common: Arrays
-    bridged: dict[str, float]
+    mended: Mended
     tick: Callable[[], None]
     trial_covariances: dict[object, Array] = field(default_factory=dict)
     _features: dict[object, Array] = field(default_factory=dict)
@@ -140,30 +140,28 @@ def build_dataset(
     classes: dict[str, int] | None,
     tick: Callable[[], None],
     population: Population | None = None,
+    without: Sequence[str] = (),
 ) -> Dataset:
     """Check that the recordings belong together and hold enough trials, and mend the channels that matter."""
     recordings = _without_repeats(recordings)
     first, rate = recordings[0], recordings[0].sample_rate
     classes = classes or default_classes(recordings)
     trials = [require_trials(recording, classes) for recording in recordings] + [[] for _ in rest_recordings]
-    labels = np.array([trial.label for own in trials for trial in own])
-    for name, count in zip(classes, np.bincount(labels, minlength=len(classes))):
-        if count < MIN_TRIALS:
-            raise InputError(
-                f"The class {name} has {count} usable trials; at least {MIN_TRIALS} are needed, and 20 advised."
-            )
+    _labels_of(trials, classes)
     everything = [*recordings, *rest_recordings]
     if other := next((own for own in everything if not is_same_rate(own.sample_rate, rate)), None):
         raise InputError(f"{other.name} has {other.sample_rate:g} Hz, but {first.name} has {rate:g} Hz.")
 
     sites = population.places if population and recipe.population and side_of_second(classes) else None
-    inputs = choose_inputs(recipe, first, sites)
+    inputs = choose_inputs(recipe, first, sites, without)
     mended = mend(recipe, inputs, everything, tick)
     hopeless = [label for label, share in mended.bridged.items() if share > _MOST_BRIDGED_SHARE]
     if hopeless and not isinstance(recipe.channels, list):
         notice(f"{listing(hopeless)} was bad for most of the time, and was left out.")
-        inputs = choose_inputs(recipe, first, sites, hopeless)
+        inputs = choose_inputs(recipe, first, sites, [*without, *hopeless])
         mended = mend(recipe, inputs, everything, tick)
+    trials = [_with_signal(own, hops, rate) for own, hops in zip(trials, mended.hops)]
+    labels = _labels_of(trials, classes)
     sessions: list[Session] = []
     grids = []
     for hops, own in zip(mended.hops, trials):
@@ -181,7 +179,25 @@ def build_dataset(
         places={channel.label: centre_of(channel) for channel in inputs.channels if channel.places},
         classes=classes,
     )
-    return Dataset(setup, sessions, inputs, common_steps(np.vstack(grids)), labels, mended.arrays, mended.bridged, tick)
+    return Dataset(setup, sessions, inputs, common_steps(np.vstack(grids)), labels, mended.arrays, mended, tick)
+
+
+def _labels_of(trials: list[list[Trial]], classes: dict[str, int]) -> Array:
+    labels = np.array([trial.label for own in trials for trial in own], int)
+    for name, count in zip(classes, np.bincount(labels, minlength=len(classes))):
+        if count < MIN_TRIALS:
+            raise InputError(
+                f"The class {name} has {count} usable trials; at least {MIN_TRIALS} are needed, and 20 advised."
+            )
+    return labels
+
+
+def _with_signal(trials: list[Trial], hops: list[Hop], rate: float) -> list[Trial]:
+    lost = [np.mean([hops[i].lost for i in row[(row >= 0) & (row < len(hops))]] or 0) for row in hop_grid(trials, rate)]
+    kept = [trial for trial, share in zip(trials, lost) if share <= _MOST_LOST_SHARE]
+    if len(kept) < len(trials):
+        notice(f"{len(trials) - len(kept)} trials were left out, because a channel was flat or missing in them.")
+    return kept
 
 
 def _without_repeats(recordings: Sequence[Recording]) -> list[Recording]:

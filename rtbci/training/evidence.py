@@ -23,12 +23,14 @@ def judge_control(scores: Array, labels: Array, steps: slice) -> Control:
     means -= means.mean(axis=1, keepdims=True)
     margins = (means - means.mean(axis=0))[np.arange(len(labels)), labels]
     t = margins.mean() / (margins.std(ddof=1) + 1e-100) * np.sqrt(len(labels))
-    accuracy = float(right.mean())
+    accuracy, top = float(right.mean()), means == means.max(axis=1, keepdims=True)
+    top = top / top.sum(axis=1, keepdims=True)
     # A trial that is right for part of the time scatters less than a coin does, and counts as more than one throw.
     throws = len(labels) * np.clip(accuracy * (1 - accuracy) / (right.var(ddof=1) + 1e-9), 1, 2)
     return Control(
         range_s=(round((first + 1) * HOP_S, 1), round(stop * HOP_S, 1)),
         accuracy=accuracy,
         interval=wilson_interval(accuracy, float(throws)),
+        confusion=[top[labels == label].sum(axis=0).round(1).tolist() for label in range(scores.shape[2])],
         p=float(stdtr(len(labels) - 1, -t / _SHARED_LEARNING)),
     )

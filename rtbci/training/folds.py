@@ -39,5 +39,9 @@ def wilson_interval(accuracy: float, n_trials: float) -> tuple[float, float]:
 
 def chance_threshold(labels: Array) -> float:
     """The accuracy that guessing, the commonest class included, exceeds at most one time in 40."""
-    at_most = bdtr(np.arange(len(labels) + 1), len(labels), np.bincount(labels).max() / len(labels))
-    return float(np.searchsorted(at_most, 0.975) / len(labels))
+    return reach_of_guessing(len(labels), np.bincount(labels).max() / len(labels))
+
+
+def reach_of_guessing(n_trials: int, chance: float) -> float:
+    """The share of right trials that this chance in each exceeds at most one time in 40."""
+    return float(np.searchsorted(bdtr(np.arange(n_trials + 1), n_trials, chance), 0.975) / n_trials)

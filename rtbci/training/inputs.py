@@ -51,7 +51,7 @@ def choose_inputs(recipe: Recipe, recording: Recording, sites: Array | None, wit
             changes += (np.abs(np.diff(block)) > 0).sum(axis=1)
     alive = changes > 0.1 * recording.n_samples
     spiky = is_spiky(recording.read(0, round(_SPIKE_CHECK_S * recording.sample_rate)), recording.sample_rate)
-    picks, named = pick_channels(recipe, channels, recording.name), isinstance(recipe.channels, list)
+    picks, named = pick_channels(recipe, channels, recording.name, without), isinstance(recipe.channels, list)
     if dead := [names[i] for i in picks if not alive[i]]:
         if named or len(dead) == len(picks):
             raise InputError(
@@ -60,7 +60,6 @@ def choose_inputs(recipe: Recipe, recording: Recording, sites: Array | None, wit
         notice(f"Flat channels were left out: {listing(dead)}.")
         picks = [i for i in picks if alive[i]]
     alive &= [name not in without for name in names]
-    picks = [i for i in picks if alive[i]]
     gated = [i for i in picks if not spiky[i]] or picks
     if odd := [names[i] for i in picks if i not in gated]:
         notice(f"{listing(odd)} shows spikes all the time, as ECG does{'' if named else ', and was left out'}.")
@@ -76,7 +75,7 @@ def choose_inputs(recipe: Recipe, recording: Recording, sites: Array | None, wit
     return Inputs([channels[i] for i in used], *places)
 
 
-def pick_channels(recipe: Recipe, channels: Sequence[Channel], source: str) -> list[int]:
+def pick_channels(recipe: Recipe, channels: Sequence[Channel], source: str, without: Sequence[str] = ()) -> list[int]:
     """The positions of the channels to classify: EEG, and whatever the recipe names. Each guess is said."""
     labels = [channel.label for channel in channels]
     eeg = [labels[row] for row in rows_of(channels, Kind.EEG)]
@@ -86,7 +85,9 @@ def pick_channels(recipe: Recipe, channels: Sequence[Channel], source: str) -> l
         motor = [label for label in eeg if _MOTOR.fullmatch(key(label))]
         for guess in guesses(channels, source):
             notice(guess)
-        wanted = motor if recipe.channels == "motor" and len(motor) >= _ENOUGH_MOTOR_CHANNELS else eeg
+        kept_motor, kept = ([label for label in own if label not in without] for own in (motor, eeg))
+        wanted = kept_motor if recipe.channels == "motor" and len(motor) >= _ENOUGH_MOTOR_CHANNELS else []
+        wanted = wanted if len(wanted) > 1 else kept
     if not wanted:
         raise InputError(f"{source} has no EEG channel. It has: {listing(labels)}.")
     advice = "Choose others with --channels, or name them in order with --channel-names."

@@ -12,6 +12,7 @@ from rtbci.decoding.events import NEW_RUN
 from rtbci.decoding.front import Front, Hop
 from rtbci.decoding.matching import match
 from rtbci.decoding.recipe import Recipe
+from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Kind
@@ -30,13 +31,14 @@ class Mended:
     hops: list[list[Hop]]
     arrays: Arrays
     bridged: dict[str, float]
+    dead_s: dict[str, float]
 
 
 def mend(recipe: Recipe, inputs: Inputs, recordings: Sequence[Recording], tick: Callable[[], None]) -> Mended:
     """Load the inputs. A bridge first learns on the start of the first recording, from nothing."""
     rate, rows = recordings[0].sample_rate, list(range(len(inputs.channels)))
     arrays: Arrays = {}
-    hops, bad_hops = [], np.zeros(len(rows))
+    hops, bad_hops, dead_s = [], np.zeros(len(rows)), np.zeros(len(rows))
     for recording in recordings:
         signal = _load(recording, inputs, recordings[0].name)
         gaps = {e.sample for e in recording.events if e.code == NEW_RUN and e.sample < recording.n_samples}
@@ -47,10 +49,15 @@ def mend(recipe: Recipe, inputs: Inputs, recordings: Sequence[Recording], tick: 
             arrays = nest("bridge", bridge_arrays(inputs.eeg, survey.bridge.covariance, _BRIDGE_WORTH_S))
         front = Front(arrays, rate, rows)
         hops.append(_push(front, signal, gaps, rate, tick))
+        dead_s += front.dead_hops * HOP_S
         if front.bridge:
             bad_hops[front.bridge.columns] += front.bridge.bad_hops
     shares = (bad_hops / max(sum(map(len, hops)), 1)).round(3).tolist()
-    return Mended(hops, arrays, {label: share for label, share in zip(inputs.labels, shares) if share >= _WORTH_NAMING})
+    bridged = {label: share for label, share in zip(inputs.labels, shares) if share >= _WORTH_NAMING}
+    dead_s -= dead_s.min() * (len(rows) > 1)  # What all channels lack at once is a pause, and no electrode's fault.
+    return Mended(
+        hops, arrays, bridged, {label: round(s) for label, s in zip(inputs.labels, dead_s.tolist()) if s >= 2}
+    )
 
 
 def _load(recording: Recording, inputs: Inputs, first_name: str) -> Array:

@@ -17,7 +17,7 @@ from rtbci.errors import InputError, listing, notice
 from rtbci.intake.channels import Channel, Declared, Kind, describe, rows_of
 from rtbci.options import validate
 from rtbci.training.caps import centre_of, nearest_channels, why_no_hands
-from rtbci.training.population import Population, borrow, shipped_population
+from rtbci.training.population import Population, borrow, shipped_population, side_of_second
 
 NAME = "starter"
 _RECIPE = {
@@ -50,6 +50,7 @@ def make_starter(
     original_labels: Sequence[str] = (),
     without: Sequence[str] = (),
     participant: str = "",
+    classes: dict[str, int] = LEFT_AND_RIGHT,
     population: Population | None = None,
 ) -> Profile:
     """A profile for these channels, less those in `without`. `source` names them in an error."""
@@ -72,7 +73,7 @@ def make_starter(
         usual = borrowed["covariances"].mean(axis=0)
         arrays |= nest("bridge", bridge.bridge_arrays(list(range(len(used))), usual, _BRIDGE_WORTH_S))
     arrays |= {"gate": np.eye(len(used)), "centre": np.zeros(2), "gain": np.array([population.gain(len(used))])}
-    arrays["model.0.borrowed"] = np.array([[0.0, 1.0], [0.0, 0.0]])
+    arrays["model.0.borrowed"] = np.array([[0.0, side_of_second(classes)], [0.0, 0.0]])
     setup = {
         "sample_rate": sample_rate,
         "channels": labels,
@@ -80,7 +81,7 @@ def make_starter(
         "inputs": inputs,
         "amplitude_uv": TYPICAL_UV,
         "places": {channel.label: centre_of(channel) for channel in used},
-        "classes": LEFT_AND_RIGHT,
+        "classes": classes,
     }
     training = Training(
         participant=participant,

@@ -19,6 +19,7 @@ from rtbci.training.fitting import FOLDS, cross_validate, fit
 from rtbci.training.folds import chance_threshold, hits, wilson_interval
 from rtbci.training.gain import fit_gain
 from rtbci.training.population import Population, shipped_population
+from rtbci.training.separation import separation, suspicions
 from rtbci.training.spatial import fit_common
 from rtbci.training.time_range import earliest_step
 from rtbci.training.verdict import findings
@@ -38,11 +39,13 @@ def train(
     rest_recordings: Sequence[Recording] = (),
     participant: str = "",
     population: Population | None = None,
+    without: Sequence[str] = (),
     progress: Callable[[float], None] = lambda share: None,
 ) -> Profile:
     """Cross-validate the recipe by trial, then fit it on all trials. `progress` gets the share done, often.
 
     `population` replaces the shipped model, as it must for scoring a person whom that was fitted on.
+    Where the recipe leaves the choice of channels open, it chooses none of `without`.
     """
     fits_done = 0
 
@@ -53,7 +56,7 @@ def train(
         nonlocal fits_done
         fits_done += 1
 
-    recipe, data = prepare_data(recipe, recordings, rest_recordings, classes, tick, population)
+    recipe, data = prepare_data(recipe, recordings, rest_recordings, classes, tick, population, without)
     trials = np.arange(len(data.labels))
     # The matrices are small, so more threads would only take cycles from the live loop or from other jobs.
     with threadpool_limits(1):
@@ -82,7 +85,10 @@ def train(
         control=judge_control(held_out.scores, data.labels, slice(earliest_step(recipe, data.grid.shape[1]), None)),
         population_fit=round(final.population.fit, 3) if final.population else None,
         swapped=bool(final.population and final.population.swapped > _SURELY_SWAPPED),
-        bridged=data.bridged,
+        bridged=data.mended.bridged,
+        dead_s=data.mended.dead_s,
+        left_out=list(without),
+        suspicions=suspicions(separation(recordings, data.setup.classes)),
         **(rest.set_threshold(recipe, data, held_out.activity, arrays) if recipe.rest else {}),
     )
     for finding in findings(training):
@@ -98,11 +104,12 @@ def prepare_data(
     classes: dict[str, int] | None,
     tick: Callable[[], None],
     population: Population | None = None,
+    without: Sequence[str] = (),
 ) -> tuple[Recipe, Dataset]:
     """The recipe as far as these recordings settle it, and all that can be computed of them without a label."""
     recipe = recipe.at_rate(recordings[0].sample_rate)
     population = (population or shipped_population()) if recipe.population else None
-    data = build_dataset(recipe, recordings, rest_recordings, classes, tick, population)
+    data = build_dataset(recipe, recordings, rest_recordings, classes, tick, population, without)
     data.common |= fit_common(recipe, data, population)
     recipe = recipe.for_trials_of(data.grid.shape[1] * HOP_S)
     return recipe.model_copy(update={"population": bool(data.n_borrowed)}), data

@@ -91,9 +91,11 @@ def find_trials(recording: Recording, classes: dict[str, int]) -> list[Trial]:
     borders = [*samples_of(*_ENDS_A_TRIAL, *cue_codes), recording.n_samples]
     borders.sort()
     crosses, rejections = samples_of(codes.CROSS), samples_of(codes.REJECTED)
+    gaps, ends = set(samples_of(codes.NEW_RUN)), samples_of(codes.TRIAL_END)
     starts = [event for event in recording.events if event.code == codes.TRIAL_START]
     start_samples = [start.sample for start in starts]
-    trials, previous_cue, previous_end = [], -1, 0
+    trials: list[Trial] = []
+    previous_cue, previous_end = -1, 0
     for cue in recording.events:
         if cue.code not in cue_codes or not previous_cue < cue.sample < recording.n_samples:
             continue
@@ -102,8 +104,18 @@ def find_trials(recording: Recording, classes: dict[str, int]) -> list[Trial]:
         end = _end(cue, start, borders, crosses, rate)
         # Without 768, a rejection may come anywhere after the last trial.
         since = previous_end if start is cue else start.sample
-        rejected = bisect_left(rejections, since) < bisect_left(rejections, end)
-        if cue.code in order and not rejected:
+        # A trial that a gap cut short gets its 1023 at the gap, or when the signal is back.
+        cut = start is not cue and end in gaps
+        until = (
+            next(iter(start_samples[latest + 1 :]), recording.n_samples + 1)
+            if cut
+            else end + (end == recording.n_samples)
+        )
+        rejected = bisect_left(rejections, since) < bisect_left(rejections, until)
+        broken_off = (
+            end == recording.n_samples and trials and ends and end - cue.sample < (trials[-1].end - trials[-1].cue) / 2
+        )
+        if cue.code in order and not rejected and not broken_off:
             trials.append(Trial(previous_end, cue.sample, end, order.index(cue.code)))
         previous_cue, previous_end = cue.sample, end
     return trials

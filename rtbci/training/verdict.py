@@ -93,4 +93,7 @@ def findings(training: Training) -> list[str]:
     if training.bridged:
         named = listing(f"{label} ({100 * share:.0f} % of the time)" for label, share in training.bridged.items())
         said.append(f"Bad electrodes were bridged from the others: {named}.")
-    return said
+    if training.dead_s:
+        named = listing(f"{label} for {seconds:.0f} s" for label, seconds in training.dead_s.items())
+        said.append(f"Channels were flat, at their rail or missing: {named}. Trials without signal were left out.")
+    return said + training.suspicions

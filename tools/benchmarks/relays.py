@@ -54,16 +54,13 @@ def window(name: str, profile: str) -> None:
     from rtbci.gui.widgets import every
     from rtbci.gui.wizard import Wizard
     from rtbci.live.loop import StreamOptions
-    from rtbci.session.run import feedback_run
-    from rtbci.session.task import FeedbackOptions
+    from rtbci.session.starting import FeedbackPlan, feedback_run
 
-    record = Path(profile).with_name(f"{name}.gdf")
-    run = feedback_run(
-        load_profile(profile), StreamOptions(name), FeedbackOptions(), outlet=f"{name}-out", record=record
-    )
+    plan = FeedbackPlan(load_profile(profile), outlet=f"{name}-out")
+    run = feedback_run(plan, StreamOptions(name), Path(profile).with_name(f"{name}.gdf"))
 
     def make() -> FeedbackWindow:
-        made = FeedbackWindow(run, Wizard.retraining)
+        made = FeedbackWindow(run, plan, Wizard.retraining)
         every(1000, lambda: print(time.monotonic(), made.view.preview.paints, flush=True), made)
         return made
 

@@ -1,44 +1,33 @@
 """What the wizard's pages share."""
 
+from pathlib import Path
+
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QWidget
 
 from rtbci.decoding.profile import Profile
 from rtbci.evaluation.erd import ErdMaps
-from rtbci.live.loop import LiveLoop
-from rtbci.session.calibration import Plan
-from rtbci.session.source import Source, SourceChoice
+from rtbci.evaluation.head_maps import HeadMaps
+from rtbci.session.calibration import Plan, save
+from rtbci.session.sitting import Sitting
+from rtbci.session.source import SourceChoice
 
 
-class Session:
-    """All that has been chosen, switched on and learned so far."""
+class Session(Sitting):
+    """A sitting, and what has been learned from it so far."""
 
     def __init__(self, plan: Plan, choice: SourceChoice) -> None:
-        self.plan, self.choice = plan, choice
+        super().__init__(plan, choice)
         self.from_files = False
-        self.source: Source | None = None
-        self.loop: LiveLoop | None = None
-        self.result: tuple[Profile, ErdMaps] | None = None
+        self.result: tuple[Profile, ErdMaps, HeadMaps] | None = None
+        self._saved: tuple[Profile, Path] | None = None
 
-    def listen(self) -> LiveLoop:
-        """The loop that reads the source, started if need be."""
-        self.source = self.source or Source(self.choice)
-        self.source.choice = self.choice
-        self.loop = self.loop or LiveLoop(self.source.options(self.plan.channel_names, self.plan.kinds))
-        return self.loop
-
-    def stop_listening(self) -> None:
-        """Close the loop; the source stays on."""
-        if self.loop:
-            self.loop.close()
-        self.loop = None
-
-    def switch_off(self) -> None:
-        """Close the loop and the source."""
-        self.stop_listening()
-        if self.source:
-            self.source.close()
-        self.source = None
+    def save(self) -> Path:
+        """Save the profile, once."""
+        assert self.result
+        if not self._saved or self._saved[0] is not self.result[0]:
+            self._saved = self.result[0], save(self.plan, self.result[0])
+        return self._saved[1]
 
 
 class Page(QWidget):
@@ -57,6 +46,11 @@ class Page(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self.session = session
+
+    @property
+    def busy(self) -> bool:
+        """Whether going back would end a run."""
+        return False
 
     def enter(self) -> None:
         """The page is about to be shown."""

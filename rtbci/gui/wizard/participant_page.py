@@ -1,14 +1,14 @@
 """Step 2: the person, the classes and the channels."""
 
-from PyQt6.QtWidgets import QCheckBox, QGridLayout, QLineEdit
+from PyQt6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QLineEdit
 
 from rtbci.decoding.events import GRAZ_CLASSES, LEFT_AND_RIGHT
+from rtbci.decoding.recipe import methods
 from rtbci.errors import InputError, listing
 from rtbci.formats import read_recording
 from rtbci.gui.channel_table import ChannelTable
 from rtbci.gui.widgets import STRETCH, card, column, label, row
 from rtbci.gui.wizard.page import Page, Session
-from rtbci.intake.channels import describe
 from rtbci.intake.words import classes_of
 from rtbci.live.health import health
 from rtbci.training.trials import graz_classes_in, marker_codes, marker_counts
@@ -34,10 +34,16 @@ class ParticipantPage(Page):
         self._markers = label(role="muted")
         self.channels = ChannelTable()
         self._codes_found: set[int] = set()
+        own = session.plan.method
+        self._methods = [own, *(name for name in sorted(methods(), key="auto".__ne__) if name != own)]
+        self.method, self.rest = QComboBox(), QCheckBox("With a rest state")
+        self.method.addItems(each if isinstance(each, str) else each.name for each in self._methods)
+        self.rest.setChecked(session.plan.rest)
+        decoder = card(row(label("Method", "heading", wrap=False), self.method, self.rest, STRETCH))
         person = card(label("Participant code", "heading"), self.code)
         classes = card(label("Classes: tick two to four", "heading"), grid, self._markers, STRETCH)
         channels = card(label("Channels", "heading"), (self.channels, 1))
-        self.setLayout(row((column(person, (classes, 1)), 1), (channels, 1)))
+        self.setLayout(row((column(person, (classes, 1), decoder), 1), (channels, 1)))
 
     def enter(self) -> None:
         plan, classes = self.session.plan, self.session.plan.classes
@@ -55,31 +61,32 @@ class ParticipantPage(Page):
 
     def refresh(self) -> bool:
         if not self.session.from_files and not self.channels.channels:
-            loop = self.session.listen()
-            if loop.error:
-                raise loop.error
-            self.channels.note.setText(health(loop).headline)
-            if loop.stream and loop.layout:
-                self.channels.show_channels(describe(loop.stream.channels), self.session.plan)
+            self.channels.note.setText(health(self.session.listen()).headline)
+            if own := self.session.own_channels():
+                self.channels.show_channels(own, self.session.plan)
         return bool(self.channels.channels)
 
     def accept(self) -> None:
         plan = self.session.plan
         if not self.code.text().strip() and not self.session.from_files and not self.session.choice.simulated:
             raise InputError("Give a participant code, so that the files can be told apart.")
-        plan.participant = self.code.text().strip()
+        if self.session.from_files:
+            plan.participant = self.code.text().strip()
+        self.session.set_participant(self.code.text().strip())
         ticked = [(name.text().strip(), marker.text().strip()) for use, name, marker in self.classes if use.isChecked()]
+        if classes_of(ticked) != (plan.classes or LEFT_AND_RIGHT) and not self.session.from_files:
+            plan.recordings = []
         plan.classes = classes_of(ticked)
         absent = [name for name, code in plan.classes.items() if code not in self._codes_found]
         if absent and self.session.from_files:
             raise InputError(
                 f"The recordings have no cue for {listing(absent)}. Give each class one of the markers found."
             )
+        before = self.session.loop and self.session.loop.labels, plan.kinds, plan.channels, plan.without
+        plan.method, plan.rest = self._methods[self.method.currentIndex()], self.rest.isChecked()
         self.channels.apply_to(plan)
-        if (loop := self.session.loop) and (
-            plan.channel_names != loop.labels or plan.kinds != (loop.options.kinds or {})
-        ):
-            self.session.stop_listening()  # The next loop records the channels as they are now known.
+        if before != (plan.channel_names, plan.kinds, plan.channels, plan.without):
+            self.session.stop_listening()  # The next loop takes the channels as they are now known.
 
     def _show_classes(self, classes: dict[str, int]) -> None:
         others = [

@@ -1,15 +1,19 @@
 """Step 4: the cued recording."""
 
-from PyQt6.QtWidgets import QSpinBox
+from PyQt6.QtWidgets import QCheckBox, QListWidget, QSpinBox
 
 from rtbci.decoding.events import LEFT_AND_RIGHT
 from rtbci.errors import InputError, explain
+from rtbci.gui.protocol_window import ProtocolWindow
 from rtbci.gui.run_view import RunView, ScreenChoice
-from rtbci.gui.widgets import STRETCH, button, column, label, progress_bar, row, set_role
+from rtbci.gui.signal_views import RunMonitor
+from rtbci.gui.widgets import STRETCH, button, card, column, label, progress_bar, row, set_role, show_text, unfocusable
 from rtbci.gui.wizard.page import Page, Session
 from rtbci.live.health import health
-from rtbci.session.paradigm import Phase, Timing
-from rtbci.session.run import Scene, calibration_run
+from rtbci.session.paradigm import Phase
+from rtbci.session.protocol import Protocol
+from rtbci.session.run import Run, Scene
+from rtbci.session.starting import calibration_run
 from rtbci.session.task import directions
 from rtbci.training.dataset import MIN_TRIALS
 
@@ -17,32 +21,39 @@ from rtbci.training.dataset import MIN_TRIALS
 class RecordingPage(Page):
     step = "Recording"
     title = "Record the trials"
-    help = (
-        "Tell the participant: look at the cross and keep still. When an arrow comes, feel that movement without "
-        "making it, over and over, until the cross goes."
-    )
     next_text = "Train"
     needs_stream = True
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.view, self._screen, self._bar = RunView(), ScreenChoice(), progress_bar()
-        self.trials = QSpinBox()
+        self.view, self.screen_choice, self._bar, self.monitor = RunView(), ScreenChoice(), progress_bar(), RunMonitor()
+        self.trials, self.feedback, self.kept = QSpinBox(), QCheckBox("With feedback"), QListWidget()
         self.trials.setRange(MIN_TRIALS, 200)
         self.trials.setValue(session.plan.trials)
-        self.start = button("Start", self._start, "primary")
-        self.pause = button("Pause", self.view.toggle_pause)
-        self.skip = button("End the break", self._end_break)
-        self.stop = button("Stop and keep", self.view.stop)
-        self.status, self._recording = label(), label(role="muted")
-        self._screen.activated.connect(lambda choice: self.view.show_on(choice) if self._running else None)
+        self.feedback.setChecked(session.plan.feedback)
+        self.editor: ProtocolWindow | None = None
+        self.protocol, self.start = button("Protocol…", self._edit), button("Start", self._start, "primary")
+        self.pause, self.stop = button("Pause", self.view.toggle_pause), button("Stop and keep", self.view.stop)
+        self.skip = button("Skip", lambda: self.view.run.script.cut_short() if self.view.run else None)
+        self.leave_out = button("Leave this run out", self._leave_out)
+        self.status, self._note = label(), label(role="muted")
+        self.screen_choice.activated.connect(lambda choice: self.view.show_on(choice) if self.busy else None)
         self.view.ended.connect(self._ended)
-        settings = label("Trials a class", wrap=False), self.trials, self._screen
-        controls = row(*settings, STRETCH, self.skip, self.pause, self.stop, self.start)
-        self.setLayout(column(controls, (self.view, 1), self._bar, row((self.status, 1), (self._recording, 1))))
+        unfocusable(self.start, self.pause, self.stop, self.skip, self.screen_choice)
+        self._settings = label("Trials a class", wrap=False), self.trials, self.feedback, self.protocol
+        controls = row(*self._settings, self.screen_choice, STRETCH, self.skip, self.pause, self.stop, self.start)
+        self._watching = card((self.monitor, 1), (self.monitor.traces, 1))
+        self._keeping = card(label("Runs kept so far", "heading"), self.kept, self.leave_out)
+        for side in (self._watching, self._keeping):
+            side.setFixedWidth(300)
+        middle = row((self.view, 1), self._watching, self._keeping)
+        self.setLayout(column(controls, (middle, 1), self._bar, row((self.status, 1), (self._note, 1))))
+        for widget in (self.skip, self.pause, self.stop, self._watching):
+            widget.hide()
+        self._refreshes = 0
 
     @property
-    def _running(self) -> bool:
+    def busy(self) -> bool:
         return self.view.run is not None and not self.view.run.closed
 
     def enter(self) -> None:
@@ -51,29 +62,22 @@ class RecordingPage(Page):
             Scene(classes, directions(classes), None, Phase.READY, message="Press Start when ready")
         )
         self._bar.setValue(0)
+        self.kept.clear()
+        self.kept.addItems(path.name for path in self.session.plan.recordings)
+        self.kept.setCurrentRow(self.kept.count() - 1)
 
     def refresh(self) -> bool:
-        run, plan = self.view.run if self._running else None, self.session.plan
-        for widget in (self.pause, self.stop):
+        run, plan = self.view.run if self.busy else None, self.session.plan
+        for widget in (self.pause, self.stop, self._watching):
             widget.setVisible(run is not None)
-        self.skip.setVisible(run is not None and run.script.phase is Phase.BREAK)
-        self.start.setVisible(run is None)
-        self.trials.setEnabled(run is None)
-        state = health(loop := run.loop if run else self.session.listen())
-        self.start.setEnabled(loop.has_signal)
+        for setting in (self.start, *self._settings):
+            setting.setVisible(run is None)
+        self.skip.setVisible(run is not None and run.script.phase in (Phase.BREAK, Phase.INSTRUCTIONS))
+        self._keeping.setVisible(run is None and bool(plan.recordings))
+        state = health(run.loop if run else self.session.listen())
         set_role(self.status, "" if state.good else "bad")
-        if run:
-            self.pause.setText("Go on" if run.script.paused else "Pause")
-            self._bar.setValue(1000 * run.script.done // run.script.total)
-            progress = f"{run.script.done} of {run.script.total} trials done. P pauses; Esc leaves full screen."
-            self._recording.setText(state.recording)
-        else:
-            minutes = Timing().run_s(self.trials.value() * len(plan.classes or LEFT_AND_RIGHT)) / 60
-            progress = f"This takes about {minutes:.0f} minutes."
-            self._recording.setText(
-                f"Kept so far: {', '.join(p.name for p in plan.recordings)}" if plan.recordings else ""
-            )
-        self.status.setText(progress if loop.has_signal else state.headline)
+        progress = self._show_run(run) if run else self._show_plan()
+        self.status.setText(progress if state.good else state.headline)
         return run is None and bool(plan.recordings)
 
     def accept(self) -> None:
@@ -82,25 +86,55 @@ class RecordingPage(Page):
     def leave(self) -> None:
         self.view.stop()
 
+    def _show_plan(self) -> str:
+        session, plan = self.session, self.session.plan
+        ready = session.listen().has_signal and bool(session.qualities())
+        obstacle = session.why_no_feedback() if ready else ""
+        self.start.setEnabled(ready)
+        self.feedback.setEnabled(not obstacle)
+        show_text(self._note, obstacle and f"There will be no feedback. {obstacle}")
+        minutes = plan.protocol.calibration_s(self.trials.value() * len(plan.classes or LEFT_AND_RIGHT)) / 60
+        return f"This takes about {max(minutes, 1):.0f} min. The participant's screen gives the instructions."
+
+    def _show_run(self, run: Run) -> str:
+        self.pause.setText("Go on" if run.script.paused else "Pause")
+        self._bar.setValue(1000 * run.script.done // run.script.total)
+        self._refreshes += 1
+        self.monitor.refresh(run, with_traces=not self._refreshes % 2)
+        learning = "Learning from the trials so far…" if run.retraining and run.retraining.busy else ""
+        show_text(
+            self._note, learning or (self.session.source and self.session.source.problem) or health(run.loop).recording
+        )
+        again = f", {run.repeated} rejected" if run.repeated else ""
+        return f"{run.script.done} of {run.script.total} trials done{again}. P pauses; Esc leaves full screen."
+
+    def _edit(self) -> None:
+        plan = self.session.plan
+        self.editor = ProtocolWindow(plan.protocol, list(plan.classes or LEFT_AND_RIGHT), self._use)
+        self.editor.show()
+
+    def _use(self, protocol: Protocol) -> None:
+        self.session.plan.protocol = protocol
+        self.trials.setValue(protocol.trials_per_class or self.trials.value())
+
+    def _leave_out(self) -> None:
+        if self.kept.currentRow() >= 0:
+            del self.session.plan.recordings[self.kept.currentRow()]  # Its files stay, and it is in the history.
+            self.enter()
+
     def _start(self) -> None:
-        self.session.plan.trials, loop = self.trials.value(), self.session.listen()
-        assert self.session.source
+        self.session.plan.trials, self.session.plan.feedback = self.trials.value(), self.feedback.isChecked()
         try:
-            self.view.start(calibration_run(loop, self.session.plan, self.session.source.cue_stream))
+            self.view.start(calibration_run(self.session))
         except (InputError, OSError) as error:
             self.problem.emit(explain(error))
         else:
-            self.view.show_on(self._screen.currentIndex())
+            self.view.show_on(self.screen_choice.currentIndex())
             self.changed.emit()
-
-    def _end_break(self) -> None:
-        if self.view.run:
-            self.view.run.script.cut_short()
 
     def _ended(self, error: str) -> None:
         run = self.view.run
         assert run
-        self.session.stop_listening()
         recorder = run.loop.recorder
         if recorder and run.script.done and recorder.path.exists():
             self.session.plan.recordings.append(recorder.path)

@@ -5,11 +5,11 @@ from pathlib import Path
 from rtbci.decoding.profile import load_profile
 from rtbci.gui.feedback import Retrain, start_feedback
 from rtbci.gui.feedback_setup import FeedbackSetup
-from rtbci.gui.forms import FeedbackForm
+from rtbci.gui.task_form import FeedbackForm
 from rtbci.gui.widgets import STRETCH, Window, card, column, label
 from rtbci.gui.wizard.page import Page, Session
-from rtbci.session.calibration import save
-from rtbci.session.source import Source
+from rtbci.session.calibration import Plan
+from rtbci.session.starting import FIRST_RUN, FeedbackPlan
 
 
 class SavePage(Page):
@@ -23,28 +23,22 @@ class SavePage(Page):
         self._retrain = retrain
         self.path: Path | None = None
         self.opened: Window | None = None
-        self._saved: object = None
-        self._where, self.form = label(), FeedbackForm()
+        self._where, self.form = label(), FeedbackForm(FeedbackPlan(None))
         self._task = card(label("Feedback run", "heading"), self.form)
         self.setLayout(column(card(label("Profile", "heading"), self._where), self._task, STRETCH))
 
     def enter(self) -> None:
-        assert self.session.result
-        if self._saved is not self.session.result:
-            self.path, self._saved = save(self.session.plan, self.session.result[0]), self.session.result
+        session = self.session
+        self.path = session.save()
         self._where.setText(str(self.path))
-        self._task.setVisible(not self.session.from_files)
+        self._task.setVisible(not session.from_files)
+        self.form.show_plan(FeedbackPlan(load_profile(self.path), FIRST_RUN, protocol=session.plan.protocol))
 
     def accept(self) -> None:
-        assert self.path
-        session, profile = self.session, load_profile(self.path)
+        session, plan = self.session, self.form.plan()
         if session.from_files:
-            self.opened = FeedbackSetup(profile, session.choice, self._retrain)
+            self.opened = FeedbackSetup(plan, Plan(), session.choice, self._retrain)
             self.opened.show()
         else:
-            session.stop_listening()
-            session.source = session.source or Source(session.choice)
-            self.opened = start_feedback(
-                profile, session.source, self.form.options(), self._retrain, self.form.monitor.currentIndex()
-            )
-            session.source = None  # The feedback window owns it now.
+            with session.handing_over() as (stream, source):
+                self.opened = start_feedback(plan, stream, source, self._retrain, self.form.monitor.currentIndex())

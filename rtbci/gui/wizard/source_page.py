@@ -1,7 +1,7 @@
 """Step 1: where the EEG comes from."""
 
 from rtbci.formats import read_recording
-from rtbci.gui.forms import SourceForm
+from rtbci.gui.source_form import SourceForm
 from rtbci.gui.widgets import card, column
 from rtbci.gui.wizard.page import Page, Session
 
@@ -27,11 +27,8 @@ class SourcePage(Page):
                 read_recording(path)
             session.switch_off()
             session.plan.recordings = list(self.form.files)
-        elif choice and (choice != session.choice or session.from_files or not session.source):
-            session.switch_off()
-            if session.choice.stream and choice.stream != session.choice.stream and session.plan.kinds:
-                session.plan.channel_names, session.plan.channels, session.plan.kinds = None, None, {}
-            session.choice, session.plan.recordings = choice, []
+        elif choice and (session.choose(choice) or session.from_files):
+            session.plan.recordings = []
         session.from_files = from_files
 
     def leave(self) -> None:

@@ -4,6 +4,7 @@ import threading
 
 from rtbci.errors import explain, listing, without_flags
 from rtbci.evaluation.erd import erd_maps
+from rtbci.evaluation.head_maps import head_maps
 from rtbci.gui.widgets import STRETCH, button, card, column, label, progress_bar, row
 from rtbci.gui.wizard.page import Page, Session
 from rtbci.session.calibration import train_plan
@@ -61,7 +62,8 @@ class TrainingPage(Page):
         plan = self.session.plan
         try:
             profile = train_plan(plan, self._progress)
-            self.session.result = profile, erd_maps(profile, plan.open_recordings())
+            recordings = plan.open_recordings()
+            self.session.result = profile, erd_maps(profile, recordings), head_maps(profile, recordings)
         except Cancelled:
             self._failure = "Cancelled. The recordings are kept."
         except Exception as error:  # This thread has no other way to reach the operator.

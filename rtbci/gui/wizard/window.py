@@ -3,8 +3,8 @@
 from PyQt6.QtWidgets import QStackedWidget
 
 from rtbci.errors import InputError, explain
-from rtbci.gui.forms import ask_for_recordings
-from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, set_role
+from rtbci.gui.source_form import ask_for_recordings
+from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, set_role, unfocusable
 from rtbci.gui.wizard.page import Page, Session
 from rtbci.gui.wizard.participant_page import ParticipantPage
 from rtbci.gui.wizard.recording_page import RecordingPage
@@ -15,13 +15,14 @@ from rtbci.gui.wizard.training_page import TrainingPage
 from rtbci.gui.wizard.verdict_page import VerdictPage
 from rtbci.session.calibration import Plan
 from rtbci.session.source import SourceChoice
+from rtbci.training.verdict import findings
 
 
 class Wizard(Window):
-    """From the source to a saved profile. Closing it at any point keeps what was recorded."""
+    """From the source to a saved profile. Closing it at any point keeps what was recorded and trained."""
 
     def __init__(self, plan: Plan, choice: SourceChoice) -> None:
-        super().__init__("rtbci: calibration", 1180, 700)
+        super().__init__("rtbci: calibration", 1240, 700)
         self.session = session = Session(plan, choice)
         self._recording, self._training, verdict = (RecordingPage(session), TrainingPage(session), VerdictPage(session))
         self.pages: list[Page] = [SourcePage(session), ParticipantPage(session), SignalPage(session)]
@@ -46,6 +47,7 @@ class Wizard(Window):
         )
         self.setLayout(row(sidebar, (body, 1), spacing=0))
         self._leaving = False
+        unfocusable(self.back)
         self._show(self.page)
         every(100, self._refresh, self)
 
@@ -61,6 +63,9 @@ class Wizard(Window):
         self._leaving = True
         self.page.leave()
         self.session.switch_off()
+        if self.session.result:  # Closing at the verdict must not lose the profile.
+            with self.attempt():
+                self.session.save()
 
     def _route(self) -> list[Page]:
         return [page for page in self.pages if not (page.needs_stream and self.session.from_files)]
@@ -68,14 +73,15 @@ class Wizard(Window):
     def _go_on(self) -> None:
         if self._leaving:
             return
-        notices = self.banner.text() if self.page is self._training else ""
+        said = findings(self.session.result[0].training) if self.session.result else []
+        notices = [own for own in self.messages if self.page is self._training and own not in said]
         with self.attempt():
             self.page.accept()
             if self.page is self.pages[-1]:
                 self.close()
             else:
                 self._show(self._route()[self._route().index(self.page) + 1])
-                self.tell(notices)
+                self.tell("\n".join(notices))
 
     def _go_back(self) -> None:
         earlier = [page for page in self._route()[: self._route().index(self.page)] if page is not self._training]
@@ -113,3 +119,4 @@ class Wizard(Window):
             self.tell(explain(error))
         if page is self.page:
             self.next.setEnabled(ready)
+            self.back.setEnabled(not page.busy)

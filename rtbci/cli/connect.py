@@ -1,0 +1,73 @@
+"""`rtbci connect`."""
+
+import os
+import sys
+import threading
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtbci.cli import arguments as shared
+from rtbci.cli.console import say, say_table, stop_on_signal, warn
+from rtbci.errors import listing, notice
+
+
+def connect(
+    board: Annotated[
+        str | None, typer.Argument(help="cyton, unicorn, synthetic, ... Default: list boards and ports.")
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="The stream's name. Default: rtbci-BOARD.")] = None,
+    port: Annotated[
+        str | None, typer.Option(help="The serial port, as COM3 or /dev/ttyUSB0. Default: the only one.")
+    ] = None,
+    address: Annotated[
+        str | None, typer.Option(help="A wireless board's MAC or IP address, or its serial number.")
+    ] = None,
+    channel_names: Annotated[
+        str | None, typer.Option(help="Where the electrodes are, in order. Default: as last time.")
+    ] = None,
+    playback: Annotated[Path | None, typer.Option(help="Play a file that BrainFlow recorded from this board.")] = None,
+    wait: Annotated[bool, typer.Option("--wait", help="Start at the first consumer.")] = False,
+    seconds: shared.Seconds = None,
+    local: shared.Local = False,
+    supervised: Annotated[bool, typer.Option(hidden=True, help="Stop when standard input closes.")] = False,
+) -> None:
+    """Stream a BrainFlow board over LSL."""
+    from rtbci.intake.boards import board_ids, find_board
+    from rtbci.session import placements
+    from rtbci.streams.board_sender import BoardSender, Connection, board_channels
+    from rtbci.streams.discovery import LOCAL_VARIABLE
+    from rtbci.streams.ports import choose_port, serial_ports
+
+    if board is None:
+        say(f"Boards: {listing(board_ids(), 200)}\n")
+        say_table(
+            [("Serial port", "Device"), *serial_ports().items()]
+            if serial_ports()
+            else [("There are no serial ports.",)]
+        )
+        return
+    shared.apply_local(local or LOCAL_VARIABLE in os.environ)
+    found, names = find_board(board), shared.names(channel_names)
+    channels = board_channels(found, names or (None if playback else placements.recall(found)))
+    if warning := placements.warning(found, channels):
+        notice(warning)
+    port = choose_port(found.name, port) if found.needs_port and not playback else port
+    name = name or f"rtbci-{found.name}"
+
+    def started() -> None:
+        labels = listing(channel.label for channel in channels)
+        if names and not playback:
+            placements.keep(found, names)
+        say(f'Streaming {labels} at {found.sample_rate:g} Hz as "{name}". Ctrl-C stops.')
+
+    with stop_on_signal() as stop:
+        if supervised or seconds is not None:
+            threading.Thread(target=_stop_later, args=(stop, None if supervised else seconds), daemon=True).start()
+        BoardSender(Connection(found, port, address, playback), name, channels, wait).run(stop, started, warn)
+
+
+def _stop_later(stop: threading.Event, seconds: float | None) -> None:
+    os.read(sys.stdin.fileno(), 1) if seconds is None else stop.wait(seconds)
+    stop.set()

@@ -1,0 +1,57 @@
+"""The files that lie beside a recording, and the trials that were rejected in review."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from rtbci.errors import InputError
+from rtbci.formats.tables import Table, number, stripped
+from rtbci.storage import record_path, write_atomically
+
+_MAX_BYTES = 2**22
+
+
+def journal_path(recording: Path) -> Path:
+    """Where a recording's markers are listed as they happen."""
+    return recording.with_suffix(".markers.csv")
+
+
+def decisions_path(recording: Path) -> Path:
+    """Where the decoder's output lies."""
+    return recording.with_suffix(".decisions.csv")
+
+
+def rejections_path(recording: Path) -> Path:
+    """Where the cues of trials that were rejected afterwards are listed."""
+    return recording.with_name(f"{recording.name}.rejected.csv")
+
+
+def recording_of(path: Path) -> Path:
+    """The recording that this file lies beside, if it is one of those; else the path itself."""
+    recording = path.with_name(path.name.removesuffix(".rejected.csv"))
+    if recording != path and recording.is_file():
+        return recording
+    recording = path.with_suffix("").with_suffix(".gdf") if len(path.suffixes) > 1 else path
+    beside = path in (journal_path(recording), decisions_path(recording), record_path(recording))
+    return recording if beside and journal_path(recording).exists() else path
+
+
+def read_rejections(recording: Path) -> list[int]:
+    """The samples of the rejected trials' cues."""
+    if not (path := rejections_path(recording)).is_file():
+        return []
+    rows = [row for block in Table(path, _MAX_BYTES).blocks for row in stripped(block)]
+    samples = []
+    for line, cells in rows[next((i for i, row in enumerate(rows) if number(row[1][0]) is not None), len(rows)) :]:
+        if (sample := number(cells[0])) is None or not sample >= 0 or sample % 1 != 0:
+            raise InputError(f'{path}, line {line}: "{cells[0][:40]}" is not the number of a sample.')
+        samples.append(int(sample))
+    return samples
+
+
+def write_rejections(recording: Path, samples: Iterable[int]) -> None:
+    """Replace the list. The recording itself is not touched."""
+    if lines := "".join(f"{sample}\n" for sample in sorted(set(samples))):
+        with write_atomically(rejections_path(recording)) as file:
+            file.write(f"cue_sample\n{lines}")
+    else:
+        rejections_path(recording).unlink(missing_ok=True)

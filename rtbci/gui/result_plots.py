@@ -1,0 +1,119 @@
+"""Plots of results: accuracy, ERD, the head, and a participant's progress."""
+
+import html
+from collections.abc import Sequence
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt6.QtCore import QRectF, Qt
+
+from rtbci.decoding.profile import Profile
+from rtbci.dsp.hops import HOP_S
+from rtbci.evaluation.erd import ErdMaps
+from rtbci.evaluation.head_maps import HeadMaps
+from rtbci.gui import theme
+from rtbci.gui.plots import Plot, calm
+from rtbci.session.history import PastRun
+
+_ERD_LIMIT_PERCENT = 80
+_MOST_TICKS = 14
+
+
+class AccuracyPlot(Plot):
+    """Cross-validated accuracy over trial time, above the band that guessing reaches."""
+
+    def __init__(self) -> None:
+        super().__init__("Seconds after the cue", "%")
+
+    def show_profile(self, profile: Profile) -> None:
+        """Draw a profile's cross-validation."""
+        accuracy = 100 * np.array(profile.training.cv_accuracy_over_time)
+        threshold = 100 * (profile.training.chance_threshold or 0)
+        self.item.clear()
+        self.item.addItem(pg.LinearRegionItem((0, threshold), "horizontal", "#eef0f3", pg.mkPen(None), movable=False))
+        note = pg.TextItem("within reach of guessing", theme.MUTED, anchor=(1, 1))
+        note.setPos(len(accuracy) * HOP_S, 2)
+        self.item.addItem(note)
+        self.item.plot(
+            np.arange(1, len(accuracy) + 1) * HOP_S, accuracy, pen=pg.mkPen(theme.BLUE, width=2), antialias=True
+        )
+        self.item.setRange(xRange=(0, len(accuracy) * HOP_S), yRange=(0, 102), padding=0)
+
+
+class ErdPlot(pg.GraphicsLayoutWidget):
+    """A map for each class and channel."""
+
+    def show_maps(self, maps: ErdMaps) -> None:
+        """Classes in rows, channels in columns."""
+        self.clear()
+        self.ci.setContentsMargins(0, 0, 0, 0)
+        colours = pg.ColorMap([0, 0.5, 1], [theme.VERMILION, "#ffffff", theme.BLUE]).getLookupTable(nPts=255)
+        area = QRectF(maps.times_s[0], maps.hz[0], np.ptp(maps.times_s), np.ptp(maps.hz))
+        for c, channel in enumerate(maps.channels):
+            self.addLabel(html.escape(channel), 0, c + 1, color=theme.INK)
+            for k in range(len(maps.classes)):
+                plot = calm(self.addPlot(k + 1, c + 1))
+                image = pg.ImageItem(maps.percent[k, c], lut=colours, levels=(-_ERD_LIMIT_PERCENT, _ERD_LIMIT_PERCENT))
+                image.setRect(area)
+                plot.addItem(image)
+                plot.addItem(pg.InfiniteLine(0, pen=theme.MUTED))
+                plot.setRange(area, padding=0)
+                plot.getAxis("left").setTicks([[(hz, str(hz)) for hz in (10, 20, 30)]])
+        for k, name in enumerate(maps.classes):
+            self.addLabel(html.escape(name), k + 1, 0, angle=-90, color=theme.INK)
+
+
+class RSquaredPlot(Plot):
+    """r² by channel and frequency."""
+
+    def __init__(self) -> None:
+        super().__init__("Hz")
+
+    def show_maps(self, maps: HeadMaps) -> None:
+        """Channels from the top. Where not all can be named, the strongest is."""
+        self.item.clear()
+        top, count = max(float(maps.r_squared.max(initial=0)), 0.25), len(maps.labels)
+        colours = pg.ColorMap([0, 1], ["#ffffff", theme.BLUE]).getLookupTable(nPts=255)
+        image, area = (
+            pg.ImageItem(maps.r_squared, lut=colours, levels=(0, top)),
+            QRectF(1, -0.5, 2 * len(maps.hz), count),
+        )
+        image.setRect(area)
+        self.item.addItem(image)
+        self.item.invertY(True)
+        self.item.setRange(area, padding=0)
+        step, best = count // _MOST_TICKS + 1, int(maps.r_squared.max(axis=1).argmax())
+        self.item.getAxis("left").setTicks([[(row, maps.labels[row][-10:]) for row in range(best % step, count, step)]])
+        self.item.setLabel("bottom", f"Hz; the deepest blue is r² = {top:.2f}")
+
+
+class ProgressPlot(Plot):
+    """Accuracy run by run, a group for each day, over what guessing reaches in each."""
+
+    def __init__(self) -> None:
+        super().__init__("", "%")
+        self.days: list[str] = []
+
+    def show_runs(self, runs: Sequence[PastRun]) -> None:
+        """Draw those that have a score."""
+        runs = [run for run in runs if run.accuracy is not None]
+        dates = [run.started.date() for run in runs]
+        days = list(dict.fromkeys(dates))
+        self.days = [f"{day.day} {day:%b}" for day in days]
+        x = np.arange(len(runs)) + np.array([days.index(date) for date in dates], int)
+        self.item.clear()
+        ticks = [(float(x[[date == day for date in dates]].mean()), name) for day, name in zip(days, self.days)]
+        self.item.getAxis("bottom").setTicks([ticks[:: len(ticks) // _MOST_TICKS + 1]])
+        self.item.setRange(xRange=(-0.7, max(x.max(initial=0) + 0.7, 5)), yRange=(0, 105), padding=0)
+        if not runs:
+            return
+        reach, accuracy = (
+            100 * np.array([getattr(run, name) for run in runs]) for name in ("chance_threshold", "accuracy")
+        )
+        self.item.addItem(pg.BarGraphItem(x=x, height=reach, width=1, brush="#eef0f3", pen=pg.mkPen(None)))
+        chance = np.repeat([100 / run.n_classes for run in runs], 2)
+        dashes = pg.mkPen(theme.MUTED, style=Qt.PenStyle.DashLine)
+        self.item.plot(np.c_[x - 0.5, x + 0.5].ravel(), chance, pen=dashes, connect="pairs")
+        brushes = [pg.mkBrush("white" if run.kind == "calibration" else theme.BLUE) for run in runs]
+        style = {"symbol": "o", "symbolSize": 9, "symbolPen": theme.BLUE, "symbolBrush": brushes, "antialias": True}
+        self.item.plot(x, accuracy, pen=pg.mkPen(theme.BLUE), connect=np.diff(x, append=0) == 1, **style)

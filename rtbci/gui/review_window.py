@@ -1,0 +1,166 @@
+"""Reviewing a participant's runs: the EEG with cues and output, rejecting trials, retraining, and the report."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt6.QtCore import Qt, QUrl
+from PyQt6.QtGui import QColor, QDesktopServices
+from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QScrollBar, QTableWidgetItem
+
+from rtbci.decoding.profile import Profile, load_profile
+from rtbci.errors import InputError
+from rtbci.gui import theme
+from rtbci.gui.feedback import Retrain
+from rtbci.gui.plots import MOST_TRACES, OutputPlot, SignalPlot
+from rtbci.gui.widgets import Window, button, card, column, every, fill, label, listing_table, row
+from rtbci.session.calibration import plan_for_retraining
+from rtbci.session.history import PastRun, Person
+from rtbci.session.review import Review, write_report_of
+
+_SHOWN_S, _LEAD_IN_S, _STEPS_A_SECOND = 12.0, 2.0, 10
+_TICKED, _UNTICKED = Qt.CheckState.Checked, Qt.CheckState.Unchecked
+
+
+class ReviewWindow(Window):
+    """The ticked runs are those to retrain on and to report; the ticked trials are kept."""
+
+    def __init__(self, person: Person, index: int, retrain: Retrain) -> None:
+        self.review = Review(person.runs[index])
+        super().__init__(f"rtbci: review of {person.code}", 1240, 700)
+        self._person, self._open_training = person, retrain
+        self.opened: Window | None = None
+        self.report_path: Path | None = None
+        self._writing: Future[Path] | None = None
+        self.runs, self.trials = QListWidget(), listing_table(["Keep", "Class", "Outcome"])
+        for number, run in enumerate(person.runs):
+            item = QListWidgetItem("  ".join(run.in_words()[:2]), self.runs)
+            item.setCheckState(_TICKED if number == index or run.kind == "calibration" else _UNTICKED)
+        self.runs.setCurrentRow(index)
+        self.traces, self._output = SignalPlot(), OutputPlot(list(self.review.classes) or ["", ""])
+        self._marks: list[tuple[pg.PlotItem, pg.GraphicsObject]] = []
+        self.time, self.channels = QScrollBar(Qt.Orientation.Horizontal), QScrollBar()
+        self.retrain, self.report = button("Retrain", self._retrain, "primary"), button("Report", self._report)
+        side = card(
+            label("Runs to use", "heading"),
+            (self.runs, 2),
+            label("Trials", "heading"),
+            (self.trials, 3),
+            row(self.report, self.retrain),
+        )
+        side.setFixedWidth(380)
+        plots = card((row((self.traces, 1), self.channels), 3), (self._output, 1), self.time)
+        self.setLayout(column(self.banner, (row(side, (plots, 1)), 1), margin=16))
+        for plot in (self.traces, self._output):
+            plot.item.getAxis("left").setWidth(64)
+        self._show_run()
+        self.runs.currentRowChanged.connect(self._open_run)
+        self.trials.currentCellChanged.connect(self._go_to_trial)
+        self.trials.itemChanged.connect(self._keep)
+        for bar in (self.time, self.channels):
+            bar.valueChanged.connect(self._draw)
+        every(200, self._open_report, self)
+
+    def _open_run(self, index: int) -> None:
+        with self.attempt():
+            self.review = Review(self._person.runs[index])
+            self._show_run()
+
+    def _show_run(self) -> None:
+        review, recording = self.review, self.review.recording
+        self.trials.blockSignals(True)
+        fill(self.trials, [(str(number), own.name, own.outcome) for number, own in enumerate(review.trials, 1)])
+        for line, trial in enumerate(review.trials):
+            if trial.usable and (item := self.trials.item(line, 0)):
+                item.setCheckState(_UNTICKED if trial.cue in review.rejected else _TICKED)
+        self.trials.resizeColumnsToContents()
+        self.trials.blockSignals(False)
+        self.time.setRange(0, max(round((recording.duration_s - _SHOWN_S) * _STEPS_A_SECOND), 0))
+        self.time.setPageStep(round(_SHOWN_S * _STEPS_A_SECOND))
+        self.time.setSingleStep(_STEPS_A_SECOND)
+        self.channels.setRange(0, max(len(recording.channels) - MOST_TRACES, 0))
+        self.channels.setVisible(len(recording.channels) > MOST_TRACES)
+        self._go_to_trial(0)
+        self._draw()
+
+    def _go_to_trial(self, line: int) -> None:
+        if 0 <= line < len(self.review.trials):
+            self.time.setValue(
+                round((self.review.trials[line].cue / self.review.recording.sample_rate - 3) * _STEPS_A_SECOND)
+            )
+
+    def _keep(self, item: QTableWidgetItem) -> None:
+        with self.attempt():
+            self.review.reject(self.review.trials[item.row()].cue, item.checkState() == _UNTICKED)
+            self._draw()
+
+    def _draw(self) -> None:
+        review, recording = self.review, self.review.recording
+        rate, from_s = recording.sample_rate, self.time.value() / _STEPS_A_SECOND
+        rows, to_s = (
+            slice(self.channels.value(), self.channels.value() + MOST_TRACES),
+            min(from_s + _SHOWN_S, recording.duration_s),
+        )
+        signal = recording.read(round((from_s - _LEAD_IN_S) * rate), round(to_s * rate))[rows]
+        self.traces.show_signal(signal, rate, recording.channels[rows], to_s)
+        shown = (
+            np.empty((0, 1))
+            if review.output is None
+            else review.output[np.abs(review.output[:, 0] - from_s) < 2 * _SHOWN_S]
+        )
+        self._output.setVisible(len(shown) > 0)
+        if len(shown):
+            self._output.show_rows(shown, shown[-1, 0])
+        for plot, mark in self._marks:
+            plot.removeItem(mark)
+        self._marks = []
+        for plot in (self.traces.item, self._output.item):
+            plot.setXRange(from_s, from_s + _SHOWN_S, padding=0)
+            for trial in (own for own in review.trials if own.end / rate > from_s and own.cue / rate < to_s):
+                kept = trial.usable and trial.cue not in review.rejected
+                colour = QColor(theme.CLASS_COLOURS[list(review.classes).index(trial.name)] if kept else theme.MUTED)
+                colour.setAlpha(45)
+                region = pg.LinearRegionItem(
+                    (trial.cue / rate, trial.end / rate), brush=colour, pen=pg.mkPen(None), movable=False
+                )
+                if plot is self.traces.item:
+                    text = trial.name + ", rejected" * (not kept)
+                    pg.InfLineLabel(region.lines[0], text, position=0.98, anchors=[(0, 0.5)] * 2, color=theme.INK)
+                plot.addItem(region)
+                self._marks.append((plot, region))
+
+    def _ticked(self) -> list[PastRun]:
+        items = (self.runs.item(line) for line in range(self.runs.count()))
+        if runs := [run for run, item in zip(self._person.runs, items) if item and item.checkState() == _TICKED]:
+            return runs
+        raise InputError("Tick at least one run.")
+
+    def _profile(self) -> Profile | None:
+        """That of the run in view, or else the participant's newest."""
+        paths = [self.review.run.profile_path(), *(own.path for own in reversed(self._person.profiles))]
+        return next((load_profile(path) for path in paths if path and path.is_file()), None)
+
+    def _retrain(self) -> None:
+        with self.attempt():
+            plan = plan_for_retraining(self._profile(), [run.recording for run in self._ticked()], with_its_own=False)
+            plan.participant = self.review.run.participant
+            self.opened = self._open_training(plan, self._person.as_last_time(None)[2])
+
+    def _report(self) -> None:
+        with self.attempt():
+            if not (profile := self._profile()):
+                raise InputError("A report scores a profile, and there is none yet. Retrain to make one.")
+            worker = ThreadPoolExecutor(1, "rtbci-report")
+            self._writing = worker.submit(write_report_of, self._ticked(), profile)
+            worker.shutdown(wait=False)
+            self.report.setEnabled(False)
+
+    def _open_report(self) -> None:
+        if self._writing and self._writing.done():
+            writing, self._writing = self._writing, None
+            self.report.setEnabled(True)
+            with self.attempt():
+                self.report_path = writing.result()
+                self.tell(f"The report is {self.report_path}")
+                QDesktopServices.openUrl(QUrl.fromLocalFile(str(self.report_path)))

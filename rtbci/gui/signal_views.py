@@ -1,0 +1,103 @@
+"""The signal's quality: at length before a run, and beside it while it goes on."""
+
+import time
+
+from PyQt6.QtWidgets import QComboBox, QWidget
+
+from rtbci.errors import listing
+from rtbci.gui.head import HeadPlot
+from rtbci.gui.plots import MOST_TRACES, SignalPlot, SpectrumPlot
+from rtbci.gui.widgets import card, column, fill, label, listing_table, row, set_role, show_text
+from rtbci.intake.units import UNIT_NAMES
+from rtbci.live.health import health
+from rtbci.live.quality import Quality
+from rtbci.session.run import Run
+from rtbci.session.sitting import Sitting
+
+_VERDICT_EVERY_S = 1.0
+
+
+class SignalCheck(QWidget):
+    """The head, the verdicts with the bad ones first, and traces. A `brief` one has no table and no spectrum."""
+
+    def __init__(self, sitting: Sitting, brief: bool = False) -> None:
+        super().__init__()
+        self._sitting, self._judged_at = sitting, 0.0
+        self.head, self.traces, self._spectrum = HeadPlot(190), SignalPlot(), SpectrumPlot()
+        self.summary, self._advice = label(), label(role="muted")
+        self.verdicts = listing_table(["Channel", "Verdict", "What to do"])
+        self._listed: list[tuple[int, Quality]] = []
+        self.unit = QComboBox()
+        self.unit.addItem("Find out", None)
+        for microvolts, name in UNIT_NAMES.items():
+            self.unit.addItem(name.replace("u", "µ"), microvolts)
+        self.unit.setCurrentIndex(max(self.unit.findData(sitting.choice.microvolts), 0))
+        self.unit.activated.connect(lambda: sitting.set_unit(self.unit.currentData()))
+        unit = row((label("The amplifier's unit", "muted"), 1), self.unit)
+        if brief:
+            self.setLayout(column(card(self.summary, self._advice, (self.head, 1), (self.traces, 1), unit)))
+            return
+        self._advice.hide()
+        plots = column(
+            (card(label("Signal, 1 to 40 Hz", "heading"), (self.traces, 1)), 3),
+            (card(label("Spectrum", "heading"), (self._spectrum, 1)), 2),
+        )
+        self.setLayout(row((plots, 1), (card(self.summary, (self.head, 3), (self.verdicts, 2), unit), 1)))
+
+    def refresh(self) -> bool:
+        """Draw what is new. Returns whether there are verdicts on a signal that is still coming."""
+        loop = self._sitting.listen()
+        if not (loop.has_signal and (watch := self._sitting.watch) and watch.qualities):
+            self.clear("Listening…" if loop.has_signal else health(loop).headline)
+            return False
+        # With many channels, the one that is chosen in the table is among the traces.
+        chosen = [self._listed[line][0] for line in [self.verdicts.currentRow()] if 0 <= line < len(self._listed)]
+        rows = sorted(list(dict.fromkeys(chosen + watch.worth_showing(MOST_TRACES)))[: MOST_TRACES + 1])
+        signal = loop.recent()[rows]
+        self.traces.show_signal(signal, loop.sample_rate, [loop.labels[own] for own in rows])
+        if time.monotonic() - self._judged_at > _VERDICT_EVERY_S:
+            self._judged_at = time.monotonic()
+            if self._spectrum.isVisible():
+                self._spectrum.show_signal(signal, loop.sample_rate)
+            self.head.show_quality(watch.channels)
+            self._show_verdicts(loop.labels, watch.qualities)
+        return True
+
+    def clear(self, why: str) -> None:
+        """There is nothing to judge."""
+        self._judged_at = 0.0
+        self.summary.setText(why)
+        self._advice.setText("")
+        set_role(self.summary, "muted")
+        self.head.show_dots([], 0)
+
+    def _show_verdicts(self, labels: list[str], qualities: dict[int, Quality]) -> None:
+        listed = sorted(qualities.items(), key=lambda pair: pair[1] is Quality.GOOD)
+        if listed != self._listed:
+            self._listed = listed
+            fill(self.verdicts, [(labels[own], quality.verdict, quality.advice) for own, quality in listed])
+            self.verdicts.resizeRowsToContents()
+        bad = [labels[own] for own, quality in listed if quality is not Quality.GOOD]
+        self.summary.setText(
+            f"To mend: {listing(bad, 8)} ({len(bad)} of {len(listed)})" if bad else "All channels look good"
+        )
+        self._advice.setText(f"{listed[0][1].verdict}. {listed[0][1].advice}" if bad else "")
+        set_role(self.summary, "bad" if bad else "good")
+
+
+class RunMonitor(QWidget):
+    """The head and an alarm that names the channel. Its `traces` are for the owner to lay out."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.head, self.traces, self.alarm = HeadPlot(130), SignalPlot(), label(role="bad")
+        self.alarm.hide()
+        self.setLayout(column((self.head, 1), self.alarm, spacing=4))
+
+    def refresh(self, run: Run, with_traces: bool = True) -> None:
+        """Draw what is new."""
+        loop, watch = run.loop, run.watch
+        self.head.show_quality(watch.channels)
+        show_text(self.alarm, watch.alarm())
+        if with_traces and (rows := watch.worth_showing(8)):
+            self.traces.show_signal(loop.recent()[rows], loop.sample_rate, [loop.labels[own] for own in rows])

@@ -1,0 +1,74 @@
+"""The form for a feedback task."""
+
+from dataclasses import replace
+
+from PyQt6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QSpinBox, QWidget
+
+from rtbci.decoding.events import LEFT_AND_RIGHT
+from rtbci.gui.protocol_window import ProtocolWindow
+from rtbci.gui.run_view import ScreenChoice
+from rtbci.gui.widgets import STRETCH, button, row
+from rtbci.session.protocol import Protocol
+from rtbci.session.starting import FeedbackPlan
+
+
+class FeedbackForm(QWidget):
+    """What the participant will do."""
+
+    def __init__(self, plan: FeedbackPlan) -> None:
+        super().__init__()
+        self.task, self.trials, self.monitor = QComboBox(), QSpinBox(), ScreenChoice()
+        self.task.addItems(["Cursor with targets", "Bar"])
+        self.trials.setRange(1, 1000)
+        self.cued = QCheckBox("With cues")
+        self.delayed = QCheckBox("Delayed: show the result only after each trial")
+        self.positive_only = QCheckBox("Positive only: never show a move the wrong way")
+        self.editor: ProtocolWindow | None = None
+        form = QFormLayout(self)
+        form.setContentsMargins(0, 0, 0, 0)
+        form.setSpacing(8)
+        form.addRow("Task", row(self.task, self.cued, STRETCH))
+        form.addRow("Trials a class", row(self.trials, button("Protocol…", self._edit), STRETCH))
+        form.addRow("Feedback", self.delayed)
+        form.addRow("", self.positive_only)
+        form.addRow("Participant's screen", row(self.monitor, STRETCH))
+        self.cued.setChecked(True)
+        for needs_cues in (self.trials, self.delayed, self.positive_only):
+            self.cued.toggled.connect(needs_cues.setEnabled)
+        self.show_plan(plan)
+
+    def show_plan(self, plan: FeedbackPlan) -> None:
+        """Start from these settings."""
+        self._plan, options = plan, plan.options
+        self.monitor.recall()
+        self.task.setCurrentIndex(int(options.task == "bar"))
+        self.trials.setValue(options.trials or 10)
+        for box, ticked in (
+            (self.cued, options.trials),
+            (self.delayed, options.delayed),
+            (self.positive_only, options.positive_only),
+        ):
+            box.setChecked(bool(ticked))
+
+    def plan(self) -> FeedbackPlan:
+        """What is chosen."""
+        cued = self.cued.isChecked()
+        options = replace(
+            self._plan.options,
+            task="bar" if self.task.currentIndex() else "cursor",
+            trials=self.trials.value() * cued,
+            delayed=cued and self.delayed.isChecked(),
+            positive_only=cued and self.positive_only.isChecked(),
+        )
+        return replace(self._plan, options=options)
+
+    def _edit(self) -> None:
+        profile = self._plan.profile
+        self.editor = ProtocolWindow(
+            self._plan.protocol, list(profile.classes if profile else LEFT_AND_RIGHT), self._use
+        )
+        self.editor.show()
+
+    def _use(self, protocol: Protocol) -> None:
+        self._plan = replace(self._plan, protocol=protocol)
+        self.trials.setValue(protocol.trials_per_class or self.trials.value())

@@ -1,0 +1,87 @@
+"""Signal quality while the stream runs, judged in a thread of its own so that no frame waits for it."""
+
+import threading
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from rtbci.errors import listing
+from rtbci.intake.channels import Channel, Kind, rows_of
+from rtbci.live.loop import LiveLoop
+from rtbci.live.quality import MIN_CHECK_S, Quality, check_channels, rhythms_uv
+
+_EVERY_S = 0.5
+_RISE = 4.0
+_REMEMBERED = 1200
+_MOTOR_FIRST = np.array([[-0.59, 0, 0.81], [0, 0, 1], [0.59, 0, 0.81]])
+
+
+class Watch:
+    """Judges the last `window_s` of the channels in `labels`; by default those that the decoder reads, or all EEG.
+
+    `qualities` is empty until there is enough signal. `worsened` names the bad channels that are far stronger than
+    they have been for most of the time.
+    """
+
+    def __init__(self, loop: LiveLoop, labels: Sequence[str] = (), window_s: float = MIN_CHECK_S) -> None:
+        self._loop, self._labels, self._window_s = loop, labels, window_s
+        self.qualities: dict[int, Quality] = {}
+        self.worsened: list[str] = []
+        self._history: deque[np.ndarray] = deque(maxlen=_REMEMBERED)
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="rtbci-watch", daemon=True)
+        self._thread.start()
+
+    @property
+    def channels(self) -> list[tuple[Channel, Quality]]:
+        """Each channel that is watched, with its verdict."""
+        return [(self._loop.channels[row], quality) for row, quality in self.qualities.items()]
+
+    def alarm(self) -> str:
+        """Which channels are bad, and what to do about the first; empty if all are good."""
+        bad: dict[Quality, list[str]] = {}
+        for channel, quality in self.channels:
+            if quality is not Quality.GOOD:
+                bad.setdefault(quality, []).append(channel.label)
+        named = "".join(f"{listing(labels, 6)}: {quality.verdict.lower()}. " for quality, labels in bad.items())
+        return named + next(iter(bad)).advice if bad else ""
+
+    def worth_showing(self, most: int) -> list[int]:
+        """The rows to draw where not all fit: bad ones first, then those nearest to C3, Cz and C4."""
+        qualities, channels = self.qualities, self._loop.channels
+        if len(qualities) <= most:
+            return list(qualities)
+        bad = [row for row, quality in qualities.items() if quality is not Quality.GOOD][: most // 2]
+        nearness = {
+            row: max(_MOTOR_FIRST @ channels[row].places[0]) if channels[row].places else -1 for row in qualities
+        }
+        return sorted(list(dict.fromkeys([*bad, *sorted(qualities, key=lambda row: -nearness[row])]))[:most])
+
+    def close(self) -> None:
+        """Stop judging."""
+        self._closing.set()
+        self._thread.join()
+
+    def _rows(self) -> list[int]:
+        loop, eeg = self._loop, rows_of(self._loop.channels, Kind.EEG)
+        if self._labels:
+            return [row for row, label in enumerate(loop.labels) if label in self._labels]
+        read = loop.output.profile.rows_in(loop.labels, "The stream") if loop.output else eeg
+        return sorted(row for row in read if loop.channels[row].kind is not Kind.EYE)
+
+    def _run(self) -> None:
+        loop = self._loop
+        while not self._closing.wait(_EVERY_S / min(loop.stream.speed if loop.stream else 1, 3)):
+            if not loop.has_signal or loop.n_samples < MIN_CHECK_S * loop.sample_rate or not (rows := self._rows()):
+                continue
+            signal = loop.recent(self._window_s)[rows]
+            qualities, sizes = check_channels(signal, loop.sample_rate), rhythms_uv(signal, loop.sample_rate)
+            if self._history and len(self._history[0]) != len(sizes):
+                self._history.clear()
+            self._history.append(sizes)
+            risen = sizes > _RISE * np.median(self._history, axis=0)
+            self.worsened = [
+                loop.labels[row] for row, q, up in zip(rows, qualities, risen) if up and q is not Quality.GOOD
+            ]
+            self.qualities = dict(zip(rows, qualities))

@@ -1,0 +1,53 @@
+"""`rtbci connect` in a process of its own, so that a driver's crash takes no recording with it."""
+
+import subprocess
+import sys
+import threading
+from collections.abc import Sequence
+
+_RETRY_S = 1.0
+_RELEASE_S = 8.0
+
+
+class BoardProcess:
+    """Starts it again whenever it ends. `problem` is what it last complained of. It stops when this process does."""
+
+    def __init__(self, board: str, port: str | None, electrodes: Sequence[str], name: str) -> None:
+        self.name, self.problem = name, ""
+        self._command = [sys.executable, "-m", "rtbci", "connect", board, "--name", name, "--supervised"]
+        self._command += ["--port", port] if port else []
+        self._command += ["--channel-names", ",".join(electrodes)] if electrodes else []
+        self._closing, self._lock = threading.Event(), threading.Lock()
+        self.process: subprocess.Popen[str] | None = None
+        self._thread = threading.Thread(target=self._supervise, name="rtbci-board", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        """Let it release the board."""
+        with self._lock:
+            self._closing.set()
+            if self.process and self.process.stdin:
+                self.process.stdin.close()
+        self._thread.join(_RELEASE_S)
+        if self.process:
+            self.process.kill()
+
+    def _supervise(self) -> None:
+        while True:
+            with self._lock:
+                if self._closing.is_set():
+                    return
+                pipe, both = subprocess.PIPE, subprocess.STDOUT
+                process = subprocess.Popen(
+                    self._command, stdin=pipe, stdout=pipe, stderr=both, text=True, errors="replace"
+                )
+                self.process = process
+            with process:
+                for line in process.stdout or ():
+                    if line.startswith("Streaming") or line.endswith("is back.\n"):
+                        self.problem = ""
+                    elif line.startswith("Error: ") or "has stopped sending" in line:
+                        self.problem = line.removeprefix("Error: ").strip()
+            if process.returncode not in (0, 2):
+                self.problem = "The board's driver has crashed, and is being started again. The recording goes on."
+            self._closing.wait(_RETRY_S)

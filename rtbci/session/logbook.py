@@ -1,0 +1,166 @@
+"""Keeping a run's record up to date, in memory and on disk. The disk is written by a thread of its own."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal
+
+from rtbci import __version__, storage
+from rtbci.decoding import events
+from rtbci.decoding.events import Event
+from rtbci.decoding.profile import Profile
+from rtbci.errors import InputError, explain, notice
+from rtbci.live.loop import LiveLoop
+from rtbci.live.quality import Quality
+from rtbci.session.protocol import Protocol
+from rtbci.session.record import Alarm, Change, ProfileUsed, RunRecord, StreamUsed, TrialDone
+from rtbci.session.task import FeedbackOptions, Outcome, Result
+
+
+class Logbook:
+    """Without a `recording`, nothing is written. `source` says how to choose the same source again."""
+
+    def __init__(
+        self,
+        recording: Path | None,
+        kind: Literal["calibration", "feedback"],
+        participant: str,
+        classes: dict[str, int],
+        protocol: Protocol,
+        task: FeedbackOptions | None,
+        source: dict[str, Any] | None = None,
+    ) -> None:
+        self.recording, self._source = recording, source or {}
+        self.record = RunRecord(
+            kind=kind,
+            participant=participant,
+            started=datetime.now().astimezone().isoformat(timespec="milliseconds"),
+            software=f"rtbci {__version__}",
+            recording=recording.name if recording else "",
+            classes=classes,
+            protocol=protocol,
+            task=task,
+        )
+        self.active_s = 0.0
+        self._trial: TrialDone | None = None
+        self._disk = ThreadPoolExecutor(1, "rtbci-logbook")
+        self._failed = False
+
+    def begin(self, loop: LiveLoop) -> None:
+        """The stream is known, and its first samples have come."""
+        assert loop.stream
+        options = loop.options
+        self.record.stream = StreamUsed(
+            name=loop.stream.name,
+            sample_rate=loop.sample_rate,
+            channels=loop.labels,
+            kinds=[channel.kind for channel in loop.channels],
+            simulated=loop.stream.simulated,
+            channel_names=list(options.channel_names) if options.channel_names else None,
+            corrected_kinds=dict(options.kinds or {}),
+            microvolts=options.microvolts,
+            source=self._source or {"stream": options.name or loop.stream.name},
+        )
+        self.record.profile = self._keep(loop.output.profile) if loop.output else None
+        if self.recording:
+            self._later(storage.remember, self.recording)
+        self._save()
+
+    def begin_trial(self) -> None:
+        """A trial starts."""
+        self._trial = TrialDone(number=len(self.record.trials) + 1)
+        self.record.trials.append(self._trial)
+        self._save()
+
+    def cue(self, target: int) -> None:
+        """The trial's class is shown."""
+        if self._trial:
+            self._trial.class_name, self._trial.code = list(self.record.classes.items())[target]
+            self._save()
+
+    def end_trial(self, outcome: Outcome, reason: str = "") -> None:
+        """The trial is over. A rejected one has a reason."""
+        if self._trial:
+            self._trial.outcome, self._trial.reason, self._trial = outcome, reason, None
+            outcomes = (trial.outcome for trial in self.record.trials)
+            self.record.score = Result.of(outcomes, len(self.record.classes), self.active_s)
+            self._save()
+
+    def place(self, heard: Sequence[Event]) -> list[Event]:
+        """Give trials and changes the samples on which their markers fell. Returns the cues that found no trial."""
+        early = []
+        for event in heard:
+            if event.code in self.record.classes.values():
+                waiting = [t for t in self.record.trials[-2:] if t.code == event.code and t.cue_sample is None]
+                if waiting:
+                    waiting[-1].cue_sample = event.sample
+                else:
+                    early.append(event)
+            elif event.code == events.NEW_PROFILE:
+                for change in [own for own in self.record.changes if own.profile and own.sample is None][:1]:
+                    change.sample = event.sample
+            elif event.code in (events.FREEZE, events.ADAPT):
+                self.change(Change(sample=event.sample, adapting=event.code == events.ADAPT))
+        return early
+
+    def change(self, change: Change) -> None:
+        """Something was changed during the run."""
+        self.record.changes.append(change)
+        self._save()
+
+    def change_profile(self, profile: Profile) -> None:
+        """Another profile is about to take over."""
+        self.change(Change(profile=self._keep(profile)))
+
+    def alarm(self, channel: str, quality: Quality, sample: int, seconds: float) -> None:
+        """A channel has been bad for a little longer."""
+        known = [own for own in self.record.alarms if (own.channel, own.verdict) == (channel, quality.verdict)]
+        if not known:
+            known.append(Alarm(channel=channel, verdict=quality.verdict, sample=sample))
+            self.record.alarms += known
+        known[0].seconds = round(known[0].seconds + seconds, 2)
+
+    def close(self, status: Literal["finished", "stopped", "failed"]) -> None:
+        """Write it a last time. A run that never had a signal leaves nothing behind."""
+        self.record.status = status
+        self._save()
+        self._disk.shutdown()
+        if self.recording and not self.record.stream:
+            with suppress(OSError):
+                storage.record_path(self.recording).unlink()
+
+    def _keep(self, profile: Profile) -> ProfileUsed:
+        """A profile that has no file of its own is saved beside the recording, which needs it to be decoded again."""
+        if profile.path or not self.recording:
+            return ProfileUsed(name=profile.name, file=str(profile.path or ""), sha256=profile.sha256)
+        path = self.recording.with_suffix(f".profile-{len(self.record.profiles) + 1}.rtbci")
+        self._later(profile.save, path)
+        return ProfileUsed(name=profile.name, file=path.name, sha256=profile.sha256)
+
+    def _save(self) -> None:
+        if self.recording and self.record.stream:
+            self._later(self._write, storage.record_path(self.recording), self.record.model_copy(update=self._lists()))
+
+    def _lists(self) -> dict[str, Any]:
+        """Only the last entries still change, so the others need no copy."""
+        lists = {name: getattr(self.record, name) for name in ("trials", "changes", "alarms")}
+        return {name: own[:-2] + [entry.model_copy() for entry in own[-2:]] for name, own in lists.items()}
+
+    def _write(self, path: Path, record: RunRecord) -> None:
+        with storage.write_atomically(path) as file:
+            file.write(record.as_text())
+
+    def _later(self, write: Callable[..., object], *arguments: object) -> None:
+        def attempt() -> None:
+            try:
+                write(*arguments)
+            except (OSError, InputError) as error:
+                if not self._failed:
+                    notice(
+                        f"The run's record could not be written, and is tried again after each trial: {explain(error)}"
+                    )
+                self._failed = True
+
+        self._disk.submit(attempt)

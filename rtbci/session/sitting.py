@@ -1,0 +1,122 @@
+"""A participant in the chair: the plan, the source that is switched on, and the check of its signal."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from rtbci.decoding.events import LEFT_AND_RIGHT
+from rtbci.decoding.profile import Profile
+from rtbci.errors import InputError
+from rtbci.intake.channels import Channel, Kind, describe
+from rtbci.live.loop import RECENT_S, LiveLoop, StreamOptions
+from rtbci.live.quality import Quality
+from rtbci.live.watch import Watch
+from rtbci.session.calibration import Plan
+from rtbci.session.source import Source, SourceChoice
+from rtbci.training.population import side_of_second
+from rtbci.training.starter import why_no_starter
+
+
+class Sitting:
+    """The source outlives the loops that listen to it and the runs that read from it."""
+
+    def __init__(self, plan: Plan, choice: SourceChoice) -> None:
+        self.plan, self.choice = plan, choice
+        self.source: Source | None = None
+        self.loop: LiveLoop | None = None
+        self.watch: Watch | None = None
+
+    def choose(self, choice: SourceChoice) -> bool:
+        """Take this source; returns whether it is another. What was said of the last one's channels is dropped."""
+        if replace(choice, microvolts=self.choice.microvolts) == self.choice:
+            return False
+        self.switch_off()
+        if self.choice.stream or self.choice.simulated or self.choice.replay or self.choice.board:
+            self.plan.channel_names, self.plan.channels, self.plan.kinds, self.plan.without = None, None, {}, []
+        self.choice = replace(choice, microvolts=self.choice.microvolts)
+        return True
+
+    def switch_on(self) -> Source:
+        """The source, started if need be."""
+        self.source = self.source or Source(self.choice)
+        self.source.choice = self.choice
+        return self.source
+
+    def listen(self) -> LiveLoop:
+        """The loop that reads the source, started if need be. Raises whatever stopped it."""
+        self.loop = loop = self.loop or LiveLoop(self.switch_on().options(self.plan.channel_names, self.plan.kinds))
+        if loop.error:
+            raise loop.error
+        if self.source and self.source.problem and not loop.has_signal:
+            raise InputError(self.source.problem)
+        if loop.layout and not self.watch:
+            unused = self.plan.unused(loop.channels)
+            self.watch = Watch(
+                loop,
+                self.plan.channels or [c.label for c in loop.channels if c.kind is Kind.EEG and c.label not in unused],
+                RECENT_S,
+            )
+        return loop
+
+    def own_channels(self) -> list[Channel]:
+        """The source's channels as it describes them; none until it has sent something."""
+        loop = self.listen()
+        return describe(loop.stream.channels) if loop.stream and loop.layout else []
+
+    def qualities(self) -> list[tuple[Channel, Quality]]:
+        """The channels in use with their verdicts; none until there is enough signal."""
+        return self.watch.channels if self.watch else []
+
+    def set_participant(self, code: str) -> None:
+        """What was recorded under another code stays that person's."""
+        if code != self.plan.participant:
+            self.plan.participant, self.plan.recordings = code, []
+
+    def set_unit(self, microvolts: float | None) -> None:
+        """What one of the amplifier's values is worth; None to find out."""
+        self.choice = replace(self.choice, microvolts=microvolts)
+        self.stop_listening()
+
+    def why_no_feedback(self) -> str:
+        """Why a calibration on this source cannot give feedback; empty if it can."""
+        if not side_of_second(self.plan.classes or LEFT_AND_RIGHT):
+            return "Feedback from the start is for the left and the right hand."
+        channels = self.listen().channels
+        flat = [channel.label for channel, quality in self.qualities() if quality is Quality.FLAT]
+        return why_no_starter(channels, self.plan.unused(channels) + flat)
+
+    def why_not(self, profile: Profile | None) -> str:
+        """Why this profile, or a starter, must not run on this source; empty if it may."""
+        loop = self.listen()
+        if profile is None:
+            return why_no_starter(loop.channels, self.plan.unused(loop.channels))
+        if profile.training.simulated and loop.stream and not loop.stream.simulated:
+            return (
+                f"Profile {profile.name} was trained on simulated EEG, and this EEG is real. Calibrate, or start now."
+            )
+        try:
+            profile.rows_in(loop.labels, "The source")
+        except InputError as error:
+            return str(error)
+        return ""
+
+    def stop_listening(self) -> None:
+        """Close the loop; the source stays on."""
+        for part in filter(None, (self.watch, self.loop)):
+            part.close()  # type: ignore[attr-defined]
+        self.loop = self.watch = None
+
+    @contextmanager
+    def handing_over(self) -> Iterator[tuple[StreamOptions, Source]]:
+        """The source, for a run that will switch it off, unless that fails to start. A replay begins again."""
+        self.switch_off() if self.choice.replay else self.stop_listening()
+        source = self.switch_on()
+        yield source.options(self.plan.channel_names, self.plan.kinds), source
+        self.source = None
+
+    def switch_off(self) -> None:
+        """Close the loop and the source."""
+        self.stop_listening()
+        if self.source:
+            self.source.close()
+        self.source = None
