@@ -77,3 +77,16 @@ def wait_for(condition):
         assert time.monotonic() < give_up, "it never happened"
         time.sleep(0.01)
     return result
+
+
+def run_record(recording):
+    """The record beside a recording, as plain JSON, checked against the recording's markers."""
+    from rtbci import read_recording
+    from rtbci.training.trials import find_trials
+
+    record, recorded = json.loads(recording.with_suffix(".run.json").read_text("utf-8")), read_recording(recording)
+    kept, codes = [own for own in record["trials"] if own["outcome"] != "rejected"], [e.code for e in recorded.events]
+    found = [(trial.cue, list(record["classes"])[trial.label]) for trial in find_trials(recorded, record["classes"])]
+    assert [(own["cue_sample"], own["class"]) for own in kept] == found
+    assert [own["outcome"] == "hit" for own in kept if record["task"]] == [c == 897 for c in codes if c in (897, 898)]
+    return record

@@ -1,5 +1,6 @@
 """Commands as their own processes, joined by real LSL."""
 
+import json
 import os
 import re
 import signal
@@ -13,7 +14,7 @@ import pytest
 
 import rtbci
 from rtbci.formats.gdf_header import read_header
-from tests.helpers import EEG, PATIENCE_S, ROOT, cli, read_csv, simulated, stream_name, wait_for
+from tests.helpers import EEG, PATIENCE_S, ROOT, cli, cli_json, read_csv, simulated, stream_name, wait_for
 from tests.lsl import Amplifier, Client
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
@@ -149,3 +150,22 @@ def test_a_short_soak():
     command = [sys.executable, ROOT / "tools" / "soak.py", "--hours", "0.1", "--disconnects", "2"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=2 * PATIENCE_S)
     assert (done.returncode, done.stdout.count("ok: ")) == (0, 3), done.stdout + done.stderr
+
+
+@posix
+def test_a_run_record_survives_a_kill_and_is_in_the_history(files, spawn, tmp_path):
+    name, path = stream_name(), tmp_path / "elsewhere.gdf"
+    (tmp_path / "p.toml").write_text(
+        "trials_per_class = 50\nbetween_s = 1\n[names]\nleft = 'links'\nright = 'rechts'\n"
+    )
+    spawn("replay", files / "test.gdf", "--name", name, "--speed", 8, "--loop")
+    words = "--stream", name, "--outlet", stream_name(), "--record", path, "--protocol", tmp_path / "p.toml"
+    run = spawn("run", files / "auto.rtbci", *words, "--participant", "p09", "--headless", "--timeout", 0)
+    record = path.with_suffix(".run.json")
+    wait_for(lambda: record.exists() and record.read_text().count('"hit",') + record.read_text().count('"miss",') >= 3)
+    run.kill()
+    assert re.search("links|rechts", run.communicate()[0])
+    (row,) = cli_json("history", "p09")
+    assert (row["status"], row["trials"] >= 3, row["recording"]) == ("running", True, str(path))
+    cues = {(e.sample, e.code) for e in rtbci.read_recording(path).events}
+    assert all((t["cue_sample"], t["code"]) in cues for t in json.loads(record.read_text())["trials"][:2] if t["code"])

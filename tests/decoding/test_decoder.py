@@ -138,9 +138,10 @@ from numba.core.event import install_recorder
 for path in sys.argv[1:]:
     decoder = rtbci.Decoder(rtbci.load_profile(path))
     decoder.cue(300)
+    width = len(decoder.profile.channels)
     with install_recorder("numba:compiler_lock") as compilations:
         for size in (1, 13, 700, 5, 13):
-            decoder.push(np.random.default_rng(0).standard_normal((size, len(decoder.profile.channels))).astype(np.float32).T)
+            decoder.push(np.random.default_rng(0).standard_normal((size, width)).astype(np.float32).T)
     assert not compilations.buffer, path
 """
 

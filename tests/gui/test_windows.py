@@ -10,8 +10,7 @@ from rtbci.gui.home import HomeWindow
 from rtbci.gui.replay import ReplayWindow
 from rtbci.gui.wizard import Wizard
 from rtbci.live.loop import StreamOptions
-from rtbci.session.run import feedback_run
-from rtbci.session.task import FeedbackOptions
+from rtbci.session.starting import FeedbackPlan, feedback_run
 from tests.helpers import simulated, stream_name, trained
 from tests.lsl import Amplifier, Client
 
@@ -23,10 +22,8 @@ def colour_beside_the_centre(stage, side):
 
 def test_the_bar_moves_keys_work_and_a_lost_signal_is_said(until, qtbot):
     amplifier, recording = Amplifier(f"<b>{stream_name()}"), simulated(seed=1, trials=4)
-    window = FeedbackWindow(
-        feedback_run(trained("auto"), StreamOptions(amplifier.name), FeedbackOptions(), outlet=stream_name()),
-        Wizard.retraining,
-    )
+    plan = FeedbackPlan(trained("auto"), outlet=stream_name())
+    window = FeedbackWindow(feedback_run(plan, StreamOptions(amplifier.name)), plan, Wizard.retraining)
     with qtbot.waitActive(window):
         window.show()
     until(amplifier.outlet.have_consumers)
@@ -56,7 +53,7 @@ def test_home_lists_profiles_and_starts_a_run_on_a_replay(until, files, home):
     (home / "profiles").mkdir(parents=True)
     shutil.copy(files / "auto.rtbci", home / "profiles")
     until(window.profiles.count)
-    assert "Good control" in window.details.text()
+    assert "Good control (simulated EEG)" in window.profiles.item(0).text()
     window.feedback()
     setup = window.opened
     setup.source.set_files([files / "test.gdf"])

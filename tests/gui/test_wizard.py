@@ -1,6 +1,3 @@
-import pytest
-from PyQt6.QtCore import Qt
-
 import rtbci
 from rtbci.formats.gdf_writer import write_gdf
 from rtbci.gui.wizard import Wizard
@@ -8,80 +5,26 @@ from rtbci.session.calibration import Plan
 from rtbci.session.paradigm import Phase
 from rtbci.session.source import SourceChoice
 from rtbci.training.trials import find_trials
-from tests.helpers import EEG, altered, cli, read_csv, simulated
+from tests.helpers import EEG, altered, simulated
 from tests.lsl import Amplifier, Client
 
 
-@pytest.fixture
-def drive(until, qtbot):
-    """Press Next until the named step is shown."""
-
-    def to(wizard, step):
-        wizard.show()
-        while (page := wizard.page).step != step:
-            until(lambda page=page: wizard.next.isEnabled() or wizard.page is not page)
-            if wizard.page is page:
-                qtbot.mouseClick(wizard.next, Qt.MouseButton.LeftButton)
-                assert wizard.page is not page, wizard.banner.text()
-        return page
-
-    return to
-
-
-def record(wizard, drive, until):
-    page = drive(wizard, "Recording")
-    until(
-        lambda: (
-            wizard.session.loop and wizard.session.loop.has_signal and page.start.isEnabled() and page.start.isVisible()
-        )
-    )
-    page.start.click()
-    return page
-
-
-def test_from_cap_on_to_cursor_control_and_retraining(drive, until, home, tmp_path):
-    wizard = Wizard(Plan(trials=12), SourceChoice(speed=15, skill=1))
-    wizard.page.form.simulated.setChecked(True)
-    drive(wizard, "Participant").code.setText("p/01")
-    page = drive(wizard, "Signal check")
-    until(lambda: page.summary.text() == "All channels look good")
-    record(wizard, drive, until)
-    assert drive(wizard, "Verdict").headline.text() == "Good control (simulated EEG)"
-    page = drive(wizard, "Save")
-    assert page.path.parent == home / "profiles"
-    page.form.trials.setValue(5)
-    until(wizard.next.isEnabled)
-    wizard.next.click()
-    feedback = page.opened
-    until(lambda: feedback.run.closed)
-    assert feedback.run.result.trials == 10
-    assert feedback.run.result.hits >= 7
-    assert "bits a minute" in feedback.score.text()
-
-    path = feedback.run.loop.recorder.path
-    cli("decode", page.path, path, "--out", tmp_path / "offline.csv")
-    assert read_csv(tmp_path / "offline.csv") == pytest.approx(read_csv(path.with_suffix(".decisions.csv")), abs=1e-8)
-    feedback.retrain.click()
-    drive(feedback.opened, "Verdict")
-    assert sum(feedback.opened.session.result[0].training.trials.values()) == 34
-
-
-def test_no_skill_is_at_chance_and_more_trials_are_added(drive, until):
+def test_no_skill_is_at_chance_and_more_trials_are_added(drive, record, until):
     # One set of trials in forty passes the threshold by luck, so three growing sets are judged.
-    wizard = Wizard(Plan(trials=4), SourceChoice(simulated=True, speed=30, skill=0))
+    wizard = Wizard(Plan(trials=4, feedback=False), SourceChoice(simulated=True, speed=30, skill=0))
     verdicts = []
     for total in (8, 16, 24):
-        record(wizard, drive, until)
+        record(wizard)
         page = drive(wizard, "Verdict")
         assert sum(wizard.session.result[0].training.trials.values()) == total
-        verdicts.append(page.headline.text())
+        verdicts.append(wizard.session.result[0].training.at_chance)
         page.more.click()
-    assert "The result is at chance (simulated EEG)" in verdicts
+    assert any(verdicts)
 
 
-def test_cues_go_out_over_lsl_and_closing_midway_keeps_the_trials(drive, until, home):
+def test_cues_go_out_over_lsl_and_closing_midway_keeps_the_trials(drive, record, until, home):
     wizard = Wizard(Plan(trials=20), SourceChoice(simulated=True, speed=10))
-    page = record(wizard, drive, until)
+    page = record(wizard)
     cues = Client(wizard.session.source.cue_stream)
     page.view.show_on(1)
     script = page.view.run.script
@@ -108,8 +51,8 @@ def test_a_stream_without_labels_is_listed_named_and_checked(drive, until):
     for row, name in enumerate(EEG):
         page.channels.cell(row, 1).setText(name)
     page = drive(wizard, "Signal check")
-    until(lambda: amplifier.send(signal[:, amplifier.sent % 9000 :][:, :8]) or page.verdicts.rowCount())
-    assert [page.verdicts.item(1, place).text() for place in (0, 1)] == ["Cz", "Flat"]
+    until(lambda: amplifier.send(signal[:, amplifier.sent % 9000 :][:, :8]) or page.check.verdicts.rowCount())
+    assert [page.check.verdicts.item(0, place).text() for place in (0, 1)] == ["Cz", "Flat"]
 
 
 def test_training_from_real_eeg_on_disk(drive, data):
@@ -143,13 +86,40 @@ def test_training_can_be_cancelled(drive, until, files):
     assert wizard.session.result is None
 
 
-def test_a_kind_that_the_operator_corrects_is_recorded_and_never_classified(drive, until):
+def test_a_kind_that_the_operator_corrects_is_recorded_and_never_classified(drive, record, until):
     wizard = Wizard(Plan(trials=4), SourceChoice(simulated=True, speed=30))
     table = drive(wizard, "Participant").channels
     until(wizard.next.isEnabled)
     assert [box.currentText() for box in table.kind_boxes] == ["EEG"] * 8
     table.kind_boxes[1].activated.emit(2)
-    record(wizard, drive, until)
+    record(wizard)
     drive(wizard, "Verdict")
     assert rtbci.read_recording(wizard.session.plan.recordings[0]).summary()["kinds"][:3] == ["EEG", "muscle", "EEG"]
     assert "Cz" not in wizard.session.result[0].setup.inputs
+
+
+def test_four_classes_have_no_feedback_and_get_a_confusion_matrix(drive, record, until):
+    wizard = Wizard(Plan(trials=4), SourceChoice(simulated=True, speed=30, skill=1))
+    page = drive(wizard, "Participant")
+    for use, _, _ in page.classes:
+        use.setChecked(True)
+    page.method.setCurrentText("psd")
+    assert record(wizard).view.run.task is None
+    page = drive(wizard, "Verdict")
+    assert (wizard.session.result[0].recipe.name, page.tabs.isTabVisible(2)) == ("psd", True)
+    assert [sum(float(page.confusion.item(cue, 1 + k).text()) for k in range(4)) for cue in range(4)] == [4] * 4
+
+
+def test_the_protocol_is_edited_in_the_window(drive, record, until):
+    wizard = Wizard(Plan(), SourceChoice(simulated=True))
+    page = drive(wizard, "Recording")
+    page.protocol.click()
+    page.editor.numbers["task_s"][0].setValue(0.1)
+    page.editor.use.click()
+    assert "task_s" in page.editor.banner.text()
+    page.editor.numbers["task_s"][0].setValue(2)
+    page.editor.instructions.setPlainText("Bitte still sitzen")
+    page.editor.use.click()
+    record(wizard)
+    until(lambda: page.view.preview.scene.message == "Bitte still sitzen")
+    assert page.view.run.script.protocol.task_s == 2

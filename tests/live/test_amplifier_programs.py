@@ -10,8 +10,9 @@ import pytest
 from rtbci import read_recording
 from rtbci.live.loop import LiveLoop, StreamOptions
 from rtbci.live.quality import Quality, check_channels
-from rtbci.session.paradigm import Paradigm, Timing
-from rtbci.session.run import Run
+from rtbci.session.protocol import Protocol
+from rtbci.session.starting import FeedbackPlan, feedback_run
+from rtbci.session.task import FeedbackOptions
 from rtbci.streams import library
 from rtbci.training.trials import find_trials
 from tests.file_builders import Stream
@@ -54,11 +55,11 @@ def test_an_outlet_that_saves_up_its_samples_is_asked_for_small_chunks():
         wait_for(lambda: outlet.push_chunk(NOISE[:1, :2].T, pushthrough=False) or loop.has_signal)
 
 
-def test_half_a_second_at_a_time_finishes_a_calibration(tmp_path, caplog):
+def test_half_a_second_at_a_time_finishes_a_cued_run(tmp_path, caplog):
     amplifier, classes = Amplifier(), {"left": 769, "right": 770}
-    timing = Timing(ready_s=1.5, cross_s=0.2, beep_s=0.2, cue_s=0.5, task_s=0.7, between_s=(0.2, 0.2))
-    loop = LiveLoop(StreamOptions(amplifier.name), record=tmp_path / "r.gdf")
-    with closing(Run(loop, classes, Paradigm([769, 770], 1, timing), None, stream_name())) as run:
+    protocol = Protocol(ready_s=1.5, cross_s=0.2, beep_s=0.2, cue_s=0.5, task_s=0.7, between_s=0.2)
+    plan = FeedbackPlan(None, FeedbackOptions("bar", 1), protocol=protocol, outlet=stream_name())
+    with closing(feedback_run(plan, StreamOptions(amplifier.name), tmp_path / "r.gdf")) as run:
         while not run.finished:
             if pylsl.local_clock() >= amplifier.stamp(amplifier.sent + 64):
                 amplifier.send(simulated().signal[:, amplifier.sent :][:, :64], 64)

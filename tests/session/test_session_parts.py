@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from rtbci.live.quality import Quality, check_channels
-from rtbci.session.paradigm import Paradigm, Phase, Timing
-from rtbci.session.task import FeedbackOptions, Outcome, Task, directions
+from rtbci.session.paradigm import Paradigm, Phase
+from rtbci.session.protocol import Protocol
+from rtbci.session.task import FeedbackOptions, Outcome, Result, Task, directions
 from tests.helpers import simulated
 
 
@@ -20,7 +21,7 @@ def play(paradigm, paused=lambda time_s: False):
 
 
 def test_the_graz_timing_in_balanced_random_order_with_breaks():
-    markers, phases = play(Paradigm([769, 770, 771], 10, Timing(), seed=0))
+    markers, phases = play(Paradigm([769, 770, 771], 10, Protocol(), seed=0))
     cues = [code for _, code in markers if 769 <= code <= 771]
     assert [(time_s - 3, code) for time_s, code in markers[:6]] == [
         (0, 768),
@@ -31,16 +32,28 @@ def test_the_graz_timing_in_balanced_random_order_with_breaks():
         (8, 800),
     ]
     assert sorted(cues) == [769] * 10 + [770] * 10 + [771] * 10
-    assert cues != [code for _, code in play(Paradigm([769, 770, 771], 10, Timing(), seed=1))[0] if 769 <= code <= 771]
+    assert cues != [
+        code for _, code in play(Paradigm([769, 770, 771], 10, Protocol(), seed=1))[0] if 769 <= code <= 771
+    ]
     assert Phase.BREAK in phases
 
 
 def test_a_paused_trial_is_rejected_and_comes_again():
-    markers, phases = play(Paradigm([769, 770], 2, Timing(), seed=0), paused=lambda time_s: 8 < time_s < 60)
+    markers, phases = play(Paradigm([769, 770], 2, Protocol(), seed=0), paused=lambda time_s: 8 < time_s < 60)
     codes = [code for _, code in markers]
     assert (codes.count(1023), codes.count(769) + codes.count(770)) == (1, 5)
     assert Phase.PAUSED in phases
     assert not [time_s for time_s, _ in markers if 9 < time_s < 60]
+
+
+def test_instructions_practice_and_rest_come_first_and_blocks_follow_the_protocol():
+    protocol = Protocol(rest_s=30, trials_per_block=2, break_s=7, between_s=1, beep_s=0, cross_s=1, cue_s=1, task_s=2)
+    markers, phases = play(Paradigm([769, 770], 2, protocol, introduce=True))
+    assert [time_s for time_s, code in markers if code == 1023] == [13, 18]
+    assert [time_s for time_s, code in markers if code in (276, 768)] == [13, 18, 23, 56, 61, 73, 78]
+    assert 785 not in [code for _, code in markers]
+    assert {Phase.INSTRUCTIONS, Phase.PRACTICE, Phase.REST} < phases
+    assert protocol.calibration_s(4) == markers[-1][0] + 1
 
 
 def trial(task, probabilities, target, hops=60):
@@ -58,7 +71,7 @@ def test_hits_misses_timeouts_and_bits():
     assert (trial(task, [0.5, 0.5], 1), task.bias.tolist()) == (Outcome.HIT, [0.5, 0])
     task = Task(["left", "right", "feet", "tongue"], FeedbackOptions("cursor", 1))
     assert {trial(task, np.eye(4)[k].tolist(), k) for k in range(4)} == {Outcome.HIT}
-    assert task.result(30).bits_per_minute == 16
+    assert Result.of([Outcome.HIT] * 4 + [Outcome.REJECTED], 4, 30).bits_per_minute == 16
 
 
 def test_delayed_and_positive_only_feedback():
