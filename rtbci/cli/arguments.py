@@ -5,9 +5,6 @@ from typing import Annotated, Any
 
 import typer
 
-from rtbci.errors import InputError
-from rtbci.intake.units import microvolts_per
-
 
 def number(low: float, high: float, help: str) -> Any:
     """An option for a number in a range."""
@@ -42,13 +39,6 @@ Skill = Annotated[float, number(0, 1, "The simulated participant's skill.")]
 def names(text: str | None) -> list[str] | None:
     """Split C3,Cz,C4."""
     return [name.strip() for name in text.split(",")] if text else None
-
-
-def microvolts(unit: str | None) -> float | None:
-    """What --unit means."""
-    if unit is not None and microvolts_per(unit) is None:
-        raise InputError(f'--unit "{unit}" is not allowed: it should be V, mV, uV or nV.')
-    return microvolts_per(unit) if unit else None
 
 
 def apply_local(local: bool) -> None:

@@ -10,6 +10,7 @@ from rtbci.cli import summaries
 from rtbci.cli.console import progress_bar, say, say_json, say_table, warn
 from rtbci.cli.destination import check_destination
 from rtbci.errors import InputError
+from rtbci.intake.units import given_unit
 
 
 def info(
@@ -57,31 +58,27 @@ def train(
     as_json: shared.AsJson = False,
 ) -> None:
     """Fit a profile to recordings, and cross-validate it."""
-    from rtbci.decoding.events import GRAZ_CLASSES
-    from rtbci.decoding.profile import save_profile
-    from rtbci.decoding.recipe import load_recipe, parse_changes
-    from rtbci.evaluation.evaluate import read_with_labels
-    from rtbci.formats import open_recording
+    from rtbci.api import functions
+    from rtbci.decoding.recipe import parse_changes
     from rtbci.intake.words import parse_classes
-    from rtbci.training.train import train as fit
 
     check_destination(out, [*files, *(labels or ()), *(rest_recording or ())])
-    flags: dict[str, Any] = {"timing": timing, "channels": shared.names(channels), "false_activations_per_minute": rest}
-    flags["rest"] = True if rest is not None or rest_recording else None
-    changes = {key: value for key, value in flags.items() if value is not None} | parse_changes(settings or ())
-    recipe, wanted = load_recipe(method, changes), parse_classes(classes) if classes is not None else None
-    names = shared.names(channel_names)
-    recordings = read_with_labels(files, labels or (), wanted or GRAZ_CLASSES, names)
+    changes: dict[str, Any] = {} if rest is None else {"rest": True, "false_activations_per_minute": rest}
     with progress_bar("Training") as progress:
-        profile = fit(
-            recipe.with_usual_search() if search else recipe,
-            recordings,
-            classes=wanted,
-            rest_recordings=[open_recording(file, names) for file in rest_recording or ()],
+        profile = functions.train(
+            files,
+            classes=parse_classes(classes) if classes is not None else None,
+            method=method,
+            channels=shared.names(channels),
+            channel_names=shared.names(channel_names),
+            labels=labels or (),
+            rest_recordings=rest_recording or (),
+            settings=changes | ({"timing": timing} if timing else {}) | parse_changes(settings or ()),
+            search=search,
             participant=participant,
             progress=progress,
         )
-    save_profile(profile, out)
+    profile.save(out)
     summary = summaries.profile_summary(profile)
     say_json(summary) if as_json else say_table([*summaries.of_profile(summary), ("Saved as", out)])
 
@@ -100,33 +97,25 @@ def starter(
     local: shared.Local = False,
 ) -> None:
     """Make a left and right profile from other people's EEG, with no calibration."""
-    from rtbci.decoding.matching import match
-    from rtbci.intake.channels import Declared, corrected, describe
-    from rtbci.training.starter import make_starter
+    from rtbci.api import functions
 
-    wanted, source = shared.names(channels), "This cap"
+    wanted, names = shared.names(channels), shared.names(channel_names)
     if (like and stream) or not (like or stream or (wanted and rate)):
         raise InputError("Give one of --like FILE, --stream NAME, or --channels C3,Cz,C4 with --rate.")
     check_destination(out, [like] if like else [])
-    if like:
-        from rtbci.formats import open_recording
-
-        recording = open_recording(like, shared.names(channel_names))
-        own, labels, source = recording.described, recording.original_channels, recording.name
-        rate = rate or recording.sample_rate
-    elif stream:
+    if stream:
+        from rtbci.intake.channels import corrected, describe
         from rtbci.streams.inlets import look_up
 
         shared.apply_local(local)
         header, source = look_up(stream), f'Stream "{stream}"'
-        labels, rate = [channel.label for channel in describe(header.channels)], rate or header.sample_rate
-        own = corrected(describe(header.channels), shared.names(channel_names), source)
+        own = describe(header.channels)
+        labels, rate = [channel.label for channel in own], rate or header.sample_rate
+        profile = functions.starter_among(corrected(own, names, source), labels, wanted, rate, source, participant)
     else:
-        own, labels = describe([Declared(label) for label in wanted or ()]), []
-    names = [channel.label for channel in own]
-    used = match(wanted, names, source, "--channels") if wanted and labels else range(len(names))
-    without = [name for row, name in enumerate(names) if row not in used]
-    profile = make_starter(own, rate or 0.0, source, original_labels=labels, without=without, participant=participant)
+        profile = functions.starter(
+            like, channels=wanted, sample_rate=rate, channel_names=names, participant=participant
+        )
     profile.save(out)
     summary = summaries.profile_summary(profile)
     say_json(summary) if as_json else say_table([*summaries.of_profile(summary), ("Saved as", out)])
@@ -155,7 +144,7 @@ def decode(
 
         loaded, blocks = decode_as_shown(load_record(profile), profile, file)
     else:
-        loaded, how = load_profile(profile), offline.Decoding(resample, freeze, shared.microvolts(unit))
+        loaded, how = load_profile(profile), offline.Decoding(resample, freeze, given_unit(unit))
         blocks = offline.decode(loaded, open_recording(file, shared.names(channel_names)), how)
     hops = 0
     with write_atomically(out) as csv:
@@ -178,23 +167,23 @@ def evaluate(
     as_json: shared.AsJson = False,
 ) -> None:
     """Score a profile on recordings, over trial time."""
-    from rtbci.decoding.profile import load_profile
-    from rtbci.evaluation.evaluate import evaluate as score
-    from rtbci.evaluation.evaluate import read_with_labels
-    from rtbci.evaluation.offline import Decoding
+    from rtbci.api import functions
 
     if report:
         check_destination(report, [profile, *files, *(labels or ())])
-    loaded = load_profile(profile)
-    recordings = read_with_labels(files, labels or (), loaded.classes, shared.names(channel_names))
-    how = Decoding(resample, freeze, shared.microvolts(unit))
-    evaluation = score(loaded, recordings, how)
+    names = shared.names(channel_names)
+    summary = functions.evaluate(
+        profile,
+        files,
+        labels=labels or (),
+        channel_names=names,
+        unit=unit,
+        resample=resample,
+        freeze=freeze,
+        report=report,
+    )
     if report:
-        from rtbci.evaluation.report import write_report
-
-        write_report(report, evaluation, recordings)
         warn(f"Wrote {report}.")
-    summary = evaluation.summary()
     say_json(summary) if as_json else say_table(summaries.of_evaluation(summary))
 
 

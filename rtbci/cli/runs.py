@@ -1,5 +1,7 @@
 """Commands with a participant: in a window where there can be one, else in the terminal."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +12,7 @@ from rtbci.cli import arguments as shared
 from rtbci.cli.console import say, stop_on_signal, warn
 from rtbci.cli.destination import check_destination
 from rtbci.errors import InputError
+from rtbci.intake.units import given_unit
 
 if TYPE_CHECKING:
     from rtbci.session.run import Run
@@ -34,7 +37,7 @@ def home() -> None:
 def demo(headless: shared.Headless = False, seconds: shared.Seconds = None) -> None:
     """Watch a simulated participant move the bar, over real LSL."""
     say("Demo: the EEG is simulated. It shows that rtbci works here, not how well a person would do.")
-    windowed = _can_open_window(headless)
+    can_open_window = _ask_for_a_window(headless)
     say("It is decoded by a starter, with no calibration. The first start compiles the kernels ...")
     from rtbci.live.loop import StreamOptions
     from rtbci.session.simulated_amplifier import start_private
@@ -44,7 +47,9 @@ def demo(headless: shared.Headless = False, seconds: shared.Seconds = None) -> N
     shared.apply_local(True)
     with closing(start_private(Participant(), own_cues=True)) as amplifier:
         plan = FeedbackPlan(None)
-        _show(feedback_run(plan, StreamOptions(amplifier.name)), plan, windowed, seconds, _HEADLESS_TIMEOUT_S, 0)
+        _show(
+            feedback_run(plan, StreamOptions(amplifier.name)), plan, can_open_window(), seconds, _HEADLESS_TIMEOUT_S, 0
+        )
 
 
 def run(
@@ -87,6 +92,11 @@ def run(
     local: shared.Local = False,
 ) -> None:
     """Decode a live stream into control values and feedback."""
+    can_open_window = _ask_for_a_window(headless)
+    shared.apply_local(local)
+    from rtbci.streams.discovery import search_ahead
+
+    search_ahead()
     from rtbci.decoding.profile import load_profile
     from rtbci.live.loop import StreamOptions
     from rtbci.session.protocol import load_protocol
@@ -95,9 +105,8 @@ def run(
 
     if task not in ("bar", "cursor"):
         raise InputError(f'--task "{task}" is not allowed: it should be bar or cursor.')
-    shared.apply_local(local)
-    loaded, windowed = load_profile(profile) if profile else None, _can_open_window(headless)
-    source = StreamOptions(stream, markers, shared.names(channel_names), shared.microvolts(unit), rate)
+    loaded, windowed = load_profile(profile) if profile else None, can_open_window()
+    source = StreamOptions(stream, markers, shared.names(channel_names), given_unit(unit), rate)
     timing = load_protocol(protocol)
     trials = (timing.trials_per_class or 0) if trials is None else trials
     options = FeedbackOptions("bar" if task == "bar" else "cursor", trials, delayed, positive_only)
@@ -159,8 +168,8 @@ def calibrate(
     )
     plan.protocol, plan.feedback, plan.rest = timing, feedback, rest is not None
     plan.changes = {} if rest is None else {"false_activations_per_minute": rest}
-    source = SourceChoice(stream, simulate, skill=skill, speed=speed, microvolts=shared.microvolts(unit))
-    if _can_open_window(headless):
+    source = SourceChoice(stream, simulate, skill=skill, speed=speed, microvolts=given_unit(unit))
+    if _ask_for_a_window(headless)():
         from rtbci.gui.application import show
         from rtbci.gui.wizard import Wizard
 
@@ -172,13 +181,20 @@ def calibrate(
         calibrate_in_terminal(plan, source)
 
 
-def _can_open_window(headless: bool) -> bool:
+def _ask_for_a_window(headless: bool) -> Callable[[], bool]:
+    """Start finding out whether a window can open, while the rest loads. Returns what waits for the answer."""
     from rtbci.gui.probe import why_no_window
 
-    if not headless and (reason := why_no_window()):
-        warn(f"{reason}\nUsing the terminal instead.")
-        return False
-    return not headless
+    worker = ThreadPoolExecutor(1, "rtbci-probe")
+    asked = worker.submit(str if headless else why_no_window)
+    worker.shutdown(wait=False)
+
+    def answer() -> bool:
+        if reason := asked.result():
+            warn(f"{reason}\nUsing the terminal instead.")
+        return not (headless or reason)
+
+    return answer
 
 
 def _show(

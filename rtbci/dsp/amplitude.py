@@ -1,9 +1,9 @@
 """The size and shape of a signal, in ways that offsets, mains hum and a few artifacts do not move."""
 
 import numpy as np
-from scipy.signal import periodogram
 
 from rtbci.arrays import Array
+from rtbci.dsp.spectrum import density
 
 TYPICAL_UV = 8.0
 _PLAUSIBLE_RATIO = 100.0
@@ -23,8 +23,8 @@ def amplitude(signal: Array, rate: float) -> float:
     seconds = steps.clip(-10 * usual, 10 * usual).cumsum(axis=1)[usual[:, 0] > 0]
     if not len(seconds):
         return 0.0
-    hz, density = periodogram(seconds, rate, "hann", detrend="linear")
-    return float(np.median(np.sqrt(density[:, (hz >= 8) & (hz <= 30)].sum(axis=1) * hz[1])))
+    hz, power = density(seconds, rate, seconds.shape[1])
+    return float(np.median(np.sqrt(power[:, (hz >= 8) & (hz <= 30)].sum(axis=1) * hz[1])))
 
 
 def is_spiky(signal: Array, rate: float) -> Array:

@@ -4,47 +4,87 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from rtbci.arrays import Array
 from rtbci.dsp.jit import kernel
 
 # Motor rhythms end near 45 Hz, so faster streams are brought down to between this rate and twice it.
 WORKING_RATE_HZ = 250.0
+_CACHED_SAMPLES = 256
 
 
 @cache
 def butterworth(band_hz: tuple[float, float], order: int, rate: float) -> Array:
-    """Second-order sections of a band-pass with 2 x `order` poles."""
-    return np.asarray(signal.butter(order, band_hz, "bandpass", fs=rate, output="sos"))
+    """Second-order sections of a band-pass with 2 x `order` poles.
+
+    The filter is SciPy's. It is designed here because importing scipy.signal takes longer than all else at the start.
+    """
+    if not 0 < band_hz[0] < band_hz[1] < rate / 2:
+        raise ValueError(f"the band {band_hz} does not lie between 0 and {rate / 2:g} Hz")
+    low, high = np.tan(np.pi * np.array(band_hz) / rate)
+    pairs = []
+    for pole in (high - low) / 2 * _prototype(order):
+        first, second = pole + np.array([1, -1]) * np.sqrt(pole**2 - low * high)
+        pairs += [(first, first.conjugate()), (second, second.conjugate())] if pole.imag else [(first, second)]
+    return _sections(pairs, (high - low) * np.array([1, 0, -1]))
 
 
+def low_pass(share_of_nyquist: float, order: int) -> Array:
+    """Second-order sections of a Butterworth low-pass of even order."""
+    corner = np.tan(np.pi * share_of_nyquist / 2)
+    return _sections([(pole, pole.conjugate()) for pole in corner * _prototype(order)], corner**2 * np.array([1, 2, 1]))
+
+
+def _prototype(order: int) -> Array:
+    """The poles of the analogue low-pass that lie on or above the real axis."""
+    return np.asarray(-np.exp(-1j * np.pi * np.arange(1 - order % 2, order, 2) / (2 * order)))
+
+
+def _sections(pairs: list[tuple[complex, complex]], zeros: Array) -> Array:
+    """The bilinear transform of pairs of analogue poles."""
+    poles = np.array(pairs)
+    digital, gains = (1 + poles) / (1 - poles), 1 / (1 - poles).prod(axis=1).real
+    return np.c_[gains[:, None] * zeros, np.ones(len(poles)), -digital.sum(axis=1).real, digital.prod(axis=1).real]
+
+
+def band_passed(signal: Array, band_hz: tuple[float, float], order: int, rate: float) -> Array:
+    """A signal shaped (channels, samples), filtered causally from rest."""
+    block = np.array(signal.T, float, order="C")
+    bank = IirBank([butterworth(band_hz, order, rate)] * len(signal))
+    for start in range(0, len(block), _CACHED_SAMPLES):
+        piece = block[start : start + _CACHED_SAMPLES]
+        bank.apply(piece, len(piece))
+    return block.T
+
+
+@cache
 def fir(band_hz: tuple[float, float], delay_s: float, rate: float) -> Array:
     """Taps of a linear-phase band-pass (Hamming window) that delays by `delay_s`."""
-    return np.asarray(signal.firwin(2 * max(round(delay_s * rate), 1) + 1, band_hz, pass_zero=False, fs=rate))
+    return np.asarray(scipy.signal.firwin(2 * max(round(delay_s * rate), 1) + 1, band_hz, pass_zero=False, fs=rate))
 
 
 @cache
 def zero_phase_matrix(band_hz: tuple[float, float], order: int, rate: float, n: int) -> Array:
     """M such that `window @ M` is the window filtered forwards and backwards. It sees no later sample."""
     padding = min(3 * (2 * order + 1), n - 1)
-    return np.ascontiguousarray(signal.sosfiltfilt(butterworth(band_hz, order, rate), np.eye(n), padlen=padding))
+    return np.ascontiguousarray(scipy.signal.sosfiltfilt(butterworth(band_hz, order, rate), np.eye(n), padlen=padding))
 
 
 @kernel(reorder=True)
 def _biquads(coefficients: Array, state: Array, block: Array, n: int) -> None:
-    for t in range(n):
-        row = block[t]
-        for section in range(len(coefficients)):
-            c, z = coefficients[section], state[section]
-            for s in range(len(row)):
-                x = row[s]
-                y = c[0, s] * x + z[0, s]
-                z[0, s] = c[1, s] * x - c[4, s] * y + z[1, s]
-                z[1, s] = c[2, s] * x - c[5, s] * y
+    for section in range(len(coefficients)):
+        c, first, second = coefficients[section], state[section, 0], state[section, 1]
+        b0, b1, b2, a1, a2 = c[0], c[1], c[2], c[4], c[5]
+        for t in range(n):
+            for s in range(len(first)):
+                x = block[t, s]
+                y = b0[s] * x + first[s]
+                first[s] = b1[s] * x - a1[s] * y + second[s]
+                z = b2[s] * x - a2[s] * y
                 # Without input the state decays into denormal numbers, which are very slow.
-                z[1, s] = z[1, s] if abs(z[1, s]) > 1e-200 else 0.0
-                row[s] = y
+                second[s] = z if abs(z) > 1e-200 else 0.0
+                block[t, s] = y
 
 
 class IirBank:
@@ -99,7 +139,7 @@ class Decimator:
     def __init__(self, factor: int, n_signals: int) -> None:
         self._factor = factor
         # Whatever could fold onto 0 to 0.2 of the new rate lies above 0.8 of it: 60 dB down with these six poles.
-        self._low_pass = IirBank([signal.butter(6, 0.5 / factor, output="sos")] * n_signals)
+        self._low_pass = IirBank([low_pass(0.5 / factor, 6)] * n_signals)
         self._skip = factor - 1
 
     def apply(self, block: Array, n: int) -> int:

@@ -12,11 +12,21 @@ import numba
 _REORDER = {"reassoc", "contract", "nsz"}
 
 
-def kernel(signature: Any = None, *, reorder: bool = False) -> Callable[[Callable[..., Any]], Any]:
-    """Compile a function with Numba, cached on disk where a folder can be written."""
+def kernel(
+    signature: Any = None, *, reorder: bool = False, threads: bool = False
+) -> Callable[[Callable[..., Any]], Any]:
+    """Compile a function with Numba, cached on disk where a folder can be written.
+
+    With `threads` it lets go of the interpreter while it runs. The live loop's kernels do not: they are short, and
+    getting it back from a window would take longer than they do.
+    """
 
     def compile_function(function: Callable[..., Any]) -> Any:
-        options: dict[str, Any] = {"error_model": "numpy", "fastmath": set(_REORDER) if reorder else False}
+        options: dict[str, Any] = {
+            "error_model": "numpy",
+            "nogil": threads,
+            "fastmath": set(_REORDER) if reorder else False,
+        }
         try:
             return numba.njit(signature, cache=True, **options)(function)
         except (RuntimeError, OSError):

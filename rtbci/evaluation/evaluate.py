@@ -27,8 +27,12 @@ from rtbci.training.trials import Trial, common_steps, hop_grid, labelled, requi
 def read_with_labels(
     files: Sequence[Path], label_files: Sequence[Path], classes: dict[str, int], names: Sequence[str] | None = None
 ) -> list[Recording]:
-    """Open recordings, and deal the labels out in order to their 783 cues. Labels may also be given for every cue."""
-    recordings = [open_recording(file, names) for file in files]
+    """Open recordings, `with_labels`."""
+    return with_labels([open_recording(file, names) for file in files], label_files, classes)
+
+
+def with_labels(recordings: list[Recording], label_files: Sequence[Path], classes: dict[str, int]) -> list[Recording]:
+    """Deal the labels out in order to the 783 cues. Labels may also be given for every cue."""
     if not label_files:
         return recordings
     labels = [label for file in label_files for label in read_labels(file, classes)]

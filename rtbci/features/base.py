@@ -4,9 +4,11 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field
 
 from rtbci.arrays import Array
+from rtbci.dsp import filters
 from rtbci.options import Band, Bands, Options
 
 # Added before a logarithm or a division, so that silence gives a number.
@@ -41,6 +43,17 @@ class Feature(ABC):
     def compute(self, window: Array, out: Array) -> None:
         """Fill `out` from a window shaped (signals, history), oldest sample first."""
 
+    def compute_epochs(self, block: Array, out: Array) -> None:
+        """Fill `out` (epochs, size) from whole windows side by side, shaped (samples, epochs * signals)."""
+        for window, own in zip(np.split(block.T, len(out)), out):
+            self.compute(np.ascontiguousarray(window), own)
+
+    def names(self, bands: list[str], channels: list[str]) -> list[str]:
+        """What each number belongs to. By default each band and channel has equally many, in a row."""
+        signals = [f"{band}_{channel}" for band in bands for channel in channels]
+        each = self.size // len(signals)
+        return signals if each == 1 else [f"{signal}_{number}" for signal in signals for number in range(each)]
+
 
 class FeatureOptions(Options):
     """A `[[features]]` table: the filters that feed a feature. Each family adds its own keys."""
@@ -61,6 +74,16 @@ class FeatureOptions(Options):
     def filter_bands(self) -> list[Band]:
         """Every band that the feature needs filtered."""
         return self.bands_hz
+
+    def causal_filters(self, bands: list[Band], rate: float) -> filters.IirBank | filters.FirBank | None:
+        """A filter for each of these bands; None where whole windows are filtered both ways instead."""
+        if self.filter == "butterworth":
+            return filters.IirBank([filters.butterworth(band, self.order, rate) for band in bands])
+        return (
+            filters.FirBank([filters.fir(band, self.fir_delay_s, rate) for band in bands])
+            if self.filter == "fir"
+            else None
+        )
 
     def usual_candidates(self) -> dict[str, list[Any]]:
         """What `--search` tries, the present value first so that it wins a tie."""

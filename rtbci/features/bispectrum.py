@@ -17,6 +17,8 @@ from rtbci.dsp.jit import kernel
 from rtbci.features.base import MAX_STATE_BYTES, TINY, Feature, FeatureOptions, Layout
 
 MIN_SEGMENTS = 7
+_SINGLE_SIZE = 1e11
+_SIGNALS_AT_ONCE, _LANES = 8, 8
 _MANTISSA_BITS = (1 << 52) - 1
 _EXPONENT_OF_ONE = 1023 << 52
 
@@ -131,6 +133,49 @@ def _hop(window: Array, lags: Array, done: int, basis: Array, sums: Array, scrat
         out[s] = 0.5 * _sum_of_log_squares(slots[count + 1], slots[slot + 1], squares) / len(squares) - math.log(count)
 
 
+@kernel(threads=True)
+def _cut(block: Array, first: int, starts: Array, taper: Array, signal: Array, segments: Array) -> None:
+    for s in range(len(segments)):
+        for t in range(len(block)):
+            signal[t] = block[t, first + s]
+        for j in range(len(starts)):
+            piece, out = signal[starts[j] :], segments[s, j]
+            for i in range(len(taper)):
+                out[i] = piece[i] * taper[i]
+
+
+@kernel(reorder=True, threads=True)
+def _whole_windows(spectra: Array, parts: Array, sums: Array, zeros: Array, squares: Array, out: Array) -> None:
+    """The features of spectra shaped (signals, segments, bins * 2), where no segment is shared with a window before.
+
+    The sum over segments is innermost, and in single precision, so that eight go at once. Each signal is first brought
+    to one size, and the spectra themselves stay double, so the mean of the logarithms is good to about 1e-7.
+    """
+    real, imaginary = parts[0], parts[1]
+    top, count = len(real) - 1, spectra.shape[1]
+    for s in range(len(spectra)):
+        own, energy = spectra[s], 0.0
+        for j in range(count):
+            for k in range(own.shape[1]):
+                energy += own[j, k] * own[j, k]
+        gain = _SINGLE_SIZE / math.sqrt(energy) if energy > TINY else 1.0
+        for j in range(count):
+            for k in range(top + 1):
+                real[k, j], imaginary[k, j] = gain * own[j, 2 * k], gain * own[j, 2 * k + 1]
+        at = np.uint64(0)
+        for low in range(np.uint64(1), np.uint64(top // 2 + 1)):
+            for high in range(low, np.uint64(top + 1) - low):
+                x = y = np.float32(0)
+                for j in range(real.shape[1]):
+                    a, b, c, d = real[low, j], imaginary[low, j], real[high, j], imaginary[high, j]
+                    e, f, g, h = real[low + high, j], imaginary[low + high, j], a * c - b * d, a * d + b * c
+                    x += g * e + h * f
+                    y += h * e - g * f
+                sums[0, at], sums[1, at] = x, y
+                at += np.uint64(1)
+        out[s] = 0.5 * _sum_of_log_squares(sums, zeros, squares) / len(squares) - math.log(count) - 3 * math.log(gain)
+
+
 class Bispectrum(Feature):
     """One feature for each signal."""
 
@@ -153,11 +198,24 @@ class Bispectrum(Feature):
         self._basis = np.stack([np.cos(angles), -np.sin(angles)]) * taper
         self._sums = np.zeros((layout.n_signals, self.n_segments + 2, 2, pairs))
         self._scratch = np.zeros(2 * half + 2 * bins + pairs)
-        self._done = 0
+        self._done, self._n, self._stride = 0, n, HOP_S * layout.rate / per_hop
 
     def compute(self, window: Array, out: Array) -> None:
         _hop(window, self.lags, self._done, self._basis, self._sums, self._scratch, out)
         self._done += len(self.lags)
+
+    def compute_epochs(self, block: Array, out: Array) -> None:
+        n, count, flat = self._n, self.n_segments, out.reshape(-1)
+        starts = np.maximum(len(block) - n - np.rint(self._stride * np.arange(count)).astype(np.int64), 0)
+        segments, signal, taper = np.empty((_SIGNALS_AT_ONCE, count, n)), np.empty(len(block)), np.hanning(n)
+        parts, sums = (
+            np.zeros((2, n // 2 + 1, -(-count // _LANES) * _LANES), np.float32),
+            np.zeros((3, *self._sums.shape[2:])),
+        )
+        for first in range(0, len(flat), _SIGNALS_AT_ONCE):
+            some = segments[: len(flat) - first]
+            _cut(block, first, starts, taper, signal, some)
+            _whole_windows(np.fft.rfft(some).view(float), parts, sums[0], sums[1], sums[2, 0], flat[first:])
 
 
 class BispectrumOptions(FeatureOptions):

@@ -147,6 +147,9 @@ class Covariance(Feature):
     def compute(self, window: Array, out: Array) -> None:
         _tangent_vectors(window, self._matrix, self._vectors, self._work, out)
 
+    def names(self, bands: list[str], channels: list[str]) -> list[str]:
+        return [f"{band}_{one}_{other}" for band in bands for i, one in enumerate(channels) for other in channels[i:]]
+
 
 class CovarianceOptions(FeatureOptions):
     mixes_channels: ClassVar[bool] = True

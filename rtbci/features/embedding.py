@@ -1,9 +1,8 @@
 """Delay embedding, and the estimation of its delay and dimension."""
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.spatial import KDTree
-from scipy.stats import entropy
 
 from rtbci.arrays import Array
 
@@ -26,7 +25,11 @@ def estimate_delay(windows: Array, longest: int) -> int:
     for delay in range(1, longest + 1):
         pairs = levels[:, :-delay] * _BINS + levels[:, delay:]
         joint = np.bincount(pairs.ravel(), minlength=_BINS**2).reshape(_BINS, _BINS)
-        information = entropy(joint.sum(axis=0)) + entropy(joint.sum(axis=1)) - entropy(joint.ravel())
+        information = (
+            scipy.stats.entropy(joint.sum(axis=0))
+            + scipy.stats.entropy(joint.sum(axis=1))
+            - scipy.stats.entropy(joint.ravel())
+        )
         if information > previous:
             return delay - 1
         previous = information
@@ -38,7 +41,7 @@ def estimate_dimension(windows: Array, delay: int, largest: int) -> int:
     for dimension in range(1, largest):
         false = []
         for points in embed(windows, delay, dimension + 1):
-            distances, nearest = KDTree(points[:, :-1]).query(points[:, :-1], k=[2])
+            distances, nearest = scipy.spatial.KDTree(points[:, :-1]).query(points[:, :-1], k=[2])
             added = np.abs(points[:, -1] - points[nearest[:, 0], -1])
             false.append(np.mean(added > _FALSE_NEIGHBOUR_RATIO * distances[:, 0] + 1e-9 * points.std()))
         if np.mean(false) < _FEW_FALSE_NEIGHBOURS:

@@ -16,12 +16,16 @@ class Dft(Feature):
         hz = np.fft.rfftfreq(layout.n_samples, 1 / layout.rate)
         inside = [(hz >= low) & (hz <= high) for low, high in layout.bands_hz]
         self._inside = np.repeat(inside, layout.n_channels, axis=0)
-        self.size = int(self._inside.sum())
+        self.size, self._hz = int(self._inside.sum()), hz
         if not self.size:
             raise ValueError("the bands are narrower than the window can resolve; widen them or lengthen window_s")
 
     def compute(self, window: Array, out: Array) -> None:
         np.abs(np.fft.rfft(window)[self._inside], out=out)
+
+    def names(self, bands: list[str], channels: list[str]) -> list[str]:
+        signals = [f"{band}_{channel}" for band in bands for channel in channels]
+        return [f"{signal}_{hz:.4g}Hz" for signal, inside in zip(signals, self._inside) for hz in self._hz[inside]]
 
 
 class Dwt(Feature):

@@ -6,7 +6,7 @@ feature = mean over n of sqrt(sum over the band of |W|^2) / width of the band
 """
 
 import numpy as np
-from scipy.signal import hilbert
+import scipy
 
 from rtbci.arrays import Array
 from rtbci.dsp.jit import kernel
@@ -46,7 +46,7 @@ class Wigner(Feature):
         self._bands = [band for band in bands for _ in range(layout.n_channels)]
 
     def compute(self, window: Array, out: Array) -> None:
-        for s, z in enumerate(hilbert(window)[:, :: self._step]):
+        for s, z in enumerate(scipy.signal.hilbert(window)[:, :: self._step]):
             inside, width_hz = self._bands[s]
             value = np.linalg.norm(wigner_slice(z)[:, inside], axis=1).mean() / width_hz
             out[s] = np.log(value + TINY) if self._logarithm else value

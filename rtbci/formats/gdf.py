@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import binary_opening
+import scipy
 
 from rtbci.arrays import Array
 from rtbci.decoding.events import Event
@@ -78,7 +78,7 @@ def _read_samples(path: Path, header: Header, n_records: int, eeg: list[bool], s
             signal[row] *= channel.gain
             signal[row] += channel.offset
     if missing.any():
-        signal[:, binary_opening(missing, np.ones(_GAP_SAMPLES, bool))] = np.nan
+        signal[:, scipy.ndimage.binary_opening(missing, np.ones(_GAP_SAMPLES, bool))] = np.nan
     return signal[:, start - first : stop - first]
 
 

@@ -4,16 +4,19 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.events import Event
+from rtbci.decoding.events import NEW_RUN, Event
 from rtbci.decoding.matching import MAX_CHANNELS, MAX_RATE_HZ
 from rtbci.errors import InputError
-from rtbci.intake.channels import Channel, Declared, describe
+from rtbci.intake.channels import TYPE_NAMES, Channel, Declared, describe
 from rtbci.text import printable
+
+if TYPE_CHECKING:
+    import mne
 
 MAX_SAMPLES = 2**32 - 1
 MAX_LOADED_BYTES = 4 * 2**30
@@ -108,6 +111,19 @@ class Recording:
         step = min(_BLOCK_VALUES // len(self.channels), 2**16)
         for start in range(0, self.n_samples, step):
             yield start, self.read(start, start + step)
+
+    def to_mne(self) -> "mne.io.RawArray":
+        """As MNE's Raw, in volts, with each event as an annotation: its words, or else its code."""
+        import mne
+
+        types = [TYPE_NAMES[channel.kind] for channel in self.described]
+        volts = self.signal * [[1.0 if own in ("stim", "misc") else 1e-6] for own in types]
+        raw = mne.io.RawArray(
+            volts, mne.create_info(self.channels, self.sample_rate, types, verbose="error"), verbose="error"
+        )
+        onsets, durations = (np.array([event[field] for event in self.events]) / self.sample_rate for field in (0, 2))
+        words = ["EDGE boundary" if event.code == NEW_RUN else event.text or str(event.code) for event in self.events]
+        return raw.set_annotations(mne.Annotations(onsets, durations, words), emit_warning=False, verbose="error")
 
     def summary(self) -> dict[str, Any]:
         """What `rtbci info` shows."""

@@ -1,5 +1,6 @@
 """EDF, BDF, BrainVision, EEGLAB and FIF, read by MNE; and MNE's own Raw."""
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -54,6 +55,15 @@ def from_raw(raw: Any, path: Path, kind: str = "FIF", edf_units: Sequence[str] =
             return np.asarray(raw.get_data(start=start, stop=stop, verbose="error") * factors)
 
     return Parsed(path.name, raw.info["sfreq"], channels, raw.n_times, samples, _events(raw))
+
+
+def in_memory(raw: Any) -> Parsed:
+    """A Raw that a program hands over. Its bad channels are not EEG."""
+    start = raw.get_data(stop=min(raw.n_times, 1000), verbose="error").tobytes()
+    parsed = from_raw(raw, Path(next(iter(raw.filenames), None) or f"raw-{zlib.crc32(start):08x}"))
+    bad = raw.info["bads"]
+    parsed.channels = [replace(own, type="misc", settled=True) if own.label in bad else own for own in parsed.channels]
+    return parsed
 
 
 def _events(raw: Any) -> list[Event]:

@@ -2,6 +2,8 @@
 
 import re
 
+from rtbci.errors import InputError
+
 UNIT_NAMES = {1e6: "V", 1e3: "mV", 1.0: "uV", 1e-3: "nV"}
 # MNE-LSL writes a voltage's unit as its power of ten.
 POWERS_OF_TEN = {"0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}
@@ -25,3 +27,10 @@ def microvolts_per(unit: str) -> float | None:
 def is_no_voltage(unit: str) -> bool:
     """Whether the unit surely measures something else. Counts and unknown words may still be a voltage."""
     return bool(_NO_VOLTAGE.fullmatch(unit.strip().casefold()))
+
+
+def given_unit(unit: str | None) -> float | None:
+    """What a unit that the user gives is worth."""
+    if unit is not None and microvolts_per(unit) is None:
+        raise InputError(f'The unit "{unit}" is not allowed: it should be V, mV, uV or nV.')
+    return microvolts_per(unit) if unit else None

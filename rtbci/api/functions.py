@@ -1,0 +1,144 @@
+"""Training, scoring and starters, from paths, Recordings or MNE's Raw."""
+
+import json
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from rtbci.decoding.events import GRAZ_CLASSES
+from rtbci.decoding.matching import match
+from rtbci.decoding.profile import Profile, load_profile
+from rtbci.decoding.recipe import load_recipe
+from rtbci.errors import InputError
+from rtbci.evaluation import evaluate as scoring
+from rtbci.evaluation.offline import Decoding
+from rtbci.formats import open_recording
+from rtbci.formats.parsed import take_in
+from rtbci.formats.recording import Recording
+from rtbci.intake.channels import Channel, Declared, corrected, describe
+from rtbci.intake.units import given_unit
+from rtbci.intake.words import classes_of
+from rtbci.training import train as training
+from rtbci.training.starter import make_starter
+
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
+
+File: TypeAlias = str | os.PathLike[str]
+Source: TypeAlias = "File | Recording | BaseRaw"
+
+
+def train(
+    recordings: "Source | Sequence[Source]",
+    *,
+    classes: Mapping[str, int | str] | None = None,
+    method: File = "auto",
+    channels: Sequence[str] | None = None,
+    channel_names: Sequence[str] | None = None,
+    labels: File | Sequence[File] = (),
+    rest_recordings: "Source | Sequence[Source]" = (),
+    settings: Mapping[str, Any] | None = None,
+    search: bool = False,
+    participant: str = "",
+    progress: Callable[[float], None] | None = None,
+) -> Profile:
+    """Fit a profile and cross-validate it, as `rtbci train` does. Raises InputError for what cannot be used.
+
+    `classes` gives each name its marker, by default the Graz cues found. `settings` change the recipe, as in
+    `{"timing": "cued"}`. `progress` is called often, with the share done.
+    """
+    resting = [_open(source, channel_names) for source in _several(rest_recordings)]
+    changes = ({"channels": list(channels)} if channels else {}) | ({"rest": True} if resting else {})
+    recipe = load_recipe(str(method), changes | dict(settings or {}))
+    wanted = classes_of([(name, str(marker)) for name, marker in classes.items()]) if classes else None
+    return training.train(
+        recipe.with_usual_search() if search else recipe,
+        _labelled(recordings, labels, wanted or GRAZ_CLASSES, channel_names),
+        classes=wanted,
+        rest_recordings=resting,
+        participant=participant,
+        progress=progress or (lambda share: None),
+    )
+
+
+def evaluate(
+    profile: Profile | File,
+    recordings: "Source | Sequence[Source]",
+    *,
+    labels: File | Sequence[File] = (),
+    channel_names: Sequence[str] | None = None,
+    unit: str | None = None,
+    resample: bool = False,
+    freeze: bool = False,
+    report: File | None = None,
+) -> dict[str, Any]:
+    """Score a profile over trial time. The result is that of `rtbci evaluate --json`; `report` also writes the page."""
+    loaded = profile if isinstance(profile, Profile) else load_profile(profile)
+    opened = _labelled(recordings, labels, loaded.classes, channel_names)
+    evaluation = scoring.evaluate(loaded, opened, Decoding(resample, freeze, given_unit(unit)))
+    if report:
+        from rtbci.evaluation.report import write_report
+
+        write_report(Path(report), evaluation, opened)
+    return dict(json.loads(json.dumps(evaluation.summary())))
+
+
+def starter(
+    like: "Source | None" = None,
+    *,
+    channels: Sequence[str] | None = None,
+    sample_rate: float | None = None,
+    channel_names: Sequence[str] | None = None,
+    participant: str = "",
+) -> Profile:
+    """A left and right profile from other people's EEG: for `channels` at `sample_rate`, or for those of `like`.
+
+    Beside `like`, `channels` are the ones to use. Raises InputError if the cap cannot work.
+    """
+    if like is not None:
+        own = _open(like, channel_names)
+        return starter_among(
+            own.described, own.original_channels, channels, sample_rate or own.sample_rate, own.name, participant
+        )
+    if not (channels and sample_rate):
+        raise InputError("A starter needs a recording to be like, or both channels and a sample rate.")
+    return make_starter(describe([*map(Declared, channels)]), sample_rate, "This cap", participant=participant)
+
+
+def starter_among(
+    described: Sequence[Channel],
+    labels: Sequence[str],
+    chosen: Sequence[str] | None,
+    rate: float,
+    source: str,
+    participant: str,
+) -> Profile:
+    """A starter for a source with these channels, whose own labels are `labels`."""
+    names = [channel.label for channel in described]
+    used = match(chosen, names, source, "the starter") if chosen else range(len(names))
+    without = [name for row, name in enumerate(names) if row not in used]
+    return make_starter(described, rate, source, original_labels=labels, without=without, participant=participant)
+
+
+def _several(sources: Any) -> list[Any]:
+    return list(sources) if isinstance(sources, Sequence | Iterator) and not isinstance(sources, str) else [sources]
+
+
+def _open(source: Source, names: Sequence[str] | None) -> Recording:
+    if isinstance(source, str | os.PathLike):
+        return open_recording(source, names)
+    if isinstance(source, Recording):
+        return replace(source, described=corrected(source.described, names, source.name)) if names else source
+    if not hasattr(source, "n_times"):
+        raise InputError(f"A recording is a path, a Recording or MNE's Raw, not {type(source).__name__}.")
+    from rtbci.formats.through_mne import in_memory
+
+    return take_in(in_memory(source), names)
+
+
+def _labelled(sources: Any, labels: Any, classes: dict[str, int], names: Sequence[str] | None) -> list[Recording]:
+    if not (recordings := [_open(source, names) for source in _several(sources)]):
+        raise InputError("At least one recording is needed.")
+    return scoring.with_labels(recordings, [*map(Path, _several(labels))], classes)
