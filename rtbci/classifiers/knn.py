@@ -3,8 +3,8 @@
 from typing import Any, ClassVar
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy.spatial.distance import cdist
 
 from rtbci.arrays import Array, Arrays, take, take_indices
 from rtbci.classifiers.base import VOTE_FLOOR, ClassifierOptions, Predictor
@@ -29,7 +29,9 @@ class KnnOptions(ClassifierOptions):
         k = min(self.neighbours, len(points))
 
         def predict(features: Array) -> Array:
-            nearest = np.argpartition(cdist(features, points, "sqeuclidean"), k - 1, axis=1)[:, :k]
+            nearest = np.argpartition(scipy.spatial.distance.cdist(features, points, "sqeuclidean"), k - 1, axis=1)[
+                :, :k
+            ]
             return np.asarray(np.log(votes[nearest].mean(axis=1) + VOTE_FLOOR))
 
         return predict

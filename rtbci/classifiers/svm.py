@@ -5,8 +5,8 @@ from itertools import combinations
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy.spatial.distance import cdist
 
 from rtbci.arrays import Array, Arrays, take
 from rtbci.classifiers.base import ClassifierOptions, Predictor, one_column_each
@@ -82,7 +82,11 @@ class SvmOptions(ClassifierOptions):
         bias = take(arrays, "bias", len(pairs))
 
         def predict(features: Array) -> Array:
-            similarity = features if vectors is None else np.exp(-gamma * cdist(features, vectors, "sqeuclidean"))
+            similarity = (
+                features
+                if vectors is None
+                else np.exp(-gamma * scipy.spatial.distance.cdist(features, vectors, "sqeuclidean"))
+            )
             margins = similarity @ weights + bias
             if n_classes == 2:
                 return one_column_each(margins)

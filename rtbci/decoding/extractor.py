@@ -32,14 +32,9 @@ class Branch:
         self.feature = options.build(Layout(rate, bands, n_channels, round(options.window_s * rate)))
         self._mixer = Mixer(matrices.reshape(-1, matrices.shape[2]), max_samples)
         self._ring = Ring(len(bands) * n_channels, self.feature.history)
-        self._filters: filters.IirBank | filters.FirBank | None = None
+        self._filters = options.causal_filters([band for band in bands for _ in range(n_channels)], rate)
         self._zero_phase: list[Array] = []
-        each = [band for band in bands for _ in range(n_channels)]
-        if options.filter == "butterworth":
-            self._filters = filters.IirBank([filters.butterworth(band, options.order, rate) for band in each])
-        elif options.filter == "fir":
-            self._filters = filters.FirBank([filters.fir(band, options.fir_delay_s, rate) for band in each])
-        else:
+        if not self._filters:
             self._zero_phase = [filters.zero_phase_matrix(b, options.order, rate, self.feature.history) for b in bands]
 
     def write(self, block: Array, n: int) -> None:

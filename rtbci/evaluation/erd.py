@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
-from scipy.signal import spectrogram
+import scipy
 
 from rtbci.arrays import Array
 from rtbci.decoding.matching import key
@@ -63,13 +62,13 @@ def erd_maps(profile: Profile, recordings: Sequence[Recording]) -> ErdMaps:
     epochs, labels, before_s = cut_trials(profile, recordings, _BEFORE_S)
     rate = recordings[0].sample_rate
     n = min(round(_SEGMENT_S * rate), epochs.shape[2])
-    hz, times_s, power = spectrogram(epochs, rate, "hann", n, n - max(n // 5, 1), 2 * n)
+    hz, times_s, power = scipy.signal.spectrogram(epochs, rate, "hann", n, n - max(n // 5, 1), 2 * n)
     inside = (hz >= _BAND_HZ[0]) & (hz <= _BAND_HZ[1])
     levels, times_s = np.ma.masked_invalid(np.log(power[:, :, inside] + 1e-30)), times_s - before_s
     baseline = levels[..., times_s < -_SEGMENT_S / 2] if before_s else levels
     levels = levels - baseline.mean(axis=(0, 3))[..., None]
     means = np.array([levels[labels == k].mean(axis=0).filled(0) for k in range(len(profile.classes))])
-    means = gaussian_filter(means, (0, 0, 1, 1.5))
+    means = scipy.ndimage.gaussian_filter(means, (0, 0, 1, 1.5))
     reference = "the 2 s before the cue" if before_s else "the mean of all trials"
     return ErdMaps(
         list(profile.classes), shown_channels(profile), hz[inside], times_s, 100 * np.expm1(means), reference

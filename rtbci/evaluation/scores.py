@@ -6,8 +6,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
-from scipy.stats import rankdata
+import scipy
 
 from rtbci.arrays import Array
 
@@ -49,7 +48,13 @@ def mutual_information(distance: Array, labels: Array) -> float:
         return float(np.log2(1 + snr(distance, labels)) / 2)
     joint = confusion_matrix(distance, labels) / len(labels)
     margins = [joint.sum(axis=axis) for axis in (0, 1)]
-    return max(float((xlogy(joint, joint).sum() - sum(xlogy(m, m).sum() for m in margins)) / np.log(2)), 0.0)
+    return max(
+        float(
+            (scipy.special.xlogy(joint, joint).sum() - sum(scipy.special.xlogy(m, m).sum() for m in margins))
+            / np.log(2)
+        ),
+        0.0,
+    )
 
 
 def separability(distance: Array, labels: Array) -> float:
@@ -71,7 +76,7 @@ def roc(values: Array, positive: Array) -> tuple[Array, Array]:
 def auc(values: Array, positive: Array) -> float:
     """The chance that a positive trial has a higher value than a negative one, ties counting half."""
     n = positive.sum()
-    return float((rankdata(values)[positive].sum() - n * (n + 1) / 2) / (n * (len(values) - n)))
+    return float((scipy.stats.rankdata(values)[positive].sum() - n * (n + 1) / 2) / (n * (len(values) - n)))
 
 
 def bits_per_trial(share_right: float, n_classes: int) -> float:
@@ -80,7 +85,9 @@ def bits_per_trial(share_right: float, n_classes: int) -> float:
         return 0.0
     wrong = 1 - share_right
     return float(
-        np.log2(n_classes) + (xlogy(share_right, share_right) + xlogy(wrong, wrong / (n_classes - 1))) / np.log(2)
+        np.log2(n_classes)
+        + (scipy.special.xlogy(share_right, share_right) + scipy.special.xlogy(wrong, wrong / (n_classes - 1)))
+        / np.log(2)
     )
 
 

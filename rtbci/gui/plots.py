@@ -6,10 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtWidgets import QSizePolicy
-from scipy.signal import sosfilt
 
 from rtbci.arrays import Array
-from rtbci.dsp.filters import butterworth
+from rtbci.dsp.filters import band_passed
 from rtbci.dsp.hops import HOP_S
 from rtbci.gui import theme
 from rtbci.live.loop import RECENT_S
@@ -72,9 +71,7 @@ class SignalPlot(Plot):
             self.labels = labels
             self.item.getAxis("left").setTicks([[(-i, name[-16:]) for i, name in enumerate(labels)]])
             self.item.setYRange(0.4 - len(labels), 0.6, padding=0)
-        filtered = sosfilt(
-            butterworth((1.0, min(40.0, 0.45 * rate)), 6, rate), (signal - signal[:, :1]).clip(-1e9, 1e9)
-        )
+        filtered = band_passed((signal - signal[:, :1]).clip(-1e9, 1e9), (1.0, min(40.0, 0.45 * rate)), 6, rate)
         step = max(int(rate * RECENT_S / _TRACE_POINTS), 1)
         filtered, wanted_uv = filtered[:, ::step], 8 * float(np.median(filtered.std(axis=1))) + 1e-12
         if not 0.4 < self._spacing_uv / wanted_uv < 2.5:

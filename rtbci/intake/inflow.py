@@ -57,6 +57,10 @@ class Inflow:
         """Whether samples wait to be judged, or markers to be placed."""
         return self._timeline.decided < self._timeline.n_samples or bool(self._early)
 
+    def peek(self) -> Array:
+        """The samples that have not been taken."""
+        return np.hstack([self._empty, *self._held])
+
     def add(self, samples: Array, stamps: Array, arrival: float, fresh: bool) -> None:
         """A chunk has arrived; `fresh` if it is the first of a connection."""
         gaps = self._alignment.restart(self._clock.connect(float(stamps[-1]), arrival)) if fresh else []
@@ -81,7 +85,7 @@ class Inflow:
         if self._early and timeline.n_samples:
             self._place_markers(now)
         first, self._given = self._given, timeline.decided
-        samples = self._held[0] if len(self._held) == 1 else np.hstack([self._empty, *self._held])
+        samples = self._held[0] if len(self._held) == 1 else self.peek()
         events, self._events, self._held = self._events + self._alignment.due(ended), [], []
         if self._given < timeline.n_samples:
             samples, self._held = samples[:, : self._given - first], [samples[:, self._given - first :]]

@@ -16,6 +16,7 @@ from rtbci.intake.channels import Channel, Kind
 from rtbci.intake.units import UNIT_NAMES, is_no_voltage
 
 _BEYOND_ANY_AMPLIFIER_UV = 5e5
+_SURELY_THE_SAME = 10.0
 
 
 class UnitCheck:
@@ -43,6 +44,12 @@ class UnitCheck:
             replace(c, microvolts=unit, declared=replace(c.declared, **fields)) if shares_the_unit(c) else c  # type: ignore[arg-type]
             for c in channels
         ]
+
+    def is_as_declared(self, channels: Sequence[Channel], start: Array) -> bool:
+        """Whether even this short start has the size that is expected, so that there is nothing to wait for."""
+        declared = (channels[self._rows[0]].microvolts or 1.0) if self._rows else 1.0
+        size_uv = amplitude(start[self._rows] * declared, self._rate) if self._rows else 0.0
+        return 1 / _SURELY_THE_SAME < size_uv / (self._expected_uv + 1e-30) < _SURELY_THE_SAME
 
     def watch(self, microvolts: Array) -> None:
         """Warn, once, of a signal of implausible size. By now the recording has its unit, so nothing is changed."""

@@ -190,10 +190,17 @@ class LiveLoop:
         self._arrival = now()
         self.inflow.add(samples, stamps, self._arrival, fresh)
         self._pull_markers(self.inflow)
-        # The first half second waits, because its size tells the unit. The decoder is warming up anyway.
-        if self.layout or self.inflow.n_samples >= _UNIT_CHECK_S * self.sample_rate:
+        if self.layout or self._unit_can_be_told(self.inflow):
             self._process(self.inflow.take(self._arrival))
         self.inflow.catch_up(self._arrival)
+
+    def _unit_can_be_told(self, inflow: Inflow) -> bool:
+        """The start waits, because its size tells the unit: for one hop, or half a second if it looks wrong."""
+        assert self.units
+        seconds = inflow.n_samples / self.sample_rate
+        return seconds >= _UNIT_CHECK_S or (
+            seconds >= HOP_S and self.units.is_as_declared(self.channels, inflow.peek())
+        )
 
     def _wait(self) -> None:
         stalled = now() - self._arrival > self.stall_s

@@ -3,10 +3,10 @@
 from enum import Enum
 
 import numpy as np
-from scipy.signal import welch
 
 from rtbci.arrays import Array
 from rtbci.dsp.amplitude import is_spiky
+from rtbci.dsp.spectrum import density
 
 MIN_CHECK_S = 2.0
 _PLAUSIBLE_RHYTHMS_UV = (0.2, 100_000.0)  # An electrode without gel gives millivolts, and that is noise.
@@ -41,22 +41,21 @@ class Quality(Enum):
 def spectrum(signal: Array, rate: float) -> tuple[Array, Array]:
     """Frequencies, and each channel's density in uV^2/Hz."""
     finite = np.nan_to_num(signal, posinf=0, neginf=0).clip(-1e30, 1e30)
-    hz, density = welch(finite, rate, nperseg=min(round(rate), signal.shape[1]), detrend="linear")
-    return hz, density
+    return density(finite, rate, max(min(round(rate), signal.shape[1]), 2))
 
 
 def rhythms_uv(signal: Array, rate: float) -> Array:
     """Each channel's RMS at 8-30 Hz."""
-    hz, density = spectrum(signal, rate)
-    return np.asarray(np.sqrt(density[:, (hz >= 8) & (hz <= 30)].sum(axis=1) * hz[1]))
+    hz, power = spectrum(signal, rate)
+    return np.asarray(np.sqrt(power[:, (hz >= 8) & (hz <= 30)].sum(axis=1) * hz[1]))
 
 
 def check_channels(signal: Array, rate: float) -> list[Quality]:
     """Judge a few seconds of signal, shaped (channels, samples), in microvolts."""
-    hz, density = spectrum(signal, rate)
+    hz, power = spectrum(signal, rate)
 
     def rms(low: float, high: float) -> Array:
-        return np.asarray(np.sqrt(density[:, (hz >= low) & (hz <= high)].sum(axis=1) * hz[1]))
+        return np.asarray(np.sqrt(power[:, (hz >= low) & (hz <= high)].sum(axis=1) * hz[1]))
 
     with np.errstate(invalid="ignore"):
         still = ~(np.abs(np.diff(signal)) > 0)

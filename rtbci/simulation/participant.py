@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.signal import lfilter, sosfreqz
 
 from rtbci.arrays import Array
 from rtbci.decoding.events import CROSS, GRAZ_CLASSES, REJECTED, TRIAL_END, TRIAL_START
-from rtbci.dsp.filters import IirBank, butterworth
+from rtbci.dsp.filters import IirBank, band_passed, butterworth
 
 # Rightwards and forwards of the vertex, in steps of the 10-20 system.
 ELECTRODES = {
@@ -53,11 +52,12 @@ class Participant:
         sections, gains = [], []
         for band, rms_uv in _RHYTHMS:
             sections += [butterworth(band, 2, sample_rate)] * len(_SOURCES)
-            gains += [rms_uv / np.sqrt(np.mean(np.abs(sosfreqz(sections[-1], 4096)[1]) ** 2))] * len(_SOURCES)
+            gains += [rms_uv / np.linalg.norm(band_passed(np.eye(1, 8192), band, 2, sample_rate))] * len(_SOURCES)
         self._rhythms, self._rhythm_gains = IirBank(sections), np.array(gains)
         poles = np.repeat(np.exp(-2 * np.pi * np.array(_BACKGROUND_CORNERS_HZ) / sample_rate), len(channels))
         self._background = IirBank([np.array([[np.sqrt(1 - p * p), 0, 0, 1, -p, 0]]) for p in poles])
-        self._suppression_state = np.zeros((len(_SOURCES), 1))
+        step = 1 / (_REACTION_S * sample_rate)
+        self._reaction = IirBank([np.array([[step, 0, 0, 1, step - 1, 0]])] * len(_SOURCES))
         self._intent, self._intent_until = np.zeros(len(_SOURCES)), 0
         self._blink_starts_s = [self._next_blink(0.0)]
         self._sample = 0
@@ -76,11 +76,10 @@ class Participant:
             return np.empty((len(self.channels), 0))
         numbers = self._sample + np.arange(n)
         times_s, self._sample = numbers / self.sample_rate, self._sample + n
-        step = 1 / (_REACTION_S * self.sample_rate)
-        wanted = np.outer(self._intent, numbers < self._intent_until)
-        suppression, self._suppression_state = lfilter([step], [1, step - 1], wanted, zi=self._suppression_state)
+        suppression = np.outer(numbers < self._intent_until, self._intent)
+        self._reaction.apply(suppression, n)
         rhythms = (self._noise(self._rhythms, len(self._rhythm_gains), n) * self._rhythm_gains).T
-        signal = self._spread @ (rhythms.reshape(len(_RHYTHMS), -1, n).sum(axis=0) * (1 - suppression))
+        signal = self._spread @ (rhythms.reshape(len(_RHYTHMS), -1, n).sum(axis=0) * (1 - suppression.T))
         parts = self._noise(self._background, len(_BACKGROUND_CORNERS_HZ) * len(signal), n).T
         signal += _BACKGROUND_PART_UV * parts.reshape(-1, *signal.shape).sum(axis=0)
         signal *= 1.4 ** (self._drift * np.outer(self._places[:, 0], np.sin(2 * np.pi * times_s / _DRIFT_PERIOD_S)))

@@ -1,6 +1,7 @@
 """LSL's clock and configuration, and finding streams."""
 
 import os
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +13,7 @@ from rtbci.text import printable
 
 # liblsl asks known peers one by one only half a second after its first broadcast.
 SEARCH_S = 0.8
+_AHEAD: list[Future[tuple[float, list["Found"]]]] = []
 LOCAL_VARIABLE = "RTBCI_LOCAL"  # Tells the processes that rtbci starts to stay on this computer too.
 
 
@@ -60,6 +62,19 @@ class Found:
 
 def find_streams(seconds: float = SEARCH_S) -> list[Found]:
     """Every stream that answers within the time."""
+    if _AHEAD and (early := _AHEAD.pop().result())[0] > now() - SEARCH_S:
+        return early[1]
+    return _search(seconds)
+
+
+def search_ahead() -> None:
+    """Begin the first search now, so that it runs while the rest of rtbci loads."""
+    worker = ThreadPoolExecutor(1, "rtbci-first-search")
+    _AHEAD.append(worker.submit(lambda: (now() + SEARCH_S, _search(SEARCH_S))))
+    worker.shutdown(wait=False)
+
+
+def _search(seconds: float) -> list[Found]:
     found = [
         Found(
             info.name(),

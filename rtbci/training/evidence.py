@@ -1,7 +1,7 @@
 """Whether held-out trials show control. Each trial counts once, with its output over the whole scored range."""
 
 import numpy as np
-from scipy.special import stdtr
+import scipy
 
 from rtbci.arrays import Array
 from rtbci.decoding.profile import Control
@@ -32,5 +32,5 @@ def judge_control(scores: Array, labels: Array, steps: slice) -> Control:
         accuracy=accuracy,
         interval=wilson_interval(accuracy, float(throws)),
         confusion=[top[labels == label].sum(axis=0).round(1).tolist() for label in range(scores.shape[2])],
-        p=float(stdtr(len(labels) - 1, -t / _SHARED_LEARNING)),
+        p=float(scipy.special.stdtr(len(labels) - 1, -t / _SHARED_LEARNING)),
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from rtbci.arrays import Array, Arrays, nest
 from rtbci.decoding.conditioning import Conditioner
@@ -152,7 +152,7 @@ def _search(recipe: Recipe, data: Dataset, trials: Array) -> tuple[Recipe, dict[
 
     def merit(candidate: Recipe) -> float:
         held_out = cross_validate(candidate.model_copy(update={"rest": False}), data, trials)
-        return float(uniform_filter1d(hits(held_out.scores, data.labels[trials]).mean(axis=0), 10).max())
+        return float(scipy.ndimage.uniform_filter1d(hits(held_out.scores, data.labels[trials]).mean(axis=0), 10).max())
 
     for key, values in recipe.search.items():
         chosen[key] = max(values, key=lambda value: merit(best.changed({key: value})))
@@ -185,7 +185,9 @@ def _fit_cued(
         arrays |= nest(f"model.{index}", model(pooled))
         probes.append(probe(recipe, epochs, pooled, own))
     scores = np.concatenate(probes, axis=1)
-    above_chance = uniform_filter1d(hits(scores, epochs.labels).mean(axis=0), 5, mode="nearest") - 1 / data.n_classes
+    above_chance = (
+        scipy.ndimage.uniform_filter1d(hits(scores, epochs.labels).mean(axis=0), 5, mode="nearest") - 1 / data.n_classes
+    )
     weights = np.maximum(above_chance, 0) if above_chance.max() > 0 else np.ones(n_steps)
     arrays["cued.weights"] = weights / weights.sum()
     used = np.flatnonzero(weights)

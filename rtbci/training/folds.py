@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import bdtr, ndtri
+import scipy
 
 from rtbci.arrays import Array
 
@@ -32,7 +32,7 @@ def hits(scores: Array, labels: Array) -> Array:
 
 def wilson_interval(accuracy: float, n_trials: float) -> tuple[float, float]:
     """The 95 % confidence interval of an accuracy."""
-    z2 = ndtri(0.975) ** 2 / n_trials
+    z2 = scipy.special.ndtri(0.975) ** 2 / n_trials
     centre, half = accuracy + z2 / 2, np.sqrt(z2 * (accuracy * (1 - accuracy) + z2 / 4))
     return float(max((centre - half) / (1 + z2), 0)), float(min((centre + half) / (1 + z2), 1))
 
@@ -44,4 +44,4 @@ def chance_threshold(labels: Array) -> float:
 
 def reach_of_guessing(n_trials: int, chance: float) -> float:
     """The share of right trials that this chance in each exceeds at most one time in 40."""
-    return float(np.searchsorted(bdtr(np.arange(n_trials + 1), n_trials, chance), 0.975) / n_trials)
+    return float(np.searchsorted(scipy.special.bdtr(np.arange(n_trials + 1), n_trials, chance), 0.975) / n_trials)

@@ -1,8 +1,7 @@
 """The scale of the probabilities, from held-out outputs."""
 
 import numpy as np
-from scipy.optimize import minimize_scalar
-from scipy.special import log_softmax
+import scipy
 
 from rtbci.arrays import Array
 
@@ -18,6 +17,6 @@ def fit_gain(scores: Array, labels: Array) -> float:
     unit = 1 / (np.ptp(scores, axis=2).mean() + 1e-30)
 
     def loss(log_gain: float) -> float:
-        return float(-(targets * log_softmax(np.exp(log_gain) * unit * scores, axis=2)).mean())
+        return float(-(targets * scipy.special.log_softmax(np.exp(log_gain) * unit * scores, axis=2)).mean())
 
-    return float(np.exp(minimize_scalar(loss, bounds=(-3, 4), method="bounded").x) * unit)
+    return float(np.exp(scipy.optimize.minimize_scalar(loss, bounds=(-3, 4), method="bounded").x) * unit)

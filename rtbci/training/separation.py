@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betainc
+import scipy
 
 from rtbci.arrays import Array
 from rtbci.errors import listing
@@ -86,7 +86,9 @@ def suspicions(found: Separation) -> list[str]:
         ),
     ):
         shares = found.r_squared(found.band(band_hz)).clip(0, 1) * where
-        p = betainc((len(found.labels) - n_classes) / 2, (n_classes - 1) / 2, 1 - shares) * max(where.sum(), 1)
+        p = scipy.special.betainc((len(found.labels) - n_classes) / 2, (n_classes - 1) / 2, 1 - shares) * max(
+            where.sum(), 1
+        )
         rows = [
             row for row in np.argsort(-shares) if p[row] < _BY_CHANCE and shares[row] > _RIVALS_THE_RHYTHMS * rhythms
         ]

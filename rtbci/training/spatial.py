@@ -8,7 +8,8 @@ from rtbci.arrays import Array, Arrays, nest
 from rtbci.decoding.borrowed import FILTER_ORDER
 from rtbci.decoding.conditioning import PRIOR_S
 from rtbci.decoding.recipe import Recipe
-from rtbci.dsp.filters import IirBank, butterworth
+from rtbci.dsp.filters import band_passed
+from rtbci.features.base import FeatureOptions
 from rtbci.options import Band
 from rtbci.training.dataset import Dataset
 from rtbci.training.montage import fixed_filter
@@ -45,7 +46,7 @@ def fit_spatial(recipe: Recipe, data: Dataset, trials: Array) -> Arrays:
     ridge = _RIDGE_BESIDE_POPULATION if recipe.population else _WHITENING_RIDGE
     for index, options in enumerate(recipe.features):
         base = fixed_filter(options, data.inputs.picks, data.inputs.channels, data.inputs.eeg) @ cleaning
-        count = min(options.components, max(len(data.labels) // _TRIALS_PER_COMPONENT, data.n_classes))
+        count = csp_count(options, len(data.labels), data.n_classes)
         matrices = []
         for band in options.filter_bands():
             if options.spatial != "csp":
@@ -59,6 +60,11 @@ def fit_spatial(recipe: Recipe, data: Dataset, trials: Array) -> Arrays:
                 matrices.append(common_spatial_patterns(covariances[trials], data.labels[trials], count, ridge) @ base)
         arrays[f"spatial.{index}"] = np.array(matrices)
     return arrays
+
+
+def csp_count(options: FeatureOptions, n_trials: int, n_classes: int) -> int:
+    """How many spatial filters to learn."""
+    return min(options.components, max(n_trials // _TRIALS_PER_COMPONENT, n_classes))
 
 
 def _shapes(covariances: Array) -> tuple[Array, Array]:
@@ -90,10 +96,8 @@ def common_spatial_patterns(covariances: Array, labels: Array, count: int, ridge
 def trial_signals(data: Dataset, band: Band, order: int, from_s: float, to_s: float) -> Iterator[Array]:
     """For each trial, its inputs between two times after the cue, band-passed as in the decoder."""
     rate = data.working_rate
-    bank = [butterworth(band, order, rate)] * len(data.setup.inputs)
     for session in (session for session in data.sessions if session.trials):
-        filtered = session.signal.copy()
-        IirBank(bank).apply(filtered, len(filtered))
+        filtered = band_passed(session.signal.T, band, order, rate).T
         for trial in session.trials:
             cue, end = (round(sample * rate / data.setup.sample_rate) for sample in (trial.cue, trial.end))
             stop = max(min(cue + round(to_s * rate), end, len(filtered)), 1)

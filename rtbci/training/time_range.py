@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from rtbci.arrays import Array
 from rtbci.classifiers.lda import solve_with_ridge
@@ -58,7 +58,7 @@ def probe(recipe: Recipe, epochs: Epochs, learn_at: slice, score_at: slice) -> A
 def separation(scores: Array, labels: Array) -> Array:
     """At each step, the true class's mean score in units of its spread, averaged with the neighbouring steps."""
     own = scores[np.arange(len(labels)), :, labels]
-    return np.asarray(uniform_filter1d(own.mean(axis=0) / (own.std(axis=0) + 1e-100), 5, mode="nearest"))
+    return np.asarray(scipy.ndimage.uniform_filter1d(own.mean(axis=0) / (own.std(axis=0) + 1e-100), 5, mode="nearest"))
 
 
 def earliest_step(recipe: Recipe, n_steps: int) -> int:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from rtbci.arrays import Arrays
 from rtbci.classifiers.fitted import load_model
@@ -36,7 +36,7 @@ class PopulationFit:
     def swapped(self) -> float:
         """The probability that left and right are the wrong way round."""
         evidence = -2 * self.fit * _USUAL_FIT / (_FIT_SPREAD**2 + 1 / max(self.n_trials, 1))
-        return float(expit(evidence + np.log(_SWAPPED_BEFOREHAND / (1 - _SWAPPED_BEFOREHAND))))
+        return float(scipy.special.expit(evidence + np.log(_SWAPPED_BEFOREHAND / (1 - _SWAPPED_BEFOREHAND))))
 
     @property
     def expected(self) -> float:
