@@ -1,36 +1,43 @@
 """Measure rtbci's speed, as ratios to peers in the same run. All signals are simulated.
 
-python tools/benchmark.py [--only hops|scaling|training|latency] [--seconds 60]
+python tools/benchmark.py [--only PART] [--seconds 60]
 
-The latency part opens a window, so run it on a desktop or under xvfb-run. LSL stays on loopback.
+Some parts open a window, so run it on a desktop or under xvfb-run. LSL stays on loopback.
 """
 
 import argparse
 import logging
 import os
 import platform
+import tempfile
+from pathlib import Path
 
-from benchmarks import hops, latency, scaling
+from benchmarks import epochs, frames, hops, latency, release_1, scaling
 from threadpoolctl import threadpool_limits
 
 from rtbci.evaluation.study_results import markdown_table
+from rtbci.streams.loopback import LOOPBACK_CONFIG
 
 
 def main() -> None:
     """Print a table for each part."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--only", choices=["hops", "scaling", "training", "latency"])
-    parser.add_argument("--seconds", type=float, default=60, help="how long each latency comparison runs")
-    arguments = parser.parse_args()
     parts = {
         "hops": [hops.against_peers, hops.kernel_checks, hops.each_method],
+        "epochs": [epochs.against_pybispectra],
         "scaling": [scaling.many_channels],
-        "training": [scaling.training_time],
+        "release-1": [release_1.compare],
         "latency": [lambda: latency.compare(arguments.seconds)],
+        "frames": [frames.in_calibration],
     }
+    parser.add_argument("--only", choices=list(parts))
+    parser.add_argument("--seconds", type=float, default=60, help="how long each latency comparison runs")
+    arguments = parser.parse_args()
     logging.disable()
     print(f"{platform.machine()}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}\n")
-    with threadpool_limits(1):
+    with threadpool_limits(1), tempfile.TemporaryDirectory() as folder:
+        (config := Path(folder) / "lsl.cfg").write_text(LOOPBACK_CONFIG)
+        os.environ.update(LSLAPICFG=str(config), OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
         for name in [arguments.only] if arguments.only else parts:
             for table in parts[name]:
                 print(markdown_table(table()), end="\n\n", flush=True)

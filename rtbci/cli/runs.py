@@ -39,13 +39,16 @@ def demo(headless: shared.Headless = False, seconds: shared.Seconds = None) -> N
     say("Demo: the EEG is simulated. It shows that rtbci works here, not how well a person would do.")
     can_open_window = _ask_for_a_window(headless)
     say("It is decoded by a starter, with no calibration. The first start compiles the kernels ...")
-    from rtbci.live.loop import StreamOptions
     from rtbci.session.simulated_amplifier import start_private
-    from rtbci.session.starting import FeedbackPlan, feedback_run
     from rtbci.simulation.participant import Participant
+    from rtbci.streams.discovery import search_ahead
 
     shared.apply_local(True)
     with closing(start_private(Participant(), own_cues=True)) as amplifier:
+        search_ahead(amplifier.name)
+        from rtbci.live.loop import StreamOptions
+        from rtbci.session.starting import FeedbackPlan, feedback_run
+
         plan = FeedbackPlan(None)
         _show(
             feedback_run(plan, StreamOptions(amplifier.name)), plan, can_open_window(), seconds, _HEADLESS_TIMEOUT_S, 0

@@ -9,6 +9,7 @@ Segments are Hann-tapered and end on the hop grid, so each hop transforms only i
 import math
 
 import numpy as np
+import scipy
 from pydantic import Field
 
 from rtbci.arrays import Array
@@ -18,7 +19,8 @@ from rtbci.features.base import MAX_STATE_BYTES, TINY, Feature, FeatureOptions, 
 
 MIN_SEGMENTS = 7
 _SINGLE_SIZE = 1e11
-_SIGNALS_AT_ONCE, _LANES = 8, 8
+_SIGNALS_AT_ONCE, _LANES = 16, 8
+_ROW = 536  # Room for the bins of the longest segment at the highest working rate, and for padding.
 _MANTISSA_BITS = (1 << 52) - 1
 _EXPONENT_OF_ONE = 1023 << 52
 
@@ -144,36 +146,55 @@ def _cut(block: Array, first: int, starts: Array, taper: Array, signal: Array, s
                 out[i] = piece[i] * taper[i]
 
 
+@kernel(reorder=True)
+def _add_eight_segments(parts: Array, top: int, x: Array, y: Array) -> None:
+    """Add their triple products to x + iy, a row of l after the other, each padded to whole vectors."""
+    at, lanes = np.uint64(0), np.uint64(_LANES)
+    for low in range(np.uint64(1), np.uint64(top // 2 + 1)):
+        count = (np.uint64(top) - low - low + lanes) // lanes * lanes
+        for i in range(count):
+            u, v = x[at + i], y[at + i]
+            for j in range(_LANES):  # Constant bounds and strides: this loop unrolls, and the one around it vectorises.
+                re, im = np.uint64(2 * j * _ROW) + low, np.uint64((2 * j + 1) * _ROW) + low
+                a, b, c, d = parts[re], parts[im], parts[re + i], parts[im + i]
+                e, f = parts[re + low + i], parts[im + low + i]
+                g, h = a * c - b * d, a * d + b * c
+                u += g * e + h * f
+                v += h * e - g * f
+            x[at + i], y[at + i] = u, v
+        at += count
+
+
 @kernel(reorder=True, threads=True)
-def _whole_windows(spectra: Array, parts: Array, sums: Array, zeros: Array, squares: Array, out: Array) -> None:
+def _whole_windows(spectra: Array, pairs: int, out: Array) -> None:
     """The features of spectra shaped (signals, segments, bins * 2), where no segment is shared with a window before.
 
-    The sum over segments is innermost, and in single precision, so that eight go at once. Each signal is first brought
-    to one size, and the spectra themselves stay double, so the mean of the logarithms is good to about 1e-7.
+    The products are in single precision, so that eight go at once. Each signal is first brought to one size, and the
+    spectra themselves stay double, so the mean of the logarithms is good to about 1e-7.
     """
-    real, imaginary = parts[0], parts[1]
-    top, count = len(real) - 1, spectra.shape[1]
+    count, bins = spectra.shape[1], spectra.shape[2] // 2
+    parts = np.zeros((count + _LANES, 2, _ROW), np.float32)
+    padded = np.empty((2, pairs + _LANES * bins // 2), np.float32)
+    sums, zeros, squares = np.empty((2, pairs)), np.zeros((2, pairs)), np.empty(pairs)
     for s in range(len(spectra)):
-        own, energy = spectra[s], 0.0
-        for j in range(count):
-            for k in range(own.shape[1]):
-                energy += own[j, k] * own[j, k]
+        values, energy = spectra[s].reshape(-1), 0.0
+        for i in range(len(values)):
+            energy += values[i] * values[i]
         gain = _SINGLE_SIZE / math.sqrt(energy) if energy > TINY else 1.0
         for j in range(count):
-            for k in range(top + 1):
-                real[k, j], imaginary[k, j] = gain * own[j, 2 * k], gain * own[j, 2 * k + 1]
-        at = np.uint64(0)
-        for low in range(np.uint64(1), np.uint64(top // 2 + 1)):
-            for high in range(low, np.uint64(top + 1) - low):
-                x = y = np.float32(0)
-                for j in range(real.shape[1]):
-                    a, b, c, d = real[low, j], imaginary[low, j], real[high, j], imaginary[high, j]
-                    e, f, g, h = real[low + high, j], imaginary[low + high, j], a * c - b * d, a * d + b * c
-                    x += g * e + h * f
-                    y += h * e - g * f
-                sums[0, at], sums[1, at] = x, y
-                at += np.uint64(1)
-        out[s] = 0.5 * _sum_of_log_squares(sums, zeros, squares) / len(squares) - math.log(count) - 3 * math.log(gain)
+            source, real, imaginary = spectra[s, j], parts[j, 0], parts[j, 1]
+            for k in range(bins):
+                real[k], imaginary[k] = gain * source[2 * k], gain * source[2 * k + 1]
+        padded[:] = 0
+        for j in range(0, count, _LANES):
+            _add_eight_segments(parts[j : j + _LANES].reshape(-1), bins - 1, padded[0], padded[1])
+        at = padded_at = np.uint64(0)
+        for length in range(bins - 2, 0, -2):
+            for i in range(np.uint64(length)):
+                sums[0, at + i], sums[1, at + i] = padded[0, padded_at + i], padded[1, padded_at + i]
+            at += np.uint64(length)
+            padded_at += np.uint64((length + _LANES - 1) // _LANES * _LANES)
+        out[s] = 0.5 * _sum_of_log_squares(sums, zeros, squares) / pairs - math.log(count) - 3 * math.log(gain)
 
 
 class Bispectrum(Feature):
@@ -208,14 +229,11 @@ class Bispectrum(Feature):
         n, count, flat = self._n, self.n_segments, out.reshape(-1)
         starts = np.maximum(len(block) - n - np.rint(self._stride * np.arange(count)).astype(np.int64), 0)
         segments, signal, taper = np.empty((_SIGNALS_AT_ONCE, count, n)), np.empty(len(block)), np.hanning(n)
-        parts, sums = (
-            np.zeros((2, n // 2 + 1, -(-count // _LANES) * _LANES), np.float32),
-            np.zeros((3, *self._sums.shape[2:])),
-        )
         for first in range(0, len(flat), _SIGNALS_AT_ONCE):
             some = segments[: len(flat) - first]
             _cut(block, first, starts, taper, signal, some)
-            _whole_windows(np.fft.rfft(some).view(float), parts, sums[0], sums[1], sums[2, 0], flat[first:])
+            # SciPy's transform lets other threads run meanwhile; NumPy's does not at this size.
+            _whole_windows(scipy.fft.rfft(some).view(float), self._sums.shape[3], flat[first:])
 
 
 class BispectrumOptions(FeatureOptions):

@@ -21,6 +21,7 @@ _FIT_S = 6.0
 _LATE_S = 0.05
 _KEPT_S, _MOST_KEPT = 120.0, 2**20
 _REACH_SAMPLES = 2
+_FEW_STAMPS = 256
 
 
 def anchors(stamps: Array, period: float) -> Array:
@@ -81,9 +82,12 @@ class Timeline:
         self.n_samples += count
         if first == self._starts[-1]:
             self._origin = float(stamps[0])
-        elif self.decided == first and 0 <= own[-1] - self._buffer[first - 1 - self._base] < _LEAST_GAP_S:
-            self.decided = self.n_samples
-            return []
+        elif self.decided == first and count <= _FEW_STAMPS:
+            # The usual case, in plain Python: after a wait, each NumPy call would add its cold code to the latency.
+            times = self._buffer[first - 1 - self._base : first + count - self._base].tolist()
+            if all(abs(later - earlier - self._period) <= _LEAST_GAP_S for earlier, later in pairwise(times)):
+                self.decided = self.n_samples
+                return []
         return self.settle()
 
     def settle(self, final: bool = False) -> list[int]:

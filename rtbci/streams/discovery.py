@@ -67,14 +67,18 @@ def find_streams(seconds: float = SEARCH_S) -> list[Found]:
     return _search(seconds)
 
 
-def search_ahead() -> None:
-    """Begin the first search now, so that it runs while the rest of rtbci loads."""
+def search_ahead(private: str = "") -> None:
+    """Begin the first search now, so that it runs while the rest of rtbci loads.
+
+    `private` names a signal that can have no namesake; the search ends once that and its markers have answered.
+    """
     worker = ThreadPoolExecutor(1, "rtbci-first-search")
-    _AHEAD.append(worker.submit(lambda: (now() + SEARCH_S, _search(SEARCH_S))))
+    _AHEAD.append(worker.submit(lambda: (now() + SEARCH_S, _search(SEARCH_S, private))))
     worker.shutdown(wait=False)
 
 
-def _search(seconds: float) -> list[Found]:
+def _search(seconds: float, private: str = "") -> list[Found]:
+    query = f"starts-with(name,'{private}')"
     found = [
         Found(
             info.name(),
@@ -86,7 +90,7 @@ def _search(seconds: float) -> list[Found]:
             info.channel_format() == pylsl.cf_string,
             info,
         )
-        for info in pylsl.resolve_streams(seconds)
+        for info in (pylsl.resolve_bypred(query, 2, seconds) if private else pylsl.resolve_streams(seconds))
     ]
     return sorted(found, key=lambda stream: (stream.name, stream.host, stream.source_id))
 

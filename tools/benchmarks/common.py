@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from itertools import cycle
 from typing import Any
 
+import mne
 import numpy as np
 
 from rtbci import Decoder
@@ -31,6 +32,12 @@ def recording(n_channels: int = 3, rate: float = 250.0, trials_per_class: int = 
         (n_channels, own.n_samples)
     )
     return Recording.from_signal("simulated", rate, [f"E{i}" for i in range(n_channels)], signal, own.events)
+
+
+def with_cap(source: Recording) -> Recording:
+    """64 channels under the labels of a real cap."""
+    labels = mne.channels.make_standard_montage("biosemi64").ch_names
+    return Recording.from_signal("simulated", source.sample_rate, labels, source.signal, source.events)
 
 
 def profile(method: str, source: Recording, **changes: Any) -> Profile:

@@ -1,6 +1,5 @@
 """From the amplifier's push to the decision's arrival in another process, beside a relay that computes nothing."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -15,9 +14,7 @@ import pylsl
 from benchmarks.common import Table, profile, recording
 from benchmarks.relays import HOP
 from rtbci.arrays import Array
-from rtbci.decoding.profile import save_profile
 from rtbci.gui.probe import why_no_window
-from rtbci.streams.loopback import LOOPBACK_CONFIG
 
 WARM_UP_HOPS = 30
 TITLES = {
@@ -93,17 +90,15 @@ def compare(seconds: float) -> Table:
     """Each contender with the `bispectrum` profile, against the relay in the same minute."""
     table = [["Loop", "Median", "Relay's", "Ratio", "99th percentile", "Relay's", "Ratio", "Frames a second"]]
     with tempfile.TemporaryDirectory() as folder:
-        config, profile_path, source = Path(folder) / "lsl.cfg", Path(folder) / "benchmark.rtbci", recording()
-        config.write_text(LOOPBACK_CONFIG)
-        os.environ["LSLAPICFG"] = str(config)
-        save_profile(profile("bispectrum", source), profile_path)
+        profile_path, source = Path(folder) / "benchmark.rtbci", recording()
+        profile("bispectrum", source).save(profile_path)
         for kind, title in TITLES.items():
             if kind == "window" and why_no_window():
                 table.append([title, "no display", *[""] * 6])
                 continue
             times_ms, row = 1000 * race(kind, profile_path, source.signal.T.astype(np.float32), seconds), [title]
             for relay, own in np.percentile(times_ms, (50, 99), axis=0):
-                row += [f"{own:.2f} ms", f"{relay:.2f} ms", f"{own / relay:.1f}"]
+                row += [f"{own:.2f} ms", f"{relay:.2f} ms", f"{own / relay:.2f}"]
             frames = np.loadtxt(Path(folder) / "window.log")[3:] if kind == "window" else None
             table.append([*row, "" if frames is None else f"{np.ptp(frames[:, 1]) / np.ptp(frames[:, 0]):.0f}"])
     return table
