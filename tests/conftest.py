@@ -57,7 +57,6 @@ def physionet(tmp_path_factory):
 @pytest.fixture(scope="session")
 def files(tmp_path_factory):
     """A simulated training and test recording, and profiles, in a folder with an awkward name."""
-    from rtbci.decoding.profile import save_profile
     from rtbci.formats.gdf_writer import write_gdf
 
     folder = tmp_path_factory.mktemp("files") / "Zoë [day 1]"
@@ -65,7 +64,7 @@ def files(tmp_path_factory):
     write_gdf(folder / "train.gdf", simulated())
     write_gdf(folder / "test.gdf", simulated(seed=1, trials=4))
     for method in ("auto", "bispectrum"):
-        save_profile(trained(method), folder / f"{method}.rtbci")
+        trained(method).save(folder / f"{method}.rtbci")
     return folder
 
 

@@ -1,4 +1,4 @@
-"""Build the wheel, install it outside the checkout, and use it: the demo, the wizard, a report and the windows.
+"""Build the wheel, install it outside the checkout, and use it: the demo, a starter, the wizard, Python.
 
 python tools/check_wheel.py [--git]
 
@@ -8,6 +8,7 @@ into a new environment, dependencies and all. LSL stays on loopback.
 
 import argparse
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -73,7 +74,14 @@ def main() -> None:
         run("-m", "rtbci", "calibrate", "--simulate", "--headless", "--speed", 30, "--trials", 5)
         (profile,), (recording,) = folder.glob("home/profiles/*.rtbci"), folder.glob("home/recordings/*.gdf")
         run("-m", "rtbci", "evaluate", profile, recording, "--report", "report.html")
-    print("The installed package runs the demo, the wizard and a report.")
+        run("-m", "rtbci", "starter", "--like", recording, "--out", "starter.rtbci")
+        run("-m", "rtbci", "evaluate", "starter.rtbci", recording)
+        for sample in ("recordings/sample.gdf", "profiles/sample.rtbci"):
+            (folder / sample).parent.mkdir()
+            shutil.copy(ROOT / sample, folder / sample)
+        examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text("utf-8"), re.DOTALL)
+        run("-c", "".join(example for example in examples if "moabb" not in example))
+    print("The installed package runs the demo, a starter, the wizard, a report and the Python examples.")
 
 
 if __name__ == "__main__":

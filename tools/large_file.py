@@ -14,7 +14,6 @@ from pathlib import Path
 import psutil
 from benchmarks.common import profile, recording
 
-from rtbci.decoding.profile import save_profile
 from rtbci.evaluation.study_results import markdown_table
 from rtbci.formats.gdf_writer import GdfWriter
 
@@ -42,7 +41,7 @@ def main() -> None:
     source, table = recording(CHANNELS, RATE, 4), [["File", "Decode", "Memory", "Replay at 500 times", "Memory"]]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        save_profile(profile("auto", source), folder / "p.rtbci")
+        profile("auto", source).save(folder / "p.rtbci")
         for gigabytes in (largest / 10, largest):
             path = folder / f"{gigabytes}.gdf"
             writer = GdfWriter(path, RATE, [channel.restated() for channel in source.described])

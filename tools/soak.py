@@ -20,7 +20,6 @@ import psutil
 
 from rtbci import read_recording
 from rtbci.decoding.events import NEW_RUN
-from rtbci.decoding.profile import save_profile
 from rtbci.decoding.recipe import load_recipe
 from rtbci.formats.gdf_header import read_header
 from rtbci.intake.channels import Declared
@@ -61,7 +60,7 @@ def stream(name: str, source: SelfCued, first: int, last: int, speed: float, pat
 def soak(folder: Path, hours: float, disconnects: int, speed: float) -> bool:
     """Run it, print the findings, and return whether all is well."""
     name, path, profile = f"soak-{uuid.uuid4().hex[:8]}", folder / "soak.gdf", folder / "soak.rtbci"
-    save_profile(train(load_recipe("auto"), [simulate_recording(Participant(channels=EEG, seed=0), 10)]), profile)
+    train(load_recipe("auto"), [simulate_recording(Participant(channels=EEG, seed=0), 10)]).save(profile)
     words = ["run", str(profile), "--stream", name, "--outlet", f"{name}-out", "--record", str(path), "--headless"]
     process = subprocess.Popen([sys.executable, "-m", "rtbci", *words], stdout=subprocess.DEVNULL)
     borders = np.linspace(0, round(hours * 3600 * RATE), disconnects + 2).astype(int).tolist()

@@ -11,7 +11,7 @@ def number(low: float, high: float, help: str) -> Any:
     return typer.Option(min=low, max=high, help=help)
 
 
-ProfileFile = Annotated[Path, typer.Argument(metavar="PROFILE", help="A profile from train or calibrate.")]
+ProfileFile = Annotated[Path, typer.Argument(metavar="PROFILE", help="A profile from calibrate, train or starter.")]
 RecordingFile = Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")]
 RecordingFiles = Annotated[list[Path], typer.Argument(metavar="FILE", help="Recordings with cues.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]

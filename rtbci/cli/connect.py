@@ -3,6 +3,7 @@
 import os
 import sys
 import threading
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -37,6 +38,7 @@ def connect(
     from rtbci.intake.boards import board_ids, find_board
     from rtbci.session import placements
     from rtbci.streams.board_sender import BoardSender, Connection, board_channels
+    from rtbci.streams.claims import NameClaim
     from rtbci.streams.discovery import LOCAL_VARIABLE
     from rtbci.streams.ports import choose_port, serial_ports
 
@@ -54,18 +56,21 @@ def connect(
     if warning := placements.warning(found, channels):
         notice(warning)
     port = choose_port(found.name, port) if found.needs_port and not playback else port
-    name = name or f"rtbci-{found.name}"
+    claim = NameClaim(name := name or f"rtbci-{found.name}")
+    if claim.name != name:
+        notice(f'Another rtbci on this computer already sends "{name}", so this one sends "{claim.name}".')
 
     def started() -> None:
         labels = listing(channel.label for channel in channels)
         if names and not playback:
             placements.keep(found, names)
-        say(f'Streaming {labels} at {found.sample_rate:g} Hz as "{name}". Ctrl-C stops.')
+        say(f'Streaming {labels} at {found.sample_rate:g} Hz as "{claim.name}". Ctrl-C stops.')
 
-    with stop_on_signal() as stop:
+    with stop_on_signal() as stop, ExitStack() as stack:
+        stack.callback(claim.release)
         if supervised or seconds is not None:
             threading.Thread(target=_stop_later, args=(stop, None if supervised else seconds), daemon=True).start()
-        BoardSender(Connection(found, port, address, playback), name, channels, wait).run(stop, started, warn)
+        BoardSender(Connection(found, port, address, playback), claim.name, channels, wait).run(stop, started, warn)
 
 
 def _stop_later(stop: threading.Event, seconds: float | None) -> None:

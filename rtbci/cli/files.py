@@ -132,20 +132,26 @@ def decode(
 ) -> None:
     """Write the decoder's output for a recording, a row every 0.1 s. A run's record can stand for its profiles."""
     from rtbci.decoding.decisions import column_names
+    from rtbci.decoding.events import NEW_PROFILE
     from rtbci.decoding.profile import load_profile
     from rtbci.evaluation import offline
     from rtbci.formats import open_recording
-    from rtbci.storage import write_atomically
+    from rtbci.storage import record_path, write_atomically
 
     check_destination(out, [profile, file])
     if profile.name.endswith(".run.json"):
         from rtbci.session.record import load_record
-        from rtbci.session.review import decode_as_shown
+        from rtbci.session.redecode import decode_as_shown
 
+        if channel_names or unit or resample or freeze:
+            raise InputError(f"{profile.name} says how its run was decoded. To decode it otherwise, give a profile.")
         loaded, blocks = decode_as_shown(load_record(profile), profile, file)
     else:
         loaded, how = load_profile(profile), offline.Decoding(resample, freeze, given_unit(unit))
-        blocks = offline.decode(loaded, open_recording(file, shared.names(channel_names)), how)
+        recording = open_recording(file, shared.names(channel_names))
+        if any(event.code == NEW_PROFILE for event in recording.events):
+            warn(f"The profile changed during this run. For what was shown, give {record_path(file).name} as profile.")
+        blocks = offline.decode(loaded, recording, how)
     hops = 0
     with write_atomically(out) as csv:
         csv.write(",".join(column_names(list(loaded.classes))) + "\n")

@@ -141,7 +141,9 @@ class Profile:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the profile whole, or not at all. Raises InputError rather than overwrite a recording."""
-        save_profile(self, Path(path))
+        text = _as_text(self)
+        with write_atomically(Path(path)) as file:
+            file.write(text)
 
     def rows_in(self, labels: list[str], source: str) -> list[int]:
         """Where the decoder's inputs are among `labels`. Names given in training apply again to the same labels."""
@@ -153,13 +155,6 @@ class Profile:
         own = {"method": self.recipe.name, "timing": self.recipe.timing, "response_s": self.recipe.response_s}
         own["at_chance"] = self.training.at_chance
         return own | self.setup.model_dump() | self.training.model_dump() | {"recipe": self.recipe.model_dump()}
-
-
-def save_profile(profile: Profile, path: Path) -> None:
-    """Write the profile whole, or not at all."""
-    text = _as_text(profile)
-    with write_atomically(path) as file:
-        file.write(text)
 
 
 def _as_text(profile: Profile) -> str:

@@ -1,5 +1,6 @@
 """The files that lie beside a recording, and the trials that were rejected in review."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -32,6 +33,7 @@ def recording_of(path: Path) -> Path:
         return recording
     recording = path.with_suffix("").with_suffix(".gdf") if len(path.suffixes) > 1 else path
     beside = path in (journal_path(recording), decisions_path(recording), record_path(recording))
+    beside |= bool(re.search(r"\.profile-\d+\.rtbci$", path.name))
     return recording if beside and journal_path(recording).exists() else path
 
 

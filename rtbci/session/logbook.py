@@ -120,6 +120,7 @@ class Logbook:
         if not known:
             known.append(Alarm(channel=channel, verdict=quality.verdict, sample=sample))
             self.record.alarms += known
+            self._save()
         known[0].seconds = round(known[0].seconds + seconds, 2)
 
     def close(self, status: Literal["finished", "stopped", "failed"]) -> None:

@@ -100,6 +100,11 @@ class RunRecord(_Part):
     score: Result | None = None
 
     @property
+    def channels(self) -> list[str] | None:
+        """The labels that the recording's channels had in the run."""
+        return self.stream.channels if self.stream else None
+
+    @property
     def profiles(self) -> list[ProfileUsed]:
         """Every profile, in the order of use."""
         return [own for own in (self.profile, *(change.profile for change in self.changes)) if own]

@@ -181,7 +181,8 @@ class Run:
             return "the signal was lost"
         if loop.dead or self._losses != before:
             return f"{listing(loop.dead, 6) if loop.dead else 'a channel'} was flat or missing"
-        if len(worsened := self.watch.worsened) > most_bridged(len(self.watch.qualities)):
+        bridging = not loop.output or loop.output.profile.recipe.bridging
+        if len(worsened := self.watch.worsened) > bridging * most_bridged(len(self.watch.qualities)):
             return f"{listing(worsened, 6)} was noisy"
         return "samples were lost" if any(event.code == events.NEW_RUN for event in heard) else ""
 

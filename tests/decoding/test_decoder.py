@@ -9,7 +9,6 @@ from scipy.signal import resample_poly
 
 import rtbci
 from rtbci.classifiers import CLASSIFIERS
-from rtbci.decoding.profile import save_profile
 from rtbci.decoding.recipe import methods
 from rtbci.evaluation.evaluate import evaluate
 from rtbci.evaluation.offline import Decoding, decode_all
@@ -40,7 +39,7 @@ def test_every_method(method, timing, tmp_path):
     assert not np.array_equal(decode(profile, later_changed)[120:], whole[120:])
     np.testing.assert_array_equal(decode_all(profile, relabelled(TEST, 0)).table, decode_all(profile, TEST).table)
 
-    save_profile(profile, tmp_path / "p.rtbci")
+    profile.save(tmp_path / "p.rtbci")
     np.testing.assert_array_equal(decode(rtbci.load_profile(tmp_path / "p.rtbci")), whole)
 
     spoiled = SIGNAL.copy()
@@ -147,6 +146,6 @@ for path in sys.argv[1:]:
 
 
 def test_kernels_are_ready_before_the_first_sample(tmp_path):
-    save_profile(trained("psd", "classifier.kind=forest", "classifier.trees=3", "timing=cued"), tmp_path / "cued.rtbci")
+    trained("psd", "classifier.kind=forest", "classifier.trees=3", "timing=cued").save(tmp_path / "cued.rtbci")
     profiles = [tmp_path / "cued.rtbci", *(ROOT / "tests" / "fixtures").glob("*/*.rtbci")]
     subprocess.run([sys.executable, "-c", COMPILED_BEFORE_THE_FIRST_SAMPLE, *profiles], check=True)

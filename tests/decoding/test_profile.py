@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rtbci
-from rtbci.decoding.profile import VERSION, _pack, _unpack, save_profile
+from rtbci.decoding.profile import VERSION, _pack, _unpack
 from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation.offline import decode_all
 from tests.helpers import ROOT, read_csv, simulated, trained
@@ -63,7 +63,7 @@ def test_a_failed_save_leaves_the_old_profile(tmp_path, monkeypatch):
     path.write_text("old")
     monkeypatch.setattr("os.fsync", lambda _: (_ for _ in ()).throw(OSError(28, "No space left on device")))
     with pytest.raises(OSError, match="No space"):
-        save_profile(trained("auto"), path)
+        trained("auto").save(path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 

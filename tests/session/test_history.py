@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import shutil
 
 import numpy as np
@@ -11,13 +12,16 @@ from rtbci import InputError, read_recording
 from rtbci.decoding.events import Event
 from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation.head_maps import head_maps
-from rtbci.formats.companions import rejections_path
+from rtbci.evaluation.study import Study, run_study
+from rtbci.formats.companions import rejections_path, write_rejections
 from rtbci.formats.gdf_writer import write_gdf
+from rtbci.session.protocol import load_protocol
+from rtbci.session.record import load_record
 from rtbci.storage import new_profile_path, new_recording_path
 from rtbci.training.train import train
 from rtbci.training.trials import find_trials
 from rtbci.training.verdict import judge
-from tests.helpers import EEG, ROOT, altered, cli, cli_json, simulated, trained
+from tests.helpers import EEG, ROOT, altered, cli, cli_json, read_csv, simulated, trained
 
 CLASSES = {"left": 769, "right": 770}
 
@@ -96,3 +100,28 @@ def test_the_head_shows_the_rhythm_fall_opposite_the_hand():
     assert maps.picture(pattern)[36, 22] < -0.5 < 0.5 < maps.picture(pattern)[36, 50]
     assert maps.hz[maps.r_squared[0].argmax()] in (10, 12)
     assert maps.r_squared[1].max() < 0.5
+
+
+def test_a_study_notices_new_rejections(tmp_path):
+    write_gdf(path := tmp_path / "r.gdf", simulated())
+    study = Study.model_validate(
+        {"methods": ["trsp"], "subjects": [{"name": "p", "train": [str(path)], "test": [str(path)]}]}
+    )
+    assert run_study(study, tmp_path / "out", jobs=1)[0]["trials"] == 16
+    write_rejections(path, [find_trials(simulated(), CLASSES)[0].cue])
+    assert run_study(study, tmp_path / "out", jobs=1)[0]["trials"] == 15
+
+
+def test_a_stored_run_opens_whole(home, tmp_path):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "run-1", folder := home / "recordings")
+    (row,), record = cli_json("history", "p01"), load_record(folder / "run.run.json")
+    assert (row["kind"], row["trials"], row["accuracy"]) == ("feedback", 4, record.score.hits / 4)
+    assert json.loads(record.as_text()) == json.loads((folder / "run.run.json").read_text("utf-8"))
+    assert load_protocol(folder / "protocol.toml") == record.protocol
+    kept = [trial.cue for trial in find_trials(read_recording(folder / "run.gdf"), CLASSES)]
+    assert kept == [trial.cue_sample for trial in record.trials if trial.outcome != "rejected"][1:]
+    decode = ("decode", folder / "run.run.json", folder / "run.gdf", "--out")
+    cli(*decode, tmp_path / "again.csv")
+    np.testing.assert_allclose(read_csv(tmp_path / "again.csv"), read_csv(folder / "run.decisions.csv"), atol=1e-5)
+    assert "give a profile" in cli(*decode, tmp_path / "again.csv", "--freeze", code=2).stderr
+    assert "never overwrites" in cli(*decode, folder / "run.profile-1.rtbci", code=2).stderr
