@@ -23,15 +23,17 @@ def decisions_path(recording: Path) -> Path:
 
 def rejections_path(recording: Path) -> Path:
     """Where the cues of trials that were rejected afterwards are listed."""
-    return recording.with_name(f"{recording.name}.rejected.csv")
+    return Path(f"{recording}.rejected.csv")
 
 
 def recording_of(path: Path) -> Path:
     """The recording that this file lies beside, if it is one of those; else the path itself."""
-    recording = path.with_name(path.name.removesuffix(".rejected.csv"))
+    recording = Path(str(path).removesuffix(".rejected.csv"))
     if recording != path and recording.is_file():
         return recording
-    recording = path.with_suffix("").with_suffix(".gdf") if len(path.suffixes) > 1 else path
+    if len(path.suffixes) < 2:
+        return path
+    recording = path.with_suffix("").with_suffix(".gdf")
     beside = path in (journal_path(recording), decisions_path(recording), record_path(recording))
     beside |= bool(re.search(r"\.profile-\d+\.rtbci$", path.name))
     return recording if beside and journal_path(recording).exists() else path
@@ -43,7 +45,8 @@ def read_rejections(recording: Path) -> list[int]:
         return []
     rows = [row for block in Table(path, _MAX_BYTES).blocks for row in stripped(block)]
     samples = []
-    for line, cells in rows[next((i for i, row in enumerate(rows) if number(row[1][0]) is not None), len(rows)) :]:
+    header = next((i for i, (_, cells) in enumerate(rows) if cells[0].casefold() == "cue_sample"), -1)
+    for line, cells in rows[header + 1 :]:
         if (sample := number(cells[0])) is None or not sample >= 0 or sample % 1 != 0:
             raise InputError(f'{path}, line {line}: "{cells[0][:40]}" is not the number of a sample.')
         samples.append(int(sample))

@@ -90,7 +90,7 @@ def test_mne_lsls_player_drives_a_run_in_its_window_until_ctrl_c(files, spawn, h
     with PlayerLSL(raw, chunk_size=8, name=name):
         assert client.decisions(30)[-1, -1] == 0
         run.send_signal(signal.SIGINT)
-        assert "Warning" not in finish(run)
+        assert re.findall(r"Warning: (.*?),", finish(run)) == ["Profile auto was trained on simulated EEG"]
     (path,) = (home / "recordings").glob("*.gdf")
     assert not read_header(path).unfinished
     assert 5 < rtbci.read_recording(path).signal.std() < 20
@@ -164,7 +164,7 @@ def test_a_run_record_survives_a_kill_and_is_in_the_history(files, spawn, tmp_pa
     record = path.with_suffix(".run.json")
     wait_for(lambda: record.exists() and record.read_text().count('"hit",') + record.read_text().count('"miss",') >= 3)
     run.kill()
-    assert re.search("links|rechts", run.communicate()[0])
+    assert re.search("links|rechts", run.stdout.read())
     (row,) = cli_json("history", "p09")
     assert (row["status"], row["trials"] >= 3, row["recording"]) == ("running", True, str(path))
     cues = {(e.sample, e.code) for e in rtbci.read_recording(path).events}

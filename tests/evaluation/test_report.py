@@ -30,7 +30,7 @@ def test_the_report_is_self_contained_and_names_stay_text(tmp_path, classes):
     page = Page(tmp_path / "r.html")
     assert not page.tags & {"script", "iframe", "b"}
     assert "<iframe src=x>" in page.text
-    assert [link[:15] for link in page.links] == ["data:image/png;"] * 4
+    assert [link[:15] for link in page.links] == ["data:image/png;"] * 5
 
 
 def test_erd_shows_on_the_side_opposite_the_hand():

@@ -61,9 +61,10 @@ def test_rejections_beside_a_recording_leave_trials_out(tmp_path):
     cues = [trial.cue for trial in find_trials(simulated(), CLASSES)]
     rejections_path(path).write_text(f"cue_sample\r\n{cues[2]}\r\n", "utf-16")
     assert [trial.cue for trial in find_trials(read_recording(path), CLASSES)] == cues[:2] + cues[3:]
-    rejections_path(path).write_text("cue_sample\n5\nthe third\n")
-    with pytest.raises(InputError, match="line 3"):
-        read_recording(path)
+    for text, line in (("5\nthe third", "line 3"), ("about 5\n9", "line 2")):
+        rejections_path(path).write_text(f"cue_sample\n{text}\n")
+        with pytest.raises(InputError, match=line):
+            read_recording(path)
 
 
 @pytest.mark.parametrize("late", [0, 40])
