@@ -1,5 +1,6 @@
 """The command line. Commands are thin, and import what is heavy only when they run."""
 
+import gc
 import sys
 
 import typer
@@ -35,6 +36,7 @@ def _start(context: typer.Context, version: bool = typer.Option(False, "--versio
 
 def main() -> None:
     """The `rtbci` program."""
+    gc.set_threshold(20_000)  # At the usual 700, the collector takes a tenth of the start, and finds nothing.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A name with accents must not crash an ASCII terminal.
             stream.reconfigure(errors="backslashreplace", line_buffering=True)
