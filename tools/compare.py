@@ -1,6 +1,6 @@
-"""Score `auto` beside MNE and pyRiemann, switch its parts off one by one, and measure rest detection.
+"""Score `auto` beside MNE and pyRiemann on the competitions' data, and switch its parts off one by one.
 
-python tools/compare.py FOLDER [--only peers|parts|rest]
+python tools/compare.py FOLDER [--only peers|parts]
 """
 
 import argparse
@@ -13,13 +13,12 @@ from competition import Folder
 from joblib import Parallel, delayed
 from peers import PEERS, Trials, peer_distances
 
+from rtbci import starter
 from rtbci.arrays import Array
-from rtbci.decoding.decisions import State
 from rtbci.decoding.events import GRAZ_CLASSES
 from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation import scores
-from rtbci.evaluation.evaluate import command_track, evaluate, read_with_labels
-from rtbci.evaluation.offline import decode_all
+from rtbci.evaluation.evaluate import evaluate, read_with_labels
 from rtbci.evaluation.study import Subject
 from rtbci.evaluation.study_results import markdown_table
 from rtbci.formats import read_recording
@@ -33,18 +32,12 @@ _COVARIANCE = load_recipe("auto").features[0].model_dump()
 _OTHERS = [load_recipe(name).features[0].model_dump() | {"window_s": 1.0} for name in ("bispectrum", "trsp")]
 PARTS: dict[str, dict[str, Any]] = {
     "auto": {},
+    "without the population": {"population": False},
     "without adaptation": {"adaptation_s": 0},
     "without smoothing": {"smoothing_s": 0},
     "without band weighting": {"band_weighting": False},
-    "without the learned spatial filter": {"features.spatial": "none"},
-    "without the artifact gate": {"artifact_gate": False},
     "one band, 8-30 Hz, in place of eight": {"features.bands_hz": [[8, 30]]},
     "with bispectral and TRSP features added": {"features": [_COVARIANCE, _OTHERS[0], _OTHERS[1] | {"log": True}]},
-    "with the window searched per person": {"search": {"features.window_s": [1.0, 0.5, 2.0]}},
-}
-REST_SETTINGS = {
-    **{f"--rest {rate}": {"rest": True, "false_activations_per_minute": rate} for rate in (2, 6)},
-    "No rest state": {},
 }
 
 
@@ -71,7 +64,10 @@ def score(subject: Subject, decoder: str, changes: dict[str, Any]) -> list[float
     if decoder in PEERS:
         test = Trials(testing, classes)
         return course_scores(peer_distances(decoder, Trials(training, classes), test, "timing" in changes), test.labels)
-    evaluation = evaluate(train(load_recipe("auto", changes), training, classes=classes), testing)
+    if decoder == "starter":
+        evaluation = evaluate(starter(testing[0]), testing)
+    else:
+        evaluation = evaluate(train(load_recipe("auto", changes), training, classes=classes), testing)
     return course_scores(evaluation.distance, evaluation.labels)
 
 
@@ -86,12 +82,11 @@ def peers_table(folder: Folder) -> list[list[str]]:
         "2b, 01T-03T to 04E": (folder.set_2b(DAYS), {}),
         "II-III, cued": (folder.set_iii(), {"timing": "cued"}),
         "2a, four classes": (folder.set_2a(), {}),
-        "S001, R06 to R10": (folder.physionet("R06", "R10"), {}),
-        "S001, R04 to R08": (folder.physionet("R04", "R08"), {}),
     }
     table = [["Data", "Decoder", "Peak accuracy", "Peak kappa", "Mean kappa, 2-4 s", "Peak bits"]]
     for title, (subjects, changes) in protocols.items():
-        table += [[title, decoder, *mean_score(subjects, decoder, changes)] for decoder in ("auto", *PEERS) if subjects]
+        decoders = ("auto", *(["starter"] if title.startswith("2b") else []), *PEERS) if subjects else ()
+        table += [[title, decoder, *mean_score(subjects, decoder, changes)] for decoder in decoders]
     return table
 
 
@@ -109,63 +104,9 @@ def parts_table(folder: Folder) -> list[list[str]]:
     return table
 
 
-def halves(recording: Recording) -> list[Recording]:
-    """A recording cut at its middle trial."""
-    starts = [event.sample for event in recording.events if event.code == 768]
-    pieces = []
-    for first, last in ((0, starts[len(starts) // 2]), (starts[len(starts) // 2], recording.n_samples)):
-        events = [
-            event._replace(sample=event.sample - first) for event in recording.events if first <= event.sample < last
-        ]
-        pieces.append(
-            Recording.from_signal(
-                f"from {first}", recording.sample_rate, recording.channels, recording.read(first, last), events
-            )
-        )
-    return pieces
-
-
-def rest_row(
-    title: str,
-    training: list[Recording],
-    classes: dict[str, int] | None,
-    testing: list[Recording],
-    rest: Recording | None,
-) -> list[str]:
-    """The share of trials with the right command, and commands a minute at rest, for each setting of the gate."""
-    cells = []
-    for changes in REST_SETTINGS.values():
-        profile = train(load_recipe("auto", changes), training, classes=classes)
-        found = evaluate(profile, testing).commands
-        rest_s, false = found["rest_s"], found["false_per_minute"]
-        if rest:
-            decisions = decode_all(profile, rest)
-            rest_s = 0.1 * np.sum(decisions.state != State.WARMING_UP)
-            false = np.sum(command_track(profile, decisions) >= 0) / rest_s * 60
-        cells.append(f"{100 * found['trials_with_the_right_command']:.0f} %, {false:.1f}")
-    return [title, f"{rest_s:.0f} s", *cells]
-
-
-def rest_table(folder: Folder) -> list[list[str]]:
-    """Each threshold is set in training, and tested on other signal."""
-    table = [["True and false activations", "Rest", *REST_SETTINGS]]
-    for subject in folder.set_iii():
-        training, testing, classes = open_files(subject)
-        table.append(rest_row("II-III, before the cue", training, classes, testing, None))
-    if graz := folder.find("graz-left-right.gdf"):
-        first, second = halves(read_recording(graz))
-        table.append(rest_row("Graz run, first half to second", [first], None, [second], None))
-    for runs in (("R04", "R08"), ("R06", "R10")) if (rest := folder.find("S001R01.edf")) else ():
-        for subject in folder.physionet(*runs):
-            training, testing, classes = open_files(subject)
-            title = "S001, {} to {}; rest R01".format(*runs)
-            table.append(rest_row(title, training, classes, testing, read_recording(rest)))
-    return table
-
-
 def main() -> None:
     """Print the tables."""
-    tables = {"peers": peers_table, "parts": parts_table, "rest": rest_table}
+    tables = {"peers": peers_table, "parts": parts_table}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", choices=list(tables))

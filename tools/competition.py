@@ -38,11 +38,6 @@ class Folder:
         found = [s for number in range(1, 10) for s in self._subject(f"A0{number}", [f"A0{number}T"], [f"A0{number}E"])]
         return [subject.model_copy(update={"channel_names": SET_2A_LABELS.split()}) for subject in found]
 
-    def physionet(self, train: str, test: str) -> list[Subject]:
-        """Two runs of PhysioNet's subject 1."""
-        first, second = self.find(f"S001{train}.edf"), self.find(f"S001{test}.edf")
-        return [Subject(name="S001", train=[first], test=[second], classes="T1=T1,T2=T2")] if first and second else []
-
     def _subject(self, name: str, train: list[str], test: list[str]) -> list[Subject]:
         training = [path for stem in train if (path := self.find(f"{stem}.gdf"))]
         pairs = [(self.find(f"{stem}.gdf"), self.find(f"{stem}.labels.txt", f"{stem}.mat")) for stem in test]
