@@ -38,7 +38,7 @@ def connect(
     from rtbci.intake.boards import board_ids, find_board
     from rtbci.session import placements
     from rtbci.streams.board_sender import BoardSender, Connection, board_channels
-    from rtbci.streams.claims import NameClaim
+    from rtbci.streams.claims import claim_stream
     from rtbci.streams.discovery import LOCAL_VARIABLE
     from rtbci.streams.ports import choose_port, serial_ports
 
@@ -56,9 +56,7 @@ def connect(
     if warning := placements.warning(found, channels):
         notice(warning)
     port = choose_port(found.name, port) if found.needs_port and not playback else port
-    claim = NameClaim(name := name or f"rtbci-{found.name}")
-    if claim.name != name:
-        notice(f'Another rtbci on this computer already sends "{name}", so this one sends "{claim.name}".')
+    claim = claim_stream(name or f"rtbci-{found.name}")
 
     def started() -> None:
         labels = listing(channel.label for channel in channels)

@@ -9,11 +9,10 @@ from rtbci.decoding.decisions import Decisions, State
 from rtbci.decoding.decoder import Decoder, push_with_events
 from rtbci.decoding.events import Event
 from rtbci.decoding.profile import Profile
-from rtbci.errors import notice
 from rtbci.intake.channels import Channel
 from rtbci.live.datagrams import DatagramSender
 from rtbci.live.keys import KeyPresser
-from rtbci.streams.claims import NameClaim
+from rtbci.streams.claims import claim_stream
 from rtbci.streams.discovery import now
 from rtbci.streams.outlets import ControlOutlet, MarkerOutlet
 from rtbci.training.starter import make_starter, starter_for
@@ -36,9 +35,7 @@ class Output:
         self.profile = profile = profile or starter_for(_USUAL_CAP, 250.0)
         self.decoder = Decoder(profile)  # Compiles the kernels before any stream is opened.
         self.columns = self.decoder.columns
-        self._claim = NameClaim(name)
-        if self._claim.name != name:
-            notice(f'Another rtbci on this computer already sends "{name}", so this one sends "{self._claim.name}".')
+        self._claim = claim_stream(name)
         self.name = name = self._claim.name
         self._control, self._command_outlet = ControlOutlet(name, self.columns[1:]), MarkerOutlet(f"{name}-commands")
         self._labels: list[str] = []

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from rtbci.errors import notice
+
 
 class NameClaim:
     """Holds `name`, or else the first free of NAME-2, NAME-3, ... The system lets go of it if the process is killed."""
@@ -29,3 +31,11 @@ class NameClaim:
     def release(self) -> None:
         """Let others have the name."""
         self._lock.release()
+
+
+def claim_stream(name: str) -> NameClaim:
+    """Claim a name that other programs listen to, and tell the user if they will have to take another."""
+    claim = NameClaim(name)
+    if claim.name != name:
+        notice(f'Another rtbci on this computer already sends "{name}", so this one sends "{claim.name}".')
+    return claim
