@@ -82,7 +82,7 @@ def wait_for(condition):
 def run_record(recording):
     """The record beside a recording, as plain JSON, checked against the recording's markers."""
     from rtbci import read_recording
-    from rtbci.training.trials import find_trials
+    from rtbci.trials.finding import find_trials
 
     record, recorded = json.loads(recording.with_suffix(".run.json").read_text("utf-8")), read_recording(recording)
     kept, codes = [own for own in record["trials"] if own["outcome"] != "rejected"], [e.code for e in recorded.events]

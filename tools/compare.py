@@ -17,7 +17,6 @@ from rtbci import starter
 from rtbci.arrays import Array
 from rtbci.decoding.events import GRAZ_CLASSES
 from rtbci.decoding.recipe import load_recipe
-from rtbci.evaluation import scores
 from rtbci.evaluation.evaluate import evaluate, read_with_labels
 from rtbci.evaluation.study import Subject
 from rtbci.evaluation.study_results import markdown_table
@@ -25,7 +24,8 @@ from rtbci.formats import read_recording
 from rtbci.formats.recording import Recording
 from rtbci.intake.words import parse_classes
 from rtbci.training.train import train
-from rtbci.training.trials import default_classes
+from rtbci.trials import scores
+from rtbci.trials.finding import default_classes
 
 DAYS = ("01T", "02T", "03T")
 _COVARIANCE = load_recipe("auto").features[0].model_dump()

@@ -21,10 +21,10 @@ from rtbci.decoding.borrowed import FILTER_ORDER
 from rtbci.decoding.matching import key, match
 from rtbci.dsp.filters import butterworth
 from rtbci.evaluation.evaluate import Evaluation, evaluate
-from rtbci.training.gain import fit_gain
-from rtbci.training.population import SHIPPED, Population, matrix_function
-from rtbci.training.starter import make_starter
-from rtbci.training.trials import find_trials
+from rtbci.training.fit.probability_scale import fit_gain
+from rtbci.training.transfer.population import SHIPPED, Population, matrix_function
+from rtbci.training.transfer.starter import make_starter
+from rtbci.trials.finding import find_trials
 
 # The sensorimotor strip. The target stayed on one side of the screen, so eyes and visual cortex carry the class.
 ELECTRODES = [

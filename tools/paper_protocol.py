@@ -19,7 +19,7 @@ from rtbci.arrays import Array
 from rtbci.decoding.matching import match
 from rtbci.evaluation.study_results import markdown_table
 from rtbci.formats.recording import Recording
-from rtbci.training.trials import find_trials
+from rtbci.trials.finding import find_trials
 
 COMPONENTS = (2, 4, 8, 16)
 RATE, WINDOW, DELAY, DIMENSION = 128, 256, 3, 9

@@ -18,8 +18,8 @@ from rtbci.decoding.matching import match
 from rtbci.dsp.hops import HOP_S, hop_end
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Kind, rows_of
-from rtbci.training.folds import split
-from rtbci.training.trials import common_steps, find_trials, hop_grid
+from rtbci.trials.finding import common_steps, find_trials, hop_grid
+from rtbci.trials.folds import split
 
 PEERS = ("MNE CSP + LDA", "pyRiemann tangent space")
 BAND_HZ = (8, 30)

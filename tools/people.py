@@ -25,8 +25,8 @@ from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation.evaluate import evaluate
 from rtbci.evaluation.study_results import markdown_table
 from rtbci.formats.recording import Recording
-from rtbci.training.population import Population
 from rtbci.training.train import train
+from rtbci.training.transfer.population import Population
 from rtbci.training.verdict import grade
 
 Table = list[list[str]]

@@ -21,7 +21,7 @@ from rtbci.intake.channels import Channel, Declared, corrected, describe
 from rtbci.intake.units import given_unit
 from rtbci.intake.words import classes_of
 from rtbci.training import train as training
-from rtbci.training.starter import make_starter
+from rtbci.training.transfer.starter import make_starter
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw

@@ -15,8 +15,8 @@ from rtbci.dsp import filters
 from rtbci.errors import InputError, listing, notice
 from rtbci.features.base import Feature, FeatureOptions, Layout
 from rtbci.intake.channels import Declared, describe
-from rtbci.training.montage import fixed_filter
-from rtbci.training.spatial import common_spatial_patterns, csp_count
+from rtbci.training.data.referencing import fixed_filter
+from rtbci.training.fit.spatial import common_spatial_patterns, csp_count
 
 _SIGNALS_AT_ONCE = 64
 _LEAST_SAMPLES = 16

@@ -151,7 +151,7 @@ def calibrate(
     from rtbci.session.calibration import Plan
     from rtbci.session.protocol import load_protocol
     from rtbci.session.source import SourceChoice
-    from rtbci.training.dataset import MIN_TRIALS
+    from rtbci.training.data.dataset import MIN_TRIALS
 
     if sum(map(bool, (simulate, stream, recording))) > 1:
         raise InputError("Give only one of --simulate, --stream and --recording.")

@@ -12,7 +12,7 @@ from rtbci.decoding.profile import Profile
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Kind, kind_by_label
 from rtbci.intake.true_rate import is_same_rate
-from rtbci.training.trials import find_trials
+from rtbci.trials.finding import find_trials
 
 _BEFORE_S = 2.0
 _SEGMENT_S = 0.5

@@ -14,14 +14,14 @@ from rtbci.decoding.events import ANY_CUE, UNKNOWN_CUE
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError, listing, notice
-from rtbci.evaluation import scores
 from rtbci.evaluation.offline import Decoding, decode_all
 from rtbci.formats import open_recording
 from rtbci.formats.label_files import read_labels
 from rtbci.formats.recording import Recording
-from rtbci.training.folds import chance_threshold, wilson_interval
-from rtbci.training.rest import settling_s
-from rtbci.training.trials import Trial, common_steps, hop_grid, labelled, require_trials, rest_hops
+from rtbci.training.fit.rest import settling_s
+from rtbci.trials import scores
+from rtbci.trials.finding import Trial, common_steps, hop_grid, labelled, require_trials, rest_hops
+from rtbci.trials.folds import chance_threshold, wilson_interval
 
 
 def read_with_labels(

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rtbci.arrays import Array
-from rtbci.evaluation import scores
 from rtbci.evaluation.erd import ErdMaps
 from rtbci.evaluation.evaluate import Evaluation
 from rtbci.evaluation.head_maps import HeadMaps
 from rtbci.features.bispectrum import plain_bispectrum, principal_domain
+from rtbci.trials import scores
 
 STYLE: Any = {
     "text.parse_math": False,

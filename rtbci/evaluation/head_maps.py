@@ -9,12 +9,12 @@ from rtbci.arrays import Array
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.hops import HOP_S
 from rtbci.evaluation.offline import Decoding, decode_all
-from rtbci.evaluation.scores import per_class
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Kind
 from rtbci.intake.scalp import flat
-from rtbci.training.caps import centre_of
 from rtbci.training.separation import separation, suspicions
+from rtbci.training.transfer.caps import centre_of
+from rtbci.trials.scores import per_class
 
 BANDS_HZ = {"8-14 Hz": (8, 14), "16-30 Hz": (16, 30)}
 _PIXELS = 72

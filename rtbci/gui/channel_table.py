@@ -10,7 +10,7 @@ from rtbci.errors import InputError
 from rtbci.gui.widgets import column, label, show_text, table
 from rtbci.intake.channels import Channel, Kind, corrected
 from rtbci.session.calibration import Plan
-from rtbci.training.caps import why_no_hands
+from rtbci.training.transfer.caps import why_no_hands
 
 _USE, _NAME, _KIND = range(3)
 

@@ -14,7 +14,7 @@ from rtbci.gui import theme
 from rtbci.intake.channels import Channel
 from rtbci.intake.scalp import flat
 from rtbci.live.quality import Quality
-from rtbci.training.caps import centre_of
+from rtbci.training.transfer.caps import centre_of
 
 _MOST_NAMED = 10
 

@@ -15,7 +15,7 @@ from rtbci.live.keys import KeyPresser
 from rtbci.streams.claims import claim_stream
 from rtbci.streams.discovery import now
 from rtbci.streams.outlets import ControlOutlet, MarkerOutlet
-from rtbci.training.starter import make_starter, starter_for
+from rtbci.training.transfer.starter import make_starter, starter_for
 
 DEFAULT_OUTLET = "rtbci-control"
 HISTORY_HOPS = 300

@@ -16,7 +16,7 @@ from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Channel, Kind, corrected
 from rtbci.session.protocol import Protocol
 from rtbci.session.record import load_record
-from rtbci.training.inputs import pick_channels
+from rtbci.training.data.inputs import pick_channels
 from rtbci.training.train import train
 
 

@@ -18,8 +18,8 @@ from rtbci.session.record import RunRecord, load_record
 from rtbci.session.source import SourceChoice
 from rtbci.session.starting import FIRST_RUN, FeedbackPlan
 from rtbci.session.task import Outcome
-from rtbci.training.folds import reach_of_guessing
-from rtbci.training.trials import find_trials, graz_classes_in, marker_codes
+from rtbci.trials.finding import find_trials, graz_classes_in, marker_codes
+from rtbci.trials.folds import reach_of_guessing
 
 NOBODY = "(no code)"
 COLUMNS = (

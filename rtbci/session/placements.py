@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rtbci.intake.boards import Board
 from rtbci.intake.channels import Channel
 from rtbci.session import preferences
-from rtbci.training.caps import why_no_hands
+from rtbci.training.transfer.caps import why_no_hands
 
 
 def recall(board: Board) -> list[str] | None:

@@ -14,7 +14,7 @@ from rtbci.evaluation.evaluate import evaluate
 from rtbci.formats import open_recording
 from rtbci.formats.companions import decisions_path, read_rejections, write_rejections
 from rtbci.session.history import PastRun
-from rtbci.training.trials import find_trials, graz_classes_in, marker_codes
+from rtbci.trials.finding import find_trials, graz_classes_in, marker_codes
 
 
 @dataclass(frozen=True)

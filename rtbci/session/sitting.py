@@ -13,8 +13,8 @@ from rtbci.live.quality import Quality
 from rtbci.live.watch import Watch
 from rtbci.session.calibration import Plan
 from rtbci.session.source import Source, SourceChoice
-from rtbci.training.population import side_of_second
-from rtbci.training.starter import why_no_starter
+from rtbci.training.transfer.population import side_of_second
+from rtbci.training.transfer.starter import why_no_starter
 
 
 class Sitting:

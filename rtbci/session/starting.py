@@ -24,7 +24,7 @@ from rtbci.session.simulated_amplifier import CUE_STREAM
 from rtbci.session.sitting import Sitting
 from rtbci.session.source import Source
 from rtbci.session.task import FeedbackOptions, Task
-from rtbci.training.starter import make_starter
+from rtbci.training.transfer.starter import make_starter
 
 # Whatever listens to the control stream must not start to move because someone is being calibrated.
 CALIBRATION_OUTLET = "rtbci-calibration"

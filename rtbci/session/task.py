@@ -10,7 +10,7 @@ import numpy as np
 
 from rtbci.arrays import Array
 from rtbci.dsp.hops import HOP_S
-from rtbci.evaluation.scores import bits_per_trial
+from rtbci.trials.scores import bits_per_trial
 
 _COMPASS = {"left": (-1.0, 0.0), "right": (1.0, 0.0), "feet": (0.0, -1.0), "tongue": (0.0, 1.0)}
 _CURSOR_SPEED = 0.7  # Ways to a target a second, at full confidence.

@@ -10,7 +10,7 @@ from rtbci.arrays import Array
 from rtbci.errors import listing
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Channel, Kind
-from rtbci.training.trials import Trial, find_trials
+from rtbci.trials.finding import Trial, find_trials
 
 HZ = np.arange(2.0, 71.0, 2.0)
 RHYTHMS_HZ, _EYES_HZ, _MUSCLE_HZ = (8, 30), (2, 4), (40, 70)

@@ -12,17 +12,17 @@ from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import notice
 from rtbci.formats.recording import Recording
-from rtbci.training import rest
-from rtbci.training.dataset import Dataset, build_dataset
-from rtbci.training.evidence import judge_control
-from rtbci.training.fitting import FOLDS, cross_validate, fit
-from rtbci.training.folds import chance_threshold, hits, wilson_interval
-from rtbci.training.gain import fit_gain
-from rtbci.training.population import Population, shipped_population
+from rtbci.training.data.dataset import Dataset, build_dataset
+from rtbci.training.fit import rest
+from rtbci.training.fit.fitting import FOLDS, cross_validate, fit
+from rtbci.training.fit.probability_scale import fit_gain
+from rtbci.training.fit.spatial import fit_common
+from rtbci.training.fit.time_range import earliest_step
 from rtbci.training.separation import separation, suspicions
-from rtbci.training.spatial import fit_common
-from rtbci.training.time_range import earliest_step
+from rtbci.training.transfer.population import Population, shipped_population
 from rtbci.training.verdict import findings
+from rtbci.trials.evidence import judge_control
+from rtbci.trials.folds import chance_threshold, hits, wilson_interval
 
 _SURELY_SWAPPED = 0.5
 

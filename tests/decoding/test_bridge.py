@@ -11,8 +11,8 @@ from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation.evaluate import evaluate
 from rtbci.simulation.participant import Participant
 from rtbci.simulation.self_cued import simulate_recording
-from rtbci.training.starter import starter_for
 from rtbci.training.train import train
+from rtbci.training.transfer.starter import starter_for
 from tests.helpers import altered
 
 TRAINING, TEST = (simulate_recording(Participant(sample_rate=128, seed=seed), 8, seed=seed) for seed in (0, 1))

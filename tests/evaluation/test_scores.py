@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn import metrics
 
-from rtbci.evaluation import scores
 from rtbci.evaluation.significance import compare_pairs, holm, two_way_anova
+from rtbci.trials import scores
 
 
 def test_values_worked_out_by_hand():

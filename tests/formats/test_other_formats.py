@@ -5,7 +5,7 @@ import pyxdf
 from scipy.io import savemat
 
 from rtbci import InputError, read_recording
-from rtbci.training.trials import find_trials
+from rtbci.trials.finding import find_trials
 from tests.helpers import EEG, cli, cli_json, simulated
 
 

@@ -4,7 +4,7 @@ from rtbci.gui.wizard import Wizard
 from rtbci.session.calibration import Plan
 from rtbci.session.paradigm import Phase
 from rtbci.session.source import SourceChoice
-from rtbci.training.trials import find_trials
+from rtbci.trials.finding import find_trials
 from tests.helpers import EEG, altered, simulated
 from tests.lsl import Amplifier, Client
 

@@ -14,7 +14,7 @@ from rtbci.session.protocol import Protocol
 from rtbci.session.starting import FeedbackPlan, feedback_run
 from rtbci.session.task import FeedbackOptions
 from rtbci.streams import library
-from rtbci.training.trials import find_trials
+from rtbci.trials.finding import find_trials
 from tests.file_builders import Stream
 from tests.helpers import EEG, simulated, stream_name, wait_for
 from tests.lsl import Amplifier, outlet_for

@@ -19,8 +19,8 @@ from rtbci.session.protocol import load_protocol
 from rtbci.session.record import load_record
 from rtbci.storage import new_profile_path, new_recording_path
 from rtbci.training.train import train
-from rtbci.training.trials import find_trials
 from rtbci.training.verdict import judge
+from rtbci.trials.finding import find_trials
 from tests.helpers import EEG, ROOT, altered, cli, cli_json, read_csv, simulated, trained
 
 CLASSES = {"left": 769, "right": 770}

@@ -16,13 +16,13 @@ from rtbci.intake.channels import Declared, describe
 from rtbci.intake.scalp import places_of, standard_places
 from rtbci.simulation.participant import Participant
 from rtbci.simulation.self_cued import simulate_recording
-from rtbci.training import population as module
-from rtbci.training.caps import derivations, interpolation
-from rtbci.training.evidence import judge_control
-from rtbci.training.population import SHIPPED, borrow, shipped_population, side_of_second
-from rtbci.training.starter import make_starter, starter_for
 from rtbci.training.train import train
+from rtbci.training.transfer import population as module
+from rtbci.training.transfer.caps import derivations, interpolation
+from rtbci.training.transfer.population import SHIPPED, borrow, shipped_population, side_of_second
+from rtbci.training.transfer.starter import make_starter, starter_for
 from rtbci.training.verdict import Grade, grade, judge
+from rtbci.trials.evidence import judge_control
 from tests.helpers import EEG, altered, cli, cli_json, relabelled, simulated, trained
 from tests.lsl import Amplifier
 

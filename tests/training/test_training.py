@@ -9,13 +9,13 @@ from rtbci.dsp.hops import hop_end
 from rtbci.intake.channels import Declared, describe
 from rtbci.simulation.participant import Participant
 from rtbci.simulation.self_cued import simulate_recording
-from rtbci.training.fitting import fit
-from rtbci.training.folds import chance_threshold, split, wilson_interval
-from rtbci.training.model import Rows, prepare
-from rtbci.training.montage import fixed_filter
-from rtbci.training.spatial import common_spatial_patterns
+from rtbci.training.data.referencing import fixed_filter
+from rtbci.training.fit.fitting import fit
+from rtbci.training.fit.model import Rows, prepare
+from rtbci.training.fit.spatial import common_spatial_patterns
 from rtbci.training.train import prepare_data, train
-from rtbci.training.trials import find_trials, hop_grid
+from rtbci.trials.finding import find_trials, hop_grid
+from rtbci.trials.folds import chance_threshold, split, wilson_interval
 from tests.helpers import altered, relabelled, simulated, trained
 
 CLASSES = {"left": 769, "right": 770}

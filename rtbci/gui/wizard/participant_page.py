@@ -11,7 +11,7 @@ from rtbci.gui.widgets import STRETCH, card, column, label, row
 from rtbci.gui.wizard.page import Page, Session
 from rtbci.intake.words import classes_of
 from rtbci.live.health import health
-from rtbci.training.trials import graz_classes_in, marker_codes, marker_counts
+from rtbci.trials.finding import graz_classes_in, marker_codes, marker_counts
 
 
 class ParticipantPage(Page):

@@ -15,7 +15,7 @@ from rtbci.session.protocol import Protocol
 from rtbci.session.run import Run, Scene
 from rtbci.session.starting import calibration_run
 from rtbci.session.task import directions
-from rtbci.training.dataset import MIN_TRIALS
+from rtbci.training.data.dataset import MIN_TRIALS
 
 
 class RecordingPage(Page):

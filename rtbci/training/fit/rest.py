@@ -11,9 +11,9 @@ from rtbci.decoding.decisions import State
 from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError
-from rtbci.training.dataset import Dataset
-from rtbci.training.model import Rows, fit_model
-from rtbci.training.time_range import Epochs
+from rtbci.training.data.dataset import Dataset
+from rtbci.training.fit.model import Rows, fit_model
+from rtbci.training.fit.time_range import Epochs
 
 # Rhythms fall most as imagery begins, so the detector learns from then, and smooths less than the classes do.
 SMOOTHING_S = 0.5

@@ -6,7 +6,7 @@ import scipy
 from rtbci.arrays import Array
 from rtbci.decoding.profile import Control
 from rtbci.dsp.hops import HOP_S
-from rtbci.training.folds import hits, wilson_interval
+from rtbci.trials.folds import hits, wilson_interval
 
 # Folds learn from each other's trials, so without any control their mean scatters more than that of independent trials.
 _SHARED_LEARNING = 1.3

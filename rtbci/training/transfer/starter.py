@@ -16,8 +16,8 @@ from rtbci.dsp.amplitude import TYPICAL_UV
 from rtbci.errors import InputError, listing, notice
 from rtbci.intake.channels import Channel, Declared, Kind, describe, rows_of
 from rtbci.options import validate
-from rtbci.training.caps import centre_of, nearest_channels, why_no_hands
-from rtbci.training.population import Population, borrow, shipped_population, side_of_second
+from rtbci.training.transfer.caps import centre_of, nearest_channels, why_no_hands
+from rtbci.training.transfer.population import Population, borrow, shipped_population, side_of_second
 
 NAME = "starter"
 _RECIPE = {

@@ -9,8 +9,8 @@ from rtbci.arrays import Array
 from rtbci.classifiers.lda import solve_with_ridge
 from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S
-from rtbci.training.folds import split
-from rtbci.training.model import Rows, evenly, scaling
+from rtbci.training.fit.model import Rows, evenly, scaling
+from rtbci.trials.folds import split
 
 _PROBE_FOLDS = 4
 _PROBE_ROWS = 3000

@@ -12,13 +12,13 @@ from rtbci.decoding.conditioning import Conditioner
 from rtbci.decoding.controller import Controller
 from rtbci.decoding.decisions import State
 from rtbci.decoding.recipe import Recipe
-from rtbci.training import rest
-from rtbci.training.dataset import Dataset
-from rtbci.training.folds import hits, split
-from rtbci.training.model import fit_model, prepare
-from rtbci.training.spatial import fit_spatial, trial_signals
-from rtbci.training.time_range import Epochs, earliest_step, find_range, probe, separation
-from rtbci.training.weighing import PopulationFit, add_population
+from rtbci.training.data.dataset import Dataset
+from rtbci.training.fit import rest
+from rtbci.training.fit.model import fit_model, prepare
+from rtbci.training.fit.spatial import fit_spatial, trial_signals
+from rtbci.training.fit.time_range import Epochs, earliest_step, find_range, probe, separation
+from rtbci.training.fit.weighing import PopulationFit, add_population
+from rtbci.trials.folds import hits, split
 
 FOLDS = 5
 _CUED_STEPS_PER_MODEL = 5

@@ -11,9 +11,9 @@ from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.filters import band_passed
 from rtbci.features.base import FeatureOptions
 from rtbci.options import Band
-from rtbci.training.dataset import Dataset
-from rtbci.training.montage import fixed_filter
-from rtbci.training.population import Population, borrow, side_of_second
+from rtbci.training.data.dataset import Dataset
+from rtbci.training.data.referencing import fixed_filter
+from rtbci.training.transfer.population import Population, borrow, side_of_second
 
 _IMAGERY_S, _WHOLE_TRIAL_S = (0.5, 4.5), (-2.0, 8.0)
 _FEW_CHANNELS, _NEARLY_ALL = 8, 0.75

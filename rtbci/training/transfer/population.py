@@ -16,7 +16,7 @@ import numpy as np
 
 from rtbci.arrays import Array, Arrays
 from rtbci.intake.scalp import Point, places_of
-from rtbci.training.caps import derivations
+from rtbci.training.transfer.caps import derivations
 
 SHIPPED = Path(__file__).with_name("population.json")
 # How many directions of each contrast a band keeps: of right less left, and of imagery less rest.

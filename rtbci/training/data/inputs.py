@@ -13,8 +13,8 @@ from rtbci.dsp.amplitude import is_spiky
 from rtbci.errors import InputError, listing, notice
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Channel, Kind, guesses, kind_by_label, rows_of
-from rtbci.training.caps import nearest_channels, why_no_hands
-from rtbci.training.montage import fixed_filter
+from rtbci.training.data.referencing import fixed_filter
+from rtbci.training.transfer.caps import nearest_channels, why_no_hands
 
 _MOTOR = re.compile(r"(fc|c|cp|p|fcc|ccp)(z|[1-6]h?)")
 _ENOUGH_MOTOR_CHANNELS = 12

@@ -8,7 +8,7 @@ import scipy
 from rtbci.arrays import Arrays
 from rtbci.classifiers.fitted import load_model
 from rtbci.decoding.recipe import Recipe
-from rtbci.training.model import Rows
+from rtbci.training.fit.model import Rows
 
 # Across people, a trial's mean output lies about this many spreads on the right side, give or take the second figure.
 _USUAL_FIT, _FIT_SPREAD = 0.65, 0.45

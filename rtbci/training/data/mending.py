@@ -16,7 +16,7 @@ from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Kind
-from rtbci.training.inputs import Inputs
+from rtbci.training.data.inputs import Inputs
 
 _PUSH_S = 30.0
 _SURVEY_S = 180.0

@@ -17,11 +17,11 @@ from rtbci.dsp.filters import decimation_factor
 from rtbci.errors import InputError, listing, notice
 from rtbci.formats.recording import Recording
 from rtbci.intake.true_rate import is_same_rate
-from rtbci.training.caps import centre_of
-from rtbci.training.inputs import Inputs, choose_inputs
-from rtbci.training.mending import Mended, mend
-from rtbci.training.population import Population, side_of_second
-from rtbci.training.trials import Trial, common_steps, default_classes, hop_grid, require_trials, rest_hops
+from rtbci.training.data.inputs import Inputs, choose_inputs
+from rtbci.training.data.mending import Mended, mend
+from rtbci.training.transfer.caps import centre_of
+from rtbci.training.transfer.population import Population, side_of_second
+from rtbci.trials.finding import Trial, common_steps, default_classes, hop_grid, require_trials, rest_hops
 
 MIN_TRIALS = 4
 _CACHE_BYTES = 2**30

@@ -1,0 +1,1 @@
+"""From recordings to the signal that every fold learns from. No label decides anything here."""

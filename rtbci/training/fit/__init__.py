@@ -1,0 +1,1 @@
+"""What is learned from labelled trials, and the cross-validation around it."""
