@@ -21,7 +21,7 @@ import threading, rtbci
 from rtbci.gui.application import show
 from rtbci.gui.wizard import Wizard
 from rtbci.session.calibration import Plan
-from rtbci.session.source import SourceChoice
+from rtbci.session.sources.source import SourceChoice
 from rtbci.streams.discovery import stay_on_this_computer
 stay_on_this_computer()
 (stop := threading.Event()).set()

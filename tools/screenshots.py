@@ -20,10 +20,10 @@ from rtbci.gui.theme import apply_theme
 from rtbci.gui.wizard import Wizard
 from rtbci.live.loop import StreamOptions
 from rtbci.session.calibration import Plan
-from rtbci.session.paradigm import Phase
-from rtbci.session.simulated_amplifier import start_private
-from rtbci.session.source import SourceChoice
-from rtbci.session.starting import FeedbackPlan
+from rtbci.session.paradigm.scripts import Phase
+from rtbci.session.runs.starting import FeedbackPlan
+from rtbci.session.sources.simulated_amplifier import start_private
+from rtbci.session.sources.source import SourceChoice
 from rtbci.simulation.participant import Participant
 from rtbci.streams.discovery import stay_on_this_computer
 from rtbci.streams.player import replay

@@ -45,7 +45,7 @@ def simulate(
     local: shared.Local = False,
 ) -> None:
     """Stream a simulated participant who follows the cues."""
-    from rtbci.session.simulated_amplifier import SimulatedAmplifier
+    from rtbci.session.sources.simulated_amplifier import SimulatedAmplifier
     from rtbci.simulation.participant import Participant
 
     shared.apply_local(local)

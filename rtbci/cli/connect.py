@@ -36,7 +36,7 @@ def connect(
 ) -> None:
     """Stream a BrainFlow board over LSL."""
     from rtbci.intake.boards import board_ids, find_board
-    from rtbci.session import placements
+    from rtbci.session.sources import placements
     from rtbci.streams.board_sender import BoardSender, Connection, board_channels
     from rtbci.streams.claims import claim_stream
     from rtbci.streams.discovery import LOCAL_VARIABLE

@@ -18,7 +18,7 @@ def history(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print only CSV.")] = False,
 ) -> None:
     """List past runs with their scores, and each participant's profiles."""
-    from rtbci.session.history import COLUMNS, people
+    from rtbci.session.records.history import COLUMNS, people
     from rtbci.storage import home
     from rtbci.training.verdict import judge
 

@@ -15,8 +15,8 @@ from rtbci.errors import InputError
 from rtbci.intake.units import given_unit
 
 if TYPE_CHECKING:
-    from rtbci.session.run import Run
-    from rtbci.session.starting import FeedbackPlan
+    from rtbci.session.runs.run import Run
+    from rtbci.session.runs.starting import FeedbackPlan
 
 _HEADLESS_TIMEOUT_S = 20.0
 
@@ -39,7 +39,7 @@ def demo(headless: shared.Headless = False, seconds: shared.Seconds = None) -> N
     say("Demo: the EEG is simulated. It shows that rtbci works here, not how well a person would do.")
     can_open_window = _ask_for_a_window(headless)
     say("It is decoded by a starter, with no calibration. The first start compiles the kernels ...")
-    from rtbci.session.simulated_amplifier import start_private
+    from rtbci.session.sources.simulated_amplifier import start_private
     from rtbci.simulation.participant import Participant
     from rtbci.streams.discovery import search_ahead
 
@@ -47,7 +47,7 @@ def demo(headless: shared.Headless = False, seconds: shared.Seconds = None) -> N
     with closing(start_private(Participant(), own_cues=True)) as amplifier:
         search_ahead(amplifier.name)
         from rtbci.live.loop import StreamOptions
-        from rtbci.session.starting import FeedbackPlan, feedback_run
+        from rtbci.session.runs.starting import FeedbackPlan, feedback_run
 
         plan = FeedbackPlan(None)
         _show(
@@ -102,9 +102,9 @@ def run(
     search_ahead()
     from rtbci.decoding.profile import load_profile
     from rtbci.live.loop import StreamOptions
-    from rtbci.session.protocol import load_protocol
-    from rtbci.session.starting import FeedbackPlan, feedback_run
-    from rtbci.session.task import FeedbackOptions
+    from rtbci.session.paradigm.protocol import load_protocol
+    from rtbci.session.paradigm.task import FeedbackOptions
+    from rtbci.session.runs.starting import FeedbackPlan, feedback_run
 
     if task not in ("bar", "cursor"):
         raise InputError(f'--task "{task}" is not allowed: it should be bar or cursor.')
@@ -149,8 +149,8 @@ def calibrate(
     from rtbci.decoding.recipe import load_recipe
     from rtbci.intake.words import parse_classes
     from rtbci.session.calibration import Plan
-    from rtbci.session.protocol import load_protocol
-    from rtbci.session.source import SourceChoice
+    from rtbci.session.paradigm.protocol import load_protocol
+    from rtbci.session.sources.source import SourceChoice
     from rtbci.training.data.dataset import MIN_TRIALS
 
     if sum(map(bool, (simulate, stream, recording))) > 1:

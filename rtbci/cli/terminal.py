@@ -7,8 +7,8 @@ import time
 from dataclasses import replace
 
 from rtbci.live.health import health
-from rtbci.session.paradigm import Phase
-from rtbci.session.run import Run, Scene
+from rtbci.session.paradigm.scripts import Phase
+from rtbci.session.runs.run import Run, Scene
 from rtbci.text import printable
 
 _HALF_WIDTH = 12

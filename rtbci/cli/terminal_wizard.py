@@ -17,10 +17,10 @@ from rtbci.intake.channels import Channel
 from rtbci.intake.words import parse_classes
 from rtbci.live.quality import Quality
 from rtbci.session.calibration import Plan, save, train_plan
-from rtbci.session.run import Run
-from rtbci.session.sitting import Sitting
-from rtbci.session.source import SourceChoice
-from rtbci.session.starting import FIRST_RUN, FeedbackPlan, calibration_run, feedback_run
+from rtbci.session.runs.run import Run
+from rtbci.session.runs.starting import FIRST_RUN, FeedbackPlan, calibration_run, feedback_run
+from rtbci.session.session import Sitting
+from rtbci.session.sources.source import SourceChoice
 from rtbci.streams.discovery import find_streams
 from rtbci.training.verdict import Grade, judge
 

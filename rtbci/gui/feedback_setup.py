@@ -12,9 +12,9 @@ from rtbci.gui.source_form import SourceForm
 from rtbci.gui.task_form import FeedbackForm
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, show_text
 from rtbci.session.calibration import Plan
-from rtbci.session.sitting import Sitting
-from rtbci.session.source import SourceChoice
-from rtbci.session.starting import FeedbackPlan
+from rtbci.session.runs.starting import FeedbackPlan
+from rtbci.session.session import Sitting
+from rtbci.session.sources.source import SourceChoice
 
 
 class FeedbackSetup(Window):

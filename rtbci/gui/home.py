@@ -18,7 +18,8 @@ from rtbci.gui.run_view import run_under_way
 from rtbci.gui.source_form import ask_for_recordings
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, fill, label, listing_table, row, set_role
 from rtbci.gui.wizard import Wizard
-from rtbci.session.history import Person, people
+from rtbci.session.last_time import as_last_time
+from rtbci.session.records.history import Person, people
 from rtbci.storage import home
 from rtbci.training.verdict import judge
 
@@ -61,7 +62,7 @@ class HomeWindow(Window):
 
     def calibrate(self) -> None:
         """Open the wizard, with what is known of the participant."""
-        self._open(lambda: Wizard(*self.person.as_last_time(None)[1:]))
+        self._open(lambda: Wizard(*as_last_time(self.person, None)[1:]))
 
     def feedback(self) -> None:
         """Set up a run with the chosen profile."""
@@ -160,7 +161,7 @@ class HomeWindow(Window):
             self.opened.show()
 
     def _set_up_feedback(self, path: Path | None, whose: Person | None = None) -> None:
-        self._open(lambda: FeedbackSetup(*(whose or self.person).as_last_time(path), Wizard.retraining))
+        self._open(lambda: FeedbackSetup(*as_last_time(whose or self.person, path), Wizard.retraining))
 
     def _review(self) -> None:
         if (line := self.runs.currentRow()) >= 0:

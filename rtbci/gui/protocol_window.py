@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QDoubleSpinBox, QFileDialog, QFormLayout, QLineEdit,
 
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, label, row
 from rtbci.options import validate
-from rtbci.session.protocol import Protocol, Texts, load_protocol, save_protocol
+from rtbci.session.paradigm.protocol import Protocol, Texts, load_protocol, save_protocol
 from rtbci.storage import home
 
 _FILES = "Protocols (*.toml);;All files (*)"

@@ -13,7 +13,7 @@ from rtbci.evaluation.erd import ErdMaps
 from rtbci.evaluation.head_maps import HeadMaps
 from rtbci.gui import theme
 from rtbci.gui.plots import Plot, calm
-from rtbci.session.history import PastRun
+from rtbci.session.records.history import PastRun
 
 _ERD_LIMIT_PERCENT = 80
 _MOST_TICKS = 14

@@ -16,8 +16,9 @@ from rtbci.gui.feedback import Retrain
 from rtbci.gui.plots import MOST_TRACES, OutputPlot, SignalPlot
 from rtbci.gui.widgets import Window, button, card, column, every, fill, label, listing_table, row
 from rtbci.session.calibration import plan_for_retraining
-from rtbci.session.history import PastRun, Person
-from rtbci.session.review import Review, write_report_of
+from rtbci.session.last_time import as_last_time
+from rtbci.session.records.history import PastRun, Person
+from rtbci.session.records.review import Review, write_report_of
 
 _SHOWN_S, _LEAD_IN_S, _STEPS_A_SECOND = 12.0, 2.0, 10
 _TICKED, _UNTICKED = Qt.CheckState.Checked, Qt.CheckState.Unchecked
@@ -145,7 +146,7 @@ class ReviewWindow(Window):
         with self.attempt():
             plan = plan_for_retraining(self._profile(), [run.recording for run in self._ticked()], with_its_own=False)
             plan.participant = self.review.run.participant
-            self.opened = self._open_training(plan, self._person.as_last_time(None)[2])
+            self.opened = self._open_training(plan, as_last_time(self._person, None)[2])
 
     def _report(self) -> None:
         with self.attempt():

@@ -14,7 +14,7 @@ from rtbci.gui.beep import load_beep
 from rtbci.gui.stage import Stage
 from rtbci.gui.widgets import column
 from rtbci.session import preferences
-from rtbci.session.run import Run
+from rtbci.session.runs.run import Run
 
 _VIEWS: "WeakSet[RunView]" = WeakSet()
 

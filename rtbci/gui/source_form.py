@@ -13,7 +13,7 @@ from rtbci.formats.companions import recording_of
 from rtbci.gui.board_form import BoardForm
 from rtbci.gui.widgets import STRETCH, button, column, every, label, row, show_text
 from rtbci.intake.headers import likeliest_eeg
-from rtbci.session.source import PRIVATE, SourceChoice
+from rtbci.session.sources.source import PRIVATE, SourceChoice
 from rtbci.storage import home
 from rtbci.streams.discovery import Found, called, find_streams
 

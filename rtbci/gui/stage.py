@@ -10,8 +10,8 @@ from PyQt6.QtWidgets import QWidget
 
 from rtbci.arrays import Array
 from rtbci.gui import theme
-from rtbci.session.paradigm import IN_TRIAL, Phase
-from rtbci.session.run import Scene
+from rtbci.session.paradigm.scripts import IN_TRIAL, Phase
+from rtbci.session.runs.run import Scene
 
 # Decisions come ten times a second; the picture glides to each with this time constant.
 _GLIDE_S = 0.05

@@ -8,8 +8,8 @@ from rtbci.decoding.events import LEFT_AND_RIGHT
 from rtbci.gui.protocol_window import ProtocolWindow
 from rtbci.gui.run_view import ScreenChoice
 from rtbci.gui.widgets import STRETCH, button, row
-from rtbci.session.protocol import Protocol
-from rtbci.session.starting import FeedbackPlan
+from rtbci.session.paradigm.protocol import Protocol
+from rtbci.session.runs.starting import FeedbackPlan
 
 
 class FeedbackForm(QWidget):

@@ -14,8 +14,8 @@ from rtbci.errors import InputError, listing, notice
 from rtbci.formats import open_recording
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Channel, Kind, corrected
-from rtbci.session.protocol import Protocol
-from rtbci.session.record import load_record
+from rtbci.session.paradigm.protocol import Protocol
+from rtbci.session.records.record import load_record
 from rtbci.training.data.inputs import pick_channels
 from rtbci.training.train import train
 

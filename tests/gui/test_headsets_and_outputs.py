@@ -14,8 +14,8 @@ from rtbci.gui.feedback import start_feedback
 from rtbci.gui.wizard import Wizard
 from rtbci.live import keys
 from rtbci.session.calibration import Plan
-from rtbci.session.source import Source, SourceChoice
-from rtbci.session.starting import FeedbackPlan
+from rtbci.session.runs.starting import FeedbackPlan
+from rtbci.session.sources.source import Source, SourceChoice
 from tests.helpers import stream_name
 
 

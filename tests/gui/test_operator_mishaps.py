@@ -22,11 +22,11 @@ from rtbci.gui.source_form import ask_for_recordings
 from rtbci.gui.wizard import Wizard
 from rtbci.live.loop import StreamOptions
 from rtbci.session.calibration import Plan
-from rtbci.session.paradigm import Phase
-from rtbci.session.protocol import Protocol
-from rtbci.session.source import Source, SourceChoice
-from rtbci.session.starting import FeedbackPlan
-from rtbci.session.task import FeedbackOptions
+from rtbci.session.paradigm.protocol import Protocol
+from rtbci.session.paradigm.scripts import Phase
+from rtbci.session.paradigm.task import FeedbackOptions
+from rtbci.session.runs.starting import FeedbackPlan
+from rtbci.session.sources.source import Source, SourceChoice
 from rtbci.streams.player import Player, RecordingSource, SignalFormat
 from rtbci.training.train import train
 from tests.helpers import altered, run_record, simulated, stream_name, trained

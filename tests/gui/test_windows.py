@@ -10,7 +10,7 @@ from rtbci.gui.home import HomeWindow
 from rtbci.gui.replay import ReplayWindow
 from rtbci.gui.wizard import Wizard
 from rtbci.live.loop import StreamOptions
-from rtbci.session.starting import FeedbackPlan, feedback_run
+from rtbci.session.runs.starting import FeedbackPlan, feedback_run
 from tests.helpers import simulated, stream_name, trained
 from tests.lsl import Amplifier, Client
 

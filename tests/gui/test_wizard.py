@@ -2,8 +2,8 @@ import rtbci
 from rtbci.formats.gdf_writer import write_gdf
 from rtbci.gui.wizard import Wizard
 from rtbci.session.calibration import Plan
-from rtbci.session.paradigm import Phase
-from rtbci.session.source import SourceChoice
+from rtbci.session.paradigm.scripts import Phase
+from rtbci.session.sources.source import SourceChoice
 from rtbci.trials.finding import find_trials
 from tests.helpers import EEG, altered, simulated
 from tests.lsl import Amplifier, Client

@@ -10,9 +10,9 @@ import pytest
 from rtbci import read_recording
 from rtbci.live.loop import LiveLoop, StreamOptions
 from rtbci.live.quality import Quality, check_channels
-from rtbci.session.protocol import Protocol
-from rtbci.session.starting import FeedbackPlan, feedback_run
-from rtbci.session.task import FeedbackOptions
+from rtbci.session.paradigm.protocol import Protocol
+from rtbci.session.paradigm.task import FeedbackOptions
+from rtbci.session.runs.starting import FeedbackPlan, feedback_run
 from rtbci.streams import library
 from rtbci.trials.finding import find_trials
 from tests.file_builders import Stream

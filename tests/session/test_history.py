@@ -15,8 +15,8 @@ from rtbci.evaluation.head_maps import head_maps
 from rtbci.evaluation.study import Study, run_study
 from rtbci.formats.companions import rejections_path, write_rejections
 from rtbci.formats.gdf_writer import write_gdf
-from rtbci.session.protocol import load_protocol
-from rtbci.session.record import load_record
+from rtbci.session.paradigm.protocol import load_protocol
+from rtbci.session.records.record import load_record
 from rtbci.storage import new_profile_path, new_recording_path
 from rtbci.training.train import train
 from rtbci.training.verdict import judge

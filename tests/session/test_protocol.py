@@ -1,7 +1,7 @@
 import pytest
 
 from rtbci import InputError
-from rtbci.session.protocol import Protocol, load_protocol, save_protocol
+from rtbci.session.paradigm.protocol import Protocol, load_protocol, save_protocol
 from tests.helpers import cli
 
 

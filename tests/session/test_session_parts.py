@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from rtbci.live.quality import Quality, check_channels
-from rtbci.session.paradigm import Paradigm, Phase
-from rtbci.session.protocol import Protocol
-from rtbci.session.task import FeedbackOptions, Outcome, Result, Task, directions
+from rtbci.session.paradigm.protocol import Protocol
+from rtbci.session.paradigm.scripts import Paradigm, Phase
+from rtbci.session.paradigm.task import FeedbackOptions, Outcome, Result, Task, directions
 from tests.helpers import simulated
 
 

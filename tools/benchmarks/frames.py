@@ -14,8 +14,8 @@ from rtbci.gui.probe import why_no_window
 from rtbci.gui.theme import apply_theme
 from rtbci.gui.wizard import Wizard
 from rtbci.session.calibration import Plan
-from rtbci.session.protocol import Protocol
-from rtbci.session.source import SourceChoice
+from rtbci.session.paradigm.protocol import Protocol
+from rtbci.session.sources.source import SourceChoice
 from rtbci.streams.player import replay
 
 HURRIED = Protocol(

@@ -54,7 +54,7 @@ def window(name: str, profile: str) -> None:
     from rtbci.gui.widgets import every
     from rtbci.gui.wizard import Wizard
     from rtbci.live.loop import StreamOptions
-    from rtbci.session.starting import FeedbackPlan, feedback_run
+    from rtbci.session.runs.starting import FeedbackPlan, feedback_run
 
     plan = FeedbackPlan(load_profile(profile), outlet=f"{name}-out")
     run = feedback_run(plan, StreamOptions(name), Path(profile).with_name(f"{name}.gdf"))

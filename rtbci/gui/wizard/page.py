@@ -9,8 +9,8 @@ from rtbci.decoding.profile import Profile
 from rtbci.evaluation.erd import ErdMaps
 from rtbci.evaluation.head_maps import HeadMaps
 from rtbci.session.calibration import Plan, save
-from rtbci.session.sitting import Sitting
-from rtbci.session.source import SourceChoice
+from rtbci.session.session import Sitting
+from rtbci.session.sources.source import SourceChoice
 
 
 class Session(Sitting):

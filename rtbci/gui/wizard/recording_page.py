@@ -10,11 +10,11 @@ from rtbci.gui.signal_views import RunMonitor
 from rtbci.gui.widgets import STRETCH, button, card, column, label, progress_bar, row, set_role, show_text, unfocusable
 from rtbci.gui.wizard.page import Page, Session
 from rtbci.live.health import health
-from rtbci.session.paradigm import Phase
-from rtbci.session.protocol import Protocol
-from rtbci.session.run import Run, Scene
-from rtbci.session.starting import calibration_run
-from rtbci.session.task import directions
+from rtbci.session.paradigm.protocol import Protocol
+from rtbci.session.paradigm.scripts import Phase
+from rtbci.session.paradigm.task import directions
+from rtbci.session.runs.run import Run, Scene
+from rtbci.session.runs.starting import calibration_run
 from rtbci.training.data.dataset import MIN_TRIALS
 
 

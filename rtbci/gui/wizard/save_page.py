@@ -9,7 +9,7 @@ from rtbci.gui.task_form import FeedbackForm
 from rtbci.gui.widgets import STRETCH, Window, card, column, label
 from rtbci.gui.wizard.page import Page, Session
 from rtbci.session.calibration import Plan
-from rtbci.session.starting import FIRST_RUN, FeedbackPlan
+from rtbci.session.runs.starting import FIRST_RUN, FeedbackPlan
 
 
 class SavePage(Page):

@@ -14,7 +14,7 @@ from rtbci.gui.wizard.source_page import SourcePage
 from rtbci.gui.wizard.training_page import TrainingPage
 from rtbci.gui.wizard.verdict_page import VerdictPage
 from rtbci.session.calibration import Plan
-from rtbci.session.source import SourceChoice
+from rtbci.session.sources.source import SourceChoice
 from rtbci.training.verdict import findings
 
 

@@ -14,9 +14,9 @@ from rtbci.decoding.profile import Profile
 from rtbci.errors import InputError, explain, notice
 from rtbci.live.loop import LiveLoop
 from rtbci.live.quality import Quality
-from rtbci.session.protocol import Protocol
-from rtbci.session.record import Alarm, Change, ProfileUsed, RunRecord, StreamUsed, TrialDone
-from rtbci.session.task import FeedbackOptions, Outcome, Result
+from rtbci.session.paradigm.protocol import Protocol
+from rtbci.session.paradigm.task import FeedbackOptions, Outcome, Result
+from rtbci.session.records.record import Alarm, Change, ProfileUsed, RunRecord, StreamUsed, TrialDone
 
 
 class Logbook:

@@ -11,8 +11,8 @@ from pydantic import TypeAdapter, ValidationError
 from rtbci.formats import read_recording
 from rtbci.intake.channels import Kind
 from rtbci.live.loop import StreamOptions
-from rtbci.session.board_process import BoardProcess
-from rtbci.session.simulated_amplifier import CUE_STREAM, start_private
+from rtbci.session.sources.board_process import BoardProcess
+from rtbci.session.sources.simulated_amplifier import CUE_STREAM, start_private
 from rtbci.simulation.participant import Participant
 from rtbci.streams.player import Player, replay
 

@@ -13,7 +13,7 @@ from rtbci.evaluation import offline
 from rtbci.evaluation.evaluate import evaluate
 from rtbci.formats import open_recording
 from rtbci.formats.companions import decisions_path, read_rejections, write_rejections
-from rtbci.session.history import PastRun
+from rtbci.session.records.history import PastRun
 from rtbci.trials.finding import find_trials, graz_classes_in, marker_codes
 
 

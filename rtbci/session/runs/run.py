@@ -15,12 +15,12 @@ from rtbci.errors import listing
 from rtbci.live.loop import LiveLoop
 from rtbci.live.quality import Quality
 from rtbci.live.watch import Watch
-from rtbci.session.logbook import Logbook
-from rtbci.session.paradigm import IN_TRIAL, Phase, Script
-from rtbci.session.record import Change
-from rtbci.session.retraining import Retraining
-from rtbci.session.simulated_amplifier import CUE_STREAM
-from rtbci.session.task import Outcome, Result, Task, directions
+from rtbci.session.paradigm.scripts import IN_TRIAL, Phase, Script
+from rtbci.session.paradigm.task import Outcome, Result, Task, directions
+from rtbci.session.records.record import Change
+from rtbci.session.runs.logbook import Logbook
+from rtbci.session.runs.retraining import Retraining
+from rtbci.session.sources.simulated_amplifier import CUE_STREAM
 from rtbci.streams.claims import NameClaim
 from rtbci.streams.discovery import now
 from rtbci.streams.outlets import MarkerOutlet

@@ -13,7 +13,7 @@ from rtbci.errors import InputError
 from rtbci.evaluation import offline
 from rtbci.formats import open_recording
 from rtbci.formats.recording import Recording
-from rtbci.session.record import RunRecord
+from rtbci.session.records.record import RunRecord
 
 
 def decode_as_shown(record: RunRecord, path: Path, recording_path: Path) -> tuple[Profile, Iterator[Decisions]]:

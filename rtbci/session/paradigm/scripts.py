@@ -7,7 +7,7 @@ from enum import Enum, auto
 
 from rtbci.decoding import events
 from rtbci.decoding.events import Event
-from rtbci.session.protocol import Protocol
+from rtbci.session.paradigm.protocol import Protocol
 
 
 class Phase(Enum):

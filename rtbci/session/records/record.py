@@ -9,8 +9,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from rtbci.errors import InputError, explain
 from rtbci.intake.channels import Kind
 from rtbci.options import validate
-from rtbci.session.protocol import Protocol
-from rtbci.session.task import FeedbackOptions, Outcome, Result
+from rtbci.session.paradigm.protocol import Protocol
+from rtbci.session.paradigm.task import FeedbackOptions, Outcome, Result
 from rtbci.text import read_text
 
 FORMAT = "rtbci-run"

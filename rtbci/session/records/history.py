@@ -10,14 +10,11 @@ from typing import Any
 
 from rtbci import storage
 from rtbci.decoding import events
-from rtbci.decoding.profile import Profile, load_profile, peek_at_profile
+from rtbci.decoding.profile import Profile, peek_at_profile
 from rtbci.errors import InputError, notice
 from rtbci.formats import open_recording
-from rtbci.session.calibration import Plan
-from rtbci.session.record import RunRecord, load_record
-from rtbci.session.source import SourceChoice
-from rtbci.session.starting import FIRST_RUN, FeedbackPlan
-from rtbci.session.task import Outcome
+from rtbci.session.paradigm.task import Outcome
+from rtbci.session.records.record import RunRecord, load_record
 from rtbci.trials.finding import find_trials, graz_classes_in, marker_codes
 from rtbci.trials.folds import reach_of_guessing
 
@@ -92,29 +89,6 @@ class Person:
     code: str
     runs: list[PastRun] = field(default_factory=list)
     profiles: list[Profile] = field(default_factory=list)
-
-    def as_last_time(self, profile: Path | None) -> tuple[FeedbackPlan, Plan, SourceChoice]:
-        """A feedback run with this profile, or a starter, and otherwise the settings of their last one."""
-        code = "" if self.code == NOBODY else self.code
-        records = [run.record for run in self.runs if run.record and run.record.stream]
-        feedback = FeedbackPlan(load_profile(profile) if profile else None, FIRST_RUN, code)
-        plan, choice = Plan(code), SourceChoice()
-        if records and (stream := records[-1].stream):
-            plan.channel_names, plan.kinds, plan.protocol = (
-                stream.channel_names,
-                stream.corrected_kinds,
-                records[-1].protocol,
-            )
-            choice, feedback = SourceChoice.from_data(stream.source), replace(feedback, protocol=plan.protocol)
-        if (last := next((own for own in reversed(records) if own.kind == "feedback"), None)) and (
-            options := last.task
-        ):
-            for change in last.changes:
-                options = replace(options, gain=change.gain or options.gain, bias=change.bias or options.bias)
-            # Gain and bias made up for one profile's faults, and say nothing about another's.
-            same = feedback.profile and last.profile and feedback.profile.sha256 == last.profile.sha256
-            feedback = replace(feedback, options=options if same else replace(options, gain=1.0, bias=(0.0, 0.0)))
-        return feedback, plan, choice
 
 
 def people() -> list[Person]:

@@ -12,7 +12,7 @@ from rtbci.live.loop import RECENT_S, LiveLoop, StreamOptions
 from rtbci.live.quality import Quality
 from rtbci.live.watch import Watch
 from rtbci.session.calibration import Plan
-from rtbci.session.source import Source, SourceChoice
+from rtbci.session.sources.source import Source, SourceChoice
 from rtbci.training.transfer.population import side_of_second
 from rtbci.training.transfer.starter import why_no_starter
 

@@ -15,15 +15,15 @@ from rtbci.live.output import DEFAULT_OUTLET, Output
 from rtbci.live.quality import Quality
 from rtbci.live.recorder import check_free
 from rtbci.live.watch import Watch
-from rtbci.session.logbook import Logbook
-from rtbci.session.paradigm import Following, Paradigm
-from rtbci.session.protocol import Protocol
-from rtbci.session.retraining import Retraining
-from rtbci.session.run import Run
-from rtbci.session.simulated_amplifier import CUE_STREAM
-from rtbci.session.sitting import Sitting
-from rtbci.session.source import Source
-from rtbci.session.task import FeedbackOptions, Task
+from rtbci.session.paradigm.protocol import Protocol
+from rtbci.session.paradigm.scripts import Following, Paradigm
+from rtbci.session.paradigm.task import FeedbackOptions, Task
+from rtbci.session.runs.logbook import Logbook
+from rtbci.session.runs.retraining import Retraining
+from rtbci.session.runs.run import Run
+from rtbci.session.session import Sitting
+from rtbci.session.sources.simulated_amplifier import CUE_STREAM
+from rtbci.session.sources.source import Source
 from rtbci.training.transfer.starter import make_starter
 
 # Whatever listens to the control stream must not start to move because someone is being calibrated.
