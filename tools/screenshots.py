@@ -14,9 +14,9 @@ from pathlib import Path
 from PyQt6.QtWidgets import QApplication, QWidget
 
 from rtbci.formats import read_recording
-from rtbci.gui.feedback import FeedbackWindow, start_feedback
 from rtbci.gui.home import HomeWindow
 from rtbci.gui.theme import apply_theme
+from rtbci.gui.windows.feedback import FeedbackWindow, start_feedback
 from rtbci.gui.wizard import Wizard
 from rtbci.live.loop import StreamOptions
 from rtbci.session.calibration import Plan

@@ -207,7 +207,7 @@ def _show(
     with stop_on_signal() as stop, closing(session):
         if windowed:
             from rtbci.gui.application import show
-            from rtbci.gui.feedback import FeedbackWindow
+            from rtbci.gui.windows.feedback import FeedbackWindow
             from rtbci.gui.wizard import Wizard
 
             show(

@@ -10,13 +10,13 @@ from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtWidgets import QFileDialog, QLineEdit, QListWidget
 
 from rtbci.errors import listing
-from rtbci.gui.feedback_setup import FeedbackSetup
-from rtbci.gui.replay import ReplayWindow
-from rtbci.gui.result_plots import ProgressPlot
-from rtbci.gui.review_window import ReviewWindow
-from rtbci.gui.run_view import run_under_way
-from rtbci.gui.source_form import ask_for_recordings
+from rtbci.gui.forms.source_form import ask_for_recordings
+from rtbci.gui.participant.run_view import run_under_way
+from rtbci.gui.plots.results import ProgressPlot
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, fill, label, listing_table, row, set_role
+from rtbci.gui.windows.feedback_setup import FeedbackSetup
+from rtbci.gui.windows.replay import ReplayWindow
+from rtbci.gui.windows.review import ReviewWindow
 from rtbci.gui.wizard import Wizard
 from rtbci.session.last_time import as_last_time
 from rtbci.session.records.history import Person, people

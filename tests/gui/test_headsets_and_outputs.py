@@ -10,7 +10,7 @@ import pytest
 from PyQt6.QtCore import Qt
 
 import rtbci
-from rtbci.gui.feedback import start_feedback
+from rtbci.gui.windows.feedback import start_feedback
 from rtbci.gui.wizard import Wizard
 from rtbci.live import keys
 from rtbci.session.calibration import Plan
@@ -90,7 +90,7 @@ def test_outputs_are_off_at_first_and_keys_never_steer_rtbci(until, qtbot, monke
     form.press.click()
     monkeypatch.setattr(type(output._commands), "lasting", 1)
     until(lambda: output.keys.held_back == {"focus"} and not down)
-    monkeypatch.setattr("rtbci.gui.run_view.QApplication.activeWindow", lambda: None)
+    monkeypatch.setattr("rtbci.gui.participant.run_view.QApplication.activeWindow", lambda: None)
     until(lambda: down == {keyboard.Key.right})
     qtbot.keyClick(window, Qt.Key.Key_Right)
     assert not window.run.task.bias.any()

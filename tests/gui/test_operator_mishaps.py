@@ -14,11 +14,11 @@ import rtbci
 from rtbci.decoding.recipe import load_recipe
 from rtbci.errors import notice
 from rtbci.formats.gdf_writer import write_gdf
-from rtbci.gui.feedback import start_feedback
-from rtbci.gui.feedback_setup import FeedbackSetup
+from rtbci.gui.forms.source_form import ask_for_recordings
 from rtbci.gui.home import HomeWindow
-from rtbci.gui.run_view import ScreenChoice
-from rtbci.gui.source_form import ask_for_recordings
+from rtbci.gui.participant.run_view import ScreenChoice
+from rtbci.gui.windows.feedback import start_feedback
+from rtbci.gui.windows.feedback_setup import FeedbackSetup
 from rtbci.gui.wizard import Wizard
 from rtbci.live.loop import StreamOptions
 from rtbci.session.calibration import Plan

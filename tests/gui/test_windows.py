@@ -5,9 +5,9 @@ from PyQt6.QtGui import QColor
 from PyQt6.QtWidgets import QLabel
 
 from rtbci.gui import probe, theme
-from rtbci.gui.feedback import FeedbackWindow
 from rtbci.gui.home import HomeWindow
-from rtbci.gui.replay import ReplayWindow
+from rtbci.gui.windows.feedback import FeedbackWindow
+from rtbci.gui.windows.replay import ReplayWindow
 from rtbci.gui.wizard import Wizard
 from rtbci.live.loop import StreamOptions
 from rtbci.session.runs.starting import FeedbackPlan, feedback_run

@@ -50,8 +50,8 @@ def window(name: str, profile: str) -> None:
     """What `rtbci run` does with its window open and recording on; prints the frame rate every second."""
     from rtbci import load_profile
     from rtbci.gui.application import show
-    from rtbci.gui.feedback import FeedbackWindow
     from rtbci.gui.widgets import every
+    from rtbci.gui.windows.feedback import FeedbackWindow
     from rtbci.gui.wizard import Wizard
     from rtbci.live.loop import StreamOptions
     from rtbci.session.runs.starting import FeedbackPlan, feedback_run

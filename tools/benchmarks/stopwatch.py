@@ -31,7 +31,9 @@ def push(outlet: Any, values: Any, *rest: Any, **options: Any) -> None:
         note("decision")
         if "--headless" in sys.argv:
             os._exit(0)
-        if stage := getattr(sys.modules.get("rtbci.gui.stage"), "Stage", None):
+        if stage := getattr(
+            (sys.modules.get("rtbci.gui.participant.stage") or sys.modules.get("rtbci.gui.stage")), "Stage", None
+        ):
             stage.paintEvent = lambda *_: (note("bar"), os._exit(0))
 
 

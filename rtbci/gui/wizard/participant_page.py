@@ -6,7 +6,7 @@ from rtbci.decoding.events import GRAZ_CLASSES, LEFT_AND_RIGHT
 from rtbci.decoding.recipe import methods
 from rtbci.errors import InputError, listing
 from rtbci.formats import read_recording
-from rtbci.gui.channel_table import ChannelTable
+from rtbci.gui.forms.channel_table import ChannelTable
 from rtbci.gui.widgets import STRETCH, card, column, label, row
 from rtbci.gui.wizard.page import Page, Session
 from rtbci.intake.words import classes_of

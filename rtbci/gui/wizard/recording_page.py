@@ -4,9 +4,9 @@ from PyQt6.QtWidgets import QCheckBox, QListWidget, QSpinBox
 
 from rtbci.decoding.events import LEFT_AND_RIGHT
 from rtbci.errors import InputError, explain
-from rtbci.gui.protocol_window import ProtocolWindow
-from rtbci.gui.run_view import RunView, ScreenChoice
-from rtbci.gui.signal_views import RunMonitor
+from rtbci.gui.forms.protocol_window import ProtocolWindow
+from rtbci.gui.participant.run_view import RunView, ScreenChoice
+from rtbci.gui.plots.quality import RunMonitor
 from rtbci.gui.widgets import STRETCH, button, card, column, label, progress_bar, row, set_role, show_text, unfocusable
 from rtbci.gui.wizard.page import Page, Session
 from rtbci.live.health import health

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from rtbci.decoding.profile import load_profile
-from rtbci.gui.feedback import Retrain, start_feedback
-from rtbci.gui.feedback_setup import FeedbackSetup
-from rtbci.gui.task_form import FeedbackForm
+from rtbci.gui.forms.task_form import FeedbackForm
 from rtbci.gui.widgets import STRETCH, Window, card, column, label
+from rtbci.gui.windows.feedback import Retrain, start_feedback
+from rtbci.gui.windows.feedback_setup import FeedbackSetup
 from rtbci.gui.wizard.page import Page, Session
 from rtbci.session.calibration import Plan
 from rtbci.session.runs.starting import FIRST_RUN, FeedbackPlan

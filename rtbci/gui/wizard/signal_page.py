@@ -1,6 +1,6 @@
 """Step 3: the signal check."""
 
-from rtbci.gui.signal_views import SignalCheck
+from rtbci.gui.plots.quality import SignalCheck
 from rtbci.gui.widgets import column
 from rtbci.gui.wizard.page import Page, Session
 

@@ -1,7 +1,7 @@
 """Step 1: where the EEG comes from."""
 
 from rtbci.formats import read_recording
-from rtbci.gui.source_form import SourceForm
+from rtbci.gui.forms.source_form import SourceForm
 from rtbci.gui.widgets import card, column
 from rtbci.gui.wizard.page import Page, Session
 

@@ -5,8 +5,8 @@ from PyQt6.QtWidgets import QGridLayout, QTabWidget
 
 from rtbci.decoding.profile import Profile
 from rtbci.evaluation.head_maps import HeadMaps
-from rtbci.gui.head import HeadPlot
-from rtbci.gui.result_plots import AccuracyPlot, ErdPlot, RSquaredPlot
+from rtbci.gui.plots.head import HeadPlot
+from rtbci.gui.plots.results import AccuracyPlot, ErdPlot, RSquaredPlot
 from rtbci.gui.widgets import button, card, column, fill, label, listing_table, row, set_role, show_text
 from rtbci.gui.wizard.page import Page, Session
 from rtbci.training.verdict import Grade, judge

@@ -3,7 +3,7 @@
 from PyQt6.QtWidgets import QStackedWidget
 
 from rtbci.errors import InputError, explain
-from rtbci.gui.source_form import ask_for_recordings
+from rtbci.gui.forms.source_form import ask_for_recordings
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, set_role, unfocusable
 from rtbci.gui.wizard.page import Page, Session
 from rtbci.gui.wizard.participant_page import ParticipantPage

@@ -10,8 +10,8 @@ from PyQt6.QtWidgets import QApplication, QComboBox, QWidget
 
 from rtbci.decoding import events
 from rtbci.errors import explain
-from rtbci.gui.beep import load_beep
-from rtbci.gui.stage import Stage
+from rtbci.gui.participant.beep import load_beep
+from rtbci.gui.participant.stage import Stage
 from rtbci.gui.widgets import column
 from rtbci.session import preferences
 from rtbci.session.runs.run import Run

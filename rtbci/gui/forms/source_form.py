@@ -10,7 +10,7 @@ from PyQt6.QtWidgets import QFileDialog, QListWidget, QRadioButton, QWidget
 from rtbci.errors import listing
 from rtbci.formats import SUFFIXES
 from rtbci.formats.companions import recording_of
-from rtbci.gui.board_form import BoardForm
+from rtbci.gui.forms.board_form import BoardForm
 from rtbci.gui.widgets import STRETCH, button, column, every, label, row, show_text
 from rtbci.intake.headers import likeliest_eeg
 from rtbci.session.sources.source import PRIVATE, SourceChoice

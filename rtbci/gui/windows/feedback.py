@@ -9,10 +9,10 @@ from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QCheckBox, QTabWidget
 
 from rtbci.decoding.profile import Profile
-from rtbci.gui.outputs_form import OutputsForm
-from rtbci.gui.plots import OutputPlot
-from rtbci.gui.run_view import RunView, ScreenChoice
-from rtbci.gui.signal_views import RunMonitor
+from rtbci.gui.forms.outputs_form import OutputsForm
+from rtbci.gui.participant.run_view import RunView, ScreenChoice
+from rtbci.gui.plots.quality import RunMonitor
+from rtbci.gui.plots.signals import OutputPlot
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, set_role, show_text, unfocusable
 from rtbci.live.health import health
 from rtbci.live.loop import StreamOptions

@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QComboBox, QWidget
 
 from rtbci.errors import InputError, listing
 from rtbci.gui import theme
-from rtbci.gui.head import Dot, HeadPlot
+from rtbci.gui.plots.head import Dot, HeadPlot
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, label, row, set_role, show_text
 from rtbci.intake.boards import Board, board_ids, find_board
 from rtbci.intake.scalp import flat, places_of

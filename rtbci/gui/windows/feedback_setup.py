@@ -5,12 +5,12 @@ from dataclasses import replace
 from PyQt6.QtWidgets import QTabWidget
 
 from rtbci.errors import InputError, explain
-from rtbci.gui.channel_table import ChannelTable
-from rtbci.gui.feedback import FeedbackWindow, Retrain, start_feedback
-from rtbci.gui.signal_views import SignalCheck
-from rtbci.gui.source_form import SourceForm
-from rtbci.gui.task_form import FeedbackForm
+from rtbci.gui.forms.channel_table import ChannelTable
+from rtbci.gui.forms.source_form import SourceForm
+from rtbci.gui.forms.task_form import FeedbackForm
+from rtbci.gui.plots.quality import SignalCheck
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, show_text
+from rtbci.gui.windows.feedback import FeedbackWindow, Retrain, start_feedback
 from rtbci.session.calibration import Plan
 from rtbci.session.runs.starting import FeedbackPlan
 from rtbci.session.session import Sitting

@@ -12,9 +12,9 @@ from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QScrollBar, QTableWidg
 from rtbci.decoding.profile import Profile, load_profile
 from rtbci.errors import InputError
 from rtbci.gui import theme
-from rtbci.gui.feedback import Retrain
-from rtbci.gui.plots import MOST_TRACES, OutputPlot, SignalPlot
+from rtbci.gui.plots.signals import MOST_TRACES, OutputPlot, SignalPlot
 from rtbci.gui.widgets import Window, button, card, column, every, fill, label, listing_table, row
+from rtbci.gui.windows.feedback import Retrain
 from rtbci.session.calibration import plan_for_retraining
 from rtbci.session.last_time import as_last_time
 from rtbci.session.records.history import PastRun, Person

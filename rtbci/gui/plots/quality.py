@@ -5,8 +5,8 @@ import time
 from PyQt6.QtWidgets import QComboBox, QWidget
 
 from rtbci.errors import listing
-from rtbci.gui.head import HeadPlot
-from rtbci.gui.plots import MOST_TRACES, SignalPlot, SpectrumPlot
+from rtbci.gui.plots.head import HeadPlot
+from rtbci.gui.plots.signals import MOST_TRACES, SignalPlot, SpectrumPlot
 from rtbci.gui.widgets import card, column, fill, label, listing_table, row, set_role, show_text
 from rtbci.intake.units import UNIT_NAMES
 from rtbci.live.health import health

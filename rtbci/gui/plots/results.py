@@ -12,7 +12,7 @@ from rtbci.dsp.hops import HOP_S
 from rtbci.evaluation.erd import ErdMaps
 from rtbci.evaluation.head_maps import HeadMaps
 from rtbci.gui import theme
-from rtbci.gui.plots import Plot, calm
+from rtbci.gui.plots.signals import Plot, calm
 from rtbci.session.records.history import PastRun
 
 _ERD_LIMIT_PERCENT = 80

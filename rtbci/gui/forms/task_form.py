@@ -5,8 +5,8 @@ from dataclasses import replace
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QSpinBox, QWidget
 
 from rtbci.decoding.events import LEFT_AND_RIGHT
-from rtbci.gui.protocol_window import ProtocolWindow
-from rtbci.gui.run_view import ScreenChoice
+from rtbci.gui.forms.protocol_window import ProtocolWindow
+from rtbci.gui.participant.run_view import ScreenChoice
 from rtbci.gui.widgets import STRETCH, button, row
 from rtbci.session.paradigm.protocol import Protocol
 from rtbci.session.runs.starting import FeedbackPlan

@@ -1,0 +1,1 @@
+"""Plots of the signal, its quality, the head and results."""

@@ -1,0 +1,1 @@
+"""The windows of a feedback run, a review and a replay."""
