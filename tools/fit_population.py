@@ -17,8 +17,8 @@ from physionet import CREDIT, HAND_RUNS, HANDS, SCORED, Person, joined, people_i
 from scipy.signal import sosfilt
 
 from rtbci.arrays import Array
-from rtbci.decoding.borrowed import FILTER_ORDER
 from rtbci.decoding.matching import key, match
+from rtbci.decoding.transfer import FILTER_ORDER
 from rtbci.dsp.filters import butterworth
 from rtbci.evaluation.evaluate import Evaluation, evaluate
 from rtbci.training.fit.probability_scale import fit_gain

@@ -6,10 +6,10 @@ import numpy as np
 
 from rtbci.arrays import Array, Arrays, take, unnest
 from rtbci.decoding.artifacts import ArtifactGate
-from rtbci.decoding.borrowed import Borrowed
 from rtbci.decoding.decisions import State
 from rtbci.decoding.front import Front, Hop
 from rtbci.decoding.recipe import Recipe
+from rtbci.decoding.transfer import Borrowed
 from rtbci.dsp import filters
 from rtbci.dsp.hops import HOP_S, hops_in
 from rtbci.dsp.mixer import Mixer

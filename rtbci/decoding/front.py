@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtbci.arrays import Array, Arrays, unnest
-from rtbci.decoding.bridge import Bridge
+from rtbci.decoding.interpolation import Bridge
 from rtbci.dsp import guard
 from rtbci.dsp.filters import Decimator, decimation_factor
 from rtbci.dsp.hops import hop_end

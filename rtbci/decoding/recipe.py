@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, mo
 
 from rtbci.classifiers import CLASSIFIERS
 from rtbci.classifiers.base import ClassifierOptions
-from rtbci.decoding import borrowed
+from rtbci.decoding import transfer
 from rtbci.decoding.matching import MAX_CHANNELS
 from rtbci.dsp.filters import decimation_factor
 from rtbci.errors import InputError, listing, notice
@@ -75,7 +75,7 @@ class Recipe(Options):
     @property
     def window_s(self) -> float:
         """The longest window."""
-        return max([feature.window_s for feature in self.features] + [borrowed.WINDOW_S] * self.population)
+        return max([feature.window_s for feature in self.features] + [transfer.WINDOW_S] * self.population)
 
     @property
     def response_s(self) -> float:

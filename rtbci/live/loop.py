@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.bridge import most_bridged
 from rtbci.decoding.decisions import State
 from rtbci.decoding.events import ADAPT, FREEZE, NEW_PROFILE, Event
 from rtbci.decoding.front import Front
+from rtbci.decoding.interpolation import most_bridged
 from rtbci.decoding.matching import match
 from rtbci.dsp.amplitude import TYPICAL_UV
 from rtbci.dsp.hops import HOP_S

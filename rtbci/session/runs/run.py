@@ -8,9 +8,9 @@ import numpy as np
 
 from rtbci.arrays import Array
 from rtbci.decoding import events
-from rtbci.decoding.bridge import most_bridged
 from rtbci.decoding.decisions import State
 from rtbci.decoding.events import Event
+from rtbci.decoding.interpolation import most_bridged
 from rtbci.errors import listing
 from rtbci.live.loop import LiveLoop
 from rtbci.live.quality import Quality

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from rtbci.arrays import Array, Arrays, nest
-from rtbci.decoding.bridge import LEAST_CHANNELS, bridge_arrays
 from rtbci.decoding.events import NEW_RUN
 from rtbci.decoding.front import Front, Hop
+from rtbci.decoding.interpolation import LEAST_CHANNELS, bridge_arrays
 from rtbci.decoding.matching import match
 from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtbci.arrays import Array, Arrays, nest
-from rtbci.decoding.borrowed import FILTER_ORDER
 from rtbci.decoding.conditioning import PRIOR_S
 from rtbci.decoding.recipe import Recipe
+from rtbci.decoding.transfer import FILTER_ORDER
 from rtbci.dsp.filters import band_passed
 from rtbci.features.base import FeatureOptions
 from rtbci.options import Band

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtbci import __version__
 from rtbci.arrays import nest
-from rtbci.decoding import bridge
+from rtbci.decoding import interpolation
 from rtbci.decoding.events import LEFT_AND_RIGHT
 from rtbci.decoding.matching import match
 from rtbci.decoding.profile import Profile, Setup, Training
@@ -69,9 +69,9 @@ def make_starter(
             f"{source}: {listing(inputs)} catch {100 * reach:.0f} % of what a full cap does, so expect little control."
         )
     arrays = nest("borrowed", borrowed | {"inputs": np.eye(len(used))})
-    if len(used) >= bridge.LEAST_CHANNELS:
+    if len(used) >= interpolation.LEAST_CHANNELS:
         usual = borrowed["covariances"].mean(axis=0)
-        arrays |= nest("bridge", bridge.bridge_arrays(list(range(len(used))), usual, _BRIDGE_WORTH_S))
+        arrays |= nest("bridge", interpolation.bridge_arrays(list(range(len(used))), usual, _BRIDGE_WORTH_S))
     arrays |= {"gate": np.eye(len(used)), "centre": np.zeros(2), "gain": np.array([population.gain(len(used))])}
     arrays["model.0.borrowed"] = np.array([[0.0, side_of_second(classes)], [0.0, 0.0]])
     setup = {

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rtbci
-from rtbci.decoding.bridge import Bridge, bridge_arrays
+from rtbci.decoding.interpolation import Bridge, bridge_arrays
 from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation.evaluate import evaluate
 from rtbci.simulation.participant import Participant
