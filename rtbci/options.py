@@ -1,7 +1,7 @@
 """Validated settings, with errors that name the key, the value and what is allowed."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -23,13 +23,14 @@ class Options(BaseModel):
     """A table of a recipe or study. Keys and choices may be in any letter case; unknown keys are refused."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    former_keys: ClassVar[dict[str, str]] = {}  # Keys that a release had, and what they are called now.
 
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        data = {str(key).lower(): value for key, value in data.items()}
+        data = {cls.former_keys.get(str(key).lower(), str(key).lower()): value for key, value in data.items()}
         for key, value in data.items():
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key {key} = {_short(value)}; the keys are: {listing(cls.model_fields)}")

@@ -21,7 +21,7 @@ from rtbci.decoding.matching import key, match
 from rtbci.decoding.transfer import FILTER_ORDER
 from rtbci.dsp.filters import butterworth
 from rtbci.evaluation.evaluate import Evaluation, evaluate
-from rtbci.training.fit.probability_scale import fit_gain
+from rtbci.training.fit.probability_scale import fit_probability_scale
 from rtbci.training.transfer.population import SHIPPED, Population, matrix_function
 from rtbci.training.transfer.starter import make_starter
 from rtbci.trials.finding import find_trials
@@ -61,14 +61,16 @@ def _power(covariances: Array) -> Array:
     return np.einsum("...ii->...", covariances)[..., None, None] / covariances.shape[-1]
 
 
-def average(described: Array, gains: tuple[float, float] = (1.0, 1.0)) -> Population:
+def average(described: Array, probability_scales: tuple[float, float] = (1.0, 1.0)) -> Population:
     """The model of these people. Each also counts in mirror image, with left and right exchanged."""
     mirror = [
         ELECTRODES.index(re.sub(r"\d", lambda n: str(int(n[0]) - 1 + 2 * (int(n[0]) % 2)), e)) for e in ELECTRODES
     ]
     mean = described.mean(axis=0)
     mean = (mean + np.array([1, -1, 1])[:, None, None, None] * mean[..., mirror, :][..., mirror]) / 2
-    return Population(ELECTRODES, BANDS_HZ, matrix_function(mean[0], np.exp), mean[1:], gains, len(described), CREDIT)
+    return Population(
+        ELECTRODES, BANDS_HZ, matrix_function(mean[0], np.exp), mean[1:], probability_scales, len(described), CREDIT
+    )
 
 
 def starter_evaluation(person: Person, population: Population, runs: Sequence[int], cap: Sequence[str]) -> Evaluation:
@@ -87,19 +89,21 @@ def _log_odds(person: Person, population: Population, cap: Sequence[str]) -> tup
 
 
 def fit_all(people: list[Person]) -> tuple[Population, list[Population]]:
-    """The model of everyone, and for each person that of the others. The gains come from people who were left out."""
+    """The model of everyone, and for each person that of the others. Its scales come from people left out."""
     described = np.array(Parallel(-1)(delayed(describe)(person) for person in people))
     without = [average(np.delete(described, index, axis=0)) for index in range(len(people))]
     few, full = (
         Parallel(-1)(delayed(_log_odds)(*pair, cap) for pair in zip(people, without)) for cap in (THREE, ELECTRODES)
     )
 
-    def gains(left_out: int | None) -> tuple[float, float]:
+    def scales(left_out: int | None) -> tuple[float, float]:
         others = ([own for index, own in enumerate(scored) if index != left_out] for scored in (few, full))
-        first, second = (round(fit_gain(*map(np.concatenate, zip(*scored))), 3) for scored in others)
+        first, second = (round(fit_probability_scale(*map(np.concatenate, zip(*scored))), 3) for scored in others)
         return first, second
 
-    return average(described, gains(None)), [replace(model, gains=gains(index)) for index, model in enumerate(without)]
+    return average(described, scales(None)), [
+        replace(model, probability_scales=scales(index)) for index, model in enumerate(without)
+    ]
 
 
 def main() -> None:
@@ -115,7 +119,9 @@ def main() -> None:
         f"{json.dumps(key)}: {json.dumps(value, default=np.ndarray.tolist)}" for key, value in sorted(stored.items())
     )
     SHIPPED.write_text("{\n" + ",\n".join(lines).replace("], [", "],\n[") + "\n}\n", "utf-8")
-    print(f"Wrote {SHIPPED.name}: {model.people} people, {SHIPPED.stat().st_size / 1000:.0f} kB, gains {model.gains}.")
+    print(
+        f"Wrote {SHIPPED.name}: {model.people} people, {SHIPPED.stat().st_size / 1000:.0f} kB, scales {model.probability_scales}."
+    )
 
 
 if __name__ == "__main__":

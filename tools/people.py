@@ -103,7 +103,8 @@ def decoders(cohort: Cohort) -> Table:
     starter = [own for own, _ in cohort.each(starter_course, runs=(12,), cap=ELECTRODES)]
     table = [["Decoder", *HEADER], row("auto", cohort.each(trained_course)), row("starter, no calibration", starter)]
     table += [
-        row(f"auto without {part}", cohort.each(trained_course, **{part: False})) for part in ("population", "bridging")
+        row(f"auto without {part}", cohort.each(trained_course, **{part: False}))
+        for part in ("population", "interpolation")
     ]
     courses, rows, tests, labels = zip(*cohort.each(peer_courses))
     table += [row(peer, [own[index] for own in courses]) for index, peer in enumerate(PEERS)]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rtbci.decoding.events import NEW_RUN, Event
+from rtbci.decoding.events import GAP, Event
 from rtbci.evaluation.evaluate import Evaluation
 from rtbci.formats import read_recording
 from rtbci.formats.recording import Recording
@@ -52,7 +52,7 @@ def people_in(root: Path) -> list[Person]:
 def joined(recordings: list[Recording]) -> Recording:
     """Runs end to end, with the Graz codes for left and right."""
     starts = np.cumsum([0, *(own.n_samples for own in recordings)]).tolist()
-    events = [Event(start, NEW_RUN) for start in starts[1:-1]]
+    events = [Event(start, GAP) for start in starts[1:-1]]
     for start, own in zip(starts, recordings):
         events += [Event(start + e.sample, e.code and 768 + e.code, e.duration) for e in own.events]
     signal = np.hstack([own.signal for own in recordings])

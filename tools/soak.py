@@ -19,7 +19,7 @@ import numpy as np
 import psutil
 
 from rtbci import read_recording
-from rtbci.decoding.events import NEW_RUN
+from rtbci.decoding.events import GAP
 from rtbci.decoding.recipe import load_recipe
 from rtbci.formats.gdf_header import read_header
 from rtbci.intake.channels import Declared
@@ -78,8 +78,7 @@ def soak(folder: Path, hours: float, disconnects: int, speed: float) -> bool:
         f"All {borders[-1]} samples are recorded once and in order": np.array_equal(
             recording.load([0])[0], range(borders[-1])
         ),
-        f"All {disconnects} gaps are marked": [e.sample for e in recording.events if e.code == NEW_RUN]
-        == borders[1:-1],
+        f"All {disconnects} gaps are marked": [e.sample for e in recording.events if e.code == GAP] == borders[1:-1],
         f"Memory is flat: {warm:.0f} MB after warm-up, {memory_mb[-1]:.0f} MB at the end": memory_mb[-1]
         < warm + MOST_GROWTH_MB,
     }

@@ -7,31 +7,31 @@ from rtbci.classifiers.base import ClassifierOptions, Linear, Predictor
 
 
 def load_model(options: ClassifierOptions, arrays: Arrays, n_features: int, n_classes: int) -> Predictor:
-    """scores = own_share * own(the first features) + the last features @ borrowed; either part may be absent."""
+    """scores = own_share * own(the first features) + the last features @ transferred; either part may be absent."""
     if "borrowed" not in arrays:
         return _own_model(options, arrays, n_features, n_classes)
-    borrowed = take(arrays, "borrowed", None, n_classes)
-    n_own = n_features - len(borrowed)
+    transferred = take(arrays, "borrowed", None, n_classes)
+    n_own = n_features - len(transferred)
     if not n_own:
-        return Linear(borrowed, np.zeros(n_classes))
+        return Linear(transferred, np.zeros(n_classes))
     own, share = _own_model(options, arrays, n_own, n_classes), take(arrays, "own_share", 1)[0]
     if isinstance(own, Linear):
-        return Linear(np.vstack([share * own.weights, borrowed]), share * own.bias)
+        return Linear(np.vstack([share * own.weights, transferred]), share * own.bias)
 
     def both(features: Array) -> Array:
-        return np.asarray(share * own(np.ascontiguousarray(features[:, :n_own])) + features[:, n_own:] @ borrowed)
+        return np.asarray(share * own(np.ascontiguousarray(features[:, :n_own])) + features[:, n_own:] @ transferred)
 
     return both
 
 
 def _own_model(options: ClassifierOptions, arrays: Arrays, n_features: int, n_classes: int) -> Predictor:
-    """classifier(((features - mean) * gain) @ projection), the projection being optional."""
-    mean, gain = take(arrays, "mean", n_features), take(arrays, "gain", n_features)
+    """classifier(((features - mean) * factors) @ projection), the projection being optional."""
+    mean, factors = take(arrays, "mean", n_features), take(arrays, "gain", n_features)
     projection = take(arrays, "projection", n_features, None) if "projection" in arrays else None
     classify = options.load(arrays, n_features if projection is None else projection.shape[1], n_classes)
     if isinstance(classify, Linear):
-        weights = gain[:, None] * (classify.weights if projection is None else projection @ classify.weights)
+        weights = factors[:, None] * (classify.weights if projection is None else projection @ classify.weights)
         return Linear(weights, classify.bias - mean @ weights)
     if projection is None:
-        return lambda features: classify((features - mean) * gain)
-    return lambda features: classify(((features - mean) * gain) @ projection)
+        return lambda features: classify((features - mean) * factors)
+    return lambda features: classify(((features - mean) * factors) @ projection)

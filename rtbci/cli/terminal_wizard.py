@@ -19,7 +19,7 @@ from rtbci.live.quality import Quality
 from rtbci.session.calibration import Plan, save, train_plan
 from rtbci.session.runs.run import Run
 from rtbci.session.runs.starting import FIRST_RUN, FeedbackPlan, calibration_run, feedback_run
-from rtbci.session.session import Sitting
+from rtbci.session.session import Session
 from rtbci.session.sources.source import SourceChoice
 from rtbci.streams.discovery import find_streams
 from rtbci.training.verdict import Grade, judge
@@ -38,15 +38,15 @@ def calibrate_in_terminal(plan: Plan, choice: SourceChoice) -> None:
         say("The participant is simulated: the figures show that rtbci works, not how well a person would do.")
     elif asking and choice.stream is None:
         choice = SourceChoice(_ask_stream(), microvolts=choice.microvolts)
-    sitting = Sitting(plan, choice)
+    session = Session(plan, choice)
     try:
         if asking:
-            _await(sitting, sitting.own_channels)
-            _ask_participant(plan, sitting.own_channels())
-            sitting.stop_listening()
+            _await(session, session.own_channels)
+            _ask_participant(plan, session.own_channels())
+            session.stop_listening()
         while True:
-            _check_signal(sitting, asking)
-            with closing(calibration_run(sitting)) as run:
+            _check_signal(session, asking)
+            with closing(calibration_run(session)) as run:
                 _record(plan, run)
             profile = _train(plan)
             good = judge(profile).grade is Grade.GOOD
@@ -54,14 +54,14 @@ def calibrate_in_terminal(plan: Plan, choice: SourceChoice) -> None:
                 break
         say(f"Saved as {(path := save(plan, profile))}")
         if asking and typer.confirm("Start a cursor run now?", True):
-            _cursor_run(sitting, FeedbackPlan(load_profile(path), FIRST_RUN, protocol=plan.protocol))
+            _cursor_run(session, FeedbackPlan(load_profile(path), FIRST_RUN, protocol=plan.protocol))
     finally:
-        sitting.switch_off()
+        session.switch_off()
 
 
-def _cursor_run(sitting: Sitting, plan: FeedbackPlan) -> None:
-    source, path = sitting.switch_on(), plan.new_recording_path()
-    stream = source.options(sitting.plan.channel_names, sitting.plan.kinds)
+def _cursor_run(session: Session, plan: FeedbackPlan) -> None:
+    source, path = session.switch_on(), plan.new_recording_path()
+    stream = source.options(session.plan.channel_names, session.plan.kinds)
     with stop_on_signal() as stop, closing(feedback_run(plan, stream, path, source)) as run:
         follow(run, stop)
     say(f"{run.result or 'No trials were finished'}. Recorded to {path}")
@@ -99,25 +99,25 @@ def _ask_participant(plan: Plan, channels: list[Channel]) -> None:
             plan.channel_names = plan.channels = None
 
 
-def _await(sitting: Sitting, ready: Callable[[], object]) -> None:
+def _await(session: Session, ready: Callable[[], object]) -> None:
     give_up = time.monotonic() + _TIMEOUT_S
-    while (loop := sitting.listen()) and not ready():
+    while (loop := session.listen()) and not ready():
         if time.monotonic() > give_up + (_CHECK_S / loop.stream.speed if loop.stream else 0):
             raise loop.not_found()
         time.sleep(0.05)
 
 
-def _check_signal(sitting: Sitting, asking: bool) -> None:
-    _await(sitting, sitting.own_channels)
-    sitting.plan.check(sitting.own_channels())
-    _await(sitting, sitting.qualities)
+def _check_signal(session: Session, asking: bool) -> None:
+    _await(session, session.own_channels)
+    session.plan.check(session.own_channels())
+    _await(session, session.qualities)
     while True:
-        found = sitting.qualities()
+        found = session.qualities()
         say_table([(channel.label, quality.verdict, quality.advice) for channel, quality in found])
         good = all(quality is Quality.GOOD for _, quality in found)
         if good or not asking or not typer.confirm("Mend it and check again?", True):
             break
-    if sitting.plan.feedback and (reason := sitting.why_no_feedback()):
+    if session.plan.feedback and (reason := session.why_no_feedback()):
         say(f"There will be no feedback. {reason}")
     if asking:
         typer.confirm("Start recording?", True, abort=True)

@@ -20,29 +20,29 @@ _ARTIFACT = int(State.ARTIFACT)
 
 
 @kernel()
-def _log_sum_exp(scores: Array, gain: float, without: int) -> float:
+def _log_sum_exp(scores: Array, scale: float, without: int) -> float:
     top = -np.inf
     for k in range(len(scores)):
         if k != without:
-            top = max(top, gain * scores[k])
+            top = max(top, scale * scores[k])
     total = 0.0
     for k in range(len(scores)):
         if k != without:
-            total += math.exp(gain * scores[k] - top)
+            total += math.exp(scale * scores[k] - top)
     return top + math.log(total)
 
 
 @kernel()
-def _tabulate(scores: Array, states: Array, hops: int, rate: float, gain: float, bounded: bool, table: Array) -> None:
+def _tabulate(scores: Array, states: Array, hops: int, rate: float, scale: float, bounded: bool, table: Array) -> None:
     n_classes = scores.shape[1]
     n_distances = table.shape[1] - n_classes - 2
     for row in range(len(scores)):
         own, state = scores[row], states[row]
         for k in range(n_classes):
-            if state == 0 and not abs(gain * own[k]) < _LARGEST_SCORE:
+            if state == 0 and not abs(scale * own[k]) < _LARGEST_SCORE:
                 state = _ARTIFACT  # Nothing in training was like this.
         for k in range(n_classes):
-            log_odds = gain * own[k] - _log_sum_exp(own, gain, k) if state == 0 else 0.0
+            log_odds = scale * own[k] - _log_sum_exp(own, scale, k) if state == 0 else 0.0
             table[row, 1 + n_distances + k] = 1 / (1 + math.exp(-log_odds)) if state == 0 else 1 / n_classes
             if k >= n_classes - n_distances:
                 table[row, 1 + k - n_classes + n_distances] = math.tanh(log_odds / 2) if bounded else log_odds

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from rtbci.arrays import Array
 from rtbci.decoding.controller import Controller
 from rtbci.decoding.decisions import Decisions, column_names
-from rtbci.decoding.events import ADAPT, ANY_CUE, FREEZE, NEW_RUN, Event
+from rtbci.decoding.events import ADAPT, ANY_CUE, FREEZE, GAP, Event
 from rtbci.decoding.extractor import Extractor
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.hops import HOP_S, hops_in
@@ -71,16 +71,24 @@ class Decoder:
         return [self.profile.setup.inputs[column] for column in self._extractor.front.dead]
 
     @property
-    def bridged(self) -> list[str]:
+    def interpolated(self) -> list[str]:
         """The bad electrodes that the others stand in for now."""
-        bridge = self._extractor.front.bridge
-        return [self.profile.setup.inputs[column] for column in bridge.columns[bridge.bad]] if bridge else []
+        interpolator = self._extractor.front.interpolator
+        return (
+            [self.profile.setup.inputs[column] for column in interpolator.columns[interpolator.bad]]
+            if interpolator
+            else []
+        )
 
     @property
-    def bridged_s(self) -> dict[str, float]:
-        """For how long each electrode has been bridged so far."""
-        bridge, inputs = self._extractor.front.bridge, self.profile.setup.inputs
-        return {inputs[c]: float(n * HOP_S) for c, n in zip(bridge.columns, bridge.bad_hops) if n} if bridge else {}
+    def interpolated_s(self) -> dict[str, float]:
+        """For how long each electrode has been interpolated so far."""
+        interpolator, inputs = self._extractor.front.interpolator, self.profile.setup.inputs
+        return (
+            {inputs[c]: float(n * HOP_S) for c, n in zip(interpolator.columns, interpolator.bad_hops) if n}
+            if interpolator
+            else {}
+        )
 
     @property
     def adapting(self) -> bool:
@@ -99,11 +107,11 @@ def push_with_events(decoder: Decoder, samples: Array, events: Iterable[Event], 
     for event in events:
         if event.code in ANY_CUE or event.code in decoder.profile.classes.values():
             decoder.cue(event.sample - origin)
-        elif event.code in (NEW_RUN, FREEZE, ADAPT):
+        elif event.code in (GAP, FREEZE, ADAPT):
             at = max(event.sample - first, done)
             tables.append(decoder.push(samples[:, done:at]).table)
             done = at
-            if event.code == NEW_RUN:
+            if event.code == GAP:
                 decoder.gap()
             else:
                 decoder.adapting = event.code == ADAPT

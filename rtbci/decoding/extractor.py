@@ -9,7 +9,7 @@ from rtbci.decoding.artifacts import ArtifactGate
 from rtbci.decoding.decisions import State
 from rtbci.decoding.front import Front, Hop
 from rtbci.decoding.recipe import Recipe
-from rtbci.decoding.transfer import Borrowed
+from rtbci.decoding.transfer import Transfer
 from rtbci.dsp import filters
 from rtbci.dsp.hops import HOP_S, hops_in
 from rtbci.dsp.mixer import Mixer
@@ -54,9 +54,10 @@ class Branch:
 
 
 class Extractor:
-    """Reads the channels in `rows`. `arrays` holds `spatial.N` for each feature table, `gate`, `bridge` and `borrowed`.
+    """Reads the channels in `rows`. `arrays` holds `spatial.N` for each feature table, and `gate`.
 
-    The first `n_own` features are the recipe's; what is borrowed from the population follows them.
+    It stores the interpolator's arrays under `bridge`, and the population's under `borrowed`.
+    The first `n_own` features are the recipe's; what is transferred from the population follows them.
     """
 
     def __init__(self, recipe: Recipe, arrays: Arrays, sample_rate: float, rows: list[int]) -> None:
@@ -73,12 +74,12 @@ class Extractor:
             self.n_own += branch.feature.size
         if self.n_own > MAX_FEATURES:
             raise ValueError(f"it gives {self.n_own} features; the limit is {MAX_FEATURES}")
-        self._gate = self.borrowed = None
+        self._gate = self.transfer = None
         if recipe.artifact_gate:
             self._gate = ArtifactGate(take(arrays, "gate", None, len(rows)), rate, longest, recipe.window_s)
         if recipe.population:
-            self.borrowed = Borrowed(unnest("borrowed", arrays), len(rows), rate, longest, recipe.adaptation_s)
-        self.n_features = self.n_own + (self.borrowed.size if self.borrowed else 0)
+            self.transfer = Transfer(unnest("borrowed", arrays), len(rows), rate, longest, recipe.adaptation_s)
+        self.n_features = self.n_own + (self.transfer.size if self.transfer else 0)
 
     def push(self, samples: Array) -> tuple[Array, Array]:
         """Features (hops, features) and states of the hops that these float64 samples complete."""
@@ -97,7 +98,7 @@ class Extractor:
             branch.compute(out[columns])
 
     def judge(self, hop: Hop, out: Array) -> int:
-        """The next hop's state. Writes what is borrowed. Unlike `describe`, nothing here was learned from labels."""
+        """The next hop's state. Writes what is transferred. Unlike `describe`, nothing here was learned from labels."""
         spoiled = False
         if self._gate:
             self._gate.write(hop.block, len(hop.block))
@@ -106,6 +107,6 @@ class Extractor:
             state = int(State.SIGNAL_LOST if hop.lost else State.WARMING_UP)
         else:
             state = int(State.ARTIFACT) if spoiled or hop.since_jump < self._window_samples else 0
-        if self.borrowed:
-            self.borrowed.push(hop.block, out, self.adapting and not state)
+        if self.transfer:
+            self.transfer.push(hop.block, out, self.adapting and not state)
         return state

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtbci.arrays import Array, Arrays, unnest
-from rtbci.decoding.interpolation import Bridge
+from rtbci.decoding.interpolation import Interpolator
 from rtbci.dsp import guard
 from rtbci.dsp.filters import Decimator, decimation_factor
 from rtbci.dsp.hops import hop_end
@@ -22,9 +22,10 @@ class Hop(NamedTuple):
 
 
 class Front:
-    """Picks the channels in `rows`, takes out steps and bad samples, decimates, and bridges if `arrays` say how.
+    """Picks the channels in `rows`, takes out steps and bad samples, decimates, and interpolates if `arrays` say so.
 
-    `dead` lists the inputs that were flat or missing, and not bridged, in the last hop; `dead_hops` counts such hops.
+    `dead` lists the inputs that were flat or missing, and not interpolated, in the last hop.
+    `dead_hops` counts such hops.
     """
 
     def __init__(self, arrays: Arrays, sample_rate: float, rows: list[int]) -> None:
@@ -33,7 +34,7 @@ class Front:
         self._guard = guard.Guard(rows, sample_rate)
         self._decimator = Decimator(factor, len(rows)) if factor > 1 else None
         own = unnest("bridge", arrays)
-        self.bridge = Bridge(own, len(rows), sample_rate / factor) if own else None
+        self.interpolator = Interpolator(own, len(rows), sample_rate / factor) if own else None
         self.consumed = self.hops = self._faults = self._filled = self._outage_at = 0
         self._jump_at = -np.inf
         self.dead: list[int] = []
@@ -65,8 +66,8 @@ class Front:
         if self._decimator:
             block = block[: self._decimator.apply(block, len(block))]
         each = self._guard.faults_by_channel() if faults else None
-        if self.bridge and self.bridge.apply(block, each) and each is not None:
-            each[self.bridge.columns] = 0
+        if self.interpolator and self.interpolator.apply(block, each) and each is not None:
+            each[self.interpolator.columns] = 0
             faults = int(np.bitwise_or.reduce(each))
         self.dead = [] if each is None else np.flatnonzero(each & guard.DROPOUT).tolist()
         if self.dead:

@@ -1,4 +1,4 @@
-"""Bridging: a bad electrode is replaced by what the good ones predict of it.
+"""Interpolation: a bad electrode is replaced by what the good ones predict of it.
 
 EEG is smooth over the scalp, so each channel is close to a weighted sum of the others. The weights are those of least
 squares at 6-35 Hz, and keep learning. A channel is bad when it is flat or missing, far stronger than the others, or far
@@ -80,19 +80,19 @@ def _learn(covariance: Array, probe: Array, count: float) -> None:
                 covariance[c, other] += weight * probe[t, other]
 
 
-def most_bridged(n_channels: int) -> int:
-    """How many of so many channels can be bridged at once."""
+def most_interpolated(n_channels: int) -> int:
+    """How many of so many channels can be interpolated at once."""
     return int(_MOST_BAD_SHARE * n_channels) if n_channels >= LEAST_CHANNELS else 0
 
 
-def bridge_arrays(columns: list[int], covariance: Array, worth_s: float) -> Arrays:
-    """What a profile stores: which inputs are bridged from each other, their covariance, and how much signal it is."""
+def interpolation_arrays(columns: list[int], covariance: Array, worth_s: float) -> Arrays:
+    """What a profile stores: which inputs stand in for each other, their covariance, and how much signal it is."""
     scaled = covariance * len(covariance) / np.trace(covariance)
     return {"columns": np.array(columns), "covariance": scaled, "worth_s": np.array([worth_s])}
 
 
-class Bridge:
-    """Mends a hop at a time. `bad` says which of `columns` are bridged now, and `bad_hops` for how long each was."""
+class Interpolator:
+    """Mends a hop at a time. `bad` says which of `columns` are interpolated now; `bad_hops` for how long."""
 
     def __init__(self, arrays: Arrays, n_inputs: int, rate: float) -> None:
         self.columns = take_indices(arrays, "columns", n_inputs, None)
@@ -133,7 +133,7 @@ class Bridge:
         return mended
 
     def _judge(self, signal: Array, probe: Array, broken: Array) -> bool:
-        found, before, most = self._found, self.bad, most_bridged(len(self.bad))
+        found, before, most = self._found, self.bad, most_interpolated(len(self.bad))
         if broken.sum() > most:
             return False
         fits = (found[_MISFIT] < _GOOD_MISFIT) | (found[_PREDICTED] < _WELL_PREDICTED)

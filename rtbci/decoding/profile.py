@@ -9,7 +9,7 @@ import zlib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -26,7 +26,7 @@ from rtbci.storage import write_atomically
 from rtbci.text import read_text
 
 FORMAT = "rtbci-profile"
-VERSION = 2
+VERSION = 3
 CHANCE_P = 0.025
 MAX_BYTES = 128 * 2**20
 _Labels = Annotated[list[str], Field(min_length=1, max_length=MAX_CHANNELS)]
@@ -49,8 +49,10 @@ class Training(Options):
 
     `folders` says where each of `files` was. `population_fit` is how well the population model alone told these trials
     apart, as a mean over its spread; `swapped` that it did so the wrong way round. `dead_s` says for how long channels
-    were flat or missing with no bridge, and `left_out` which the operator excluded.
+    were flat or missing and not interpolated, and `left_out` which the operator excluded.
     """
+
+    former_keys: ClassVar[dict[str, str]] = {"bridged": "interpolated"}
 
     participant: str
     created: str
@@ -71,7 +73,7 @@ class Training(Options):
     control: Control | None = None
     population_fit: float | None = None
     swapped: bool = False
-    bridged: dict[str, _Share] = Field(default_factory=dict)
+    interpolated: dict[str, _Share] = Field(default_factory=dict)
     dead_s: dict[str, float] = Field(default_factory=dict)
     left_out: list[str] = Field(default_factory=list)
     suspicions: list[str] = Field(default_factory=list)
@@ -154,7 +156,9 @@ class Profile:
         """What `rtbci info` and `rtbci train` show."""
         own = {"method": self.recipe.name, "timing": self.recipe.timing, "response_s": self.recipe.response_s}
         own["at_chance"] = self.training.at_chance
-        return own | self.setup.model_dump() | self.training.model_dump() | {"recipe": self.recipe.model_dump()}
+        own["bridged"] = self.training.interpolated  # These two are release 2's names.
+        recipe = self.recipe.model_dump() | {"bridging": self.recipe.interpolation}
+        return own | self.setup.model_dump() | self.training.model_dump() | {"recipe": recipe}
 
 
 def _as_text(profile: Profile) -> str:

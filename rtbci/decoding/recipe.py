@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, model_validator
 
@@ -30,6 +30,8 @@ _Classifier = Annotated[SerializeAsAny[ClassifierOptions], BeforeValidator(parti
 class Recipe(Options):
     """docs/recipes.md describes each key."""
 
+    former_keys: ClassVar[dict[str, str]] = {"bridging": "interpolation"}
+
     name: str = Field("custom", max_length=200)
     channels: Literal["all", "motor"] | Annotated[list[str], Field(min_length=1, max_length=MAX_CHANNELS)]
     features: list[_Feature] = Field(max_length=8)
@@ -41,7 +43,7 @@ class Recipe(Options):
     timing: Literal["continuous", "cued"] = "continuous"
     eog_regression: bool = False
     artifact_gate: bool = False
-    bridging: bool = False
+    interpolation: bool = False
     population: bool = False
     adaptation_s: float = Field(0.0, ge=0, le=3600)
     smoothing_s: Annotated[float, Field(ge=0, le=10)] | Literal["auto"] = 0.0

@@ -1,4 +1,4 @@
-"""What the decoder borrows from other people: where a rhythm falls when a hand is imagined.
+"""What the decoder takes from the population: where a rhythm falls when a hand is imagined.
 
 In each band the signal is whitened by the person's own running covariance R, which needs no label. There the
 population's directions u mean the same for everyone. With v the power of u' R^(-1/2) x in a hop, each output is the
@@ -69,7 +69,7 @@ def _follow(covariances: Array, signals: Array, n: int, count: float) -> None:
                     own[other] += weight * row[other]
 
 
-class Borrowed:
+class Transfer:
     """`covariances` start from the profile's, which count as `worth_s` of signal, and forget in `adaptation_s`."""
 
     def __init__(self, arrays: Arrays, n_inputs: int, rate: float, max_samples: int, adaptation_s: float) -> None:

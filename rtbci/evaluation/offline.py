@@ -68,10 +68,10 @@ def _blocks(decoder: Decoder, recording: Recording, microvolts: float) -> Iterat
         events = recording.events[bisect_left(places, start) : bisect_left(places, start + block.shape[1])]
         yield push_with_events(decoder, block if microvolts == 1 else block * microvolts, events)
     least_s = max(_WORTH_NAMING * recording.duration_s, 2.0)
-    if bridged := [
-        f"{label} for {seconds:.0f} s" for label, seconds in decoder.bridged_s.items() if seconds >= least_s
+    if interpolated := [
+        f"{label} for {seconds:.0f} s" for label, seconds in decoder.interpolated_s.items() if seconds >= least_s
     ]:
-        notice(f"{recording.name}: bad electrodes were bridged from the others: {listing(bridged)}.")
+        notice(f"{recording.name}: bad electrodes were interpolated from the others: {listing(interpolated)}.")
 
 
 def decode_all(profile: Profile, recording: Recording, how: Decoding | None = None) -> Decisions:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 
 from rtbci.arrays import Array
-from rtbci.decoding.events import NEW_RUN, REJECTED, TRIAL_END, TRIAL_START, UNKNOWN_CUE, Event
+from rtbci.decoding.events import GAP, REJECTED, TRIAL_END, TRIAL_START, UNKNOWN_CUE, Event
 from rtbci.errors import InputError, listing, notice
 from rtbci.formats.library_errors import parsing
 from rtbci.formats.parsed import Parsed, from_array
@@ -92,7 +92,7 @@ def _bnci(path: Path, runs: list[dict[str, Any]]) -> Parsed:
     delay, start = round(_CUE_DELAY_S.get(n_channels, 0.0) * rate), 0
     events = []
     for run in runs:
-        events.append(Event(start, NEW_RUN))
+        events.append(Event(start, GAP))
         onsets, classes, spoiled = (np.ravel(run.get(name, [])) for name in ("trial", "y", "artifacts"))
         for index, onset in enumerate(start + onsets.astype(int) - 1):
             known = index < len(classes) and np.isfinite(classes[index])

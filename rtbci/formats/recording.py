@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.events import NEW_RUN, Event
+from rtbci.decoding.events import GAP, Event
 from rtbci.decoding.matching import MAX_CHANNELS, MAX_RATE_HZ
 from rtbci.errors import InputError
 from rtbci.intake.channels import TYPE_NAMES, Channel, Declared, describe
@@ -122,7 +122,7 @@ class Recording:
             volts, mne.create_info(self.channels, self.sample_rate, types, verbose="error"), verbose="error"
         )
         onsets, durations = (np.array([event[field] for event in self.events]) / self.sample_rate for field in (0, 2))
-        words = ["EDGE boundary" if event.code == NEW_RUN else event.text or str(event.code) for event in self.events]
+        words = ["EDGE boundary" if event.code == GAP else event.text or str(event.code) for event in self.events]
         return raw.set_annotations(mne.Annotations(onsets, durations, words), emit_warning=False, verbose="error")
 
     def summary(self) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.events import NEW_RUN, Event
+from rtbci.decoding.events import GAP, Event
 from rtbci.errors import InputError
 from rtbci.formats import edf
 from rtbci.formats.library_errors import parsing
@@ -71,7 +71,7 @@ def _events(raw: Any) -> list[Event]:
     for note in raw.annotations:
         sample, text = round((note["onset"] - raw.first_time) * rate), str(note["description"])
         if text.startswith(_GAPS):
-            events += [Event(sample, NEW_RUN)] if sample else []
+            events += [Event(sample, GAP)] if sample else []
         elif text != _SAID_ELSEWHERE:
             events.append(text_event(sample, text, round(note["duration"] * rate)))
     return events
@@ -87,5 +87,5 @@ def _with_records(parsed: Parsed, own: edf.Edf) -> Parsed:
         return replace(parsed, events=[], stamps=stamps, markers=own.markers, exact=True)
     start_s = np.nan_to_num(onsets[0]) if len(onsets) else 0.0
     events = [text_event(round((m.stamp - start_s) * rate), m.text, round(m.duration_s * rate)) for m in own.markers]
-    events = [Event(e.sample, NEW_RUN) if e.text.startswith(_GAPS) else e for e in events if e.text != _SAID_ELSEWHERE]
+    events = [Event(e.sample, GAP) if e.text.startswith(_GAPS) else e for e in events if e.text != _SAID_ELSEWHERE]
     return replace(parsed, events=[event for event in events if event.sample <= parsed.n_samples])

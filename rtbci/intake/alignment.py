@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 from rtbci.arrays import Array
 from rtbci.decoding import events as codes
-from rtbci.decoding.events import NEW_RUN, Event
+from rtbci.decoding.events import GAP, Event
 from rtbci.errors import notice
 from rtbci.intake.channels import Channel, Kind, rows_of
 from rtbci.intake.markers import Marker, Merger, TriggerChannel
@@ -101,4 +101,4 @@ class Alignment:
                 f"{self._source}: its clock stepped back by {seconds:.1f} s after {sample / self._rate:.1f} s of "
                 "signal. Later samples were realigned to the clock before the step."
             )
-        return self._merger.admit([Event(sample, NEW_RUN) for sample in samples], "stamps")
+        return self._merger.admit([Event(sample, GAP) for sample in samples], "stamps")

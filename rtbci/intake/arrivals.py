@@ -21,7 +21,7 @@ _DRIFT_S, _DRIFT_WORTH_SAYING_S = 0.03, 0.15
 _RATE_CHECK_S = 4.0
 
 
-class Rhythm:
+class Delivery:
     """`stall_s` is the silence after which the signal counts as lost; `measured_rate` is the rate that is delivered."""
 
     def __init__(self, source: str, sample_rate: float, speed: float) -> None:

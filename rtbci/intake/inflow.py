@@ -8,7 +8,7 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.decoding.events import Event
 from rtbci.intake.alignment import Alignment
-from rtbci.intake.arrivals import Rhythm, StreamClock
+from rtbci.intake.arrivals import Delivery, StreamClock
 from rtbci.intake.channels import Channel
 from rtbci.intake.headers import StreamHeader
 from rtbci.intake.markers import Marker
@@ -37,7 +37,7 @@ class Inflow:
         rate: float,
         reserved: Collection[int] = (),
     ) -> None:
-        self.rhythm = Rhythm(source, rate, header.speed)
+        self.delivery = Delivery(source, rate, header.speed)
         self._clock = StreamClock(source, trusted=header.exact)
         self._alignment = Alignment(source, channels, rate, header.speed, header.exact, reserved)
         self._timeline = self._alignment.timeline
@@ -67,9 +67,9 @@ class Inflow:
         self._events += self._alignment.add_samples(samples, self.n_samples)
         gaps += self._alignment.add_stamps(stamps)
         self._clock.add(self._timeline.newest, arrival, after_gap=bool(gaps))
-        self.rhythm.add(len(stamps), arrival)
+        self.delivery.add(len(stamps), arrival)
         if gaps:
-            self.rhythm.restart()
+            self.delivery.restart()
             self._events += gaps
         self._held.append(samples)
 

@@ -35,9 +35,9 @@ def health(loop: LiveLoop) -> Health:
     headline = "Receiving" if state is None else state.label.capitalize()
     if loop.dead:
         headline = f"Signal lost. {listing(loop.dead, 6)} is flat or missing."
-    if bridged := (loop.output.decoder.bridged if loop.output else []):
-        headline += f". Bridged from other electrodes: {listing(bridged, 6)}"
-    rate = loop.inflow.rhythm.measured_rate or loop.sample_rate
+    if interpolated := (loop.output.decoder.interpolated if loop.output else []):
+        headline += f". Interpolated from other electrodes: {listing(interpolated, 6)}"
+    rate = loop.inflow.delivery.measured_rate or loop.sample_rate
     source = f"{loop.stream.name}\n{len(loop.labels)} channels, {rate:.0f} Hz"
     timing = []
     if loop.output and loop.output.latencies_s:

@@ -12,7 +12,7 @@ from rtbci.arrays import Array
 from rtbci.decoding.decisions import State
 from rtbci.decoding.events import ADAPT, FREEZE, NEW_PROFILE, Event
 from rtbci.decoding.front import Front
-from rtbci.decoding.interpolation import most_bridged
+from rtbci.decoding.interpolation import most_interpolated
 from rtbci.decoding.matching import match
 from rtbci.dsp.amplitude import TYPICAL_UV
 from rtbci.dsp.hops import HOP_S
@@ -56,7 +56,7 @@ class LiveLoop:
 
     Other threads may read its attributes and call its public methods. A failure stops it and lands in `error`.
     `dead` names the channels because of which the signal counts as lost, and `losses` rises whenever it does. Without
-    a decoder, that is when more of the `guarded` channels die than could be bridged.
+    a decoder, that is when more of the `guarded` channels die than could be interpolated.
     """
 
     def __init__(
@@ -103,7 +103,7 @@ class LiveLoop:
     @property
     def stall_s(self) -> float:
         """The silence after which the signal counts as lost."""
-        return self.inflow.rhythm.stall_s if self.inflow else STALL_S
+        return self.inflow.delivery.stall_s if self.inflow else STALL_S
 
     def clock_s(self) -> float:
         """Seconds of signal so far, running on smoothly between chunks, and standing still in a stall."""
@@ -242,7 +242,7 @@ class LiveLoop:
                 self.losses += bool((table[:, -1] == State.SIGNAL_LOST).any())
         elif front := self._front:
             for _ in front.push(microvolts):
-                too_many = len(front.dead) > most_bridged(len(self._guarded))
+                too_many = len(front.dead) > most_interpolated(len(self._guarded))
                 self.dead = [self._guarded[column] for column in front.dead if too_many]
                 self.losses += too_many
         if self._record_to:

@@ -15,7 +15,7 @@ import numpy as np
 
 from rtbci import storage
 from rtbci.arrays import Array
-from rtbci.decoding.events import NEW_RUN, Event
+from rtbci.decoding.events import GAP, Event
 from rtbci.errors import InputError, explain, notice
 from rtbci.evaluation.offline import csv_rows
 from rtbci.formats.companions import decisions_path, journal_path
@@ -167,7 +167,7 @@ class Recorder:
             self._dropped, self._dropping = self._dropped + samples.shape[1], True
             return
         if self._dropping:
-            events, self._dropping = [Event(first, NEW_RUN), *events], False
+            events, self._dropping = [Event(first, GAP), *events], False
         self._samples.append(samples.astype(np.float64 if self._layout.double else np.float32))
         self._waiting_bytes += self._samples[-1].nbytes
         for event in events:

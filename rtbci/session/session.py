@@ -17,7 +17,7 @@ from rtbci.training.transfer.population import side_of_second
 from rtbci.training.transfer.starter import why_no_starter
 
 
-class Sitting:
+class Session:
     """The source outlives the loops that listen to it and the runs that read from it."""
 
     def __init__(self, plan: Plan, choice: SourceChoice) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.events import NEW_RUN
+from rtbci.decoding.events import GAP
 from rtbci.errors import InputError
 from rtbci.intake.boards import Board, board_shim
 from rtbci.intake.channels import Channel, corrected, describe
@@ -143,7 +143,7 @@ class BoardSender:
             table.shape[1], None if board.counter_row is None else table[board.counter_row], now()
         )
         for sample in np.flatnonzero(lost >= _LEAST_MARKED_GAP_S * board.sample_rate):
-            markers.push(NEW_RUN, stamps[sample])
+            markers.push(GAP, stamps[sample])
         codes = np.zeros(0) if board.marker_row is None else np.nan_to_num(table[board.marker_row]).clip(0, 2**31 - 1)
         for sample in np.flatnonzero(codes):
             markers.push(round(codes[sample]), stamps[sample])

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.events import NEW_RUN, Event
+from rtbci.decoding.events import GAP, Event
 from rtbci.errors import InputError
 from rtbci.formats.recording import Recording
 from rtbci.streams.discovery import now
@@ -47,7 +47,7 @@ class RecordingSource:
         events = []
         if self._loop and self._position == self._recording.n_samples:
             self._position, self._blocks = 0, self._recording.blocks()
-            events.append(Event(0, NEW_RUN))
+            events.append(Event(0, GAP))
         if not self._rest.shape[1]:
             _, self._rest = next(self._blocks, (0, self._rest))
         samples, self._rest = self._rest[:, :n], self._rest[:, n:]

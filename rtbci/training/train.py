@@ -15,7 +15,7 @@ from rtbci.formats.recording import Recording
 from rtbci.training.data.dataset import Dataset, build_dataset
 from rtbci.training.fit import rest
 from rtbci.training.fit.fitting import FOLDS, cross_validate, fit
-from rtbci.training.fit.probability_scale import fit_gain
+from rtbci.training.fit.probability_scale import fit_probability_scale
 from rtbci.training.fit.spatial import fit_common
 from rtbci.training.fit.time_range import earliest_step
 from rtbci.training.separation import separation, suspicions
@@ -65,7 +65,7 @@ def train(
     arrays = data.common | final.spatial | final.arrays
     if recipe.calibrate or recipe.timing == "cued":
         steps = slice(final.score_step, None) if recipe.timing == "cued" else final.steps
-        arrays["gain"] = np.array([fit_gain(held_out.scores[:, steps], data.labels)])
+        arrays["gain"] = np.array([fit_probability_scale(held_out.scores[:, steps], data.labels)])
     accuracy = float(hits(held_out.at_score_time, data.labels).mean())
     training = Training(
         participant=participant,
@@ -85,7 +85,7 @@ def train(
         control=judge_control(held_out.scores, data.labels, slice(earliest_step(recipe, data.grid.shape[1]), None)),
         population_fit=round(final.population.fit, 3) if final.population else None,
         swapped=bool(final.population and final.population.swapped > _SURELY_SWAPPED),
-        bridged=data.mended.bridged,
+        interpolated=data.mended.interpolated,
         dead_s=data.mended.dead_s,
         left_out=list(without),
         suspicions=suspicions(separation(recordings, data.setup.classes)),
@@ -112,4 +112,4 @@ def prepare_data(
     data = build_dataset(recipe, recordings, rest_recordings, classes, tick, population, without)
     data.common |= fit_common(recipe, data, population)
     recipe = recipe.for_trials_of(data.grid.shape[1] * HOP_S)
-    return recipe.model_copy(update={"population": bool(data.n_borrowed)}), data
+    return recipe.model_copy(update={"population": bool(data.n_transferred)}), data

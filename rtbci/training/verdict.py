@@ -90,9 +90,9 @@ def findings(training: Training) -> list[str]:
             "Left and right look swapped: the rhythms fall on the side of the imagined hand, where in other people "
             "they fall opposite. The profile follows these trials. Check the cues, and the electrodes' left and right."
         )
-    if training.bridged:
-        named = listing(f"{label} ({100 * share:.0f} % of the time)" for label, share in training.bridged.items())
-        said.append(f"Bad electrodes were bridged from the others: {named}.")
+    if training.interpolated:
+        named = listing(f"{label} ({100 * share:.0f} % of the time)" for label, share in training.interpolated.items())
+        said.append(f"Bad electrodes were interpolated from the others: {named}.")
     if training.dead_s:
         named = listing(f"{label} for {seconds:.0f} s" for label, seconds in training.dead_s.items())
         said.append(f"Channels were flat, at their rail or missing: {named}. Trials without signal were left out.")

@@ -18,7 +18,7 @@ from rtbci.intake.words import classes_example, marker_code
 LONGEST_TRIAL_S = 8.0
 # A cue or cross shorter than this is a picture on the screen, not the length of the task.
 _SHORTEST_TASK_S = 2.0
-_ENDS_A_TRIAL = (codes.TRIAL_START, codes.TRIAL_END, codes.NEW_RUN, 0, marker_code("rest"))
+_ENDS_A_TRIAL = (codes.TRIAL_START, codes.TRIAL_END, codes.GAP, 0, marker_code("rest"))
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def find_trials(recording: Recording, classes: dict[str, int]) -> list[Trial]:
     borders = [*samples_of(*_ENDS_A_TRIAL, *cue_codes), recording.n_samples]
     borders.sort()
     crosses, rejections = samples_of(codes.CROSS), samples_of(codes.REJECTED)
-    gaps, ends = set(samples_of(codes.NEW_RUN)), samples_of(codes.TRIAL_END)
+    gaps, ends = set(samples_of(codes.GAP)), samples_of(codes.TRIAL_END)
     starts = [event for event in recording.events if event.code == codes.TRIAL_START]
     start_samples = [start.sample for start in starts]
     trials: list[Trial] = []

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rtbci
-from rtbci.decoding.interpolation import Bridge, bridge_arrays
+from rtbci.decoding.interpolation import Interpolator, interpolation_arrays
 from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation.evaluate import evaluate
 from rtbci.simulation.participant import Participant
@@ -32,15 +32,15 @@ def spoiled(recording, fault, rows=(0,), start=1280):
 
 @pytest.mark.parametrize("kind", ["starter", "auto"])
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_bad_electrode_is_bridged_named_and_rejoins(kind, fault, caplog):
+def test_a_bad_electrode_is_interpolated_named_and_rejoins(kind, fault, caplog):
     recording, decoder = spoiled(TEST, fault), rtbci.Decoder(profile(kind))
     first = decoder.push(recording.signal[:, :6400])
-    assert decoder.bridged == ["C3"]
+    assert decoder.interpolated == ["C3"]
     assert np.mean(first.state[100:] == 0) > 0.97
     second = decoder.push(recording.signal[:, 6400:7040])
-    assert decoder.bridged == []
+    assert decoder.interpolated == []
     assert np.mean(evaluate(profile(kind), [recording]).summary()["over_time"]["accuracy"][19:40]) > 0.9
-    assert "bridged from the others: C3 for 4" in caplog.text
+    assert "interpolated from the others: C3 for 4" in caplog.text
 
     again = rtbci.Decoder(profile(kind))
     pieces = [again.push(piece).table for piece in np.array_split(recording.signal[:, :7040], 997, axis=1)]
@@ -54,19 +54,22 @@ def test_too_many_bad_electrodes_are_a_lost_signal():
 def test_the_stand_in_is_the_least_squares_prediction():
     random = np.random.default_rng(0)
     signal = random.normal(0, 10, (25_000, 3)) @ random.normal(0, 1, (3, 8)) + random.normal(0, 2, (25_000, 8))
-    bridge, mended = Bridge(bridge_arrays(list(range(8)), np.cov(signal.T), 120), 8, 250), signal.copy()
+    interpolator, mended = (
+        Interpolator(interpolation_arrays(list(range(8)), np.cov(signal.T), 120), 8, 250),
+        signal.copy(),
+    )
     mended[20_000:, 0] = 0
     for block in np.split(mended, 1000):
-        bridge.apply(block, None)
+        interpolator.apply(block, None)
     expected = signal[20_000:, 1:] @ np.linalg.lstsq(signal[:, 1:], signal[:, 0])[0]
     assert np.std(mended[20_000:, 0] - expected) < 0.05 * np.std(expected)
     np.testing.assert_array_equal(mended[:, 1:], signal[:, 1:])
 
 
-def test_training_bridges_an_electrode_that_fails_and_drops_one_that_hardly_works(caplog):
+def test_training_interpolates_an_electrode_that_fails_and_drops_one_that_hardly_works(caplog):
     partly = spoiled(TRAINING, "railed")
     training = train(load_recipe("auto"), [partly]).training
-    assert training.bridged["C3"] == pytest.approx(41 / 128, abs=0.03)
+    assert training.interpolated["C3"] == pytest.approx(41 / 128, abs=0.03)
     assert training.cv_accuracy > 0.9
     assert "C3" not in train(load_recipe("auto"), [spoiled(partly, "noisy", start=7000)]).setup.inputs
     assert "C3 was bad for most of the time" in caplog.text

@@ -37,3 +37,9 @@ def test_a_recipe_as_windows_saves_it(tmp_path, encoding):
 def test_a_band_above_nyquist_is_dropped_with_a_notice(caplog):
     assert load_recipe("vsbs").at_rate(80).features[0].bands_hz == [(8, 14), (14, 27)]
     assert "27-45 Hz was dropped" in caplog.text
+
+
+def test_release_2s_word_for_interpolation_still_works():
+    assert load_recipe("auto").interpolation
+    assert not load_recipe("auto", {"bridging": False}).interpolation
+    assert load_recipe("psd", {"Bridging": True}).interpolation

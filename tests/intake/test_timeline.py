@@ -99,13 +99,13 @@ def test_markers_on_this_computers_clock_follow_a_signal_that_is_not(caplog, sta
 @pytest.mark.parametrize(("declared", "true", "said"), [(250, 125, True), (256, 200, True), (250, 250, False)])
 def test_a_wrong_live_rate_is_measured_and_said(caplog, declared, true, said):
     times = 1000 + np.arange(3000) / true
-    assert live(times, times, rate=declared)[1].rhythm.measured_rate == pytest.approx(true)
+    assert live(times, times, rate=declared)[1].delivery.measured_rate == pytest.approx(true)
     assert (f"delivers about {true}" in caplog.text) == said
 
 
 def test_the_stall_limit_follows_the_streams_rhythm(caplog):
     stalled = np.where((TIMES > 1010) & (TIMES < 1012), 1012, TIMES)
-    assert live(TIMES, stalled)[1].rhythm.stall_s < 0.45
+    assert live(TIMES, stalled)[1].delivery.stall_s < 0.45
     assert not caplog.text
-    assert 0.7 < live(TIMES, TIMES, chunk=50)[1].rhythm.stall_s < 1
+    assert 0.7 < live(TIMES, TIMES, chunk=50)[1].delivery.stall_s < 1
     assert "latency timer" in caplog.text

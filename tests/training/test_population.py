@@ -19,7 +19,7 @@ from rtbci.simulation.self_cued import simulate_recording
 from rtbci.training.train import train
 from rtbci.training.transfer import population as module
 from rtbci.training.transfer.caps import derivations, interpolation
-from rtbci.training.transfer.population import SHIPPED, borrow, shipped_population, side_of_second
+from rtbci.training.transfer.population import SHIPPED, shipped_population, side_of_second, transfer_arrays
 from rtbci.training.transfer.starter import make_starter, starter_for
 from rtbci.training.verdict import Grade, grade, judge
 from rtbci.trials.evidence import judge_control
@@ -52,7 +52,7 @@ def test_a_caps_directions_are_those_of_the_plain_formula():
     whitening = linalg.inv(linalg.sqrtm(model.means[0][rows] + noise))
     right, left = ((root @ linalg.expm(side * model.contrasts[0, 0] / 2) @ root)[rows] + noise for side in (1, -1))
     expected = linalg.logm(whitening @ right @ whitening) - linalg.logm(whitening @ left @ whitening)
-    arrays = borrow(model, [places_of(label) for label in labels], 250, 10)
+    arrays = transfer_arrays(model, [places_of(label) for label in labels], 250, 10)
     found = arrays["directions"][0].T * arrays["weights"][0, 0] @ arrays["directions"][0]
     np.testing.assert_allclose(found, expected - expected.trace() / 4 * np.eye(4), atol=1e-4)
 

@@ -12,7 +12,7 @@ from rtbci.intake.units import UNIT_NAMES
 from rtbci.live.health import health
 from rtbci.live.quality import Quality
 from rtbci.session.runs.run import Run
-from rtbci.session.session import Sitting
+from rtbci.session.session import Session
 
 _VERDICT_EVERY_S = 1.0
 
@@ -20,9 +20,9 @@ _VERDICT_EVERY_S = 1.0
 class SignalCheck(QWidget):
     """The head, the verdicts with the bad ones first, and traces. A `brief` one has no table and no spectrum."""
 
-    def __init__(self, sitting: Sitting, brief: bool = False) -> None:
+    def __init__(self, session: Session, brief: bool = False) -> None:
         super().__init__()
-        self._sitting, self._judged_at = sitting, 0.0
+        self._session, self._judged_at = session, 0.0
         self.head, self.traces, self._spectrum = HeadPlot(190), SignalPlot(), SpectrumPlot()
         self.summary, self._advice = label(), label(role="muted")
         self.verdicts = listing_table(["Channel", "Verdict", "What to do"])
@@ -31,8 +31,8 @@ class SignalCheck(QWidget):
         self.unit.addItem("Find out", None)
         for microvolts, name in UNIT_NAMES.items():
             self.unit.addItem(name.replace("u", "µ"), microvolts)
-        self.unit.setCurrentIndex(max(self.unit.findData(sitting.choice.microvolts), 0))
-        self.unit.activated.connect(lambda: sitting.set_unit(self.unit.currentData()))
+        self.unit.setCurrentIndex(max(self.unit.findData(session.choice.microvolts), 0))
+        self.unit.activated.connect(lambda: session.set_unit(self.unit.currentData()))
         unit = row((label("The amplifier's unit", "muted"), 1), self.unit)
         if brief:
             self.setLayout(column(card(self.summary, self._advice, (self.head, 1), (self.traces, 1), unit)))
@@ -46,8 +46,8 @@ class SignalCheck(QWidget):
 
     def refresh(self) -> bool:
         """Draw what is new. Returns whether there are verdicts on a signal that is still coming."""
-        loop = self._sitting.listen()
-        if not (loop.has_signal and (watch := self._sitting.watch) and watch.qualities):
+        loop = self._session.listen()
+        if not (loop.has_signal and (watch := self._session.watch) and watch.qualities):
             self.clear("Listening…" if loop.has_signal else health(loop).headline)
             return False
         # With many channels, the one that is chosen in the table is among the traces.

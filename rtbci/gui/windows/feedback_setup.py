@@ -13,7 +13,7 @@ from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, labe
 from rtbci.gui.windows.feedback import FeedbackWindow, Retrain, start_feedback
 from rtbci.session.calibration import Plan
 from rtbci.session.runs.starting import FeedbackPlan
-from rtbci.session.session import Sitting
+from rtbci.session.session import Session
 from rtbci.session.sources.source import SourceChoice
 
 
@@ -22,9 +22,9 @@ class FeedbackSetup(Window):
 
     def __init__(self, plan: FeedbackPlan, channels: Plan, choice: SourceChoice, retrain: Retrain) -> None:
         super().__init__("rtbci: feedback run", 1180, 700)
-        self._profile, self._retrain, self.sitting = plan.profile, retrain, Sitting(channels, choice)
+        self._profile, self._retrain, self.session = plan.profile, retrain, Session(channels, choice)
         self.source = SourceForm(choice, [], "A recording, replayed with its own cues", False)
-        self.task, self.check, self.channels = FeedbackForm(plan), SignalCheck(self.sitting, brief=True), ChannelTable()
+        self.task, self.check, self.channels = FeedbackForm(plan), SignalCheck(self.session, brief=True), ChannelTable()
         self.tabs = QTabWidget()
         self.tabs.addTab(self.check, "Signal check")
         self.tabs.addTab(card(self.channels, row(STRETCH, button("Apply", self.apply_channels))), "Channels")
@@ -41,26 +41,26 @@ class FeedbackSetup(Window):
 
     def release(self) -> None:
         self.source.release()
-        self.sitting.switch_off()
+        self.session.switch_off()
 
     def apply_channels(self) -> None:
         """Listen again, with the names and kinds in the table."""
         with self.attempt():
-            self.channels.apply_to(self.sitting.plan)
-            self.sitting.stop_listening()
+            self.channels.apply_to(self.session.plan)
+            self.session.stop_listening()
             self.tabs.setCurrentIndex(0)
 
     def _refresh(self) -> None:
-        sitting, choice, ready, obstacle = self.sitting, self.source.choice(), False, ""
+        session, choice, ready, obstacle = self.session, self.source.choice(), False, ""
         try:
-            if choice and sitting.choose(choice):
-                self.channels.show_channels([], sitting.plan)
+            if choice and session.choose(choice):
+                self.channels.show_channels([], session.plan)
             if not choice:
                 self.check.clear("Choose a source.")
-            elif own := sitting.own_channels():
+            elif own := session.own_channels():
                 if not self.channels.channels:
-                    self.channels.show_channels(own, sitting.plan)
-                obstacle = sitting.why_not(self._profile)
+                    self.channels.show_channels(own, session.plan)
+                obstacle = session.why_not(self._profile)
             ready = bool(choice) and self.check.refresh()
         except (InputError, OSError) as error:
             obstacle = explain(error)
@@ -69,8 +69,8 @@ class FeedbackSetup(Window):
 
     def _start(self) -> None:
         with self.attempt():
-            sitting = self.sitting
-            plan = replace(self.task.plan(), without=tuple(sitting.plan.unused(sitting.listen().channels)))
-            with sitting.handing_over() as (stream, source):
+            session = self.session
+            plan = replace(self.task.plan(), without=tuple(session.plan.unused(session.listen().channels)))
+            with session.handing_over() as (stream, source):
                 self.feedback = start_feedback(plan, stream, source, self._retrain, self.task.monitor.currentIndex())
             self.close()

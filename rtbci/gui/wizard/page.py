@@ -9,12 +9,12 @@ from rtbci.decoding.profile import Profile
 from rtbci.evaluation.erd import ErdMaps
 from rtbci.evaluation.head_maps import HeadMaps
 from rtbci.session.calibration import Plan, save
-from rtbci.session.session import Sitting
+from rtbci.session.session import Session
 from rtbci.session.sources.source import SourceChoice
 
 
-class Session(Sitting):
-    """A sitting, and what has been learned from it so far."""
+class WizardSession(Session):
+    """A session, and what has been learned from it so far."""
 
     def __init__(self, plan: Plan, choice: SourceChoice) -> None:
         super().__init__(plan, choice)
@@ -43,7 +43,7 @@ class Page(QWidget):
     go_on = pyqtSignal(arguments=[])
     problem = pyqtSignal(str, arguments=["message"])
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: WizardSession) -> None:
         super().__init__()
         self.session = session
 

@@ -8,7 +8,7 @@ from rtbci.errors import InputError, listing
 from rtbci.formats import read_recording
 from rtbci.gui.forms.channel_table import ChannelTable
 from rtbci.gui.widgets import STRETCH, card, column, label, row
-from rtbci.gui.wizard.page import Page, Session
+from rtbci.gui.wizard.page import Page, WizardSession
 from rtbci.intake.words import classes_of
 from rtbci.live.health import health
 from rtbci.trials.finding import graz_classes_in, marker_codes, marker_counts
@@ -19,7 +19,7 @@ class ParticipantPage(Page):
     title = "Who takes part, and what will they imagine?"
     help = "Two classes are the easiest to learn. Left and right hand need electrodes near C3 and C4."
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: WizardSession) -> None:
         super().__init__(session)
         self.code = QLineEdit(session.plan.participant)
         self.code.setPlaceholderText("A code such as p01, not a name")

@@ -8,7 +8,7 @@ from rtbci.gui.forms.protocol_window import ProtocolWindow
 from rtbci.gui.participant.run_view import RunView, ScreenChoice
 from rtbci.gui.plots.quality import RunMonitor
 from rtbci.gui.widgets import STRETCH, button, card, column, label, progress_bar, row, set_role, show_text, unfocusable
-from rtbci.gui.wizard.page import Page, Session
+from rtbci.gui.wizard.page import Page, WizardSession
 from rtbci.live.health import health
 from rtbci.session.paradigm.protocol import Protocol
 from rtbci.session.paradigm.scripts import Phase
@@ -24,7 +24,7 @@ class RecordingPage(Page):
     next_text = "Train"
     needs_stream = True
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: WizardSession) -> None:
         super().__init__(session)
         self.view, self.screen_choice, self._bar, self.monitor = RunView(), ScreenChoice(), progress_bar(), RunMonitor()
         self.trials, self.feedback, self.kept = QSpinBox(), QCheckBox("With feedback"), QListWidget()

@@ -7,7 +7,7 @@ from rtbci.gui.forms.task_form import FeedbackForm
 from rtbci.gui.widgets import STRETCH, Window, card, column, label
 from rtbci.gui.windows.feedback import Retrain, start_feedback
 from rtbci.gui.windows.feedback_setup import FeedbackSetup
-from rtbci.gui.wizard.page import Page, Session
+from rtbci.gui.wizard.page import Page, WizardSession
 from rtbci.session.calibration import Plan
 from rtbci.session.runs.starting import FIRST_RUN, FeedbackPlan
 
@@ -18,7 +18,7 @@ class SavePage(Page):
     help = "Go straight to feedback, or close this window and come back to it from the home window."
     next_text = "Start feedback"
 
-    def __init__(self, session: Session, retrain: Retrain) -> None:
+    def __init__(self, session: WizardSession, retrain: Retrain) -> None:
         super().__init__(session)
         self._retrain = retrain
         self.path: Path | None = None

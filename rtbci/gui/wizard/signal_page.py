@@ -2,7 +2,7 @@
 
 from rtbci.gui.plots.quality import SignalCheck
 from rtbci.gui.widgets import column
-from rtbci.gui.wizard.page import Page, Session
+from rtbci.gui.wizard.page import Page, WizardSession
 
 
 class SignalPage(Page):
@@ -11,7 +11,7 @@ class SignalPage(Page):
     help = "Ask the participant to sit still and relax. Mend what is marked, then go on."
     needs_stream = True
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: WizardSession) -> None:
         super().__init__(session)
         self.check = SignalCheck(session)
         self.setLayout(column(self.check))

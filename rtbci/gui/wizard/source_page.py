@@ -3,7 +3,7 @@
 from rtbci.formats import read_recording
 from rtbci.gui.forms.source_form import SourceForm
 from rtbci.gui.widgets import card, column
-from rtbci.gui.wizard.page import Page, Session
+from rtbci.gui.wizard.page import Page, WizardSession
 
 
 class SourcePage(Page):
@@ -11,7 +11,7 @@ class SourcePage(Page):
     title = "Where does the EEG come from?"
     help = "Choose the amplifier's stream. You can also train from recordings that you already have."
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: WizardSession) -> None:
         super().__init__(session)
         self.form = SourceForm(session.choice, session.plan.recordings, "Recordings on disk", several_files=True)
         self.setLayout(column(card(self.form)))

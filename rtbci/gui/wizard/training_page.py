@@ -6,7 +6,7 @@ from rtbci.errors import explain, listing, without_flags
 from rtbci.evaluation.erd import erd_maps
 from rtbci.evaluation.head_maps import head_maps
 from rtbci.gui.widgets import STRETCH, button, card, column, label, progress_bar, row
-from rtbci.gui.wizard.page import Page, Session
+from rtbci.gui.wizard.page import Page, WizardSession
 from rtbci.session.calibration import train_plan
 from rtbci.training.train import Cancelled
 
@@ -18,7 +18,7 @@ class TrainingPage(Page):
         "The participant can rest. Each trial is tested on a decoder that has not seen it, to get an honest accuracy."
     )
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: WizardSession) -> None:
         super().__init__(session)
         self._bar, self.status, self._files = progress_bar(), label(role="heading"), label(role="muted")
         self._cancelled = threading.Event()

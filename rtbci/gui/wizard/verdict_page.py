@@ -8,7 +8,7 @@ from rtbci.evaluation.head_maps import HeadMaps
 from rtbci.gui.plots.head import HeadPlot
 from rtbci.gui.plots.results import AccuracyPlot, ErdPlot, RSquaredPlot
 from rtbci.gui.widgets import button, card, column, fill, label, listing_table, row, set_role, show_text
-from rtbci.gui.wizard.page import Page, Session
+from rtbci.gui.wizard.page import Page, WizardSession
 from rtbci.training.verdict import Grade, judge
 
 _MOST_MAPS = 6
@@ -19,7 +19,7 @@ class VerdictPage(Page):
     title = "How well did it work?"
     next_text = "Save"
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: WizardSession) -> None:
         super().__init__(session)
         self.headline, self.figures, self.advice, self.warnings = (
             label(),

@@ -5,7 +5,7 @@ from PyQt6.QtWidgets import QStackedWidget
 from rtbci.errors import InputError, explain
 from rtbci.gui.forms.source_form import ask_for_recordings
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, set_role, unfocusable
-from rtbci.gui.wizard.page import Page, Session
+from rtbci.gui.wizard.page import Page, WizardSession
 from rtbci.gui.wizard.participant_page import ParticipantPage
 from rtbci.gui.wizard.recording_page import RecordingPage
 from rtbci.gui.wizard.save_page import SavePage
@@ -23,7 +23,7 @@ class Wizard(Window):
 
     def __init__(self, plan: Plan, choice: SourceChoice) -> None:
         super().__init__("rtbci: calibration", 1240, 700)
-        self.session = session = Session(plan, choice)
+        self.session = session = WizardSession(plan, choice)
         self._recording, self._training, verdict = (RecordingPage(session), TrainingPage(session), VerdictPage(session))
         self.pages: list[Page] = [SourcePage(session), ParticipantPage(session), SignalPage(session)]
         self.pages += [self._recording, self._training, verdict, SavePage(session, Wizard.retraining)]

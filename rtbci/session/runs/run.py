@@ -10,7 +10,7 @@ from rtbci.arrays import Array
 from rtbci.decoding import events
 from rtbci.decoding.decisions import State
 from rtbci.decoding.events import Event
-from rtbci.decoding.interpolation import most_bridged
+from rtbci.decoding.interpolation import most_interpolated
 from rtbci.errors import listing
 from rtbci.live.loop import LiveLoop
 from rtbci.live.quality import Quality
@@ -181,10 +181,10 @@ class Run:
             return "the signal was lost"
         if loop.dead or self._losses != before:
             return f"{listing(loop.dead, 6) if loop.dead else 'a channel'} was flat or missing"
-        bridging = not loop.output or loop.output.profile.recipe.bridging
-        if len(worsened := self.watch.worsened) > bridging * most_bridged(len(self.watch.qualities)):
+        interpolating = not loop.output or loop.output.profile.recipe.interpolation
+        if len(worsened := self.watch.worsened) > interpolating * most_interpolated(len(self.watch.qualities)):
             return f"{listing(worsened, 6)} was noisy"
-        return "samples were lost" if any(event.code == events.NEW_RUN for event in heard) else ""
+        return "samples were lost" if any(event.code == events.GAP for event in heard) else ""
 
     def _reject(self, reason: str, now_s: float) -> None:
         if self.script.phase in IN_TRIAL:

@@ -21,7 +21,7 @@ from rtbci.session.paradigm.task import FeedbackOptions, Task
 from rtbci.session.runs.logbook import Logbook
 from rtbci.session.runs.retraining import Retraining
 from rtbci.session.runs.run import Run
-from rtbci.session.session import Sitting
+from rtbci.session.session import Session
 from rtbci.session.sources.simulated_amplifier import CUE_STREAM
 from rtbci.session.sources.source import Source
 from rtbci.training.transfer.starter import make_starter
@@ -92,16 +92,16 @@ def feedback_run(
         return Run(loop, script, Task(list(classes), options), logbook, source.cue_stream if source else CUE_STREAM)
 
 
-def calibration_run(sitting: Sitting) -> Run:
+def calibration_run(session: Session) -> Run:
     """Cues, recorded to a new file, on the source whose signal was just checked. Where the plan and the cap allow,
     a starter gives feedback, and is replaced in each break by what the trials so far teach."""
-    plan, checked, source = sitting.plan, sitting.listen(), sitting.switch_on()
+    plan, checked, source = session.plan, session.listen(), session.switch_on()
     classes = plan.classes or LEFT_AND_RIGHT
     # The operator has seen these, and goes on without them.
-    flat = [channel.label for channel, quality in sitting.qualities() if quality is Quality.FLAT]
+    flat = [channel.label for channel, quality in session.qualities() if quality is Quality.FLAT]
     used = [checked.labels[row] for row in plan.check(checked.channels) if checked.labels[row] not in flat]
     starter = None
-    if plan.feedback and not sitting.why_no_feedback():
+    if plan.feedback and not session.why_no_feedback():
         starter = make_starter(
             checked.channels,
             checked.sample_rate,
@@ -110,7 +110,7 @@ def calibration_run(sitting: Sitting) -> Run:
             classes=classes,
         )
     stream = replace(checked.options, reserved=_TRIAL_CODES | set(classes.values()))
-    sitting.stop_listening()
+    session.stop_listening()
     record, options = storage.new_recording_path(f"{plan.participant}-calibration"), FeedbackOptions("bar", plan.trials)
     with _undone_on_failure(record) as stack:
         output = stack.enter_context(closing(Output(starter, CALIBRATION_OUTLET))) if starter else None

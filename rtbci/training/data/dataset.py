@@ -27,12 +27,12 @@ MIN_TRIALS = 4
 _CACHE_BYTES = 2**30
 _TICK_HOPS = 300
 _AMPLITUDE_S = 120
-_MOST_BRIDGED_SHARE, _MOST_LOST_SHARE = 0.5, 0.25
+_MOST_INTERPOLATED_SHARE, _MOST_LOST_SHARE = 0.5, 0.25
 _REST_BLOCK_HOPS = 100
 
 
 @dataclass
-class Session:
+class TrainingRun:
     """One recording: its trials, the hops that are its own, and what the decoder's front made of each."""
 
     trials: list[Trial]
@@ -54,7 +54,7 @@ class Dataset:
     """
 
     setup: Setup
-    sessions: list[Session]
+    runs: list[TrainingRun]
     inputs: Inputs
     grid: Array
     labels: Array
@@ -71,7 +71,7 @@ class Dataset:
         return self.setup.sample_rate / decimation_factor(self.setup.sample_rate)
 
     @property
-    def n_borrowed(self) -> int:
+    def n_transferred(self) -> int:
         """How many features, the last ones, come from the population."""
         return len(self.common.get("borrowed.weights", ()))
 
@@ -80,20 +80,20 @@ class Dataset:
         """How many classes there are."""
         return len(self.setup.classes)
 
-    def trials(self) -> list[tuple[Session, Trial]]:
+    def trials(self) -> list[tuple[TrainingRun, Trial]]:
         """Every trial, in the order of `grid`."""
-        return [(session, trial) for session in self.sessions for trial in session.trials]
+        return [(run, trial) for run in self.runs for trial in run.trials]
 
     def rest_owners(self, settling_s: float) -> Array:
         """For each hop at rest, the trial whose fold it shares; -1 for the other hops.
 
         Rest runs from `settling_s` after one trial to the next cue. A recording without trials is rest throughout.
         """
-        owners = np.full(self.sessions[-1].hops.stop, -1)
+        owners = np.full(self.runs[-1].hops.stop, -1)
         rate = self.setup.sample_rate
-        for number, (session, trial) in enumerate(self.trials()):
-            owners[session.hops][rest_hops(trial, rate, settling_s)] = number
-        for own in (owners[session.hops] for session in self.sessions if not session.trials):
+        for number, (run, trial) in enumerate(self.trials()):
+            owners[run.hops][rest_hops(trial, rate, settling_s)] = number
+        for own in (owners[run.hops] for run in self.runs if not run.trials):
             own[:] = np.arange(len(own)) // _REST_BLOCK_HOPS % len(self.labels)
         return owners
 
@@ -101,18 +101,18 @@ class Dataset:
         """Features and states of all hops, as the live decoder would have them. Do not write to them."""
         shape = recipe.window_s, recipe.artifact_gate, recipe.adaptation_s
         if shape not in self._judged:
-            borrowed = np.empty((self.sessions[-1].hops.stop, self.n_borrowed))
+            transferred = np.empty((self.runs[-1].hops.stop, self.n_transferred))
             self._judged[shape] = (
-                borrowed,
-                np.array([e.judge(hop, borrowed[i]) for e, i, hop in self._hops(recipe, arrays)]),
+                transferred,
+                np.array([e.judge(hop, transferred[i]) for e, i, hop in self._hops(recipe, arrays)]),
             )
-        borrowed, states = self._judged[shape]
+        transferred, states = self._judged[shape]
         key = (recipe.model_dump_json(include={"features"}), shape, *(array.tobytes() for array in arrays.values()))
         if key not in self._features:
             while sum(features.nbytes for features in self._features.values()) > _CACHE_BYTES:
                 del self._features[next(iter(self._features))]
             features = np.empty((len(states), self._extractor(recipe, arrays).n_features))
-            features[:, features.shape[1] - self.n_borrowed :] = borrowed
+            features[:, features.shape[1] - self.n_transferred :] = transferred
             for extractor, number, hop in self._hops(recipe, arrays):
                 extractor.describe(hop, features[number])
             self._features[key] = features
@@ -125,9 +125,9 @@ class Dataset:
             raise InputError(f"Recipe {recipe.name} cannot work on this signal: {error}.") from None
 
     def _hops(self, recipe: Recipe, arrays: Arrays) -> Iterator[tuple[Extractor, int, Hop]]:
-        for session in self.sessions:
+        for run in self.runs:
             extractor = self._extractor(recipe, arrays)
-            for number, hop in enumerate(session.mended, session.hops.start):
+            for number, hop in enumerate(run.mended, run.hops.start):
                 if number % _TICK_HOPS == 0:
                     self.tick()
                 yield extractor, number, hop
@@ -155,18 +155,18 @@ def build_dataset(
     sites = population.places if population and recipe.population and side_of_second(classes) else None
     inputs = choose_inputs(recipe, first, sites, without)
     mended = mend(recipe, inputs, everything, tick)
-    hopeless = [label for label, share in mended.bridged.items() if share > _MOST_BRIDGED_SHARE]
+    hopeless = [label for label, share in mended.interpolated.items() if share > _MOST_INTERPOLATED_SHARE]
     if hopeless and not isinstance(recipe.channels, list):
         notice(f"{listing(hopeless)} was bad for most of the time, and was left out.")
         inputs = choose_inputs(recipe, first, sites, [*without, *hopeless])
         mended = mend(recipe, inputs, everything, tick)
     trials = [_with_signal(own, hops, rate) for own, hops in zip(trials, mended.hops)]
     labels = _labels_of(trials, classes)
-    sessions: list[Session] = []
+    runs: list[TrainingRun] = []
     grids = []
     for hops, own in zip(mended.hops, trials):
-        start = sessions[-1].hops.stop if sessions else 0
-        sessions.append(Session(own, slice(start, start + len(hops)), hops))
+        start = runs[-1].hops.stop if runs else 0
+        runs.append(TrainingRun(own, slice(start, start + len(hops)), hops))
         grid = hop_grid(own, rate)
         grids.append(np.where(grid < 0, -1, grid + start))
     start_uv = first.read(0, round(_AMPLITUDE_S * rate))[match(inputs.labels, first.channels, first.name, "training")]
@@ -179,7 +179,7 @@ def build_dataset(
         places={channel.label: centre_of(channel) for channel in inputs.channels if channel.places},
         classes=classes,
     )
-    return Dataset(setup, sessions, inputs, common_steps(np.vstack(grids)), labels, mended.arrays, mended, tick)
+    return Dataset(setup, runs, inputs, common_steps(np.vstack(grids)), labels, mended.arrays, mended, tick)
 
 
 def _labels_of(trials: list[list[Trial]], classes: dict[str, int]) -> Array:

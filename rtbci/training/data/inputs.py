@@ -31,7 +31,7 @@ class Inputs:
     gated: list[int]
     eeg: list[int]
     eog: list[int]
-    borrowed: list[int]
+    transferred: list[int]
 
     @property
     def labels(self) -> list[str]:
@@ -68,10 +68,10 @@ def choose_inputs(recipe: Recipe, recording: Recording, sites: Array | None, wit
     eog = [i for i in rows_of(channels, Kind.EYE) if recipe.eog_regression and alive[i] and i not in picks]
     variants = [recipe, *(recipe.changed({name: value}) for name, values in recipe.search.items() for value in values)]
     matrices = [fixed_filter(options, picks, channels, eeg) for variant in variants for options in variant.features]
-    borrowed = [] if sites is None else nearest_channels(channels, picks if named else eeg, sites)
-    borrowed = [] if len(borrowed) < 2 or why_no_hands(channels, borrowed) else borrowed
-    used = sorted({*picks, *eog, *borrowed, *np.nonzero(np.vstack(matrices))[1].tolist()})
-    places = ([used.index(i) for i in group if i in used] for group in (picks, gated, eeg, eog, borrowed))
+    transferred = [] if sites is None else nearest_channels(channels, picks if named else eeg, sites)
+    transferred = [] if len(transferred) < 2 or why_no_hands(channels, transferred) else transferred
+    used = sorted({*picks, *eog, *transferred, *np.nonzero(np.vstack(matrices))[1].tolist()})
+    places = ([used.index(i) for i in group if i in used] for group in (picks, gated, eeg, eog, transferred))
     return Inputs([channels[i] for i in used], *places)
 
 

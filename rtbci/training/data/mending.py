@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from rtbci.arrays import Array, Arrays, nest
-from rtbci.decoding.events import NEW_RUN
+from rtbci.decoding.events import GAP
 from rtbci.decoding.front import Front, Hop
-from rtbci.decoding.interpolation import LEAST_CHANNELS, bridge_arrays
+from rtbci.decoding.interpolation import LEAST_CHANNELS, interpolation_arrays
 from rtbci.decoding.matching import match
 from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S
@@ -20,43 +20,45 @@ from rtbci.training.data.inputs import Inputs
 
 _PUSH_S = 30.0
 _SURVEY_S = 180.0
-_BRIDGE_WORTH_S = 30.0
+_INTERPOLATION_WORTH_S = 30.0
 _WORTH_NAMING = 0.05
 
 
 @dataclass(frozen=True)
 class Mended:
-    """Each recording's hops, the bridge's arrays, and the share of the time for which bad electrodes were bridged."""
+    """Each recording's hops, the interpolator's arrays, and each bad electrode's share of the time."""
 
     hops: list[list[Hop]]
     arrays: Arrays
-    bridged: dict[str, float]
+    interpolated: dict[str, float]
     dead_s: dict[str, float]
 
 
 def mend(recipe: Recipe, inputs: Inputs, recordings: Sequence[Recording], tick: Callable[[], None]) -> Mended:
-    """Load the inputs. A bridge first learns on the start of the first recording, from nothing."""
+    """Load the inputs. An interpolator first learns on the start of the first recording, from nothing."""
     rate, rows = recordings[0].sample_rate, list(range(len(inputs.channels)))
     arrays: Arrays = {}
     hops, bad_hops, dead_s = [], np.zeros(len(rows)), np.zeros(len(rows))
     for recording in recordings:
         signal = _load(recording, inputs, recordings[0].name)
-        gaps = {e.sample for e in recording.events if e.code == NEW_RUN and e.sample < recording.n_samples}
-        if not arrays and recipe.bridging and len(inputs.eeg) >= LEAST_CHANNELS:
-            survey = Front(nest("bridge", bridge_arrays(inputs.eeg, np.eye(len(inputs.eeg)), 0)), rate, rows)
+        gaps = {e.sample for e in recording.events if e.code == GAP and e.sample < recording.n_samples}
+        if not arrays and recipe.interpolation and len(inputs.eeg) >= LEAST_CHANNELS:
+            survey = Front(nest("bridge", interpolation_arrays(inputs.eeg, np.eye(len(inputs.eeg)), 0)), rate, rows)
             _push(survey, signal[:, : round(_SURVEY_S * rate)], gaps, rate, tick)
-            assert survey.bridge
-            arrays = nest("bridge", bridge_arrays(inputs.eeg, survey.bridge.covariance, _BRIDGE_WORTH_S))
+            assert survey.interpolator
+            arrays = nest(
+                "bridge", interpolation_arrays(inputs.eeg, survey.interpolator.covariance, _INTERPOLATION_WORTH_S)
+            )
         front = Front(arrays, rate, rows)
         hops.append(_push(front, signal, gaps, rate, tick))
         dead_s += front.dead_hops * HOP_S
-        if front.bridge:
-            bad_hops[front.bridge.columns] += front.bridge.bad_hops
+        if front.interpolator:
+            bad_hops[front.interpolator.columns] += front.interpolator.bad_hops
     shares = (bad_hops / max(sum(map(len, hops)), 1)).round(3).tolist()
-    bridged = {label: share for label, share in zip(inputs.labels, shares) if share >= _WORTH_NAMING}
+    interpolated = {label: share for label, share in zip(inputs.labels, shares) if share >= _WORTH_NAMING}
     dead_s -= dead_s.min() * (len(rows) > 1)  # What all channels lack at once is a pause, and no electrode's fault.
     return Mended(
-        hops, arrays, bridged, {label: round(s) for label, s in zip(inputs.labels, dead_s.tolist()) if s >= 2}
+        hops, arrays, interpolated, {label: round(s) for label, s in zip(inputs.labels, dead_s.tolist()) if s >= 2}
     )
 
 

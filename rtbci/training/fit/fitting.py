@@ -65,7 +65,7 @@ def fit(recipe: Recipe, data: Dataset, trials: Array) -> Fit:
         arrays["centre"] = own @ raw / max(own.sum(), 1)
     if recipe.adaptation_s or recipe.response_s:
         features = _conditioned(data, raw, states, arrays["centre"], recipe.adaptation_s, recipe.response_s)
-    everything, n_own = Epochs(features, grid[trials], data.labels[trials]), raw.shape[1] - data.n_borrowed
+    everything, n_own = Epochs(features, grid[trials], data.labels[trials]), raw.shape[1] - data.n_transferred
     epochs = replace(everything, features=features[:, :n_own])
     steps, score_step = find_range(recipe, epochs)
     rows = epochs.rows(steps)
@@ -77,7 +77,7 @@ def fit(recipe: Recipe, data: Dataset, trials: Array) -> Fit:
         recipe = recipe.model_copy(update={"classifier": classifier})
     scored = slice(earliest_step(recipe, grid.shape[1]), None)
     population = (
-        PopulationFit.of(replace(everything, features=features[:, n_own:]).rows(scored)) if data.n_borrowed else None
+        PopulationFit.of(replace(everything, features=features[:, n_own:]).rows(scored)) if data.n_transferred else None
     )
 
     def model(own_steps: slice) -> Arrays:
@@ -102,7 +102,7 @@ def cross_validate(recipe: Recipe, data: Dataset, trials: Array, on_fold: Callab
     """Fit on four fifths of `trials` at a time, and run the decoder's own controller over the rest."""
     scores = np.zeros((*data.grid.shape, data.n_classes))
     at_score_time = np.zeros((len(data.grid), data.n_classes))
-    activity = np.full(data.sessions[-1].hops.stop, np.nan)
+    activity = np.full(data.runs[-1].hops.stop, np.nan)
     for train, test in split(trials, data.labels, FOLDS):
         fitted = fit(recipe, data, train)
         hop_scores, hop_activity = _replay(fitted, data, test)
@@ -120,8 +120,8 @@ def _conditioned(
     data: Dataset, raw: Array, states: Array, centre: Array, adaptation_s: float, smoothing_s: float
 ) -> Array:
     features = raw.copy()
-    for session in data.sessions:
-        Conditioner(centre, adaptation_s, smoothing_s).apply(features[session.hops], states[session.hops])
+    for run in data.runs:
+        Conditioner(centre, adaptation_s, smoothing_s).apply(features[run.hops], states[run.hops])
     return features
 
 
@@ -131,12 +131,12 @@ def _replay(fitted: Fit, data: Dataset, trials: Array) -> tuple[Array, Array]:
     scores, activity = np.zeros((len(states), data.n_classes)), np.full(len(states), -np.inf)
     recipe, cues = fitted.recipe, data.grid[trials, 0]
     has_memory = recipe.timing == "cued" or recipe.adaptation_s or recipe.smoothing_s or recipe.rest
-    for session in data.sessions:
+    for run in data.runs:
         data.tick()
         controller = Controller(recipe, fitted.arrays, data.setup.sample_rate, features.shape[1], data.n_classes)
-        hops = np.arange(session.hops.start, session.hops.stop)
+        hops = np.arange(run.hops.start, run.hops.stop)
         for cue in np.intersect1d(cues, hops):
-            controller.cue(int(cue) - session.hops.start)
+            controller.cue(int(cue) - run.hops.start)
         hops = hops if has_memory else np.intersect1d(hops, data.grid[trials])
         if len(hops):
             if controller.rest:

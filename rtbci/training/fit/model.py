@@ -32,7 +32,7 @@ def evenly(count: int, most: int) -> Array:
 
 
 def scaling(features: Array, kind: str) -> tuple[Array, Array]:
-    """Mean and gain. "each" gives every feature unit variance; "shared" keeps their relative sizes."""
+    """Mean and factors. "each" gives every feature unit variance; "shared" keeps their relative sizes."""
     spread = features.std(axis=0)
     if kind == "shared":
         spread[:] = np.sqrt(np.mean(spread**2))
@@ -41,12 +41,12 @@ def scaling(features: Array, kind: str) -> tuple[Array, Array]:
 
 def prepare(recipe: Recipe, rows: Rows) -> tuple[Arrays, Rows]:
     """The arrays of scaling and selection, and the rows as the classifier will see them."""
-    mean, gain = scaling(rows.features, recipe.scaling)
+    mean, factors = scaling(rows.features, recipe.scaling)
     if recipe.band_weighting:
         n_bands = len(recipe.features[0].bands_hz)
         in_bands = len(recipe.features) == 1 and len(mean) % n_bands == 0
-        gain *= _band_weights(rows._replace(features=(rows.features - mean) * gain), n_bands if in_bands else 1)
-    arrays, scaled = {"mean": mean, "gain": gain}, (rows.features - mean) * gain
+        factors *= _band_weights(rows._replace(features=(rows.features - mean) * factors), n_bands if in_bands else 1)
+    arrays, scaled = {"mean": mean, "gain": factors}, (rows.features - mean) * factors
     count = min(recipe.selection_count, *scaled.shape)
     if recipe.selection == "t-test":
         # Between-class over total variance ranks features as Student's t does, and as F does for more classes.
@@ -61,7 +61,7 @@ def prepare(recipe: Recipe, rows: Rows) -> tuple[Arrays, Rows]:
 
 
 def _band_weights(rows: Rows, n_bands: int) -> Array:
-    """Gains that favour the bands, and the places within a band, that a ridge classifier leans on for this person.
+    """Factors that favour the bands, and the places within a band, that a ridge classifier leans on for this person.
 
     A classifier with shrinkage then shrinks the others harder: a soft choice, steadier than picking a winner.
     """

@@ -6,7 +6,7 @@ import scipy
 from rtbci.arrays import Array
 
 
-def fit_gain(scores: Array, labels: Array) -> float:
+def fit_probability_scale(scores: Array, labels: Array) -> float:
     """The factor that makes softmax(scores) most likely, for scores shaped (trials, steps, classes).
 
     It changes no decision. Targets stop short of 1 by one imagined error, as Platt's do, so that a few flawless
@@ -16,7 +16,7 @@ def fit_gain(scores: Array, labels: Array) -> float:
     targets = ((np.eye(n_classes)[labels] * n_trials + 1) / (n_trials + n_classes))[:, None, :]
     unit = 1 / (np.ptp(scores, axis=2).mean() + 1e-30)
 
-    def loss(log_gain: float) -> float:
-        return float(-(targets * scipy.special.log_softmax(np.exp(log_gain) * unit * scores, axis=2)).mean())
+    def loss(log_scale: float) -> float:
+        return float(-(targets * scipy.special.log_softmax(np.exp(log_scale) * unit * scores, axis=2)).mean())
 
     return float(np.exp(scipy.optimize.minimize_scalar(loss, bounds=(-3, 4), method="bounded").x) * unit)

@@ -19,7 +19,7 @@ from rtbci.training.fit.time_range import Epochs
 SMOOTHING_S = 0.5
 _IMAGERY_S = (0.8, 3.0)
 _MIN_REST_S = 10.0
-_BORROWED_SHARE = 0.5
+_POPULATION_SHARE = 0.5
 
 
 def settling_s(recipe: Recipe) -> float:
@@ -41,14 +41,14 @@ def fit_detector(recipe: Recipe, data: Dataset, trials: Array, epochs: Epochs, s
     imagery = epochs.rows(slice(min(first, epochs.grid.shape[1] // 2), stop))
     resting = Rows(epochs.features[hops], np.full(len(hops), n_classes), owners[hops])
     rows = Rows(*(np.concatenate(pair) for pair in zip(imagery, resting)))
-    own = rows.features[:, : rows.features.shape[1] - data.n_borrowed]
+    own = rows.features[:, : rows.features.shape[1] - data.n_transferred]
     model = fit_model(recipe, REST_CLASSIFIER, rows._replace(features=own), n_classes + 1)
-    if data.n_borrowed:  # The last feature is imagery less rest, as other people show it.
+    if data.n_transferred:  # The last feature is imagery less rest, as other people show it.
         scores = load_model(REST_CLASSIFIER, model, own.shape[1], n_classes + 1)(own)
         size = np.std(np.logaddexp.reduce(scores[:, :-1], axis=1) - scores[:, -1])
-        borrowed = np.zeros((data.n_borrowed, n_classes + 1))
-        borrowed[-1, -1] = -_BORROWED_SHARE / (rows.features[:, -1].std() + 1e-30)
-        model |= {"borrowed": borrowed, "own_share": np.array([1 / (size + 1e-30)])}
+        transferred = np.zeros((data.n_transferred, n_classes + 1))
+        transferred[-1, -1] = -_POPULATION_SHARE / (rows.features[:, -1].std() + 1e-30)
+        model |= {"borrowed": transferred, "own_share": np.array([1 / (size + 1e-30)])}
     return nest("rest", model | {"threshold": np.zeros(1)})
 
 

@@ -13,7 +13,7 @@ from rtbci.features.base import FeatureOptions
 from rtbci.options import Band
 from rtbci.training.data.dataset import Dataset
 from rtbci.training.data.referencing import fixed_filter
-from rtbci.training.transfer.population import Population, borrow, side_of_second
+from rtbci.training.transfer.population import Population, side_of_second, transfer_arrays
 
 _IMAGERY_S, _WHOLE_TRIAL_S = (0.5, 4.5), (-2.0, 8.0)
 _FEW_CHANNELS, _NEARLY_ALL = 8, 0.75
@@ -26,11 +26,13 @@ _EOG_MIN_SHARE = 0.1
 
 
 def fit_common(recipe: Recipe, data: Dataset, population: Population | None) -> Arrays:
-    """What needs no label: `gate` and `borrowed`, with EOG regression folded in."""
+    """What needs no label: the gate and the population's part, with EOG regression folded in."""
     cleaning = _eog_regression(data)
     arrays = {"gate": cleaning[data.inputs.gated]} if recipe.artifact_gate else {}
-    if population and (rows := data.inputs.borrowed):
-        own = borrow(population, [data.inputs.channels[row].places for row in rows], data.working_rate, PRIOR_S)
+    if population and (rows := data.inputs.transferred):
+        own = transfer_arrays(
+            population, [data.inputs.channels[row].places for row in rows], data.working_rate, PRIOR_S
+        )
         own["inputs"] = matrix = cleaning[rows]
         own["weights"][0] *= side_of_second(data.setup.classes)
         for band, (low, high) in enumerate(own["bands_hz"].tolist()):
@@ -96,9 +98,9 @@ def common_spatial_patterns(covariances: Array, labels: Array, count: int, ridge
 def trial_signals(data: Dataset, band: Band, order: int, from_s: float, to_s: float) -> Iterator[Array]:
     """For each trial, its inputs between two times after the cue, band-passed as in the decoder."""
     rate = data.working_rate
-    for session in (session for session in data.sessions if session.trials):
-        filtered = band_passed(session.signal.T, band, order, rate).T
-        for trial in session.trials:
+    for run in (run for run in data.runs if run.trials):
+        filtered = band_passed(run.signal.T, band, order, rate).T
+        for trial in run.trials:
             cue, end = (round(sample * rate / data.setup.sample_rate) for sample in (trial.cue, trial.end))
             stop = max(min(cue + round(to_s * rate), end, len(filtered)), 1)
             yield filtered[max(min(cue + round(from_s * rate), (cue + stop) // 2, stop - 1), 0) : stop].T

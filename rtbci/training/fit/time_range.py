@@ -44,13 +44,13 @@ def probe(recipe: Recipe, epochs: Epochs, learn_at: slice, score_at: slice) -> A
         rows = epochs.rows(learn_at, train, _PROBE_VALUES).thinned(_PROBE_ROWS)
         if not len(rows.labels):
             continue
-        mean, gain = scaling(rows.features, recipe.scaling)
-        x, y = (rows.features - mean) * gain, np.eye(n_classes)[rows.labels] - 1 / n_classes
+        mean, factors = scaling(rows.features, recipe.scaling)
+        x, y = (rows.features - mean) * factors, np.eye(n_classes)[rows.labels] - 1 / n_classes
         if len(x) < x.shape[1]:
             weights = x.T @ solve_with_ridge(x @ x.T, _PROBE_RIDGE * len(x), y)
         else:
             weights = solve_with_ridge(x.T @ x, _PROBE_RIDGE * len(x), x.T @ y)
-        hops, weights = epochs.grid[test, score_at], gain[:, None] * weights
+        hops, weights = epochs.grid[test, score_at], factors[:, None] * weights
         scores[test] = (epochs.features[hops] @ weights - mean @ weights) * (hops >= 0)[..., None]
     return scores
 

@@ -52,8 +52,8 @@ def add_population(recipe: Recipe, model: Arrays, rows: Rows, n_own: int, fit: P
     shares stay level. The person's own grows with their trials.
     """
     scores = load_model(recipe.classifier, model, n_own, 2)(np.ascontiguousarray(rows.features[:, :n_own]))
-    own_size, borrowed_size = (np.sqrt(np.mean(own**2)) + 1e-30 for own in (np.diff(scores), rows.features[:, n_own]))
+    own_size, population_size = (np.sqrt(np.mean(own**2)) + 1e-30 for own in (np.diff(scores), rows.features[:, n_own]))
     own_share = _OWN_SHARE * max(abs(fit.expected), _USUAL_FIT) * (fit.n_trials / _PRIOR_TRIALS) ** 0.25
-    borrowed = np.zeros((rows.features.shape[1] - n_own, 2))
-    borrowed[0, 1] = fit.expected / own_share / borrowed_size
-    return model | {"borrowed": borrowed, "own_share": np.array([1 / own_size])}
+    transferred = np.zeros((rows.features.shape[1] - n_own, 2))
+    transferred[0, 1] = fit.expected / own_share / population_size
+    return model | {"borrowed": transferred, "own_share": np.array([1 / own_size])}

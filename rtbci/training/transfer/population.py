@@ -31,15 +31,15 @@ _NO_HANDS = ("foot", "feet", "leg", "toe", "knee", "ankle")
 class Population:
     """`means` is shaped (bands, electrodes, electrodes), and `contrasts` has one such for each contrast.
 
-    `gains` turn the first output into log odds that held for people whom the model had not seen: with three channels,
-    and with all.
+    `probability_scales` turn the first output into log odds that held for people whom the model had not seen: with
+    three channels, and with all.
     """
 
     electrodes: list[str]
     bands_hz: list[tuple[float, float]]
     means: Array
     contrasts: Array
-    gains: tuple[float, float]
+    probability_scales: tuple[float, float]
     people: int
     credit: str
 
@@ -48,9 +48,11 @@ class Population:
         """Where its electrodes are."""
         return np.array([places_of(label)[0] for label in self.electrodes])
 
-    def gain(self, n_channels: int) -> float:
-        """The gain for a cap of this size."""
-        return float(np.exp(np.interp(np.log(n_channels), np.log([3, len(self.electrodes)]), np.log(self.gains))))
+    def probability_scale(self, n_channels: int) -> float:
+        """The scale of the probabilities for a cap of this size."""
+        return float(
+            np.exp(np.interp(np.log(n_channels), np.log([3, len(self.electrodes)]), np.log(self.probability_scales)))
+        )
 
 
 @cache
@@ -77,8 +79,8 @@ def side_of_second(classes: Mapping[str, int]) -> int:
     return sides[1] if len(sides) == 2 and sides[0] == -sides[1] else 0
 
 
-def borrow(population: Population, places: Sequence[Sequence[Point]], rate: float, worth_s: float) -> Arrays:
-    """The arrays of `Borrowed` for channels at these places, but for the matrix that picks them among the inputs."""
+def transfer_arrays(population: Population, places: Sequence[Sequence[Point]], rate: float, worth_s: float) -> Arrays:
+    """The arrays of `Transfer` for channels at these places, but for the matrix that picks them among the inputs."""
     kept = [band for band, (_, high) in enumerate(population.bands_hz) if high < 0.48 * rate]
     matrix, means = derivations(places, population.places), population.means[kept]
     width, roots = len(matrix), matrix @ matrix_function(means, np.sqrt)

@@ -17,15 +17,15 @@ from rtbci.errors import InputError, listing, notice
 from rtbci.intake.channels import Channel, Declared, Kind, describe, rows_of
 from rtbci.options import validate
 from rtbci.training.transfer.caps import centre_of, nearest_channels, why_no_hands
-from rtbci.training.transfer.population import Population, borrow, shipped_population, side_of_second
+from rtbci.training.transfer.population import Population, shipped_population, side_of_second, transfer_arrays
 
 NAME = "starter"
 _RECIPE = {
     **{"name": NAME, "channels": "motor", "features": [], "classifier": {"kind": "lda"}, "output": "bounded"},
-    **{"population": True, "bridging": True, "artifact_gate": True, "adaptation_s": 120, "smoothing_s": 1.0},
+    **{"population": True, "interpolation": True, "artifact_gate": True, "adaptation_s": 120, "smoothing_s": 1.0},
 }
 # The population's covariance counts as this much of the person's own signal.
-_WHITENING_WORTH_S, _BRIDGE_WORTH_S = 10.0, 0.3
+_WHITENING_WORTH_S, _INTERPOLATION_WORTH_S = 10.0, 0.3
 _WEAK_REACH = 0.4
 _RANGE_S, _SCORE_TIME_S = (2.0, 4.0), 2.5
 
@@ -62,17 +62,23 @@ def make_starter(
     recipe, used = validate(Recipe, _RECIPE, NAME).at_rate(sample_rate), [channels[row] for row in rows]
     inputs = [channel.label for channel in used]
     match(inputs, labels, source, "a starter")
-    borrowed = borrow(population, [channel.places for channel in used], sample_rate, _WHITENING_WORTH_S)
-    full = borrow(population, [[tuple(place)] for place in population.places], sample_rate, 0)
-    if (reach := np.linalg.norm(borrowed["weights"][0]) / np.linalg.norm(full["weights"][0])) < _WEAK_REACH:
+    transferred = transfer_arrays(population, [channel.places for channel in used], sample_rate, _WHITENING_WORTH_S)
+    full = transfer_arrays(population, [[tuple(place)] for place in population.places], sample_rate, 0)
+    if (reach := np.linalg.norm(transferred["weights"][0]) / np.linalg.norm(full["weights"][0])) < _WEAK_REACH:
         notice(
             f"{source}: {listing(inputs)} catch {100 * reach:.0f} % of what a full cap does, so expect little control."
         )
-    arrays = nest("borrowed", borrowed | {"inputs": np.eye(len(used))})
+    arrays = nest("borrowed", transferred | {"inputs": np.eye(len(used))})
     if len(used) >= interpolation.LEAST_CHANNELS:
-        usual = borrowed["covariances"].mean(axis=0)
-        arrays |= nest("bridge", interpolation.bridge_arrays(list(range(len(used))), usual, _BRIDGE_WORTH_S))
-    arrays |= {"gate": np.eye(len(used)), "centre": np.zeros(2), "gain": np.array([population.gain(len(used))])}
+        usual = transferred["covariances"].mean(axis=0)
+        arrays |= nest(
+            "bridge", interpolation.interpolation_arrays(list(range(len(used))), usual, _INTERPOLATION_WORTH_S)
+        )
+    arrays |= {
+        "gate": np.eye(len(used)),
+        "centre": np.zeros(2),
+        "gain": np.array([population.probability_scale(len(used))]),
+    }
     arrays["model.0.borrowed"] = np.array([[0.0, side_of_second(classes)], [0.0, 0.0]])
     setup = {
         "sample_rate": sample_rate,
