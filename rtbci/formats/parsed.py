@@ -8,7 +8,7 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.decoding.events import Event
 from rtbci.errors import InputError, listing, notice
-from rtbci.formats.recording import Recording, check_rate, check_shape
+from rtbci.formats.recording import BadSpan, Recording, check_rate, check_shape
 from rtbci.intake.alignment import Alignment
 from rtbci.intake.channels import Channel, Declared, Kind, corrected, describe, scales
 from rtbci.intake.markers import Marker
@@ -25,6 +25,7 @@ class Parsed:
 
     `events` know their sample, or are a function of the true rate; `markers` know only their time, on the clock of
     `stamps`. Without a `sample_rate` the stamps give it. `merged` means that rtbci's intake made the events.
+    `bad_rows` are the positions of the channels that the file marks as bad.
     """
 
     name: str
@@ -39,6 +40,8 @@ class Parsed:
     exact: bool = False
     merged: bool = False
     simulated: bool = False
+    bad_rows: set[int] = field(default_factory=set)
+    bad_spans: list[BadSpan] = field(default_factory=list)
 
 
 def from_array(signal: Array) -> Callable[[int, int], Array]:
@@ -57,8 +60,17 @@ def take_in(parsed: Parsed, names: Sequence[str] | None = None, kinds: Mapping[i
         with np.errstate(all="ignore"):
             return parsed.read(start, stop) if factors is None else parsed.read(start, stop) * factors
 
-    labels = [channel.label for channel in own]
-    recording = Recording(parsed.name, rate, channels, parsed.n_samples, microvolts, [], labels, "", parsed.simulated)
+    recording = Recording(
+        name=parsed.name,
+        sample_rate=rate,
+        described=channels,
+        n_samples=parsed.n_samples,
+        reader=microvolts,
+        original_channels=[channel.label for channel in own],
+        simulated=parsed.simulated,
+        bad_channels=[channels[row].label for row in sorted(parsed.bad_rows)],
+        bad_spans=parsed.bad_spans,
+    )
     _say_guessed_unit(parsed.name, channels)
     sources = parsed.events(rate) if callable(parsed.events) else [parsed.events]
     if parsed.merged:

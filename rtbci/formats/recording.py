@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -39,6 +39,14 @@ def check_rate(name: str, sample_rate: float) -> None:
         raise InputError(f"{name} has a sample rate of {sample_rate:g} Hz; 0.01 to 100000 Hz is allowed.")
 
 
+class BadSpan(NamedTuple):
+    """The samples from `start` up to `stop`, which the file marks as bad; `reason` is its word, as "BAD_muscle"."""
+
+    start: int
+    stop: int
+    reason: str
+
+
 @dataclass(eq=False, repr=False)
 class Recording:
     """Channels in microvolts, and their events in order of time.
@@ -46,6 +54,7 @@ class Recording:
     Samples stay on disk until they are asked for: `read` and `blocks` take little memory for a file of any size.
     Missing samples are NaN. Channels that are no voltage keep their own unit. `original_channels` are the file's own
     labels, whatever the user calls them; `missing_markers` says why markers that the file has are not among `events`.
+    `bad_channels` (labels as in `channels`) and `bad_spans` are what the file marks as bad; their samples are kept.
     """
 
     name: str
@@ -58,6 +67,8 @@ class Recording:
     missing_markers: str = ""
     simulated: bool = False
     folder: str = ""
+    bad_channels: list[str] = field(default_factory=list)
+    bad_spans: list[BadSpan] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         check_shape(self.name, len(self.described), self.n_samples)
@@ -113,17 +124,25 @@ class Recording:
             yield start, self.read(start, start + step)
 
     def to_mne(self) -> "mne.io.RawArray":
-        """As MNE's Raw, in volts, with each event as an annotation: its words, or else its code."""
+        """As MNE's Raw, in volts, with its bad channels and spans. Each event is an annotation: its words or code."""
         import mne
 
         types = [TYPE_NAMES[channel.kind] for channel in self.described]
         volts = self.signal * [[1.0 if own in ("stim", "misc") else 1e-6] for own in types]
-        raw = mne.io.RawArray(
-            volts, mne.create_info(self.channels, self.sample_rate, types, verbose="error"), verbose="error"
+        info = mne.create_info(self.channels, self.sample_rate, types, verbose="error")
+        # MNE renames labels that repeat, so they are found by position.
+        info["bads"] = [name for name, label in zip(info.ch_names, self.channels) if label in self.bad_channels]
+        notes = [(span.start, span.stop - span.start, span.reason) for span in self.bad_spans]
+        for event in self.events:
+            words = "EDGE boundary" if event.code == GAP else event.text or str(event.code)
+            notes.append((event.sample, event.duration, words))
+        annotations = mne.Annotations(
+            onset=[start / self.sample_rate for start, _, _ in notes],
+            duration=[length / self.sample_rate for _, length, _ in notes],
+            description=[words for _, _, words in notes],
         )
-        onsets, durations = (np.array([event[field] for event in self.events]) / self.sample_rate for field in (0, 2))
-        words = ["EDGE boundary" if event.code == GAP else event.text or str(event.code) for event in self.events]
-        return raw.set_annotations(mne.Annotations(onsets, durations, words), emit_warning=False, verbose="error")
+        raw = mne.io.RawArray(volts, info, verbose="error")
+        return raw.set_annotations(annotations, emit_warning=False, verbose="error")
 
     def summary(self) -> dict[str, Any]:
         """What `rtbci info` shows."""
@@ -136,4 +155,6 @@ class Recording:
             "kinds": [str(channel.kind) for channel in self.described],
             "units": [channel.unit for channel in self.described],
             "events": Counter(printable(e.text) or str(e.code) for e in sorted(self.events, key=lambda e: e.code)),
+            "bad_channels": self.bad_channels,
+            "bad_spans": Counter(printable(span.reason) for span in self.bad_spans),
         }

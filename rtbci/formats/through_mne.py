@@ -15,6 +15,7 @@ from rtbci.errors import InputError
 from rtbci.formats import edf
 from rtbci.formats.library_errors import parsing
 from rtbci.formats.parsed import Parsed
+from rtbci.formats.recording import BadSpan
 from rtbci.intake.channels import Declared
 from rtbci.intake.words import text_event
 
@@ -54,7 +55,19 @@ def from_raw(raw: Any, path: Path, kind: str = "FIF", edf_units: Sequence[str] =
         with parsing(path, kind):
             return np.asarray(raw.get_data(start=start, stop=stop, verbose="error") * factors)
 
-    return Parsed(path.name, raw.info["sfreq"], channels, raw.n_times, samples, _events(raw))
+    events = _events(raw)
+    return Parsed(
+        name=path.name,
+        sample_rate=raw.info["sfreq"],
+        channels=channels,
+        n_samples=raw.n_times,
+        read=samples,
+        events=[event for event in events if not event.text.lower().startswith("bad")],
+        bad_rows={raw.ch_names.index(name) for name in raw.info["bads"]},
+        bad_spans=[
+            BadSpan(e.sample, e.sample + e.duration, e.text) for e in events if e.text.lower().startswith("bad")
+        ],
+    )
 
 
 def in_memory(raw: Any) -> Parsed:
