@@ -1,29 +1,44 @@
 """Discrete commands from the continuous output."""
 
 from collections.abc import Sequence
+from typing import Self
 
+from rtbci.decoding.events import rest_index
+from rtbci.decoding.profile import Profile
 from rtbci.dsp.hops import HOP_S
 
 
 class Commands:
-    """Gives a class's command once it has been likely enough for `dwell_s`, and again only after it was let go."""
+    """Gives a class's command once it has been likely enough for `dwell_s`, and again only after it was let go.
 
-    def __init__(self, dwell_s: float, probability: float) -> None:
-        self._dwell_hops, self._probability = dwell_hops(dwell_s), probability
-        self._leader, self._held = -1, 0
+    The class at the position `silent` gives none.
+    """
+
+    def __init__(self, dwell_s: float, probability: float, silent: int | None = None) -> None:
+        self._dwell_hops = dwell_hops(dwell_s)
+        self._probability = probability
+        self._silent = silent
+        self._leader: int | None = None
+        self._held = 0
+
+    @classmethod
+    def for_profile(cls, profile: Profile) -> Self:
+        """The commands that a profile asks for. Rest is none."""
+        return cls(profile.recipe.dwell_s, profile.recipe.command_probability, silent=rest_index(profile.classes))
 
     @property
     def lasting(self) -> int | None:
         """The class whose command was given and has not been let go."""
-        return self._leader if self._leader >= 0 and self._held >= self._dwell_hops else None
+        return self._leader if self._held >= self._dwell_hops else None
 
     def push(self, probabilities: Sequence[float], decoding: bool) -> int | None:
         """The class commanded at this hop, if any."""
         best = probabilities.index(max(probabilities))
-        leader = best if decoding and probabilities[best] >= self._probability else -1
+        likely = decoding and best != self._silent and probabilities[best] >= self._probability
+        leader = best if likely else None
         self._held = self._held + 1 if leader == self._leader else 1
         self._leader = leader
-        return leader if leader >= 0 and self._held == self._dwell_hops else None
+        return leader if self._held == self._dwell_hops else None
 
 
 def dwell_hops(dwell_s: float) -> int:

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Mapping
 
 from rtbci.decoding import events
-from rtbci.decoding.events import CLASS_NAME, GRAZ_CLASSES, MAX_CLASSES, Event
+from rtbci.decoding.events import CLASS_NAME, CUED_CLASSES, GRAZ_CLASSES, MAX_CLASSES, Event
 from rtbci.errors import InputError
 
 _WORDS = GRAZ_CLASSES | {
@@ -45,12 +45,12 @@ def text_event(sample: int, marker: str, duration: int = 0) -> Event:
 
 
 def parse_classes(text: str) -> dict[str, int]:
-    """Read `left=769,right=770`. The Graz names need no code; a marker with commas goes in quotes."""
+    """Read `left=769,right=770`. The names of CUED_CLASSES need no code; a marker with commas goes in quotes."""
     pairs: list[tuple[str, str]] = []
     for part in filter(str.strip, _CLASS.findall(text)):
         name, equals, marker = (word.strip() for word in part.partition("="))
         in_words = pairs and pairs[-1][1] and known_code(pairs[-1][1]) is None
-        if in_words and not equals and name.lower() not in GRAZ_CLASSES:  # The shell has eaten the quotes.
+        if in_words and not equals and name.lower() not in CUED_CLASSES:  # The shell has eaten the quotes.
             pairs[-1] = pairs[-1][0], f"{pairs[-1][1]},{part.rstrip()}"
         else:
             pairs.append((name, marker[1:-1] if re.fullmatch(r"""(["']).*\1""", marker) else marker))
@@ -61,12 +61,12 @@ def classes_of(pairs: list[tuple[str, str]]) -> dict[str, int]:
     """Names and codes from names and markers."""
     classes: dict[str, int] = {}
     for name, marker in pairs:
-        if not re.fullmatch(CLASS_NAME, name) or not (marker or name.lower() in GRAZ_CLASSES):
+        if not re.fullmatch(CLASS_NAME, name) or not (marker or name.lower() in CUED_CLASSES):
             raise InputError(
                 f'"{name}" is not a class: it needs a name of letters and digits, and a marker. '
                 "Write NAME=MARKER, as in --classes left=769,right=770."
             )
-        code = marker_code(marker or name)
+        code = marker_code(marker) if marker else CUED_CLASSES[name.lower()]
         if name in classes or code in classes.values():
             raise InputError(f"The class {name} repeats a name or a marker; each must have its own.")
         classes[name] = code

@@ -6,9 +6,11 @@ import pytest
 import rtbci
 from rtbci.decoding.commands import Commands
 from rtbci.decoding.conditioning import Conditioner
+from rtbci.decoding.events import rest_index
 from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation.evaluate import evaluate
 from rtbci.evaluation.offline import Decoding
+from rtbci.intake.words import parse_classes
 from rtbci.simulation.participant import Participant
 from rtbci.training.train import train
 from tests.helpers import EEG, altered, simulated, trained
@@ -100,6 +102,27 @@ def test_commands_need_the_dwell_time_and_come_once():
     hops = [0.9, 0.9, 0.6, 0.9, 0.9, 0.9, 0.9, 0.9, 0.1, 0.1, 0.1]
     assert [commands.push([1 - p, p], True) for p in hops] == [None] * 5 + [1] + [None] * 4 + [0]
     assert all(commands.push([0.0, 1.0], False) is None for _ in range(5))
+
+
+def test_rest_gives_no_command_and_lets_the_other_go():
+    commands = Commands(0.2, 0.7, silent=0)
+    found = [(commands.push([1 - p, p], True), commands.lasting) for p in (0.1, 0.1, 0.9, 0.9, 0.9, 0.1, 0.1)]
+    assert found == [(None, None)] * 3 + [(1, 1), (None, 1)] + [(None, None)] * 2
+
+
+@pytest.mark.parametrize(
+    ("text", "codes", "index"),
+    [
+        ("rest,right", [775, 770], 0),
+        ("hands,Rest", [773, 775], 1),
+        ("rest=T0,right=T2", [0, 2], 0),
+        ("rechts=770,Ruhe=775", [770, 775], 1),
+        ("left,right", [769, 770], None),
+    ],
+)
+def test_rest_is_known_by_its_name_or_its_code(text, codes, index):
+    classes = parse_classes(text)
+    assert (list(classes.values()), rest_index(classes)) == (codes, index)
 
 
 def test_the_rest_state_holds_at_rest_and_opens_for_imagery():
