@@ -1,9 +1,8 @@
-"""Training, scoring and starters, from paths, Recordings or MNE's Raw."""
+"""Training, scoring and starters, from paths, Recordings, or MNE's Raw or Epochs."""
 
 import json
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -15,19 +14,21 @@ from rtbci.errors import InputError
 from rtbci.evaluation import evaluate as scoring
 from rtbci.evaluation.offline import Decoding
 from rtbci.formats import open_recording
+from rtbci.formats.conditions import epoch_classes, with_numbered_cues
 from rtbci.formats.parsed import take_in
 from rtbci.formats.recording import Recording
-from rtbci.intake.channels import Channel, Declared, corrected, describe
+from rtbci.intake.channels import Channel, Declared, describe
 from rtbci.intake.units import given_unit
 from rtbci.intake.words import classes_of
 from rtbci.training import train as training
 from rtbci.training.transfer.starter import make_starter
 
 if TYPE_CHECKING:
+    from mne import BaseEpochs
     from mne.io import BaseRaw
 
 File: TypeAlias = str | os.PathLike[str]
-Source: TypeAlias = "File | Recording | BaseRaw"
+Source: TypeAlias = "File | Recording | BaseRaw | BaseEpochs"
 
 
 def train(
@@ -46,17 +47,18 @@ def train(
 ) -> Profile:
     """Fit a profile and cross-validate it, as `rtbci train` does. Raises InputError for what cannot be used.
 
-    `classes` gives each name its marker, by default the Graz cues found. `settings` change the recipe, as in
-    `{"timing": "cued"}`. `progress` is called often, with the share done.
+    `classes` gives each name its marker, by default the Graz cues found, or else the conditions of Epochs. `settings`
+    change the recipe, as in `{"timing": "cued"}`. `progress` is called often, with the share done.
     """
     resting = [_open(source, channel_names) for source in _several(rest_recordings)]
     changes = ({"channels": list(channels)} if channels else {}) | ({"rest": True} if resting else {})
     recipe = load_recipe(str(method), changes | dict(settings or {}))
     wanted = classes_of([(name, str(marker)) for name, marker in classes.items()]) if classes else None
+    opened = _labelled(recordings, labels, wanted or GRAZ_CLASSES, channel_names)
     return training.train(
         recipe.with_usual_search() if search else recipe,
-        _labelled(recordings, labels, wanted or GRAZ_CLASSES, channel_names),
-        classes=wanted,
+        opened,
+        classes=wanted or epoch_classes(opened),
         rest_recordings=resting,
         participant=participant,
         progress=progress or (lambda share: None),
@@ -122,7 +124,13 @@ def starter_among(
     return make_starter(described, rate, source, original_labels=labels, without=without, participant=participant)
 
 
+def _is_mne(source: Any) -> bool:
+    return hasattr(source, "annotations") and hasattr(source, "get_data")
+
+
 def _several(sources: Any) -> list[Any]:
+    if _is_mne(sources):  # Epochs are an iterator too.
+        return [sources]
     return list(sources) if isinstance(sources, Sequence | Iterator) and not isinstance(sources, str) else [sources]
 
 
@@ -130,9 +138,9 @@ def _open(source: Source, names: Sequence[str] | None) -> Recording:
     if isinstance(source, str | os.PathLike):
         return open_recording(source, names)
     if isinstance(source, Recording):
-        return replace(source, described=corrected(source.described, names, source.name)) if names else source
-    if not hasattr(source, "n_times"):
-        raise InputError(f"A recording is a path, a Recording or MNE's Raw, not {type(source).__name__}.")
+        return source.with_channel_names(names) if names else source
+    if not _is_mne(source):
+        raise InputError(f"A recording is a path, a Recording, or MNE's Raw or Epochs, not {type(source).__name__}.")
     from rtbci.formats.through_mne import in_memory
 
     return take_in(in_memory(source), names)
@@ -141,4 +149,5 @@ def _open(source: Source, names: Sequence[str] | None) -> Recording:
 def _labelled(sources: Any, labels: Any, classes: dict[str, int], names: Sequence[str] | None) -> list[Recording]:
     if not (recordings := [_open(source, names) for source in _several(sources)]):
         raise InputError("At least one recording is needed.")
+    recordings = [with_numbered_cues(recording, classes) for recording in recordings]
     return scoring.with_labels(recordings, [*map(Path, _several(labels))], classes)

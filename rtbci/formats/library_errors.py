@@ -1,4 +1,4 @@
-"""Other people's parsers fail in many ways on a damaged file; users get one."""
+"""Other people's parsers fail in many ways. Users get one, and only a damaged file is called damaged."""
 
 import warnings
 from collections.abc import Iterator
@@ -17,5 +17,11 @@ def parsing(path: Path, kind: str) -> Iterator[None]:
             yield
     except InputError:
         raise
+    except FileNotFoundError as error:
+        raise InputError(f"{path} cannot be read, because a file of it is missing: {explain(error)}") from None
+    except (PermissionError, ImportError, NotImplementedError) as error:
+        raise InputError(f"{path} cannot be read: {explain(error)}") from None
+    except MemoryError:
+        raise InputError(f"{path} needs more memory than is free.") from None
     except Exception as error:
         raise InputError(f"{path} is damaged or is not {kind}: {explain(error)}") from None

@@ -8,7 +8,8 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.decoding.events import Event
 from rtbci.errors import InputError, listing, notice
-from rtbci.formats.recording import BadSpan, Recording, check_rate, check_shape
+from rtbci.formats.annotations import with_annotations
+from rtbci.formats.recording import Recording, check_rate, check_shape
 from rtbci.intake.alignment import Alignment
 from rtbci.intake.channels import Channel, Declared, Kind, corrected, describe, scales
 from rtbci.intake.markers import Marker
@@ -24,8 +25,8 @@ class Parsed:
     """A file as it declares itself. `read` gives values in each channel's declared unit, shaped (channels, samples).
 
     `events` know their sample, or are a function of the true rate; `markers` know only their time, on the clock of
-    `stamps`. Without a `sample_rate` the stamps give it. `merged` means that rtbci's intake made the events.
-    `bad_rows` are the positions of the channels that the file marks as bad.
+    `stamps`. Without a `sample_rate` the stamps give it. `merged` means that the events are complete as they are, and
+    `annotated` that they follow MNE's conventions. `bad_rows` are the channels that the file marks as bad.
     """
 
     name: str
@@ -41,7 +42,9 @@ class Parsed:
     merged: bool = False
     simulated: bool = False
     bad_rows: set[int] = field(default_factory=set)
-    bad_spans: list[BadSpan] = field(default_factory=list)
+    annotated: bool = False
+    epoched: bool = False
+    marker_numbers: dict[str, int] = field(default_factory=dict)
 
 
 def from_array(signal: Array) -> Callable[[int, int], Array]:
@@ -69,7 +72,8 @@ def take_in(parsed: Parsed, names: Sequence[str] | None = None, kinds: Mapping[i
         original_channels=[channel.label for channel in own],
         simulated=parsed.simulated,
         bad_channels=[channels[row].label for row in sorted(parsed.bad_rows)],
-        bad_spans=parsed.bad_spans,
+        epoched=parsed.epoched,
+        marker_numbers=parsed.marker_numbers,
     )
     _say_guessed_unit(parsed.name, channels)
     sources = parsed.events(rate) if callable(parsed.events) else [parsed.events]
@@ -81,7 +85,8 @@ def take_in(parsed: Parsed, names: Sequence[str] | None = None, kinds: Mapping[i
         events = _align(alignment, parsed.stamps, parsed.markers) + events
     if alignment.triggers:
         events += [event for start, block in recording.blocks() for event in alignment.add_samples(block, start)]
-    return replace(recording, events=events, missing_markers=_say_missed(parsed, alignment.missed))
+    recording = replace(recording, missing_markers=_say_missed(parsed, alignment.missed))
+    return with_annotations(recording, events) if parsed.annotated else recording.with_events(events)
 
 
 def _rate(parsed: Parsed) -> float:

@@ -12,7 +12,7 @@ from rtbci.arrays import Array
 from rtbci.decoding.events import GAP, Event
 from rtbci.decoding.matching import MAX_CHANNELS, MAX_RATE_HZ
 from rtbci.errors import InputError
-from rtbci.intake.channels import TYPE_NAMES, Channel, Declared, describe
+from rtbci.intake.channels import TYPE_NAMES, Channel, Declared, corrected, describe
 from rtbci.text import printable
 
 if TYPE_CHECKING:
@@ -55,6 +55,8 @@ class Recording:
     Missing samples are NaN. Channels that are no voltage keep their own unit. `original_channels` are the file's own
     labels, whatever the user calls them; `missing_markers` says why markers that the file has are not among `events`.
     `bad_channels` (labels as in `channels`) and `bad_spans` are what the file marks as bad; their samples are kept.
+    `epoched` means that each trial was cut out and stands alone. `marker_numbers` holds the number that the file
+    gives a marker beside its name, as MNE's `event_id` does.
     """
 
     name: str
@@ -69,6 +71,8 @@ class Recording:
     folder: str = ""
     bad_channels: list[str] = field(default_factory=list)
     bad_spans: list[BadSpan] = field(default_factory=list)
+    epoched: bool = False
+    marker_numbers: dict[str, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_shape(self.name, len(self.described), self.n_samples)
@@ -90,6 +94,12 @@ class Recording:
     def with_events(self, events: Iterable[Event], name: str = "") -> Self:
         """The same signal with other events."""
         return replace(self, events=list(events), name=name or self.name)
+
+    def with_channel_names(self, names: Sequence[str]) -> Self:
+        """The same signal with the user's names in place of the first labels."""
+        described = corrected(self.described, names, self.name)
+        bad = [new.label for new, old in zip(described, self.channels) if old in self.bad_channels]
+        return replace(self, described=described, bad_channels=bad)
 
     @property
     def duration_s(self) -> float:

@@ -1,4 +1,4 @@
-"""EDF, BDF, BrainVision, EEGLAB and FIF, read by MNE; and MNE's own Raw."""
+"""EDF, BDF, BrainVision, EEGLAB and FIF, read by MNE; and MNE's own Raw and Epochs."""
 
 import zlib
 from collections.abc import Sequence
@@ -10,84 +10,123 @@ import mne
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.events import GAP, Event
 from rtbci.errors import InputError
 from rtbci.formats import edf
+from rtbci.formats.epochs import Epoch, joined
 from rtbci.formats.library_errors import parsing
 from rtbci.formats.parsed import Parsed
-from rtbci.formats.recording import BadSpan
+from rtbci.formats.recording import MAX_LOADED_BYTES
 from rtbci.intake.channels import Declared
 from rtbci.intake.words import text_event
 
 _KINDS = {".edf": "EDF", ".bdf": "BDF", ".vhdr": "BrainVision", ".set": "EEGLAB"}
 # MNE converts these EDF units to volts. It leaves any other as it is, but calls that volts too.
 _CONVERTED = ("uV", "µV", "\x83ÊV", "mV")
-_GAPS = ("New Segment", "EDGE boundary", "boundary")
-_SAID_ELSEWHERE = "BAD boundary"
 
 
 def read(path: Path) -> Parsed:
-    """Open the file without loading its samples."""
+    """Open the file. Only epochs are loaded at once."""
     kind = _KINDS.get(path.suffix.lower(), "FIF")
     with parsing(path, kind):
-        own = edf.inspect(path, 2 if kind == "EDF" else 3) if kind in ("EDF", "BDF") else None
-        options = {"encoding": "latin1", "exclude": own.hidden} if own else {}
-        raw = mne.io.read_raw(path.resolve(), verbose="error", **options)
-        parsed = from_raw(raw, path, kind, own.units if own else ())
-        return _with_records(parsed, own) if own else parsed
+        if kind in ("EDF", "BDF"):
+            own = edf.inspect(path, 2 if kind == "EDF" else 3)
+            raw = mne.io.read_raw(path.resolve(), encoding="latin1", exclude=own.hidden, verbose="error")
+            return _with_records(from_raw(raw, path, kind, own.units), own)
+        try:
+            raw = mne.io.read_raw(path.resolve(), verbose="error")
+        except Exception:
+            if kind == "FIF" and (epochs := _fif_epochs(path)):
+                return epochs
+            raise
+        return from_raw(raw, path, kind)
 
 
 def from_raw(raw: Any, path: Path, kind: str = "FIF", edf_units: Sequence[str] = ()) -> Parsed:
-    """Only FIF declares EEG: in the other formats, that is MNE's word for any channel that it cannot tell."""
-    channels, factors = [], []
-    units = edf_units if len(edf_units) == len(raw.ch_names) else ["uV"] * len(raw.ch_names)
-    for channel, mne_type, unit in zip(raw.info["chs"], raw.get_channel_types(), units):
-        in_volts = channel["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V and mne_type != "stim"
-        converted, told = in_volts and unit in _CONVERTED, mne_type != "eeg"
-        x, y, z = channel["loc"][:3].tolist()
-        unit = "uV" if converted else unit.strip(" \0") if in_volts else ""
-        label = channel["ch_name"].strip(" \0")
-        declared_type = mne_type if told or kind == "FIF" else ""
-        channels.append(Declared(label, declared_type, unit, 1.0, None if told else (x, y, z), told))
-        factors.append([1e6 if converted else 1.0])
+    """A Raw, whose samples are read when they are asked for."""
+    channels, factors = _channels(raw, kind, edf_units)
+    rate = raw.info["sfreq"]
 
     def samples(start: int, stop: int) -> Array:
         with parsing(path, kind):
             return np.asarray(raw.get_data(start=start, stop=stop, verbose="error") * factors)
 
-    events = _events(raw)
-    return Parsed(
-        name=path.name,
-        sample_rate=raw.info["sfreq"],
-        channels=channels,
-        n_samples=raw.n_times,
-        read=samples,
-        events=[event for event in events if not event.text.lower().startswith("bad")],
-        bad_rows={raw.ch_names.index(name) for name in raw.info["bads"]},
-        bad_spans=[
-            BadSpan(e.sample, e.sample + e.duration, e.text) for e in events if e.text.lower().startswith("bad")
-        ],
-    )
+    notes = raw.annotations
+    events = [
+        text_event(round((onset_s - raw.first_time) * rate), str(text), round(duration_s * rate))
+        for onset_s, duration_s, text in zip(notes.onset, notes.duration, notes.description)
+    ]
+    return Parsed(path.name, rate, channels, raw.n_times, samples, events, bad_rows=_bad_rows(raw), annotated=True)
 
 
-def in_memory(raw: Any) -> Parsed:
-    """A Raw that a program hands over. Its bad channels are not EEG."""
-    start = raw.get_data(stop=min(raw.n_times, 1000), verbose="error").tobytes()
-    parsed = from_raw(raw, Path(next(iter(raw.filenames), None) or f"raw-{zlib.crc32(start):08x}"))
-    bad = raw.info["bads"]
+def from_epochs(epochs: Any, name: str = "", kind: str = "FIF") -> Parsed:
+    """Epochs, each with the name of its condition as its cue. Without a `name`, their signal gives one."""
+    if 8 * len(epochs.events) * len(epochs.ch_names) * len(epochs.times) > MAX_LOADED_BYTES:
+        raise InputError(f"{name or 'The epochs'} would take more than the limit of 4 GB of memory.")
+    if not epochs.preload:
+        epochs = epochs.copy()  # Loading drops the bad ones, and these are the caller's.
+    channels, factors = _channels(epochs, kind)
+    signals = epochs.get_data(verbose="error") * factors if len(epochs.events) else np.empty(0)
+    numbers = {str(condition): int(number) for condition, number in epochs.event_id.items()}
+    conditions = {number: condition for condition, number in numbers.items()}
+    cut = [
+        Epoch(signal, float(epochs.tmin), conditions.get(number, str(number)))
+        for signal, number in zip(signals, epochs.events[:, 2].tolist(), strict=True)
+    ]
+    parsed = joined(name or f"epochs-{zlib.crc32(signals[:1].tobytes()):08x}", epochs.info["sfreq"], channels, cut)
+    return replace(parsed, bad_rows=_bad_rows(epochs), marker_numbers=numbers)
+
+
+def in_memory(source: Any) -> Parsed:
+    """A Raw or Epochs that a program hands over. Its bad channels are not EEG."""
+    if isinstance(source, mne.BaseEpochs):
+        parsed = from_epochs(source, Path(getattr(source, "filename", None) or "").name)
+    else:
+        start = source.get_data(stop=min(source.n_times, 1000), verbose="error").tobytes()
+        parsed = from_raw(source, Path(next(iter(source.filenames), None) or f"raw-{zlib.crc32(start):08x}"))
+    bad = source.info["bads"]
     parsed.channels = [replace(own, type="misc", settled=True) if own.label in bad else own for own in parsed.channels]
     return parsed
 
 
-def _events(raw: Any) -> list[Event]:
-    rate, events = raw.info["sfreq"], []
-    for note in raw.annotations:
-        sample, text = round((note["onset"] - raw.first_time) * rate), str(note["description"])
-        if text.startswith(_GAPS):
-            events += [Event(sample, GAP)] if sample else []
-        elif text != _SAID_ELSEWHERE:
-            events.append(text_event(sample, text, round(note["duration"] * rate)))
-    return events
+def _fif_epochs(path: Path) -> Parsed | None:
+    """The epochs of a FIF file that holds no Raw. None if MNE can make nothing of the file."""
+    with mne.use_log_level("error"):
+        content = mne.what(path)
+        if content == "epochs":
+            return from_epochs(mne.read_epochs(path, preload=False), path.name)
+    if content in ("unknown", "raw"):
+        return None
+    raise InputError(f"{path} holds MNE's {content} data, which has no single trials. Save the Raw or the Epochs.")
+
+
+def _channels(source: Any, kind: str, edf_units: Sequence[str] = ()) -> tuple[list[Declared], Array]:
+    """What is declared of each channel, and the column that brings MNE's values to that unit.
+
+    Only FIF declares EEG: in the other formats, that is MNE's word for any channel that it cannot tell.
+    """
+    channels = []
+    factors = []
+    units = edf_units if len(edf_units) == len(source.ch_names) else ["uV"] * len(source.ch_names)
+    for channel, mne_type, unit in zip(source.info["chs"], source.get_channel_types(), units):
+        in_volts = channel["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V and mne_type != "stim"
+        converted = in_volts and unit in _CONVERTED
+        told = mne_type != "eeg"
+        own_unit = unit.strip(" \0") if in_volts else ""
+        x, y, z = channel["loc"][:3].tolist()
+        declared = Declared(
+            label=channel["ch_name"].strip(" \0"),
+            type=mne_type if told or kind == "FIF" else "",
+            unit="uV" if converted else own_unit,
+            place=None if told else (x, y, z),
+            settled=told,
+        )
+        channels.append(declared)
+        factors.append([1e6 if converted else 1.0])
+    return channels, np.array(factors)
+
+
+def _bad_rows(source: Any) -> set[int]:
+    return {row for row, name in enumerate(source.ch_names) if name in source.info["bads"]}
 
 
 def _with_records(parsed: Parsed, own: edf.Edf) -> Parsed:
@@ -100,5 +139,4 @@ def _with_records(parsed: Parsed, own: edf.Edf) -> Parsed:
         return replace(parsed, events=[], stamps=stamps, markers=own.markers, exact=True)
     start_s = np.nan_to_num(onsets[0]) if len(onsets) else 0.0
     events = [text_event(round((m.stamp - start_s) * rate), m.text, round(m.duration_s * rate)) for m in own.markers]
-    events = [Event(e.sample, GAP) if e.text.startswith(_GAPS) else e for e in events if e.text != _SAID_ELSEWHERE]
     return replace(parsed, events=[event for event in events if event.sample <= parsed.n_samples])
