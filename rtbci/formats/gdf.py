@@ -38,7 +38,9 @@ def read(path: Path) -> Parsed:
     eeg = [own.kind is Kind.EEG and c.digital_min < 0 for own, c in zip(describe(declared), header.channels)]
     reader = partial(_read_samples, path.resolve(), header, n_records, eeg)
     parsed = Parsed(path.name, header.sample_rate, declared, n_samples, reader, events)
-    parsed.merged, parsed.simulated = header.from_rtbci and bool(events), header.simulated
+    parsed.merged = header.from_rtbci and bool(events)
+    parsed.simulated = header.simulated
+    parsed.stand_in = header.stand_in
     return parsed
 
 

@@ -23,6 +23,7 @@ UNFINISHED = WRITER + b" unfinished"
 # rtbci puts a channel's type into the field for its transducer, as "rtbci: eeg" or "rtbci: eeg, unit guessed".
 TYPE_PREFIX, GUESSED = "rtbci: ", ", unit guessed"
 SIMULATED_AT, SIMULATED = RECORDING_ID_AT + 32, b"simulated"
+STAND_IN = SIMULATED + b" stand-in"
 # ISO 11073 codes: volts, plus a decimal prefix.
 UNIT_CODES = {1e6: 4256, 1e3: 4274, 1.0: 4275, 1e-3: 4276}
 SAMPLE_TYPES = {
@@ -58,6 +59,7 @@ class Header:
     from_rtbci: bool
     unfinished: bool
     simulated: bool
+    stand_in: bool
 
 
 def read_header(path: Path) -> Header:
@@ -95,6 +97,7 @@ def read_header(path: Path) -> Header:
         from_rtbci=fixed[RECORDING_ID_AT:].startswith(WRITER),
         unfinished=fixed[RECORDING_ID_AT:].startswith(UNFINISHED),
         simulated=fixed[RECORDING_ID_AT:].startswith(WRITER) and fixed[SIMULATED_AT:].startswith(SIMULATED),
+        stand_in=fixed[RECORDING_ID_AT:].startswith(WRITER) and fixed[SIMULATED_AT:].startswith(STAND_IN),
     )
 
 

@@ -21,6 +21,7 @@ from rtbci.formats.gdf_header import (
     RECORDING_ID_AT,
     SIMULATED,
     SIMULATED_AT,
+    STAND_IN,
     TYPE_PREFIX,
     UNFINISHED,
     UNIT_CODES,
@@ -58,13 +59,15 @@ class GdfWriter:
         *,
         double: bool = False,
         simulated: bool = False,
+        stand_in: bool = False,
     ) -> None:
         self._sample_rate = sample_rate
         self._dtype = np.dtype("<f8" if double else "<f4")
         self._record_bytes = self._dtype.itemsize * len(channels)
         self._events: list[Event] = []
         self.n_samples = 0
-        header = _header(sample_rate, channels, double, simulated)
+        origin = SIMULATED if simulated else b""
+        header = _header(sample_rate, channels, double, STAND_IN if stand_in else origin)
         self._header_bytes = len(header)
         try:
             self._file = FileIO(path, "x")
@@ -111,7 +114,9 @@ class GdfWriter:
 def write_gdf(path: Path, recording: Recording) -> None:
     """Save a whole recording."""
     channels = [channel.in_microvolts() for channel in recording.described]
-    writer = GdfWriter(path, recording.sample_rate, channels, simulated=recording.simulated)
+    writer = GdfWriter(
+        path, recording.sample_rate, channels, simulated=recording.simulated, stand_in=recording.stand_in
+    )
     try:
         for start, block in recording.blocks():
             writer.append(block, recording.events if start == 0 else ())
@@ -119,13 +124,13 @@ def write_gdf(path: Path, recording: Recording) -> None:
         writer.close()
 
 
-def _header(sample_rate: float, channels: Sequence[Declared], double: bool, simulated: bool) -> bytes:
+def _header(sample_rate: float, channels: Sequence[Declared], double: bool, origin: bytes) -> bytes:
     count = len(channels)
     rate = Fraction(sample_rate).limit_denominator(10_000)
     fixed = bytearray(BLOCK_BYTES)
     fixed[:11] = b"GDF 2.20X X"
     fixed[RECORDING_ID_AT : RECORDING_ID_AT + len(UNFINISHED)] = UNFINISHED
-    fixed[SIMULATED_AT : SIMULATED_AT + len(SIMULATED)] = SIMULATED if simulated else bytes(len(SIMULATED))
+    fixed[SIMULATED_AT : SIMULATED_AT + len(origin)] = origin
     struct.pack_into("<Q", fixed, 168, int((time.time() / 86400 + _UNIX_EPOCH_DAY) * 2**32))
     struct.pack_into("<H", fixed, 184, count + 1)
     struct.pack_into("<qIIH", fixed, RECORD_COUNT_AT, 0, rate.denominator, rate.numerator, count)

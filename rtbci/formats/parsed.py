@@ -41,6 +41,7 @@ class Parsed:
     exact: bool = False
     merged: bool = False
     simulated: bool = False
+    stand_in: bool = False
     bad_rows: set[int] = field(default_factory=set)
     annotated: bool = False
     epoched: bool = False
@@ -71,6 +72,7 @@ def take_in(parsed: Parsed, names: Sequence[str] | None = None, kinds: Mapping[i
         reader=microvolts,
         original_channels=[channel.label for channel in own],
         simulated=parsed.simulated,
+        stand_in=parsed.stand_in,
         bad_channels=[channels[row].label for row in sorted(parsed.bad_rows)],
         epoched=parsed.epoched,
         marker_numbers=parsed.marker_numbers,

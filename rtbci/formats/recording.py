@@ -56,7 +56,8 @@ class Recording:
     labels, whatever the user calls them; `missing_markers` says why markers that the file has are not among `events`.
     `bad_channels` (labels as in `channels`) and `bad_spans` are what the file marks as bad; their samples are kept.
     `epoched` means that each trial was cut out and stands alone. `marker_numbers` holds the number that the file
-    gives a marker beside its name, as MNE's `event_id` does.
+    gives a marker beside its name, as MNE's `event_id` does. A `stand_in` is someone's real EEG, replayed on
+    live cues; it counts as `simulated` too.
     """
 
     name: str
@@ -68,6 +69,7 @@ class Recording:
     original_channels: list[str] = field(default_factory=list)
     missing_markers: str = ""
     simulated: bool = False
+    stand_in: bool = False
     folder: str = ""
     bad_channels: list[str] = field(default_factory=list)
     bad_spans: list[BadSpan] = field(default_factory=list)
@@ -167,4 +169,6 @@ class Recording:
             "events": Counter(printable(e.text) or str(e.code) for e in sorted(self.events, key=lambda e: e.code)),
             "bad_channels": self.bad_channels,
             "bad_spans": Counter(printable(span.reason) for span in self.bad_spans),
+            "simulated": self.simulated,
+            "stand_in": self.stand_in,
         }

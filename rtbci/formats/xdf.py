@@ -44,7 +44,10 @@ def read(path: Path, stream_name: str = "") -> Parsed:
                     markers += found
         read_values = from_array(np.asarray(eeg["time_series"]).T)
     parsed = Parsed(path.name, chosen.sample_rate, chosen.channels, len(stamps), read_values, [], stamps, markers)
-    parsed.speed, parsed.exact, parsed.simulated = chosen.speed, chosen.exact, chosen.simulated
+    parsed.speed = chosen.speed
+    parsed.exact = chosen.exact
+    parsed.simulated = chosen.simulated
+    parsed.stand_in = chosen.stand_in
     return parsed
 
 

@@ -17,7 +17,7 @@ _OTHER_TYPE = re.compile(r"acc|gyr|ppg|gaze|audio|mocap|motion|aux|imped|quality
 
 @dataclass(frozen=True)
 class StreamHeader:
-    """`speed`, `simulated` and `exact` are set by rtbci's own streams. Exact stamps need no mending."""
+    """`speed`, `simulated`, `stand_in` and `exact` are set by rtbci's own streams. Exact stamps need no mending."""
 
     name: str
     type: str
@@ -27,6 +27,7 @@ class StreamHeader:
     speed: float = 1.0
     simulated: bool = False
     exact: bool = False
+    stand_in: bool = False
 
     @property
     def is_text(self) -> bool:
@@ -89,6 +90,7 @@ def parse_header(info: Element) -> StreamHeader:
         speed=speed if speed > 0 else 1.0,
         simulated=_text(info, "desc/rtbci/simulated") == "yes",
         exact=_text(info, "desc/rtbci/stamps") == "exact",
+        stand_in=_text(info, "desc/rtbci/stand_in") == "yes",
     )
 
 

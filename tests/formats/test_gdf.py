@@ -191,3 +191,13 @@ def test_too_many_events_name_the_limit(tmp_path, monkeypatch):
     monkeypatch.setattr("rtbci.formats.gdf_events.MAX_EVENTS", 79)
     with pytest.raises(InputError, match="has 80 events; the limit is 79"):
         read_recording(tmp_path / "x.gdf")
+
+
+@pytest.mark.parametrize(("is_simulated", "stand_in"), [(False, False), (True, False), (True, True)])
+def test_the_header_says_where_the_signal_came_from(tmp_path, is_simulated, stand_in):
+    recording = altered(simulated())
+    recording.simulated = is_simulated
+    recording.stand_in = stand_in
+    write_gdf(tmp_path / "x.gdf", recording)
+    summary = read_recording(tmp_path / "x.gdf").summary()
+    assert (summary["simulated"], summary["stand_in"]) == (is_simulated, stand_in)
