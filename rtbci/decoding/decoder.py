@@ -7,13 +7,15 @@ from numpy.typing import ArrayLike
 
 from rtbci.arrays import Array
 from rtbci.decoding.controller import Controller
-from rtbci.decoding.decisions import Decisions, column_names
+from rtbci.decoding.decisions import Decisions, State, column_names
 from rtbci.decoding.events import ADAPT, ANY_CUE, FREEZE, GAP, Event
 from rtbci.decoding.extractor import Extractor
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.hops import HOP_S, hops_in
 from rtbci.dsp.resample import Resampler
-from rtbci.errors import InputError
+from rtbci.errors import InputError, listing
+
+_MOST_NAMED = 4
 
 
 class Decoder:
@@ -44,6 +46,7 @@ class Decoder:
         rows = list(range(len(self._rows))) if self._resampler else self._rows
         self._extractor = Extractor(recipe, arrays, rate, rows)
         self._controller = Controller(recipe, arrays, rate, self._extractor.n_features, self._n_classes)
+        self._last_hops = np.empty((0, len(self.columns)))
         self.consumed = 0
 
     def push(self, samples: ArrayLike) -> Decisions:
@@ -54,7 +57,10 @@ class Decoder:
         self.consumed += signal.shape[1]
         if self._resampler:
             signal = self._resampler.push(signal[self._rows])
-        return Decisions(self._controller.push(*self._extractor.push(signal)), self._n_classes)
+        table = self._controller.push(*self._extractor.push(signal))
+        if len(table):
+            self._last_hops = table
+        return Decisions(table, self._n_classes)
 
     def cue(self, sample: int | None = None) -> None:
         """For cued timing: a cue comes at this sample, counted from the first; by default at the next one."""
@@ -69,6 +75,22 @@ class Decoder:
     def dead(self) -> list[str]:
         """The channels because of which the signal counts as lost now."""
         return [self.profile.setup.inputs[column] for column in self._extractor.front.dead]
+
+    @property
+    def artifact_cause(self) -> str:
+        """Why the last hop has state 2, such as "muscle or a loose contact on C3"; empty in any other state."""
+        if not len(self._last_hops) or self._last_hops[-1, -1] != State.ARTIFACT:
+            return ""
+        gate, inputs = self._extractor._gate, self.profile.setup.inputs
+        causes = gate.causes() if gate else {}
+        if jumped := self._extractor.front.jumped(round(self.profile.recipe.window_s * self.profile.sample_rate)):
+            causes = {"sudden jumps": jumped} | causes
+        parts = []
+        for cause, columns in causes.items():
+            everywhere = len(columns) == len(inputs) > _MOST_NAMED
+            where = "all channels" if everywhere else listing((inputs[column] for column in columns), _MOST_NAMED)
+            parts.append(f"{cause} on {where}")
+        return "; ".join(parts) or "a signal unlike any in training, as from another gain or unit"
 
     @property
     def interpolated(self) -> list[str]:

@@ -37,6 +37,7 @@ class Front:
         self.interpolator = Interpolator(own, len(rows), sample_rate / factor) if own else None
         self.consumed = self.hops = self._faults = self._filled = self._outage_at = 0
         self._jump_at = -np.inf
+        self._jumps_at = np.full(len(rows), -np.inf)
         self.dead: list[int] = []
         self.dead_hops = np.zeros(len(rows), int)
         self._block = np.empty((hop_end(1, sample_rate), len(rows)))
@@ -45,6 +46,10 @@ class Front:
         """The next sample does not follow the last one."""
         self._guard.splice()
         self._outage_at = self.consumed
+
+    def jumped(self, within: int) -> list[int]:
+        """The inputs that jumped, and were not interpolated, in the hops that ended in the last so many samples."""
+        return [int(c) for c in np.flatnonzero(hop_end(self.hops, self._rate) - self._jumps_at < within)]
 
     def push(self, samples: Array) -> Iterator[Hop]:
         """The hops that these float64 samples complete."""
@@ -74,6 +79,7 @@ class Front:
             self.dead_hops[self.dead] += 1
         if faults & guard.OUTAGE:
             self._outage_at = self.consumed
-        if faults & guard.JUMP:
+        if faults & guard.JUMP and each is not None:
             self._jump_at = self.consumed
+            self._jumps_at[each & guard.JUMP > 0] = self.consumed
         return Hop(block, bool(faults & guard.DROPOUT), self.consumed - self._outage_at, self.consumed - self._jump_at)

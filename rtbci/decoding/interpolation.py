@@ -16,6 +16,7 @@ BAND_HZ = (6.0, 35.0)
 LEAST_CHANNELS = 6
 _MOST_BAD_SHARE = 0.25
 _RIDGE = 0.01
+_RELEARNING_HOPS = 1 / HOP_S  # What the weights count for when a channel joins that they know nothing of.
 _MEMORY_HOPS, _TRUSTED_HOPS, _REFIT_HOPS = 120 / HOP_S, 4 / HOP_S, 10
 # Ratios of power: to the median channel, and of a channel's misfit to its usual one, in one hop and over half a second.
 _TOO_STRONG = 40.0
@@ -102,6 +103,7 @@ class Interpolator:
         self._filters = IirBank([butterworth((BAND_HZ[0], min(BAND_HZ[1], 0.45 * rate)), 2, rate)] * n)
         self.bad, self.bad_hops = np.zeros(n, bool), np.zeros(n, int)
         self._good_for, self._found = np.zeros(n, int), np.ones((4, n))
+        self._unlearned = np.zeros(n, bool)
         self._offsets, self._last = np.zeros(n), np.zeros(n)
         self._hops, self._mending, self._spliced, self._wary = 0, False, False, 0
         self._refit()
@@ -136,11 +138,18 @@ class Interpolator:
         found, before, most = self._found, self.bad, most_interpolated(len(self.bad))
         if broken.sum() > most:
             return False
-        fits = (found[_MISFIT] < _GOOD_MISFIT) | (found[_PREDICTED] < _WELL_PREDICTED)
+        if self._count <= _TRUSTED_HOPS:
+            self._unlearned |= (
+                broken  # Its weights stay a guess, so it cannot be asked to fit them when it comes alive.
+            )
+        fits = (found[_MISFIT] < _GOOD_MISFIT) | (found[_PREDICTED] < _WELL_PREDICTED) | self._unlearned
         fine = ~broken & fits & (found[_POWER] < _TOO_STRONG / 2)
         self._good_for = np.where(fine, self._good_for + 1, np.where(broken, 0, np.maximum(self._good_for - 5, 0)))
         kept = before & (self._good_for < _REJOIN_HOPS)
         self._use(kept | broken if (kept | broken).sum() <= most else broken, probe)
+        if (self._unlearned & ~self.bad).any():
+            self._unlearned &= self.bad
+            self._count = min(self._count, _RELEARNING_HOPS)
         # A bad channel spoils its neighbours' predictions too, so only the worst is taken out at a time.
         while self.bad.sum() < most:
             lasting = found[_LASTING] + _LASTING_STEP * (found[_MISFIT] - found[_LASTING])

@@ -18,7 +18,9 @@ _MISSING_OUTAGE_S = 0.1
 # Amplifiers clip briefly in normal use, so flatness gets longer.
 _FLAT_DROPOUT_S = 0.2
 _FLAT_OUTAGE_S = 0.5
+_FLAT_START_S = 0.05
 _JUMP_IN_MEAN_STEPS = 100.0
+_LEAST_STEPS = 16  # So many tell what a usual step is.
 _LARGEST_VALUE = 1e12
 _LAST_IN, _OFFSET, _MISSING, _FLAT, _MEAN_STEP, _STEPS, _SPLICE, _FAULTS = range(8)
 
@@ -49,7 +51,10 @@ def _clean(samples: Array, rows: Array, start: int, stop: int, rate: float, stat
                 own[_FLAT] += 1
                 if own[_FLAT] >= _FLAT_DROPOUT_S * rate:
                     faults |= DROPOUT | OUTAGE if own[_FLAT] >= _FLAT_OUTAGE_S * rate else DROPOUT
-            elif steps >= 16 and step > _JUMP_IN_MEAN_STEPS * mean_step:
+            elif steps < _LEAST_STEPS and own[_FLAT] >= _FLAT_START_S * rate:
+                own[_FLAT] = 0  # It comes alive only now, so this is its first sample.
+                offset += value - last
+            elif steps >= _LEAST_STEPS and step > _JUMP_IN_MEAN_STEPS * mean_step:
                 own[_FLAT] = 0
                 faults |= JUMP
                 offset += value - last
