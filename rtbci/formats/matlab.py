@@ -1,22 +1,20 @@
-"""The MAT files of the BCI competitions, of the BNCI Horizon 2020 collection and of OpenViBE's converter."""
+"""MAT files: which layout one has, and those of the BCI competitions, of BNCI Horizon 2020 and of OpenViBE."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import loadmat, whosmat
 
 from rtbci.arrays import Array
 from rtbci.decoding.events import GAP, REJECTED, TRIAL_END, TRIAL_START, UNKNOWN_CUE, Event
-from rtbci.errors import InputError, listing, notice
-from rtbci.formats.library_errors import parsing
+from rtbci.errors import InputError, explain, listing, notice
+from rtbci.formats.mat_trials import FIELDTRIP_FIELDS, from_fieldtrip, from_trial_array, trial_array
+from rtbci.formats.mat_variables import load_variables, records
 from rtbci.formats.parsed import Parsed, from_array
-from rtbci.formats.recording import MAX_LOADED_BYTES
 from rtbci.intake.channels import Declared
 from rtbci.intake.markers import Marker
-from rtbci.text import check_file
 
-MAX_BYTES = 2**30
+_LAYOUT = "Trials are read from data (trials, channels and samples in any order), with label, fs and channels."
 # These files name no channels and mark no cues; the competitions' descriptions do. By number of channels:
 _EOG = ["EOG1", "EOG2", "EOG3"]
 SET_2A_LABELS = "Fz FC3 FC1 FCz FC2 FC4 C5 C3 C1 Cz C2 C4 C6 CP3 CP1 CPz CP2 CP4 P1 Pz P2 POz"
@@ -26,32 +24,43 @@ _SET_III_RATE_HZ = 128.0
 _BNCI_IMAGERY_S = 4.5
 
 
-def load_variables(path: Path) -> dict[str, Any]:
-    """The file's variables, with structs as dicts."""
-    check_file(path, MAX_BYTES)
-    with parsing(path, "a MAT file of version 7.2 or earlier"):
-        if sum(8 * np.prod(shape, dtype=float) for _, shape, _ in whosmat(path)) > MAX_LOADED_BYTES:
-            raise InputError(f"{path} would take more than the limit of 4 GB of memory.")
-        return {name: value for name, value in loadmat(path, simplify_cells=True).items() if name[:2] != "__"}
-
-
 def read(path: Path, part: str = "") -> Parsed:
-    """Join the file's trials or runs end to end. Trials without a class get the cue 783."""
+    """Join the file's trials or runs end to end. Trials without a class get the cue 783.
+
+    `part` is `train` or `test` of a competition's file, or the sample rate of an array of trials.
+    """
     variables = load_variables(path)
-    with parsing(path, "a competition MAT file"):
-        parts = [name for name in ("train", "test") if f"x_{name}" in variables]
-        if part and part not in parts:
-            raise InputError(f'{path} has no part "{part}". It has: {listing(parts)}.')
-        if parts:
-            return _set_iii(path, variables, [part] if part else parts)
-        if "data" in variables:
-            runs = variables["data"]
-            return _bnci(path, [runs] if isinstance(runs, dict) else list(runs))
-        if {"samples", "samplingFreq"} <= set(variables):
-            return _openvibe(path, variables)
-    raise InputError(
-        f"{path} has no signal in it: none of x_train, x_test, data and samples is among {listing(variables)}."
-    )
+    try:
+        return _by_layout(path, variables, part)
+    except InputError:
+        raise
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else explain(error)
+        raise InputError(f"{path} opens, but its variables do not fit together: {cause}. {_LAYOUT}") from None
+
+
+def _by_layout(path: Path, variables: dict[str, Any], part: str) -> Parsed:
+    parts = [name for name in ("train", "test") if f"x_{name}" in variables]
+    structs = [own for own in (variables, *variables.values()) if isinstance(own, dict)]
+    if any({"nbchan", "pnts", "srate"} <= own.keys() for own in structs):
+        raise InputError(f"{path} holds an EEGLAB data set. Rename it to {path.stem}.set.")
+    if not parts:
+        for own in structs:
+            if name := trial_array(own):
+                return from_trial_array(path, variables | own, name, part)
+    if part and part not in parts:
+        raise InputError(f'{path} has no part "{part}". It has: {listing(parts)}.')
+    if parts:
+        return _set_iii(path, variables, [part] if part else parts)
+    if fieldtrip := [own for own in structs if own.keys() >= FIELDTRIP_FIELDS]:
+        if len(fieldtrip) > 1:
+            raise InputError(f"{path} holds {len(fieldtrip)} of FieldTrip's data sets. Save each in a file of its own.")
+        return from_fieldtrip(path, fieldtrip[0])
+    if isinstance(runs := variables.get("data"), dict | list) or getattr(runs, "dtype", None) == np.dtype(object):
+        return _bnci(path, records(runs, "fs"))
+    if {"samples", "samplingFreq"} <= set(variables):
+        return _openvibe(path, variables)
+    raise InputError(f"{path} has no signal in it that rtbci can find among {listing(variables, 20)}. {_LAYOUT}")
 
 
 def _recording(path: Path, rate: float, pieces: list[Array], events: list[Event]) -> Parsed:

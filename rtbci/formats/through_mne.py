@@ -37,6 +37,8 @@ def read(path: Path) -> Parsed:
         except Exception:
             if kind == "FIF" and (epochs := _fif_epochs(path)):
                 return epochs
+            if kind == "EEGLAB" and (epochs := _eeglab_epochs(path)):
+                return epochs
             raise
         return from_raw(raw, path, kind)
 
@@ -97,6 +99,17 @@ def _fif_epochs(path: Path) -> Parsed | None:
     if content in ("unknown", "raw"):
         return None
     raise InputError(f"{path} holds MNE's {content} data, which has no single trials. Save the Raw or the Epochs.")
+
+
+def _eeglab_epochs(path: Path) -> Parsed | None:
+    from rtbci.formats.eeglab_epochs import epoch_markers
+
+    if not (markers := epoch_markers(path)):
+        return None
+    numbers = {marker: number for number, marker in enumerate(sorted(set(markers)), 1)}
+    events = np.array([(epoch, 0, numbers[marker]) for epoch, marker in enumerate(markers)])
+    epochs = mne.read_epochs_eeglab(path.resolve(), events, numbers, verbose="error")
+    return replace(from_epochs(epochs, path.name, "EEGLAB"), marker_numbers={})
 
 
 def _channels(source: Any, kind: str, edf_units: Sequence[str] = ()) -> tuple[list[Declared], Array]:
