@@ -14,7 +14,7 @@ from rtbci.errors import InputError, listing, notice
 from rtbci.formats.parsed import Parsed
 from rtbci.formats.tables import Row, Table, is_comment, number, numbers, stripped
 from rtbci.formats.text_layouts import TIME_OF_DAY, Layout, find_layout
-from rtbci.intake.markers import Marker, column_events
+from rtbci.intake.markers import Marker, label_events
 from rtbci.intake.true_rate import RATE_TOLERANCE, measure_rate
 from rtbci.intake.words import known_code, text_event
 
@@ -125,7 +125,11 @@ class _Columns:
             notice(f"{self._path.name}: the columns {listing(unused)} hold no numbers and were left out.")
         if cues:
             notice(f"{self._path.name}: the words in {listing(layout.titles[i] for i in cues)} were taken as markers.")
-        return [self._notes, *(column_events(self._changes[i], n_samples, rate) for i in layout.markers + cues)]
+        sources = [self._notes]
+        for column in layout.markers + cues:
+            name = f'{self._path.name}: the column "{layout.titles[column][:40]}"'
+            sources.append(label_events(name, self._changes[column], n_samples, rate))
+        return sources
 
     def _without_notes(self, rows: list[Row], column: int) -> list[Row]:
         kept: list[Row] = []
@@ -165,8 +169,7 @@ class _Columns:
 
     def _follow(self, changes: list[tuple[int, str]], cells: Array, tidy: bool) -> None:
         for row in np.flatnonzero(np.r_[True, cells[1:] != cells[:-1]]).tolist():
-            value = number(cells[row])
-            marker = cells[row].strip() if value is None else f"{value:.0f}" if 1 <= abs(value) < np.inf else ""
+            marker = _marker(cells[row])
             marker = unicodedata.normalize("NFKC", marker).rstrip(".") if tidy else marker
             if marker.casefold() != (changes[-1][1].casefold() if changes else ""):
                 changes.append((self.starts[-1] + row, marker))
@@ -178,6 +181,16 @@ class _Columns:
                 if time_s is None or not np.isfinite(time_s):
                     raise InputError(f'{self._path}, line {line}: the event date "{date[:40]}" is not a number.')
                 self.dated.append(Marker(time_s, text, 0, "Event Id"))
+
+
+def _marker(cell: str) -> str:
+    """A cell's words, or its whole number. A missing value or a fraction of 1 is none."""
+    value = number(cell)
+    if value is None:
+        return cell.strip()
+    if value == 0:
+        return "0"
+    return f"{value:.0f}" if 1 <= abs(value) < np.inf else ""
 
 
 def _are_cues(changes: list[tuple[int, str]], n_samples: int, rate: float) -> bool:

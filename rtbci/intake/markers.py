@@ -11,6 +11,9 @@ from rtbci.errors import notice
 from rtbci.intake.headers import StreamHeader
 from rtbci.intake.words import known_code, text_event
 
+LONGEST_TRIAL_S = 8.0
+_SHORTEST_LABEL_S = 2.0
+_IDLE = ("0", "-1")
 _PULSE_S = 0.1
 _PULSE_END_S = 0.5  # A 0 that comes later than this ends a trial, not a pulse.
 _SAME_MARKER_S = 0.05
@@ -69,11 +72,53 @@ class TriggerChannel:
 
 def column_events(changes: Sequence[tuple[int, str]], n_samples: int, rate: float) -> list[Event]:
     """Events from the samples at which a column of markers changes. One that is held lasts until the next change."""
-    levels, events = Levels(), []
-    for (sample, text), end in zip(changes, [*(sample for sample, _ in changes[1:]), n_samples]):
-        if levels.starts(sample / rate, "" if text in ("0", "-1") else text):
-            events.append(text_event(sample, text, end - sample if end - sample > _PULSE_S * rate else 0))
+    levels = Levels()
+    events = []
+    for sample, length, text in _stretches(changes, n_samples):
+        if levels.starts(sample / rate, "" if text in _IDLE else text):
+            events.append(text_event(sample, text, length if length > _PULSE_S * rate else 0))
     return events
+
+
+def label_events(name: str, changes: Sequence[tuple[int, str]], n_samples: int, rate: float) -> list[Event]:
+    """`column_events` for a table that people write, where each row may hold its trial's class.
+
+    Among small numbers that are held for seconds, 0 and -1 are labels like the others.
+    """
+    events = column_events(changes, n_samples, rate)
+    if not events or np.median([event.duration for event in events]) < _SHORTEST_LABEL_S * rate:
+        return events
+    stretches = _stretches(changes, n_samples)
+    labels = {text for _, _, text in stretches}
+    pauses = {text for text in labels if text.casefold() in ("", "rest", *_IDLE)}
+    if all(event.code < 10 for event in events):
+        events += [text_event(sample, text, length) for sample, length, text in stretches if text in _IDLE]
+        if len(labels - {""}) == 2:
+            pauses -= set(_IDLE)
+    lengths_s = np.array([length for _, length, text in stretches if text not in pauses]) / rate
+    if len(lengths_s):
+        _say_held_labels(name, lengths_s, has_pauses=bool(pauses))
+    return sorted(events, key=lambda event: event.sample)
+
+
+def _stretches(changes: Sequence[tuple[int, str]], n_samples: int) -> list[tuple[int, int, str]]:
+    """Each value's first sample and length."""
+    ends = [*(sample for sample, _ in changes[1:]), n_samples]
+    return [(sample, end - sample, text) for (sample, text), end in zip(changes, ends)]
+
+
+def _say_held_labels(name: str, lengths_s: Array, has_pauses: bool) -> None:
+    unread_s = np.maximum(lengths_s - LONGEST_TRIAL_S, 0).sum()
+    uneven = lengths_s.max() > 1.5 * lengths_s.min()
+    if unread_s < 1 and (has_pauses or not uneven):
+        return
+    said = (
+        f"{name} holds its label over many rows, so neighbours of one class are one trial: there are {len(lengths_s)}, "
+        f"of {lengths_s.min():.3g} to {lengths_s.max():.3g} s."
+    )
+    if unread_s >= 1:
+        said += f" A trial lasts {LONGEST_TRIAL_S:g} s at most: {unread_s:.0f} of {lengths_s.sum():.0f} s are unread."
+    notice(f"{said} To part them, put a label other than 0 on each trial's first row only.")
 
 
 class MarkerStream:
