@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 
-from rtbci.decoding.events import REJECTED, Event
 from rtbci.errors import InputError, explain, listing
-from rtbci.formats.companions import read_rejections, recording_of
+from rtbci.formats.bids import with_channels_table, with_events_table
+from rtbci.formats.bids_files import recording_in, sidecar
+from rtbci.formats.companions import recording_of, with_rejections
 from rtbci.formats.parsed import Parsed, take_in
 from rtbci.formats.recording import Recording
 from rtbci.formats.text_layouts import NoHeader
@@ -31,8 +32,10 @@ _HEADER_FILES = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 def read_recording(path: str | os.PathLike[str]) -> Recording:
     """Open a GDF, EDF, BDF, BrainVision, EEGLAB, FIF, XDF, MAT, BCI2000 or text recording.
 
-    `FILE::PART` chooses a stream of an XDF file, or `train` or `test` of a competition MAT file; for text without a
-    header it names the BrainFlow board, or the columns. Raises InputError if the file cannot be used.
+    Epochs are joined with gaps between them. A BIDS recording comes with its events.tsv and channels.tsv.
+    `FILE::PART` chooses a stream of an XDF file, or `train` or `test` of a competition MAT file. For a MAT file of
+    trials it gives the sample rate, and for text without a header the BrainFlow board or the columns.
+    Raises InputError if the file cannot be used.
     """
     return open_recording(path)
 
@@ -48,22 +51,39 @@ def open_recording(
     if not file.exists() and "::" in file.name:
         name, _, part = file.name.partition("::")
         file = file.with_name(name)
-    if (own := recording_of(file)) != file:
-        raise InputError(f"{file.name} only lies beside a recording. Open {own.name}.")
-    if (header := _HEADER_FILES.get(file.suffix.lower())) and file.with_suffix(header).is_file():
-        file = file.with_suffix(header)
     try:
+        file = _signal_file(file)
         try:
-            recording = take_in(_parse(file, part), names, kinds)
+            parsed = _parse(file, part)
         except NoHeader:
             if not names:
                 raise
-            recording = take_in(_parse(file, ",".join(names) + ","), None, kinds)
-        rejected = [Event(sample, REJECTED, 0, "") for sample in read_rejections(file)] if reviewed else []
+            parsed = _parse(file, ",".join(names) + ",")
+            names = None
+        if table := sidecar(file, "channels"):
+            parsed = with_channels_table(parsed, table)
+        recording = take_in(parsed, names, kinds)
+        if (table := sidecar(file, "events")) and not recording.epoched:
+            recording = with_events_table(recording, table, parsed.stamps)
+        if reviewed:
+            recording = with_rejections(recording, file)
     except OSError as error:
         raise InputError(explain(error)) from None
     recording.folder = str(file.resolve().parent)
-    return recording.with_events([*recording.events, *rejected]) if rejected else recording
+    return recording
+
+
+def _signal_file(path: Path) -> Path:
+    """The file to parse: the header of a signal in several files, or the one recording of a BIDS folder."""
+    if path.is_dir():
+        return recording_in(path)
+    if (own := recording_of(path)) != path:
+        raise InputError(f"{path.name} only lies beside a recording. Open {own.name}.")
+    if not (header := _HEADER_FILES.get(path.suffix.lower())):
+        return path
+    if path.is_file() and not path.with_suffix(header).is_file():
+        raise InputError(f"{path} cannot be read without its header, {path.with_suffix(header).name}.")
+    return path.with_suffix(header) if path.with_suffix(header).is_file() else path
 
 
 def _parse(file: Path, part: str) -> Parsed:

@@ -4,11 +4,19 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from rtbci.errors import InputError
+from rtbci.decoding import events
+from rtbci.decoding.events import Event
+from rtbci.errors import InputError, listing, notice
+from rtbci.formats.bids_files import described_by
+from rtbci.formats.recording import Recording
 from rtbci.formats.tables import Table, number, stripped
 from rtbci.storage import record_path, write_atomically
 
 _MAX_BYTES = 2**22
+_NO_CUES = (
+    *(events.TRIAL_START, events.CROSS, events.BEEP, events.FEEDBACK, events.HIT, events.MISS, events.TRIAL_END),
+    *(events.REJECTED, events.FREEZE, events.ADAPT, events.NEW_PROFILE, events.GAP),
+)
 
 
 def journal_path(recording: Path) -> Path:
@@ -32,7 +40,7 @@ def recording_of(path: Path) -> Path:
     if recording != path and recording.is_file():
         return recording
     if len(path.suffixes) < 2:
-        return path
+        return described_by(path) or path
     recording = path.with_suffix("").with_suffix(".gdf")
     beside = path in (journal_path(recording), decisions_path(recording), record_path(recording))
     beside |= bool(re.search(r"\.profile-\d+\.rtbci$", path.name))
@@ -51,6 +59,21 @@ def read_rejections(recording: Path) -> list[int]:
             raise InputError(f'{path}, line {line}: "{cells[0][:40]}" is not the number of a sample.')
         samples.append(int(sample))
     return samples
+
+
+def with_rejections(recording: Recording, path: Path) -> Recording:
+    """The recording from `path`, with a marker 1023 at each rejected cue. A row that is no cue rejects nothing."""
+    if not (samples := dict.fromkeys(read_rejections(path))):
+        return recording
+    cues = {event.sample for event in recording.events if event.code not in _NO_CUES}
+    if strays := [sample for sample in samples if sample not in cues]:
+        nearest = min(cues, key=lambda cue: abs(cue - strays[0]), default=None)
+        hint = "" if nearest is None else f" Samples count from 0; the marker nearest to {strays[0]} is at {nearest}."
+        notice(
+            f"{rejections_path(path).name}: no cue is at sample {listing(strays, 8)}, so that rejects nothing.{hint}"
+        )
+    rejected = [Event(sample, events.REJECTED) for sample in samples if sample in cues]
+    return recording.with_events([*recording.events, *rejected])
 
 
 def write_rejections(recording: Path, samples: Iterable[int]) -> None:

@@ -73,9 +73,14 @@ def numbers(cells: Sequence[str]) -> Array | None:
         return None
 
 
+def is_missing(cell: str) -> bool:
+    """Whether the cell is empty, or says so."""
+    return cell.strip().casefold() in _MISSING
+
+
 def is_number(cell: str) -> bool:
     """Whether the cell is filled with a number."""
-    return cell.strip().casefold() not in _MISSING and number(cell) is not None
+    return not is_missing(cell) and number(cell) is not None
 
 
 def is_comment(cells: list[str]) -> bool:

@@ -1,0 +1,141 @@
+"""EEG-BIDS: channels.tsv and events.tsv, which outweigh what the signal's own file says."""
+
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from rtbci.arrays import Array
+from rtbci.decoding.events import GAP
+from rtbci.decoding.matching import key
+from rtbci.errors import InputError, listing, notice
+from rtbci.formats.annotations import with_annotations
+from rtbci.formats.parsed import Parsed
+from rtbci.formats.recording import Recording
+from rtbci.formats.tables import Table, is_comment, is_missing, number, stripped
+from rtbci.intake.words import known_code, text_event
+
+MAX_BYTES = 16 * 2**20
+# A line's number, and its cells by column. One that is n/a is empty.
+_Row = tuple[int, defaultdict[str, str]]
+
+
+def with_channels_table(parsed: Parsed, path: Path) -> Parsed:
+    """With the table's types and bad channels. Its unit counts only where the signal's file has none."""
+    channels = list(parsed.channels)
+    bad_rows = set(parsed.bad_rows)
+    unknown = []
+    for line, cells in _read_table(path, "name", ("type", "units", "status")):
+        status = cells["status"].casefold()
+        if status not in ("", "good", "bad"):
+            raise InputError(f'{path}, line {line}: the status "{cells["status"][:40]}" should be good, bad or n/a.')
+        rows = [row for row, own in enumerate(channels) if own.label == cells["name"]]
+        rows = rows or [row for row, own in enumerate(channels) if key(own.label) == key(cells["name"])]
+        if not rows:
+            unknown.append(cells["name"][:40] or f"line {line}")
+        for row in rows:
+            own = replace(channels[row], unit=channels[row].unit or cells["units"])
+            if kind := cells["type"].casefold():
+                own = replace(own, type=kind, settled=kind != "eeg")
+            channels[row] = own
+            if status == "bad":
+                bad_rows.add(row)
+            elif status == "good":
+                bad_rows.discard(row)
+    if unknown:
+        notice(f"{path.name} lists {listing(unknown, 12)}, which {parsed.name} does not have.")
+    return replace(parsed, channels=channels, bad_rows=bad_rows)
+
+
+def with_events_table(recording: Recording, path: Path, stamps: Array | None) -> Recording:
+    """With the table's events in place of the file's own, whose gaps and bad spans stay.
+
+    `stamps` are the samples' times, where the file has pauses.
+    """
+    rows = _read_table(path, "onset", ("duration", "trial_type", "value"))
+    own_codes = {event.sample: event.code for event in recording.events if event.code != GAP}
+    events = []
+    numbers = {}
+    unnamed = []
+    unplaced = []
+    for (line, cells), name in zip(rows, _event_names(rows)):
+        onset_s = _seconds(path, line, cells, "onset")
+        duration_s = _seconds(path, line, cells, "duration")
+        duration = round(duration_s * recording.sample_rate) if duration_s > 0 else 0
+        sample = _sample_at(onset_s, recording, stamps)
+        if not name:
+            unnamed.append(line)
+        elif sample is None or (sample < 0 and not name.lower().startswith("bad")):
+            unplaced.append(line)
+        else:
+            events.append(text_event(sample, name, duration))
+            if (code := known_code(cells["value"]) or own_codes.get(sample)) is not None:
+                numbers[name] = code
+    reasons = []
+    if unnamed:
+        reasons.append(f"{path.name} has neither trial_type nor value in line {listing(unnamed, 8)}.")
+    if unplaced:
+        reasons.append(f"{path.name} has no onset within the signal, in seconds, in line {listing(unplaced, 8)}.")
+    for reason in reasons:
+        notice(f"{reason} Such rows were left out.")
+    recording = replace(recording, missing_markers=" ".join([recording.missing_markers, *reasons]).strip())
+    if not events:
+        return recording
+    gaps = [event for event in recording.events if event.code == GAP]
+    return with_annotations(replace(recording, marker_numbers=numbers), gaps + events)
+
+
+def _event_names(rows: list[_Row]) -> list[str]:
+    """`trial_type`, or else `value`. As in MNE-BIDS, a type with several values is split, as in "cue/1" and "cue/2"."""
+    values = defaultdict(set)
+    for _, cells in rows:
+        values[cells["trial_type"]].add(cells["value"])
+    names = []
+    for _, cells in rows:
+        name = cells["trial_type"]
+        if name and cells["value"] and len(values[name]) > 1 and known_code(name) is None:
+            name = f"{name}/{cells['value']}"
+        names.append(name or cells["value"])
+    return names
+
+
+def _sample_at(onset_s: float, recording: Recording, stamps: Array | None) -> int | None:
+    """None if the onset is missing, in a pause or after the end."""
+    if np.isnan(onset_s):
+        return None
+    rate = recording.sample_rate
+    if stamps is None or onset_s < 0:
+        sample = round(onset_s * rate)
+        return sample if sample <= recording.n_samples else None
+    time_s = stamps[0] + onset_s
+    sample = int(np.searchsorted(stamps, time_s - 0.5 / rate))
+    return sample if sample < len(stamps) and stamps[sample] - time_s < 1 / rate else None
+
+
+def _seconds(path: Path, line: int, cells: defaultdict[str, str], column: str) -> float:
+    value = number(cells[column])
+    if value is None or abs(value) > 1e15:
+        raise InputError(f'{path}, line {line}: the {column} "{cells[column][:40]}" is not a number of seconds.')
+    return value
+
+
+def _read_table(path: Path, needed: str, optional: tuple[str, ...]) -> list[_Row]:
+    """The rows under the header, which is the first row to name the `needed` column."""
+    rows = [row for block in Table(path, MAX_BYTES).blocks for row in stripped(block) if not is_comment(row[1])]
+    first = next((i for i, (_, cells) in enumerate(rows) if needed in map(key, cells)), None)
+    if first is None:
+        raise InputError(f'{path} has no column "{needed}", which BIDS requires.')
+    header = [key(title) for title in rows[first][1]]
+    columns = {name: header.index(key(name)) for name in (needed, *optional) if key(name) in header}
+    if twice := [name for name in columns if header.count(key(name)) > 1]:
+        raise InputError(f"{path} has the column {listing(twice)} twice.")
+    table = []
+    for line, cells in rows[first + 1 :]:
+        if [key(cell) for cell in cells] == header:
+            continue
+        if any(cells[len(header) :]):
+            raise InputError(f"{path}, line {line}: {len(cells)} cells under {len(header)} column names.")
+        filled = {name: cells[i] for name, i in columns.items() if i < len(cells) and not is_missing(cells[i])}
+        table.append((line, defaultdict(str, filled)))
+    return table
