@@ -1,5 +1,6 @@
 """EEG-BIDS: channels.tsv and events.tsv, which outweigh what the signal's own file says."""
 
+import re
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +18,10 @@ from rtbci.formats.tables import Table, is_comment, is_missing, number, stripped
 from rtbci.intake.words import known_code, text_event
 
 MAX_BYTES = 16 * 2**20
+_TYPE = re.compile(
+    r"eeg|[hv]?eog|e[ckm]g|trig|stim|misc|other|ref|audio|eyegaze|pupil|gsr|ppg|resp|temp|sysclock|ecog|seeg|dbs|adc|dac"
+    r"|pd|hlu|fiterr|meg\w+"
+)
 # A line's number, and its cells by column. One that is n/a is empty.
 _Row = tuple[int, defaultdict[str, str]]
 
@@ -26,17 +31,21 @@ def with_channels_table(parsed: Parsed, path: Path) -> Parsed:
     channels = list(parsed.channels)
     bad_rows = set(parsed.bad_rows)
     unknown = []
+    odd_types = set()
     for line, cells in _read_table(path, "name", ("type", "units", "status")):
         status = cells["status"].casefold()
         if status not in ("", "good", "bad"):
             raise InputError(f'{path}, line {line}: the status "{cells["status"][:40]}" should be good, bad or n/a.')
+        kind = cells["type"].casefold()
+        if kind and not _TYPE.fullmatch(kind):
+            odd_types.add(cells["type"][:40])
         rows = [row for row, own in enumerate(channels) if own.label == cells["name"]]
         rows = rows or [row for row, own in enumerate(channels) if key(own.label) == key(cells["name"])]
         if not rows:
             unknown.append(cells["name"][:40] or f"line {line}")
         for row in rows:
             own = replace(channels[row], unit=channels[row].unit or cells["units"])
-            if kind := cells["type"].casefold():
+            if _TYPE.fullmatch(kind):
                 own = replace(own, type=kind, settled=kind != "eeg")
             channels[row] = own
             if status == "bad":
@@ -45,6 +54,8 @@ def with_channels_table(parsed: Parsed, path: Path) -> Parsed:
                 bad_rows.discard(row)
     if unknown:
         notice(f"{path.name} lists {listing(unknown, 12)}, which {parsed.name} does not have.")
+    if odd_types:
+        notice(f"{path.name}: {listing(sorted(odd_types), 12)} is no type of BIDS, so it was not heeded.")
     return replace(parsed, channels=channels, bad_rows=bad_rows)
 
 

@@ -67,7 +67,7 @@ def from_epochs(epochs: Any, name: str = "", kind: str = "FIF") -> Parsed:
     if not epochs.preload:
         epochs = epochs.copy()  # Loading drops the bad ones, and these are the caller's.
     channels, factors = _channels(epochs, kind)
-    signals = epochs.get_data(verbose="error") * factors if len(epochs.events) else np.empty(0)
+    signals: Array = epochs.get_data(verbose="error") * factors if len(epochs.events) else np.empty((0, 0, 0))
     numbers = {str(condition): int(number) for condition, number in epochs.event_id.items()}
     conditions = {number: condition for condition, number in numbers.items()}
     cut = [

@@ -109,3 +109,10 @@ def test_a_table_is_no_recording_and_is_never_overwritten(tmp_path):
     assert f"Open {path.name}" in cli("info", table, code=2).stderr
     cli("starter", "--like", path, "--out", table, code=2)
     assert table.read_text().startswith("onset")
+
+
+def test_an_unknown_name_or_type_is_said_and_changes_nothing(tmp_path, caplog):
+    recording = read_recording(dataset(tmp_path, channels="name\ttype\tstatus\nC3\tEGG\tgood\nC5\tEEG\tbad\n"))
+    assert (recording.bad_channels, recording.summary()["kinds"]) == ([], ["EEG"] * 3)
+    assert "lists C5" in caplog.text
+    assert "EGG is no type" in caplog.text

@@ -93,3 +93,12 @@ def test_an_average_is_not_called_damaged_but_half_a_file_is(tmp_path):
     cut().save(tmp_path / "x-epo.fif", verbose="error")
     (tmp_path / "x-epo.fif").write_bytes((tmp_path / "x-epo.fif").read_bytes()[:20_000])
     assert "damaged" in cli("info", tmp_path / "x-epo.fif", code=2).stderr
+
+
+@pytest.mark.parametrize(("tmin", "tmax"), [(0, 4), (0.5, 2.5)])
+def test_real_epochs_train_well_despite_the_warm_up(data, tmin, tmax):
+    raw = rtbci.read_recording(data / "lab" / "graz-left-right.gdf").to_mne()
+    epochs = mne.Epochs(raw, event_id=["769", "770"], tmin=tmin, tmax=tmax, baseline=None, verbose="error")
+    training = rtbci.train(epochs).training
+    assert training.trials == {"left": 20, "right": 20}
+    assert training.cv_accuracy > 0.8
