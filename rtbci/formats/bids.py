@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.events import GAP
+from rtbci.decoding.events import GAP, UNKNOWN_CUE
 from rtbci.decoding.matching import key
 from rtbci.errors import InputError, listing, notice
 from rtbci.formats.annotations import with_annotations
+from rtbci.formats.conditions import NO_CUES
 from rtbci.formats.parsed import Parsed
 from rtbci.formats.recording import Recording
 from rtbci.formats.tables import Table, is_comment, is_missing, number, stripped
@@ -65,7 +66,7 @@ def with_events_table(recording: Recording, path: Path, stamps: Array | None) ->
     `stamps` are the samples' times, where the file has pauses.
     """
     rows = _read_table(path, "onset", ("duration", "trial_type", "value"))
-    own_codes = {event.sample: event.code for event in recording.events if event.code != GAP}
+    own_codes = {event.sample: event.code for event in recording.events if event.code not in NO_CUES}
     events = []
     numbers = {}
     unnamed = []
@@ -80,8 +81,11 @@ def with_events_table(recording: Recording, path: Path, stamps: Array | None) ->
         elif sample is None or (sample < 0 and not name.lower().startswith("bad")):
             unplaced.append(line)
         else:
-            events.append(text_event(sample, name, duration))
-            if (code := known_code(cells["value"]) or own_codes.get(sample)) is not None:
+            event = text_event(sample, name, duration)
+            value = known_code(cells["value"])
+            # A trial's start, end or rejection keeps its meaning under any name.
+            events.append(event._replace(code=value) if value and value in (*NO_CUES, UNKNOWN_CUE) else event)
+            if (code := own_codes.get(sample) if value is None else value) is not None:
                 numbers[name] = code
     reasons = []
     if unnamed:

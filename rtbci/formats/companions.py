@@ -8,15 +8,12 @@ from rtbci.decoding import events
 from rtbci.decoding.events import Event
 from rtbci.errors import InputError, listing, notice
 from rtbci.formats.bids_files import described_by
+from rtbci.formats.conditions import NO_CUES
 from rtbci.formats.recording import Recording
 from rtbci.formats.tables import Table, number, stripped
 from rtbci.storage import record_path, write_atomically
 
 _MAX_BYTES = 2**22
-_NO_CUES = (
-    *(events.TRIAL_START, events.CROSS, events.BEEP, events.FEEDBACK, events.HIT, events.MISS, events.TRIAL_END),
-    *(events.REJECTED, events.FREEZE, events.ADAPT, events.NEW_PROFILE, events.GAP),
-)
 
 
 def journal_path(recording: Path) -> Path:
@@ -65,7 +62,7 @@ def with_rejections(recording: Recording, path: Path) -> Recording:
     """The recording from `path`, with a marker 1023 at each rejected cue. A row that is no cue rejects nothing."""
     if not (samples := dict.fromkeys(read_rejections(path))):
         return recording
-    cues = {event.sample for event in recording.events if event.code not in _NO_CUES}
+    cues = {event.sample for event in recording.events if event.code not in NO_CUES}
     if strays := [sample for sample in samples if sample not in cues]:
         nearest = min(cues, key=lambda cue: abs(cue - strays[0]), default=None)
         hint = "" if nearest is None else f" Samples count from 0; the marker nearest to {strays[0]} is at {nearest}."

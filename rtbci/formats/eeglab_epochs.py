@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from rtbci.decoding.events import ANY_CUE, UNKNOWN_CUE
+from rtbci.errors import InputError, listing
 from rtbci.formats.mat_variables import load_variables, records, words
 from rtbci.intake.words import marker_code
 
@@ -11,6 +12,8 @@ def epoch_markers(path: Path) -> list[str]:
     """The event at each epoch's time 0, or 783 where there is none. Empty for a continuous recording."""
     variables = load_variables(path)
     eeg = variables.get("EEG", variables)
+    if lacking := [name for name in ("data", "srate", "chanlocs") if name not in eeg and "ALLEEG" not in eeg]:
+        raise InputError(f"{path} is a MAT file, but no EEGLAB data set: it lacks {listing(lacking)}.")
     n_epochs = int(eeg.get("trials", 1))
     if n_epochs < 2:
         return []

@@ -24,7 +24,8 @@ FIELDTRIP_FIELDS = {"trial", "time", "label"}
 
 def trial_array(variables: dict[str, Any]) -> str | None:
     """The name of the variable that holds trials, if one does."""
-    cubes = [name for name, value in variables.items() if isinstance(value, np.ndarray) and value.ndim == 3]
+    arrays = {name: value for name, value in variables.items() if isinstance(value, np.ndarray)}
+    cubes = [name for name, array in arrays.items() if array.ndim == 3 and array.dtype.kind in "iuf"]
     if len(cubes) > 1:
         cubes = [name for name in cubes if name.casefold() in _SIGNAL]
     return cubes[0] if len(cubes) == 1 else None

@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.errors import InputError
+from rtbci.errors import InputError, notice
 from rtbci.formats import edf
 from rtbci.formats.epochs import Epoch, joined
 from rtbci.formats.library_errors import parsing
@@ -40,6 +40,8 @@ def read(path: Path) -> Parsed:
             if kind == "EEGLAB" and (epochs := _eeglab_epochs(path)):
                 return epochs
             raise
+        if kind == "BrainVision" and not raw.annotations and not path.with_suffix(".vmrk").is_file():
+            notice(f"{path.name}: its markers are missing, since there is no {path.stem}.vmrk beside it.")
         return from_raw(raw, path, kind)
 
 
@@ -96,8 +98,9 @@ def _fif_epochs(path: Path) -> Parsed | None:
         content = mne.what(path)
         if content == "epochs":
             return from_epochs(mne.read_epochs(path, preload=False), path.name)
-    if content in ("unknown", "raw"):
-        return None
+        # MNE finds these in any file whose header is whole.
+        if content in ("unknown", "raw", "fiducials", "proj") or (content == "evoked" and not mne.read_evokeds(path)):
+            return None
     raise InputError(f"{path} holds MNE's {content} data, which has no single trials. Save the Raw or the Epochs.")
 
 

@@ -4,6 +4,7 @@ import pytest
 
 import rtbci
 from rtbci.decoding.events import GAP
+from rtbci.formats.conditions import with_numbered_cues
 from rtbci.formats.parsed import take_in
 from rtbci.formats.through_mne import in_memory
 from rtbci.trials.finding import find_trials
@@ -57,8 +58,9 @@ def test_conditions_are_classes_by_default_by_name_or_by_number(classes, names):
 
 
 def test_a_number_is_not_taken_for_a_name_that_holds_it():
-    with pytest.raises(rtbci.InputError, match="right"):
-        rtbci.train(cut(names=("T1", "T2")), classes={"left": "T2", "right": "T3"})
+    recording = take_in(in_memory(cut(names=("T1", "T2"))))
+    assert recording.marker_numbers == {"T1": 2, "T2": 3}
+    assert with_numbered_cues(recording, {"left": 2, "right": 3}).events == recording.events
 
 
 def test_epochs_that_mne_rejects_are_no_trials_and_the_callers_object_is_untouched():

@@ -158,3 +158,9 @@ def test_a_set_without_its_signal_file_is_not_damaged(tmp_path, save):
     with pytest.raises(InputError, match=r"missing.*x\.fdt") as raised:
         read_recording(tmp_path / "x.set")
     assert "damaged" not in str(raised.value)
+
+
+def test_a_set_that_is_another_mat_file_is_not_damaged(tmp_path, save):
+    save(tmp_path / "x.set", {"data": TRIALS})
+    with pytest.raises(InputError, match="no EEGLAB data set: it lacks srate, chanlocs"):
+        read_recording(tmp_path / "x.set")

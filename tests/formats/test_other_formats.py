@@ -1,3 +1,5 @@
+import contextlib
+
 import mne
 import numpy as np
 import pytest
@@ -162,3 +164,14 @@ def test_openvibe_mat_is_read_and_ov_is_told_how_to_get_there(tmp_path):
     assert (recording.channels, recording.events) == (["C3", "C4"], [(200, 769, 0, "")])
     (tmp_path / "x.ov").write_bytes(b"\x01" * 100)
     assert "openvibe-convert" in cli("info", tmp_path / "x.ov", code=2).stderr
+
+
+def test_brainvision_says_which_of_its_files_is_missing(tmp_path, caplog):
+    mne.export.export_raw(tmp_path / "x.vhdr", simulated().to_mne(), verbose="error")
+    (tmp_path / "x.vmrk").unlink()
+    with contextlib.suppress(InputError):  # Older versions of MNE refuse it.
+        read_recording(tmp_path / "x.vhdr")
+        assert "no x.vmrk" in caplog.text
+    (tmp_path / "x.eeg").unlink()
+    with pytest.raises(InputError, match=r"missing.*x\.eeg"):
+        read_recording(tmp_path / "x.vhdr")
