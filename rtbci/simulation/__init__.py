@@ -1,1 +1,1 @@
-"""A simulated participant. Its EEG proves the plumbing, and says nothing about accuracy."""
+"""EEG that follows cues. The simulated participant proves the plumbing; a stand-in plays a real person's trials."""

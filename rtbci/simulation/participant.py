@@ -1,12 +1,23 @@
 """EEG with a 1/f background, and mu and beta rhythms that fall on the side opposite the imagined hand."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.events import CROSS, GRAZ_CLASSES, REJECTED, TRIAL_END, TRIAL_START
+from rtbci.decoding.events import (
+    CROSS,
+    GRAZ_CLASSES,
+    HANDS_CUE,
+    LEFT_AND_RIGHT,
+    REJECTED,
+    REST_CUE,
+    TRIAL_END,
+    TRIAL_START,
+)
 from rtbci.dsp.filters import IirBank, band_passed, butterworth
+from rtbci.intake.channels import Declared
 
 # Rightwards and forwards of the vertex, in steps of the 10-20 system.
 ELECTRODES = {
@@ -21,6 +32,8 @@ _SUPPRESSION = {
     GRAZ_CLASSES["right"]: (0.8, 0.0, 0.0),
     GRAZ_CLASSES["feet"]: (0.0, 0.8, 0.0),
     GRAZ_CLASSES["tongue"]: (-0.8, 0.0, -0.8),
+    HANDS_CUE: (0.8, 0.0, 0.8),
+    REST_CUE: (0.0, 0.0, 0.0),
 }
 _BACKGROUND_CORNERS_HZ = (0.5, 2.0, 8.0, 32.0)  # Equal parts, two octaves apart, add up to 1/f.
 _BACKGROUND_PART_UV = 3.0
@@ -29,6 +42,22 @@ _LONGEST_IMAGERY_S = 8.0
 _DRIFT_PERIOD_S = 600.0
 _BLINK_S = 0.3
 _BLINK_UV = 400.0
+ENDS_IMAGERY = (TRIAL_END, TRIAL_START, CROSS, REJECTED)
+
+
+class Responder(Protocol):
+    """EEG that follows cues. `cues` are the classes that it would give itself, and `markers` wait to be sent."""
+
+    sample_rate: float
+    declared: list[Declared]
+    cues: dict[str, int]
+    markers: list[int]
+
+    def see(self, code: int) -> None:
+        """React to a marker."""
+
+    def generate(self, n: int) -> Array:
+        """The next `n` samples, shaped (channels, samples), in microvolts."""
 
 
 class Participant:
@@ -45,6 +74,9 @@ class Participant:
         seed: int | None = None,
     ) -> None:
         self.sample_rate, self.channels = sample_rate, list(channels)
+        self.declared = [Declared(label, "eeg", "uV") for label in channels]
+        self.cues = dict(LEFT_AND_RIGHT)
+        self.markers: list[int] = []
         self._skill, self._drift, self._blink_rate = skill, drift, blinks_per_minute / 60
         self._random = np.random.default_rng(seed)
         self._places = np.array([ELECTRODES[name] for name in channels])
@@ -67,7 +99,7 @@ class Participant:
         if code in _SUPPRESSION:
             self._intent = self._skill * np.array(_SUPPRESSION[code])
             self._intent_until = self._sample + round(_LONGEST_IMAGERY_S * self.sample_rate)
-        elif code in (TRIAL_END, TRIAL_START, CROSS, REJECTED):
+        elif code in ENDS_IMAGERY:
             self._intent_until = 0
 
     def generate(self, n: int) -> Array:

@@ -1,4 +1,4 @@
-"""The simulated participant giving itself cues, for a recording or without end."""
+"""A simulated participant or a stand-in giving itself cues, for a recording or without end."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.decoding.events import CROSS, FEEDBACK, GRAZ_CLASSES, TRIAL_END, TRIAL_START, Event
 from rtbci.formats.recording import Recording
-from rtbci.simulation.participant import Participant
+from rtbci.simulation.participant import Participant, Responder
 
 TRIAL_S = 8.0
 LEFT_AND_RIGHT = (GRAZ_CLASSES["left"], GRAZ_CLASSES["right"])
@@ -17,9 +17,7 @@ LEFT_AND_RIGHT = (GRAZ_CLASSES["left"], GRAZ_CLASSES["right"])
 class SelfCued:
     """Trials of 8 s, each class once a round in random order: cross at 0 s, cue at 2 s, end at 6.5 s."""
 
-    def __init__(
-        self, participant: Participant, codes: Sequence[int] = LEFT_AND_RIGHT, seed: int | None = None
-    ) -> None:
+    def __init__(self, participant: Responder, codes: Sequence[int] = LEFT_AND_RIGHT, seed: int | None = None) -> None:
         self._participant, self._codes = participant, codes
         self._random = np.random.default_rng(seed)
         self._coming: deque[Event] = deque()

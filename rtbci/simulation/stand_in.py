@@ -1,0 +1,206 @@
+"""A stand-in: one person's recorded EEG, cut and joined so that it follows live cues. Feedback teaches it nothing."""
+
+from collections import deque
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from rtbci.arrays import Array
+from rtbci.decoding import events
+from rtbci.decoding.matching import match
+from rtbci.errors import InputError, notice
+from rtbci.formats.recording import Recording
+from rtbci.intake.channels import Kind, rows_of
+from rtbci.intake.true_rate import is_same_rate
+from rtbci.intake.words import known_code
+from rtbci.simulation.participant import ENDS_IMAGERY
+from rtbci.trials.finding import default_classes, find_trials, require_trials
+
+REPEAT = 32763  # The marker that it sends when it plays imagery that it has played before.
+_FADE_S = 0.06
+_SHORTEST_S = 0.5
+# Imagery takes this long to show, so a trial that is only there to lengthen another is played from here.
+_ONSET_S = 1.0
+_READ_AHEAD_S = 5.0
+_LONGEST_IMAGERY_S = 130.0  # More than any protocol allows.
+
+
+class Stretch(NamedTuple):
+    """Samples of one recording, with no gap among them."""
+
+    recording: Recording
+    start: int
+    stop: int
+
+    @property
+    def length(self) -> int:
+        """How many samples."""
+        return self.stop - self.start
+
+
+class _Pool:
+    """The stretches of one class, or of rest, in order of time. None is dealt twice until all have been."""
+
+    def __init__(self, stretches: list[Stretch], onset: int, shortest: int) -> None:
+        self._all = stretches
+        self._onset = onset
+        self._shortest = shortest
+        self._whole = deque(stretches)
+        self._remainders: deque[Stretch] = deque()
+        self.repeating = False
+
+    def beginning(self) -> Stretch:
+        """A stretch from its start, as long as there is one."""
+        if not (self._whole or self._remainders):
+            self._whole = deque(self._all)
+            self.repeating = True
+        return (self._whole or self._remainders).popleft()
+
+    def more(self) -> Stretch:
+        """A stretch to go on with."""
+        if self._remainders:
+            return self._remainders.popleft()
+        whole = self.beginning()
+        return whole._replace(start=whole.start + min(self._onset, max(whole.length - self._shortest, 0)))
+
+    def give_back(self, remainder: Stretch) -> None:
+        """What was left of a stretch."""
+        if remainder.length >= self._shortest:
+            self._remainders.append(remainder)
+
+
+class StandIn:
+    """At a cue it plays a trial of that class, and otherwise the rest between trials.
+
+    A class answers to its own marker, and to the code that its name stands for, as `left` does for 769.
+    """
+
+    def __init__(self, recordings: Sequence[Recording], classes: dict[str, int] | None = None) -> None:
+        first = recordings[0]
+        if other := next((own for own in recordings if not is_same_rate(own.sample_rate, first.sample_rate)), None):
+            raise InputError(f"{other.name} has {other.sample_rate:g} Hz, but {first.name} has {first.sample_rate:g}.")
+        self.sample_rate = first.sample_rate
+        self.declared = [channel.in_microvolts() for channel in first.described]
+        self.classes = classes or default_classes(recordings)
+        self.markers: list[int] = []
+        self._rows = {own: _rows_like(first, own) for own in recordings}
+        self._triggers = rows_of(first.described, Kind.TRIGGER)
+        self._fade = max(round(_FADE_S * self.sample_rate), 1)
+        self._trials, self._rest = self._cut(recordings)
+        self.cues = {
+            name: events.CUED_CLASSES.get(name.casefold()) or known_code(name) or code
+            for name, code in self.classes.items()
+        }
+        self._by_code = {code: name for name, code in (*self.classes.items(), *self.cues.items())}
+        self._said: set[str] = set()
+        self._pool = self._rest
+        self._imagery_left = 0
+        self._stretch = self._rest.beginning()
+        self._offsets = np.zeros((len(self.declared), 1))
+        self._ahead = self._ready = np.empty((len(self.declared), 0))
+
+    def see(self, code: int) -> None:
+        """React to a marker: a cue starts imagery, and the end of the trial stops it."""
+        if code in self._by_code:
+            self._imagery_left = round(_LONGEST_IMAGERY_S * self.sample_rate)
+            self._turn_to(self._trials[self._by_code[code]])
+        elif code in ENDS_IMAGERY or code in events.ANY_CUE:
+            if code in events.ANY_CUE:
+                self._say(f"The stand-in has no trials for the cue {code}, and plays rest in their place.")
+            if self._pool is not self._rest:
+                self._turn_to(self._rest)
+
+    def generate(self, n: int) -> Array:
+        """The next `n` samples, shaped (channels, samples), in microvolts."""
+        self._imagery_left -= n
+        if self._imagery_left < 0 and self._pool is not self._rest:
+            self._turn_to(self._rest)
+        while (missing := n - self._ready.shape[1]) > 0:
+            if self._stretch.length > self._fade:
+                self._queue(self._read(min(missing, self._stretch.length - self._fade)) + self._offsets)
+            else:
+                self._join(self._pool.more())
+        samples, self._ready = self._ready[:, :n], self._ready[:, n:]
+        samples[self._triggers] = 0  # They hold the recording's cues, which are not the live ones.
+        return samples
+
+    def _cut(self, recordings: Sequence[Recording]) -> tuple[dict[str, _Pool], _Pool]:
+        shortest = max(round(_SHORTEST_S * self.sample_rate), 3 * self._fade)
+        onset = round(_ONSET_S * self.sample_rate)
+        trials: dict[str, list[Stretch]] = {name: [] for name in self.classes}
+        pauses: list[Stretch] = []
+        for recording in recordings:
+            gaps = [event.sample for event in recording.events if event.code == events.GAP]
+            require_trials(recording, self.classes)
+            for trial in find_trials(recording, self.classes):
+                trials[list(self.classes)[trial.label]].append(Stretch(recording, trial.cue, trial.end))
+                edges = [trial.rest_from, *(gap for gap in gaps if trial.rest_from < gap < trial.cue), trial.cue]
+                pauses += [Stretch(recording, start, stop) for start, stop in pairwise(edges)]
+        pools = {}
+        for name, stretches in trials.items():
+            if not (usable := [own for own in stretches if own.length >= shortest]):
+                raise InputError(f"A stand-in needs trials of {_SHORTEST_S:g} s or more, and {name} has none.")
+            pools[name] = _Pool(usable, onset, shortest)
+        if not (rest := [own for own in pauses if own.length >= shortest]):
+            notice("These recordings have no rest between trials, so the stand-in plays each trial's start for rest.")
+            every = [own for turn in zip(*trials.values()) for own in turn if own.length >= shortest]
+            rest = [own._replace(stop=own.start + shortest) for own in every]
+        return pools, _Pool(rest, 0, shortest)
+
+    def _turn_to(self, pool: _Pool) -> None:
+        left, self._pool = self._pool, pool
+        remainder = self._join(pool.more() if pool is self._rest else pool.beginning())
+        left.give_back(remainder)
+
+    def _join(self, stretch: Stretch) -> Stretch:
+        """Fade over to a stretch, at the level where the last one is. Returns what is left of that."""
+        outgoing = self._read(self._fade) + self._offsets
+        remainder, self._stretch = self._stretch, stretch
+        self._ahead = self._ahead[:, :0]
+        incoming = self._read(self._fade)
+        level = np.nan_to_num(np.median(outgoing, axis=1, keepdims=True), posinf=0, neginf=0)
+        self._offsets = level - np.nan_to_num(np.median(incoming, axis=1, keepdims=True), posinf=0, neginf=0)
+        # The two are unrelated, so sine and cosine keep the power steady.
+        angles = np.pi / 2 * (np.arange(self._fade) + 0.5) / self._fade
+        with np.errstate(invalid="ignore"):
+            self._queue(
+                level + (outgoing - level) * np.cos(angles) + (incoming + self._offsets - level) * np.sin(angles)
+            )
+        self._tell_of_repeats()
+        return remainder
+
+    def _read(self, n: int) -> Array:
+        recording, start, stop = self._stretch
+        if self._ahead.shape[1] < n:
+            stop = min(start + max(n, round(_READ_AHEAD_S * self.sample_rate)), stop)
+            self._ahead = recording.read(start, stop)[self._rows[recording]]
+        self._stretch = self._stretch._replace(start=start + n)
+        samples, self._ahead = self._ahead[:, :n], self._ahead[:, n:]
+        return samples
+
+    def _queue(self, samples: Array) -> None:
+        self._ready = np.hstack([self._ready, samples])
+
+    def _tell_of_repeats(self) -> None:
+        if self._pool.repeating and self._pool is self._rest:
+            self._say("The stand-in has played all its rest, and begins on that again.")
+        elif self._pool.repeating:
+            self.markers.append(REPEAT)
+            name = next(name for name, pool in self._trials.items() if pool is self._pool)
+            self._say(
+                f"The stand-in has played all its trials of {name}, and now repeats them, which flatters any score."
+            )
+
+    def _say(self, words: str) -> None:
+        if words not in self._said:
+            self._said.add(words)
+            notice(words)
+
+
+def _rows_like(first: Recording, other: Recording) -> list[int]:
+    if other.channels == first.channels:
+        return list(range(len(first.channels)))
+    advice = "Give recordings that were made with one cap."
+    return match(first.channels, other.channels, other.name, f"a stand-in like {first.name}", advice)
