@@ -11,24 +11,33 @@ import sys
 PORT = 5005
 HOP_S = 0.1
 FALL_S = 8.0
-SPEED = 0.7  # Half widths of the field a second, at full confidence.
+SPEED = 0.5  # Half widths of the field a second, for a pull of the player's usual size.
+MEMORY_HOPS = 1200
 STAR_X, BASKET_REACH = 0.7, 0.4
 COLUMNS, LINES = 41, 10
 
 
 class Game:
-    """Time passes with the decisions, so the game stands still when they stop. The field runs from -1 to 1."""
+    """Time passes with the decisions, so the game stands still when they stop. The field runs from -1 to 1.
+
+    A real person's probabilities stay near one half, so the pull is divided by its own root mean square. That is
+    brought up to date between stars.
+    """
 
     def __init__(self, seed: int | None = None) -> None:
         self._random = random.Random(seed)
         self.caught = self.missed = 0
+        self._mean_square = 0.25**2
+        self._hops = 20
         self._new_star()
 
     def step(self, decision: dict[str, float]) -> None:
         """Take in one decision. Outside state 0 the basket does not move; without a signal, nor does the star."""
         if decision["state"] == 0:
             pull = decision.get("p_right", 0) - decision.get("p_left", 0)
-            self.basket = min(max(self.basket + SPEED * HOP_S * pull, -STAR_X), STAR_X)
+            self._hops = min(self._hops + 1, MEMORY_HOPS)
+            self._mean_square += (pull**2 - self._mean_square) / self._hops
+            self.basket = min(max(self.basket + SPEED * HOP_S * pull / self._usual_pull, -STAR_X), STAR_X)
         if decision["state"] not in (1, 3):
             self.height -= HOP_S / FALL_S
         if self.height <= 0:
@@ -45,7 +54,10 @@ class Game:
         return "".join(f"|{''.join(line)}|\n" for line in lines) + f"Caught {self.caught}, missed {self.missed}"
 
     def _new_star(self) -> None:
-        self.star, self.height, self.basket = self._random.choice((-STAR_X, STAR_X)), 1.0, 0.0
+        self.star = self._random.choice((-STAR_X, STAR_X))
+        self.height = 1.0
+        self.basket = 0.0
+        self._usual_pull = max(self._mean_square**0.5, 0.02)
 
     @staticmethod
     def _column(x: float) -> int:
