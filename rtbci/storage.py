@@ -108,9 +108,25 @@ def remember(path: Path) -> None:
 
 def known_files(folder: str, suffix: str) -> list[Path]:
     """The files with this ending in one of the two folders, and those that were remembered."""
-    listed = _elsewhere().read_text("utf-8", "surrogateescape").splitlines() if _elsewhere().is_file() else []
-    paths = dict.fromkeys([*sorted((home() / folder).glob(f"*{suffix}")), *map(Path, listed)])
-    return [path for path in paths if path.suffix.lower() == suffix and path.is_file() and path.stat().st_size]
+    paths = dict.fromkeys([*sorted((home() / folder).glob(f"*{suffix}")), *_remembered()])
+    return [path for path in paths if path.suffix.lower() == suffix and _has_content(path)]
+
+
+def known_runs() -> list[Path]:
+    """The known recordings, and those of which only the run's record is left."""
+    records = sorted((home() / "recordings").glob("*.run.json"))
+    promised = [*(record.with_suffix("").with_suffix(".gdf") for record in records), *_remembered()]
+    missing = [path for path in promised if path.suffix.lower() == ".gdf" and _has_content(record_path(path))]
+    return list(dict.fromkeys([*known_files("recordings", ".gdf"), *missing]))
+
+
+def _has_content(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size > 0
+
+
+def _remembered() -> list[Path]:
+    lines = _elsewhere().read_text("utf-8", "surrogateescape").splitlines() if _elsewhere().is_file() else []
+    return [*map(Path, lines)]
 
 
 def _elsewhere() -> Path:

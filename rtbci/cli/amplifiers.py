@@ -7,6 +7,7 @@ import typer
 
 from rtbci.cli import arguments as shared
 from rtbci.cli.console import say, say_json, say_table, stop_on_signal
+from rtbci.errors import InputError, listing
 
 if TYPE_CHECKING:
     from rtbci.streams.player import Player
@@ -33,6 +34,9 @@ def replay(
 
 
 def simulate(
+    more_files: shared.MoreFiles = None,
+    files: shared.StandInFiles = None,
+    classes: shared.Classes = None,
     name: Annotated[str, typer.Option(help="The stream's name.")] = "rtbci-simulated",
     cues: Annotated[str, typer.Option(help="The marker stream whose cues it follows.")] = "rtbci-cues",
     own_cues: Annotated[bool, typer.Option("--own-cues", help="Give itself cues, on NAME-markers.")] = False,
@@ -44,15 +48,24 @@ def simulate(
     seconds: shared.Seconds = None,
     local: shared.Local = False,
 ) -> None:
-    """Stream a simulated participant who follows the cues."""
+    """Stream a participant who follows the cues: simulated, or a stand-in made of real recordings."""
     from rtbci.session.sources.simulated_amplifier import SimulatedAmplifier
-    from rtbci.simulation.participant import Participant
+    from rtbci.session.sources.source import SourceChoice
+    from rtbci.simulation.participant import Participant, Responder
 
     shared.apply_local(local)
-    participant = Participant(skill=skill, drift=drift, blinks_per_minute=blinks, seed=seed)
+    participant: Responder
+    if recordings := shared.stand_in_files(files, more_files, classes):
+        if drift or blinks:
+            raise InputError("--drift and --blinks are for simulated EEG. A stand-in has the flaws of its recordings.")
+        participant = SourceChoice(stand_in=recordings, stand_in_classes=classes or "").responder()
+        what = f"a stand-in made of {listing((path.name for path in recordings), 6)}"
+    else:
+        participant = Participant(skill=skill, drift=drift, blinks_per_minute=blinks, seed=seed)
+        what = "simulated EEG"
     following = "its own cues" if own_cues else f'the cues on "{cues}"'
     amplifier = SimulatedAmplifier(name, participant, None if own_cues else cues, speed)
-    _play(amplifier, f'Streaming simulated EEG as "{name}", following {following}.', seconds)
+    _play(amplifier, f'Streaming {what} as "{name}", following {following}.', seconds)
 
 
 def streams(as_json: shared.AsJson = False, local: shared.Local = False) -> None:

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from rtbci.errors import InputError
+
 
 def number(low: float, high: float, help: str) -> Any:
     """An option for a number in a range."""
@@ -34,6 +36,19 @@ Stream = Annotated[
 ]
 ProtocolFile = Annotated[Path | None, typer.Option(help="A TOML file with timing, blocks and texts. Default: Graz.")]
 Skill = Annotated[float, number(0, 1, "The simulated participant's skill.")]
+StandInFiles = Annotated[
+    list[Path] | None,
+    typer.Option("--from", metavar="FILE...", help="Recordings with cues, whose real EEG plays the participant."),
+]
+# What follows --from FILE, since an option takes one value.
+MoreFiles = Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")]
+
+
+def stand_in_files(given: list[Path] | None, more: list[Path] | None, classes: str | None) -> tuple[Path, ...]:
+    """The files of --from."""
+    if not given and (more or classes is not None):
+        raise InputError("Recordings and --classes are for a stand-in. Give its recordings after --from.")
+    return tuple(path.resolve() for path in (*(given or ()), *(more or ())))
 
 
 def names(text: str | None) -> list[str] | None:

@@ -18,7 +18,8 @@ def history(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print only CSV.")] = False,
 ) -> None:
     """List past runs with their scores, and each participant's profiles."""
-    from rtbci.session.records.history import COLUMNS, people
+    from rtbci.session.records.history import people
+    from rtbci.session.records.past_run import COLUMNS, HEADINGS, percent
     from rtbci.storage import home
     from rtbci.training.verdict import judge
 
@@ -44,10 +45,9 @@ def history(
     for person in () if as_json or as_csv else chosen:
         say(person.code)
         if person.runs:
-            table = [["Started", "Run", "Trials", "Accuracy", "Guessing reaches", "Recording"]]
+            table = [[*HEADINGS, "Guessing reaches", "Recording"]]
             for run in person.runs:
-                reach = "" if run.chance_threshold is None else f"{100 * run.chance_threshold:.0f} %"
-                table.append([*run.in_words(), reach, run.recording.name])
+                table.append([*run.in_words(), percent(run.chance_threshold_of_ended), run.recording.name])
             say_table(table)
         for profile in person.profiles:
             say(f"Profile {profile.name}: {judge(profile).headline}")

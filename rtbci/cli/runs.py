@@ -34,25 +34,39 @@ def home() -> None:
         show(HomeWindow, stop)
 
 
-def demo(headless: shared.Headless = False, seconds: shared.Seconds = None) -> None:
-    """Watch a simulated participant move the bar, over real LSL."""
-    say("Demo: the EEG is simulated. It shows that rtbci works here, not how well a person would do.")
+def demo(
+    more_files: shared.MoreFiles = None,
+    files: shared.StandInFiles = None,
+    classes: shared.Classes = None,
+    channel_names: shared.ChannelNames = None,
+    headless: shared.Headless = False,
+    seconds: shared.Seconds = None,
+) -> None:
+    """Watch a simulated participant, or a stand-in made of real recordings, move the bar over real LSL."""
+    if recordings := shared.stand_in_files(files, more_files, classes):
+        say("Demo: a stand-in plays these recordings' trials on cue.")
+    else:
+        say("Demo: the EEG is simulated. It shows that rtbci works here, not how well a person would do.")
     can_open_window = _ask_for_a_window(headless)
     say("It is decoded by a starter, with no calibration. The first start compiles the kernels ...")
     from rtbci.session.sources.simulated_amplifier import start_private
-    from rtbci.simulation.participant import Participant
+    from rtbci.simulation.participant import Participant, Responder
     from rtbci.streams.discovery import search_ahead
 
     shared.apply_local(True)
-    with closing(start_private(Participant(), own_cues=True)) as amplifier:
+    responder: Responder = Participant()
+    if recordings:
+        from rtbci.session.sources.source import SourceChoice
+
+        responder = SourceChoice(stand_in=recordings, stand_in_classes=classes or "").responder()
+    with closing(start_private(responder, own_cues=True)) as amplifier:
         search_ahead(amplifier.name)
         from rtbci.live.loop import StreamOptions
         from rtbci.session.runs.starting import FeedbackPlan, feedback_run
 
         plan = FeedbackPlan(None)
-        _show(
-            feedback_run(plan, StreamOptions(amplifier.name)), plan, can_open_window(), seconds, _HEADLESS_TIMEOUT_S, 0
-        )
+        stream = StreamOptions(amplifier.name, channel_names=shared.names(channel_names))
+        _show(feedback_run(plan, stream), plan, can_open_window(), seconds, _HEADLESS_TIMEOUT_S, 0)
 
 
 def run(
@@ -71,6 +85,9 @@ def run(
     participant: Annotated[str, typer.Option(help="A code for the person. Default: the profile's.")] = "",
     delayed: Annotated[bool, typer.Option("--delayed", help="Show feedback only when the trial is over.")] = False,
     positive_only: Annotated[bool, typer.Option("--positive-only", help="Never show a move the wrong way.")] = False,
+    scale: Annotated[
+        float | None, shared.number(1, 50, "Fix the factor on the bar and cursor. Default: fit it to the person.")
+    ] = None,
     monitor: Annotated[
         int | None,
         typer.Option(min=0, help="Show the task full screen on this monitor, from 1. Default: as last time."),
@@ -112,7 +129,10 @@ def run(
     source = StreamOptions(stream, markers, shared.names(channel_names), given_unit(unit), rate)
     timing = load_protocol(protocol)
     trials = (timing.trials_per_class or 0) if trials is None else trials
-    options = FeedbackOptions("bar" if task == "bar" else "cursor", trials, delayed, positive_only)
+    options = FeedbackOptions(
+        "bar" if task == "bar" else "cursor", trials, delayed, positive_only, scale=scale, scale_fixed=scale is not None
+    )
+    _warn_of_similar_code(participant)
     plan = FeedbackPlan(loaded, options, participant, timing, outlet, not freeze, tuple(send or ()), keys)
     if windowed and record is None:
         record = plan.new_recording_path()
@@ -159,6 +179,7 @@ def calibrate(
     if out:
         check_destination(out, recording or ())
     shared.apply_local(local or simulate)
+    _warn_of_similar_code(participant)
     wanted = parse_classes(classes) if classes is not None else None
     timing = load_protocol(protocol)
     trials = trials or timing.trials_per_class or 20
@@ -184,6 +205,13 @@ def calibrate(
         calibrate_in_terminal(plan, source)
 
 
+def _warn_of_similar_code(code: str) -> None:
+    from rtbci.session.records.history import similar_code
+
+    if code and (known := similar_code(code)):
+        warn(f'Warning: there is a participant "{known}" already. Under "{code}", this run is another person\'s.')
+
+
 def _ask_for_a_window(headless: bool) -> Callable[[], bool]:
     """Start finding out whether a window can open, while the rest loads. Returns what waits for the answer."""
     from rtbci.gui.probe import why_no_window
@@ -201,10 +229,10 @@ def _ask_for_a_window(headless: bool) -> Callable[[], bool]:
 
 
 def _show(
-    session: "Run", plan: "FeedbackPlan", windowed: bool, seconds: float | None, timeout_s: float, monitor: int | None
+    running: "Run", plan: "FeedbackPlan", windowed: bool, seconds: float | None, timeout_s: float, monitor: int | None
 ) -> None:
-    session.limit(seconds, timeout_s)
-    with stop_on_signal() as stop, closing(session):
+    running.limit(seconds, timeout_s)
+    with stop_on_signal() as stop, closing(running):
         if windowed:
             from rtbci.gui.application import show
             from rtbci.gui.windows.feedback import FeedbackWindow
@@ -212,17 +240,17 @@ def _show(
 
             show(
                 lambda: FeedbackWindow(
-                    session, plan, Wizard.retraining, monitor=monitor, close_when_over=seconds is not None
+                    running, plan, Wizard.retraining, monitor=monitor, close_when_over=seconds is not None
                 ),
                 stop,
             )
         else:
             from rtbci.cli.terminal import follow
 
-            follow(session, stop)
-    if session.loop.error:
-        raise session.loop.error
-    if session.result:
-        say(str(session.result))
-    if recorder := session.loop.recorder:
+            follow(running, stop)
+    if running.loop.error:
+        raise running.loop.error
+    if running.result:
+        say(running.logbook.record.score_in_words())
+    if recorder := running.loop.recorder:
         say(recorder.problem or f"Recorded to {recorder.path}")

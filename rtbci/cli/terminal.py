@@ -6,9 +6,12 @@ import threading
 import time
 from dataclasses import replace
 
+import numpy as np
+
 from rtbci.live.health import health
 from rtbci.session.paradigm.scripts import Phase
-from rtbci.session.runs.run import Run, Scene
+from rtbci.session.runs.run import Run
+from rtbci.session.runs.scene import Scene
 from rtbci.text import printable
 
 _HALF_WIDTH = 12
@@ -27,7 +30,8 @@ def describe(scene: Scene, run: Run) -> str:
     """One line for the scene."""
     parts = []
     if scene.place is not None:
-        parts += [bar(value, scene.task == "cursor") for value in scene.place[: 1 if len(scene.classes) == 2 else 2]]
+        used = np.abs(scene.directions).any(axis=0)
+        parts += [bar(value, scene.task == "cursor") for value in scene.place[used]]
     if run.loop.output and run.loop.output.history and len(scene.classes) == 2:
         parts.append(f"{run.loop.output.history[-1][1]:+.2f}")
     if run.script.total:
@@ -36,11 +40,12 @@ def describe(scene: Scene, run: Run) -> str:
         parts.append(scene.outcome.lower())
     elif scene.target is not None and scene.phase in (Phase.CUE, Phase.TASK):
         x, y = scene.directions[scene.target]
-        parts.append(f"{_ARROWS[int(x), int(y)]} {scene.classes[scene.target]}")
+        sign = "( )" if scene.target == scene.rest else _ARROWS[int(x), int(y)]
+        parts.append(f"{sign} {scene.classes[scene.target]}")
     elif scene.phase in (Phase.CROSS, Phase.BEEP):
         parts.append("+")
     state = health(run.loop)
-    if run.loop.has_signal and not run.loop.dead and scene.message:
+    if run.loop.has_signal and not run.loop.status.dead and scene.message:
         parts.append(scene.message.replace("\n", " "))
     parts.append(state.headline)
     if alarm := run.watch.alarm().partition(". ")[0]:
@@ -70,7 +75,7 @@ def follow(run: Run, stop: threading.Event) -> None:
                 else:
                     print(line, flush=True)
             run.shown()
-            stop.wait(_TICK_S / min(run.loop.stream.speed if run.loop.stream else 1, 5))
+            stop.wait(_TICK_S / min(run.loop.header.speed if run.loop.header else 1, 5))
     finally:
         if live:
             print()

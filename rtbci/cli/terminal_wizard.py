@@ -17,6 +17,7 @@ from rtbci.intake.channels import Channel
 from rtbci.intake.words import parse_classes
 from rtbci.live.quality import Quality
 from rtbci.session.calibration import Plan, save, train_plan
+from rtbci.session.records.history import similar_code
 from rtbci.session.runs.run import Run
 from rtbci.session.runs.starting import FIRST_RUN, FeedbackPlan, calibration_run, feedback_run
 from rtbci.session.session import Session
@@ -61,10 +62,10 @@ def calibrate_in_terminal(plan: Plan, choice: SourceChoice) -> None:
 
 def _cursor_run(session: Session, plan: FeedbackPlan) -> None:
     source, path = session.switch_on(), plan.new_recording_path()
-    stream = source.options(session.plan.channel_names, session.plan.kinds)
+    stream = session.stream_options()
     with stop_on_signal() as stop, closing(feedback_run(plan, stream, path, source)) as run:
         follow(run, stop)
-    say(f"{run.result or 'No trials were finished'}. Recorded to {path}")
+    say(f"{run.logbook.record.score_in_words() or 'No trials were finished'}. Recorded to {path}")
 
 
 def _ask_stream() -> str:
@@ -78,11 +79,13 @@ def _ask_stream() -> str:
 
 def _ask_participant(plan: Plan, channels: list[Channel]) -> None:
     plan.participant = plan.participant or typer.prompt("Participant code (not a name)", "p01")
+    if (known := similar_code(plan.participant)) and typer.confirm(f'Is this the participant "{known}"?', True):
+        plan.participant = known
     say(f"The stream's channels: {listing(f'{channel.label} ({channel.kind})' for channel in channels)}")
     while True:
         try:
             plan.classes = plan.classes or parse_classes(
-                typer.prompt("Classes, of left, right, feet, tongue", "left,right")
+                typer.prompt("Classes, of left, right, feet, tongue, hands, rest", "left,right")
             )
             if plan.channel_names is None:
                 plan.channel_names = shared.names(
@@ -102,7 +105,7 @@ def _ask_participant(plan: Plan, channels: list[Channel]) -> None:
 def _await(session: Session, ready: Callable[[], object]) -> None:
     give_up = time.monotonic() + _TIMEOUT_S
     while (loop := session.listen()) and not ready():
-        if time.monotonic() > give_up + (_CHECK_S / loop.stream.speed if loop.stream else 0):
+        if time.monotonic() > give_up + (_CHECK_S / loop.header.speed if loop.header else 0):
             raise loop.not_found()
         time.sleep(0.05)
 

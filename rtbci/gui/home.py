@@ -7,24 +7,30 @@ from pathlib import Path
 
 from PyQt6.QtCore import QUrl
 from PyQt6.QtGui import QDesktopServices
-from PyQt6.QtWidgets import QFileDialog, QLineEdit, QListWidget
+from PyQt6.QtWidgets import QFileDialog, QListWidget
 
 from rtbci.errors import listing
-from rtbci.gui.forms.source_form import ask_for_recordings
+from rtbci.gui.forms.file_choice import ask_for_recordings
+from rtbci.gui.forms.participant_code import CodeEdit
 from rtbci.gui.participant.run_view import run_under_way
 from rtbci.gui.plots.results import ProgressPlot
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, fill, label, listing_table, row, set_role
+from rtbci.gui.windows.demo import DemoChoice
 from rtbci.gui.windows.feedback_setup import FeedbackSetup
 from rtbci.gui.windows.replay import ReplayWindow
 from rtbci.gui.windows.review import ReviewWindow
 from rtbci.gui.wizard import Wizard
-from rtbci.session.last_time import as_last_time
+from rtbci.session.last_time import last_feedback, last_plan, last_source
 from rtbci.session.records.history import Person, people
+from rtbci.session.records.past_run import HEADINGS
 from rtbci.storage import home
 from rtbci.training.verdict import judge
 
 _NEW = "New participant"
-_ALSO = "Open circles are calibrations. The dashes are chance, and grey is within reach of guessing."
+_ALSO = (
+    "Circles are hits among the trials that ended, open for calibrations; crosses are hits among all, timeouts too. "
+    "The dashes are chance, and grey is within reach of guessing, for the circles."
+)
 
 
 class HomeWindow(Window):
@@ -35,13 +41,13 @@ class HomeWindow(Window):
         self.opened: Window | None = None
         self._people: list[Person] = []
         self._listed: object = None
+        self._opened_for: object = None
         self._demo: subprocess.Popen[bytes] | None = None
         self.participants, self.profiles = QListWidget(), QListWidget()
-        self.code, self._name = QLineEdit(), label(role="title", wrap=False)
-        self.code.setPlaceholderText("A code such as p01, not a name")
-        self.code.setMaxLength(60)
+        self.code = CodeEdit()
+        self._name = label(role="title", wrap=False)
         self.progress, self.details = ProgressPlot(), label(role="muted")
-        self.runs = listing_table(["Started", "Run", "Trials", "Accuracy"])
+        self.runs = listing_table(HEADINGS)
         self.start_now = button("Start now", lambda: self._set_up_feedback(None))
         self.calibration, self.feedback_run = button("Calibrate", self.calibrate), button("Feedback run", self.feedback)
         self.review = button("Review", self._review)
@@ -62,7 +68,8 @@ class HomeWindow(Window):
 
     def calibrate(self) -> None:
         """Open the wizard, with what is known of the participant."""
-        self._open(lambda: Wizard(*as_last_time(self.person, None)[1:]))
+        person = self._settled_person()
+        self._open(lambda: Wizard(last_plan(person), last_source(person)), ("calibrate", person.code))
 
     def feedback(self) -> None:
         """Set up a run with the chosen profile."""
@@ -96,7 +103,7 @@ class HomeWindow(Window):
         others = (
             button("Other profile…", self._other_profile),
             button("Replay a recording…", self._replay),
-            button("Demo", self._start_demo),
+            button("Demo", lambda: self._open(lambda: DemoChoice(self._start_demo), "demo")),
             button("Open folder", self._open_folder),
         )
         side = card(label("rtbci", "title"), (self.participants, 1), *others, role="sidebar")
@@ -109,10 +116,10 @@ class HomeWindow(Window):
             STRETCH,
         )
         self._past = card(
-            (card(label("Accuracy across runs", "heading"), (self.progress, 1), label(_ALSO, "muted"), spacing=4), 4),
+            (card(label("Hits across runs", "heading"), (self.progress, 1), label(_ALSO, "muted"), spacing=4), 4),
             (
                 row(
-                    (card(row((label("Runs", "heading"), 1), self.review), self.runs), 1),
+                    (card(row((label("Runs", "heading"), 1), self.review), self.runs), 2),
                     (card(label("Profiles", "heading"), (self.profiles, 1), self.details), 1),
                 ),
                 5,
@@ -155,17 +162,36 @@ class HomeWindow(Window):
                 f"{listing(profile.setup.inputs, 5)} at {profile.sample_rate:g} Hz.".strip()
             )
 
-    def _open(self, make: Callable[[], Window]) -> None:
+    def _settled_person(self) -> Person:
+        if self.participants.currentRow() <= 0:
+            self.code.settled_code()
+        return self.person
+
+    def _open(self, make: Callable[[], Window], purpose: object) -> None:
+        """Open a window, unless the last one has the same purpose and is still there."""
+        if self.opened and self.opened.isVisible() and purpose == self._opened_for:
+            self.opened.raise_()
+            self.opened.activateWindow()
+            return
         with self.attempt():
             self.opened = make()
+            self._opened_for = purpose
             self.opened.show()
 
     def _set_up_feedback(self, path: Path | None, whose: Person | None = None) -> None:
-        self._open(lambda: FeedbackSetup(*as_last_time(whose or self.person, path), Wizard.retraining))
+        person = whose or self._settled_person()
+        self._open(
+            lambda: FeedbackSetup(
+                last_feedback(person, path), last_plan(person), last_source(person), Wizard.retraining
+            ),
+            ("feedback", person.code, path),
+        )
 
     def _review(self) -> None:
         if (line := self.runs.currentRow()) >= 0:
-            self._open(lambda: ReviewWindow(self.person, len(self.person.runs) - 1 - line, Wizard.retraining))
+            person = self.person
+            index = len(person.runs) - 1 - line
+            self._open(lambda: ReviewWindow(person, index, Wizard.retraining), person.runs[index].recording)
 
     def _other_profile(self) -> None:
         if name := QFileDialog.getOpenFileName(self, "Profile", str(home()), "Profiles (*.rtbci);;All files (*)")[0]:
@@ -173,12 +199,12 @@ class HomeWindow(Window):
 
     def _replay(self) -> None:
         if paths := ask_for_recordings(self, several=False):
-            self._open(lambda: ReplayWindow(paths[0]))
+            self._open(lambda: ReplayWindow(paths[0]), paths[0])
 
-    def _start_demo(self) -> None:
+    def _start_demo(self, words: list[str]) -> None:
         # In a process of its own, because keeping LSL on loopback holds for a whole process.
         if not self._demo or self._demo.poll() is not None:
-            self._demo = subprocess.Popen([sys.executable, "-m", "rtbci", "demo"])
+            self._demo = subprocess.Popen([sys.executable, "-m", "rtbci", "demo", *words])
 
     def _open_folder(self) -> None:
         with self.attempt():

@@ -6,14 +6,16 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from PyQt6.QtCore import Qt, QTimer
-from PyQt6.QtGui import QCloseEvent, QGuiApplication
+from PyQt6.QtCore import QPointF, Qt, QTimer
+from PyQt6.QtGui import QCloseEvent, QGuiApplication, QMouseEvent
 from PyQt6.QtWidgets import (
+    QApplication,
     QBoxLayout,
     QFrame,
     QHBoxLayout,
     QLabel,
     QLayout,
+    QMessageBox,
     QProgressBar,
     QPushButton,
     QTableWidget,
@@ -48,12 +50,39 @@ def set_role(widget: QWidget, role: str) -> None:
         style.polish(widget)
 
 
+class _Button(QPushButton):
+    """The second half of a double click does nothing, also where the first has put another button under the pointer."""
+
+    _last_press: tuple[int, QPointF] | None = None
+
+    def mousePressEvent(self, event: QMouseEvent | None) -> None:
+        if event is None:
+            return
+        last, _Button._last_press = _Button._last_press, (event.timestamp(), event.globalPosition())
+        if last and 0 < event.timestamp() - last[0] < QApplication.doubleClickInterval():
+            moved = (event.globalPosition() - last[1]).manhattanLength()
+            if moved <= QApplication.startDragDistance():
+                return
+        super().mousePressEvent(event)
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent | None) -> None:
+        pass
+
+
 def button(text: str, action: Callable[[], object], role: str = "") -> QPushButton:
     """A button that calls `action`."""
-    widget = QPushButton(text)
+    widget = _Button(text)
     widget.setProperty("role", role)
     widget.clicked.connect(lambda: action())
     return widget
+
+
+def confirm(parent: QWidget, question: str) -> bool:
+    """Ask, and wait for yes or no."""
+    answers = QMessageBox.StandardButton
+    box = QMessageBox(QMessageBox.Icon.Question, "rtbci", question, answers.Yes | answers.No, parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    return box.exec() == answers.Yes
 
 
 def unfocusable(*widgets: QWidget) -> None:
@@ -171,9 +200,10 @@ class Window(QWidget):
         self.setWindowTitle(title)
         screen = QGuiApplication.primaryScreen()
         room = screen.availableGeometry() if screen else None
-        self.resize(min(width, room.width() - 20), min(height, room.height() - 50)) if room else self.resize(
-            width, height
-        )
+        if room:
+            width = min(width, room.width() - 20)
+            height = min(height, room.height() - 50)
+        self.resize(width, height)
         self.banner = label(role="banner")
         self.banner.hide()
         self.messages: deque[str] = deque(maxlen=3)

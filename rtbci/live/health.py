@@ -8,6 +8,10 @@ from rtbci.decoding.decisions import State
 from rtbci.errors import listing
 from rtbci.live.loop import LiveLoop
 
+# A blink or a twitch has passed by then.
+LASTING_ARTIFACT_S = 2.0
+UNLIKE_TRAINING = "the signal is unlike any in training"
+
 
 @dataclass(frozen=True)
 class Health:
@@ -22,26 +26,31 @@ class Health:
 
 def health(loop: LiveLoop) -> Health:
     """How the loop is doing now."""
-    recorder = loop.recorder
+    status, output, recorder = loop.status, loop.output, loop.recorder
     recording = (recorder.problem or f"Recording to {recorder.path.name}") if recorder else "Not recording"
-    if not (loop.stream and loop.inflow and loop.layout):
+    if not (status.stream and status.started):
         wanted = f'stream "{loop.options.name}"' if loop.options.name else "an EEG stream"
         return Health(False, f"Waiting for {wanted}", "", "", recording)
     if not loop.has_signal:
-        return Health(
-            False, f"Signal lost. {loop.receiver.problem or 'Waiting for it to come back.'}", "", "", recording
-        )
-    state = State(int(loop.output.history[-1][-1])) if loop.output and loop.output.history else None
-    headline = "Receiving" if state is None else state.label.capitalize()
-    if loop.dead:
-        headline = f"Signal lost. {listing(loop.dead, 6)} is flat or missing."
-    if interpolated := (loop.output.decoder.interpolated if loop.output else []):
-        headline += f". Interpolated from other electrodes: {listing(interpolated, 6)}"
-    rate = loop.inflow.delivery.measured_rate or loop.sample_rate
-    source = f"{loop.stream.name}\n{len(loop.labels)} channels, {rate:.0f} Hz"
+        return Health(False, f"Signal lost. {loop.feed.problem or 'Waiting for it to come back.'}", "", "", recording)
+    lasting_artifact = status.artifact_s >= LASTING_ARTIFACT_S
+    if status.dead:
+        headline = f"Signal lost. {listing(status.dead, 6)} is flat or missing"
+    elif lasting_artifact:
+        headline = f"Artifact for {status.artifact_s:.0f} s: {status.artifact_cause or UNLIKE_TRAINING}"
+    elif output and output.history:
+        headline = State(int(output.history[-1][-1])).label.capitalize()
+    else:
+        headline = "Receiving"
+    if status.interpolated:
+        headline += f". Interpolated from other electrodes: {listing(status.interpolated, 6)}"
+    stream = status.stream
+    source = (
+        f"{stream.header.name}\n{len(stream.channels)} channels, {status.measured_rate or stream.sample_rate:.0f} Hz"
+    )
     timing = []
-    if loop.output and loop.output.latencies_s:
-        timing.append(f"latency {1000 * np.median(loop.output.latencies_s.copy()):.0f} ms")
-    timing.append(f"backlog {1000 * loop.receiver.backlog() / loop.sample_rate:.0f} ms")
-    good = not loop.dead and not (recorder and recorder.problem)
+    if output and output.latencies_s:
+        timing.append(f"latency {1000 * np.median(output.latencies_s.copy()):.0f} ms")
+    timing.append(f"backlog {1000 * loop.feed.backlog() / stream.sample_rate:.0f} ms")
+    good = not (status.dead or lasting_artifact or (recorder and recorder.problem))
     return Health(good, headline, source, ", ".join(timing).capitalize(), recording)

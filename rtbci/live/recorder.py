@@ -47,6 +47,7 @@ class SignalLayout:
     sample_rate: float
     double: bool = False
     simulated: bool = False
+    stand_in: bool = False
 
 
 class _TextFile:
@@ -89,12 +90,19 @@ class Recorder:
         self._waiting_bytes = self._dropped = 0
         self._dropping = False
         self._closing = threading.Event()
+        self._flushing = threading.Lock()
         self._thread = threading.Thread(target=self._run, name="rtbci-recorder")
         self._thread.start()
 
     def add(self, first: int, samples: Array, events: Sequence[Event], decisions: Array | None) -> None:
         """Hand over a chunk whose first sample has the number `first`. This never blocks."""
         self._queue.append((first, samples, events, decisions))
+
+    def sync(self) -> None:
+        """Write what has been handed over so far, and wait for the disk."""
+        with self._flushing:
+            if not self._closing.is_set():
+                self._flush()
 
     def close(self) -> None:
         """Write what is left. If the disk still refuses, `problem` says where it went instead."""
@@ -104,8 +112,9 @@ class Recorder:
     def _run(self) -> None:
         # Without the main thread nobody is left to close the file, and waiting would hang the program's exit.
         while not self._closing.wait(FLUSH_S) and threading.main_thread().is_alive():
+            self.sync()
+        with self._flushing:
             self._flush()
-        self._flush()
         if self._samples:
             self.problem = self._rescue()
             notice(self.problem)
@@ -118,7 +127,14 @@ class Recorder:
 
     def _open(self, path: Path) -> GdfWriter:
         layout = self._layout
-        return GdfWriter(path, layout.sample_rate, layout.channels, double=layout.double, simulated=layout.simulated)
+        return GdfWriter(
+            path,
+            layout.sample_rate,
+            layout.channels,
+            double=layout.double,
+            simulated=layout.simulated,
+            stand_in=layout.stand_in,
+        )
 
     def _rescue(self) -> str:
         """Try to put what is still waiting on another disk, and say what became of it."""

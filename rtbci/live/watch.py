@@ -1,11 +1,11 @@
 """Signal quality while the stream runs, judged in a thread of its own so that no frame waits for it."""
 
-import threading
 from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 
+from rtbci.decoding.profile import Profile
 from rtbci.errors import listing
 from rtbci.intake.channels import Channel, Kind, rows_of
 from rtbci.live.loop import LiveLoop
@@ -29,9 +29,9 @@ class Watch:
         self.qualities: dict[int, Quality] = {}
         self.worsened: list[str] = []
         self._history: deque[np.ndarray] = deque(maxlen=_REMEMBERED)
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="rtbci-watch", daemon=True)
-        self._thread.start()
+        self._profile: Profile | None = None
+        self._read: list[int] = []
+        self._worker = loop.options.clock.repeat("rtbci-watch", self._step)
 
     @property
     def channels(self) -> list[tuple[Channel, Quality]]:
@@ -60,28 +60,35 @@ class Watch:
 
     def close(self) -> None:
         """Stop judging."""
-        self._closing.set()
-        self._thread.join()
+        self._worker.close()
 
     def _rows(self) -> list[int]:
-        loop, eeg = self._loop, rows_of(self._loop.channels, Kind.EEG)
+        loop = self._loop
         if self._labels:
             return [row for row, label in enumerate(loop.labels) if label in self._labels]
-        read = loop.output.profile.rows_in(loop.labels, "The stream") if loop.output else eeg
-        return sorted(row for row in read if loop.channels[row].kind is not Kind.EYE)
+        if not loop.output:
+            return rows_of(loop.channels, Kind.EEG)
+        if (profile := loop.output.profile) is not self._profile:
+            self._profile = profile
+            read = profile.rows_in(loop.labels, "The stream")
+            self._read = sorted(row for row in read if loop.channels[row].kind is not Kind.EYE)
+        return self._read
 
-    def _run(self) -> None:
+    def _step(self) -> float:
         loop = self._loop
-        while not self._closing.wait(_EVERY_S / min(loop.stream.speed if loop.stream else 1, 3)):
-            if not loop.has_signal or loop.n_samples < MIN_CHECK_S * loop.sample_rate or not (rows := self._rows()):
-                continue
-            signal = loop.recent(self._window_s)[rows]
-            qualities, sizes = check_channels(signal, loop.sample_rate), rhythms_uv(signal, loop.sample_rate)
-            if self._history and len(self._history[0]) != len(sizes):
-                self._history.clear()
-            self._history.append(sizes)
-            risen = sizes > _RISE * np.median(self._history, axis=0)
-            self.worsened = [
-                loop.labels[row] for row, q, up in zip(rows, qualities, risen) if up and q is not Quality.GOOD
-            ]
-            self.qualities = dict(zip(rows, qualities))
+        if loop.has_signal and loop.status.n_samples >= MIN_CHECK_S * loop.sample_rate and (rows := self._rows()):
+            self._judge(rows)
+        return _EVERY_S / min(loop.header.speed if loop.header else 1, 3)
+
+    def _judge(self, rows: list[int]) -> None:
+        loop = self._loop
+        signal = loop.recent(self._window_s)[rows]
+        qualities = check_channels(signal, loop.sample_rate)
+        sizes = rhythms_uv(signal, loop.sample_rate)
+        if self._history and len(self._history[0]) != len(sizes):
+            self._history.clear()
+        self._history.append(sizes)
+        bad = [place for place, quality in enumerate(qualities) if quality is not Quality.GOOD]
+        usual = np.median(self._history, axis=0) if bad else sizes
+        self.worsened = [loop.channels[rows[place]].label for place in bad if sizes[place] > _RISE * usual[place]]
+        self.qualities = dict(zip(rows, qualities))

@@ -1,8 +1,9 @@
 """Calibration apart from its screens: the plan and the training."""
 
+import filecmp
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -10,20 +11,26 @@ from rtbci import storage
 from rtbci.decoding.matching import key
 from rtbci.decoding.profile import Profile
 from rtbci.decoding.recipe import Recipe, load_recipe, methods
-from rtbci.errors import InputError, listing, notice
+from rtbci.errors import listing, notice
 from rtbci.formats import open_recording
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Channel, Kind, corrected
 from rtbci.session.paradigm.protocol import Protocol
-from rtbci.session.records.record import load_record
+from rtbci.session.records.record import record_of
 from rtbci.training.data.inputs import pick_channels
 from rtbci.training.train import train
+from rtbci.training.transfer.population import Population
 
 
 @dataclass
 class Plan:
     """What the operator chose. Classes left open are those found in the recordings, or left and right for new ones.
-    Channels left open are the method's choice, less those in `without`. `method` may be a recipe itself."""
+    Channels left open are the method's choice, less those in `without`. `method` may be a recipe itself.
+
+    `channel_names` holds what was typed, and "" for a label that stays. Like `kinds` it goes by position, so with
+    `named_for` both hold only for a source with these labels of its own. With `as_recorded`, a run's record names its
+    recording's channels in any case. `population` replaces the shipped model.
+    """
 
     participant: str = ""
     classes: dict[str, int] | None = None
@@ -39,15 +46,31 @@ class Plan:
     feedback: bool = True
     rest: bool = False
     changes: dict[str, Any] = field(default_factory=dict)
+    named_for: list[str] | None = None
+    as_recorded: bool = False
+    population: Population | None = None
 
     def recipe(self) -> Recipe:
         """The method, on the chosen channels."""
-        changes = (
-            self.changes
-            | ({"channels": self.channels} if self.channels else {})
-            | ({"rest": True} if self.rest else {})
-        )
+        changes = dict(self.changes)
+        if self.channels:
+            changes["channels"] = self.channels
+        if self.rest:
+            changes["rest"] = True
         return load_recipe(self.method, changes) if isinstance(self.method, str) else self.method.changed(changes)
+
+    def forget_channels(self) -> None:
+        """Drop all that was said of a source's channels."""
+        self.channel_names = self.named_for = self.channels = None
+        self.kinds = {}
+        self.without = []
+
+    def keep_to(self, labels: list[str]) -> None:
+        """The source has these labels of its own. Drop what was said of a source with others."""
+        if self.named_for is not None and self.named_for != labels:
+            if self.channel_names or self.kinds:
+                notice("The source's channels are not those of last time, so the names given then were dropped.")
+            self.forget_channels()
 
     def use(self, channels: Sequence[Channel], ticked: Sequence[str]) -> None:
         """Use only these. Unticking some EEG leaves the choice among the rest to the method, as long as it has one."""
@@ -70,14 +93,23 @@ class Plan:
 
     def open_recordings(self) -> list[Recording]:
         """The recordings, with the operator's names and kinds."""
-        return [open_recording(path, self.channel_names, self.kinds) for path in self.recordings]
+        return [self.open_recording(path) for path in self.recordings]
+
+    def open_recording(self, path: Path) -> Recording:
+        """One of them. If the operator's word was about other channels, it has the names that it had in its run."""
+        record = record_of(path)
+        told = bool(self.channel_names or self.kinds) and not (record and self.as_recorded)
+        if told and self.named_for is None:
+            return open_recording(path, self.channel_names, self.kinds)
+        recording = open_recording(path, record.channels if record else None)
+        if told and recording.original_channels == self.named_for:
+            return open_recording(path, self.channel_names, self.kinds)
+        return recording
 
 
 def participant_of(recording: Path) -> str:
     """Whose it is, by its run's record; empty if it has none."""
-    with suppress(InputError):
-        return load_record(storage.record_path(recording)).participant
-    return ""
+    return record.participant if (record := record_of(recording)) else ""
 
 
 def train_plan(plan: Plan, progress: Callable[[float], None]) -> Profile:
@@ -92,6 +124,7 @@ def train_plan(plan: Plan, progress: Callable[[float], None]) -> Profile:
         participant=plan.participant,
         progress=progress,
         without=plan.without,
+        population=plan.population,
     )
 
 
@@ -104,11 +137,19 @@ def save(plan: Plan, profile: Profile) -> Path:
 
 
 def own_recordings(profile: Profile, near: Sequence[Path] = ()) -> list[Path]:
-    """The profile's training files: where they were, or else near these files, near it, or in the recordings folder."""
-    usual = [path.parent for path in (*near, profile.path) if path] + [storage.home() / "recordings"]
+    """The profile's training files: near these files, in the recordings folder, near the profile, or where they were.
+
+    Where they were comes last, since a data folder that was copied has its own rejections.
+    """
+    folders = [*(path.parent for path in near), storage.home() / "recordings"]
+    if profile.path:
+        folders += [profile.path.parent, profile.path.parent.with_name("recordings")]
     found, missing = [], []
-    for name, folder in zip(profile.training.files, [*profile.training.folders, *[""] * len(profile.training.files)]):
-        places = [own / Path(name).name for own in ([Path(folder)] if folder else []) + usual]
+    for name, before in zip_longest(profile.training.files, profile.training.folders, fillvalue=""):
+        places = [folder / Path(name).name for folder in folders]
+        if before:
+            original = Path(before, Path(name).name)
+            places = [*(place for place in places if _could_be_a_copy(place, original)), original]
         if path := next((place for place in places if place.is_file()), None):
             found.append(path)
         else:
@@ -118,26 +159,32 @@ def own_recordings(profile: Profile, near: Sequence[Path] = ()) -> list[Path]:
     return found
 
 
+def _could_be_a_copy(path: Path, original: Path) -> bool:
+    return not (path.is_file() and original.is_file()) or filecmp.cmp(path, original)
+
+
 def plan_for_retraining(profile: Profile | None, recordings: Sequence[Path], *, with_its_own: bool = True) -> Plan:
     """Train the same person in the same way again: on these recordings, and on the profile's own."""
-    plan, labels = Plan(recordings=list(recordings)), open_recording(recordings[-1]).channels
-    with suppress(InputError):
-        record = load_record(storage.record_path(recordings[-1]))
-        plan.participant, plan.classes, plan.protocol = record.participant, record.classes, record.protocol
-        plan.channel_names = record.stream.channel_names if record.stream else None
+    plan = Plan(recordings=list(recordings), as_recorded=True)
+    if record := record_of(recordings[-1]):
+        plan.participant = record.participant
+        plan.classes = record.classes
+        plan.protocol = record.protocol
     if profile is None or profile.is_starter:
         return plan
     recipe = profile.recipe
-    plan.participant, plan.classes = plan.participant or profile.training.participant, profile.classes
-    plan.channel_names = plan.channel_names or (profile.channels if labels == profile.setup.original_channels else None)
-    plan.channels, plan.without = (
-        recipe.channels if isinstance(recipe.channels, list) else None,
-        profile.training.left_out,
-    )
-    plan.method, plan.rest = recipe.name if recipe.name in methods() else recipe, recipe.rest
+    plan.participant = plan.participant or profile.training.participant
+    plan.classes = profile.classes
+    if profile.channels != profile.setup.original_channels:
+        plan.channel_names = profile.channels
+        plan.named_for = profile.setup.original_channels
+    plan.channels = recipe.channels if isinstance(recipe.channels, list) else None
+    plan.without = profile.training.left_out
+    plan.method = recipe.name if recipe.name in methods() else recipe
+    plan.rest = recipe.rest
     plan.changes = {"timing": recipe.timing, "false_activations_per_minute": recipe.false_activations_per_minute}
     for path in reversed(own_recordings(profile, recordings) if with_its_own else []):
-        if plan.channel_names and open_recording(path).channels not in (labels, plan.channel_names):
+        if not {*map(key, profile.setup.inputs)} <= {*map(key, plan.open_recording(path).channels)}:
             notice(f"{path.name} has other channels than this run, and is not used.")
         elif not any(path.samefile(other) for other in plan.recordings):
             plan.recordings.insert(0, path)

@@ -1,32 +1,90 @@
 """Setting a participant up as they were last time."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from rtbci.decoding.profile import load_profile
+from rtbci.decoding.recipe import methods
+from rtbci.errors import InputError
+from rtbci.formats import open_recording
 from rtbci.session.calibration import Plan
+from rtbci.session.paradigm.task import FeedbackOptions
 from rtbci.session.records.history import NOBODY, Person
+from rtbci.session.records.record import RunRecord, StreamUsed
 from rtbci.session.runs.starting import FIRST_RUN, FeedbackPlan
 from rtbci.session.sources.source import SourceChoice
 
 
-def as_last_time(person: Person, profile: Path | None) -> tuple[FeedbackPlan, Plan, SourceChoice]:
+def last_source(person: Person) -> SourceChoice:
+    """Where their last run's EEG came from."""
+    records = _records(person)
+    return SourceChoice.from_data(records[-1].stream.source) if records and records[-1].stream else SourceChoice()
+
+
+def last_plan(person: Person) -> Plan:
+    """A calibration like their last one, with the protocol of their last run and what was said of its channels."""
+    plan = Plan("" if person.code == NOBODY else person.code)
+    for run in reversed(person.runs):
+        if run.record and run.record.stream:
+            plan.protocol = run.record.protocol
+            _recall_channels(plan, run.record.stream, run.recording)
+            break
+    if calibration := _last(person, "calibration"):
+        plan.classes = calibration.classes
+        planned = calibration.trials_per_class or (calibration.task and calibration.task.trials)
+        if planned or calibration.status == "finished":
+            plan.trials = planned or calibration.kept // len(calibration.classes)
+    if person.profiles and (recipe := person.profiles[-1].recipe).name in methods():
+        plan.method = recipe.name
+        plan.rest = recipe.rest
+    return plan
+
+
+def last_feedback(person: Person, profile: Path | None) -> FeedbackPlan:
     """A feedback run with this profile, or a starter, and otherwise the settings of their last one."""
-    code = "" if person.code == NOBODY else person.code
-    records = [run.record for run in person.runs if run.record and run.record.stream]
-    feedback = FeedbackPlan(load_profile(profile) if profile else None, FIRST_RUN, code)
-    plan, choice = Plan(code), SourceChoice()
-    if records and (stream := records[-1].stream):
-        plan.channel_names, plan.kinds, plan.protocol = (
-            stream.channel_names,
-            stream.corrected_kinds,
-            records[-1].protocol,
-        )
-        choice, feedback = SourceChoice.from_data(stream.source), replace(feedback, protocol=plan.protocol)
-    if (last := next((own for own in reversed(records) if own.kind == "feedback"), None)) and (options := last.task):
-        for change in last.changes:
-            options = replace(options, gain=change.gain or options.gain, bias=change.bias or options.bias)
-        # Gain and bias made up for one profile's faults, and say nothing about another's.
-        same = feedback.profile and last.profile and feedback.profile.sha256 == last.profile.sha256
-        feedback = replace(feedback, options=options if same else replace(options, gain=1.0, bias=(0.0, 0.0)))
-    return feedback, plan, choice
+    plan = FeedbackPlan(
+        load_profile(profile) if profile else None, FIRST_RUN, "" if person.code == NOBODY else person.code
+    )
+    if records := _records(person):
+        plan = replace(plan, protocol=records[-1].protocol)
+    last = _last(person, "feedback")
+    if not (last and last.task):
+        return plan
+    options = replace(last.task, gain=1.0, bias=(0.0, 0.0), scale=None, scale_fixed=False)
+    # These made up for one profile's faults, and say nothing about another's.
+    if last.ended_with(plan.profile, plan.classes):
+        options = _as_adjusted(last, last.task)
+    return replace(plan, options=options)
+
+
+def _records(person: Person) -> list[RunRecord]:
+    return [run.record for run in person.runs if run.record and run.record.stream]
+
+
+def _last(person: Person, kind: str) -> RunRecord | None:
+    return next((record for record in reversed(_records(person)) if record.kind == kind), None)
+
+
+def _as_adjusted(record: RunRecord, options: FeedbackOptions) -> FeedbackOptions:
+    for change in record.changes:
+        options = replace(options, gain=change.gain or options.gain, bias=change.bias or options.bias)
+        if change.scale_fixed is not None:
+            options = replace(options, scale_fixed=change.scale_fixed)
+    if record.scale is None:  # The gain of a run that had no scale stood in for one.
+        return replace(options, gain=1.0, bias=(0.0, 0.0))
+    return replace(options, scale=record.scale if options.scale_fixed else None)
+
+
+def _recall_channels(plan: Plan, stream: StreamUsed, recording: Path) -> None:
+    """What the operator typed, and for which labels. Records of version 1 hold every label as if it were typed."""
+    labels = stream.original_channels
+    if labels is None:
+        with suppress(InputError):
+            labels = open_recording(recording, reviewed=False).original_channels
+    if labels is None:
+        return
+    typed = ["" if name == label else name for name, label in zip(stream.channel_names or (), labels)]
+    plan.channel_names = typed if any(typed) else None
+    plan.kinds = dict(stream.corrected_kinds)
+    plan.named_for = labels

@@ -8,7 +8,8 @@ from rtbci.decoding.events import LEFT_AND_RIGHT
 from rtbci.decoding.profile import Profile
 from rtbci.errors import InputError
 from rtbci.intake.channels import Channel, Kind, describe
-from rtbci.live.loop import RECENT_S, LiveLoop, StreamOptions
+from rtbci.live.loop import LiveLoop, StreamOptions
+from rtbci.live.pipeline import RECENT_S
 from rtbci.live.quality import Quality
 from rtbci.live.watch import Watch
 from rtbci.session.calibration import Plan
@@ -32,7 +33,7 @@ class Session:
             return False
         self.switch_off()
         if self.choice.stream or self.choice.simulated or self.choice.replay or self.choice.board:
-            self.plan.channel_names, self.plan.channels, self.plan.kinds, self.plan.without = None, None, {}, []
+            self.plan.forget_channels()
         self.choice = replace(choice, microvolts=self.choice.microvolts)
         return True
 
@@ -42,14 +43,23 @@ class Session:
         self.source.choice = self.choice
         return self.source
 
+    def stream_options(self) -> StreamOptions:
+        """How a live loop finds the source, and what the operator said of its channels."""
+        plan = self.plan
+        return replace(
+            self.switch_on().options(), channel_names=plan.channel_names, kinds=plan.kinds, named_for=plan.named_for
+        )
+
     def listen(self) -> LiveLoop:
         """The loop that reads the source, started if need be. Raises whatever stopped it."""
-        self.loop = loop = self.loop or LiveLoop(self.switch_on().options(self.plan.channel_names, self.plan.kinds))
+        self.loop = loop = self.loop or LiveLoop(self.stream_options())
         if loop.error:
             raise loop.error
         if self.source and self.source.problem and not loop.has_signal:
             raise InputError(self.source.problem)
-        if loop.layout and not self.watch:
+        status = loop.status
+        if status.stream and status.started and not self.watch:
+            self.plan.keep_to(status.stream.original_labels)
             unused = self.plan.unused(loop.channels)
             self.watch = Watch(
                 loop,
@@ -61,11 +71,15 @@ class Session:
     def own_channels(self) -> list[Channel]:
         """The source's channels as it describes them; none until it has sent something."""
         loop = self.listen()
-        return describe(loop.stream.channels) if loop.stream and loop.layout else []
+        return describe(loop.header.channels) if loop.header and self.watch else []
 
     def qualities(self) -> list[tuple[Channel, Quality]]:
         """The channels in use with their verdicts; none until there is enough signal."""
         return self.watch.channels if self.watch else []
+
+    def flat_channels(self) -> list[str]:
+        """The labels of those that are flat."""
+        return [channel.label for channel, quality in self.qualities() if quality is Quality.FLAT]
 
     def set_participant(self, code: str) -> None:
         """What was recorded under another code stays that person's."""
@@ -82,18 +96,16 @@ class Session:
         if not side_of_second(self.plan.classes or LEFT_AND_RIGHT):
             return "Feedback from the start is for the left and the right hand."
         channels = self.listen().channels
-        flat = [channel.label for channel, quality in self.qualities() if quality is Quality.FLAT]
-        return why_no_starter(channels, self.plan.unused(channels) + flat)
+        return why_no_starter(channels, self.plan.unused(channels) + self.flat_channels())
 
     def why_not(self, profile: Profile | None) -> str:
         """Why this profile, or a starter, must not run on this source; empty if it may."""
         loop = self.listen()
         if profile is None:
             return why_no_starter(loop.channels, self.plan.unused(loop.channels))
-        if profile.training.simulated and loop.stream and not loop.stream.simulated:
-            return (
-                f"Profile {profile.name} was trained on simulated EEG, and this EEG is real. Calibrate, or start now."
-            )
+        if profile.training.simulated and loop.header and not loop.header.simulated:
+            origin = "simulated EEG or a stand-in's"
+            return f"Profile {profile.name} was trained on {origin}, and this is a person's. Calibrate, or start now."
         try:
             profile.rows_in(loop.labels, "The source")
         except InputError as error:
@@ -102,16 +114,18 @@ class Session:
 
     def stop_listening(self) -> None:
         """Close the loop; the source stays on."""
-        for part in filter(None, (self.watch, self.loop)):
-            part.close()  # type: ignore[attr-defined]
+        for part in (self.watch, self.loop):
+            if part:
+                part.close()
         self.loop = self.watch = None
 
     @contextmanager
     def handing_over(self) -> Iterator[tuple[StreamOptions, Source]]:
         """The source, for a run that will switch it off, unless that fails to start. A replay begins again."""
-        self.switch_off() if self.choice.replay else self.stop_listening()
-        source = self.switch_on()
-        yield source.options(self.plan.channel_names, self.plan.kinds), source
+        if self.choice.replay:
+            self.switch_off()
+        self.stop_listening()
+        yield self.stream_options(), self.switch_on()
         self.source = None
 
     def switch_off(self) -> None:

@@ -70,7 +70,7 @@ class ControlOutlet(Outlet):
 
 @dataclass(frozen=True)
 class SignalFormat:
-    """What a signal stream says of itself. `speed`, `simulated` and `exact` (of its stamps) are rtbci's additions."""
+    """What a signal stream says of itself. The fields from `speed` on are rtbci's additions."""
 
     channels: list[Declared]
     sample_rate: float
@@ -78,6 +78,7 @@ class SignalFormat:
     speed: float = 1.0
     simulated: bool = False
     exact: bool = True
+    stand_in: bool = False
 
 
 def _declare(parent: Any, channels: Sequence[Declared]) -> None:
@@ -102,6 +103,7 @@ class SignalOutlet(Outlet):
         extra = info.desc().append_child("rtbci")
         extra.append_child_value("speed", repr(declared.speed))
         extra.append_child_value("simulated", "yes" if declared.simulated else "no")
+        extra.append_child_value("stand_in", "yes" if declared.stand_in else "no")
         extra.append_child_value("kinds", "settled" if all(own.settled for own in declared.channels) else "open")
         extra.append_child_value("stamps", "exact" if declared.exact else "measured")
         super().__init__(info)

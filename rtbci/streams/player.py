@@ -161,10 +161,15 @@ def replay(
     faults: Sequence[Fault] = (),
 ) -> Player:
     """A player for a recording, not yet started."""
-    signal = SignalFormat(
+    return Player(name, RecordingSource(recording, loop), format_of(recording, speed), wait=wait, faults=faults)
+
+
+def format_of(recording: Recording, speed: float = 1.0) -> SignalFormat:
+    """What a recording's stream says of itself."""
+    return SignalFormat(
         [channel.in_microvolts() for channel in recording.described],
         recording.sample_rate,
         speed=speed,
         simulated=recording.simulated,
+        stand_in=recording.stand_in,
     )
-    return Player(name, RecordingSource(recording, loop), signal, wait=wait, faults=faults)

@@ -95,6 +95,10 @@ class Receiver:
         fresh, self._pulled_from, self._last_data = link is not self._pulled_from, link, time.monotonic()
         return (samples.T if link[1] is None else samples.T[link[1]]).astype(np.float64), stamps, fresh
 
+    def pull_markers(self) -> list[Marker]:
+        """The markers that are waiting."""
+        return self.markers.pull()
+
     def backlog(self) -> int:
         """How many samples are waiting."""
         return link[0].backlog() if (link := self._link) else 0

@@ -40,11 +40,11 @@ def test_a_cyton_is_placed_started_and_outlives_its_drivers_crash(drive, record,
         qtbot.mouseClick(head, Qt.MouseButton.LeftButton, pos=head.point_of(sites.index(site)).toPoint())
     form.placement.use.click()
     run, board = record(wizard).view.run, wizard.session.source.board
-    until(lambda: run.loop.n_samples > 250)
+    until(lambda: run.loop.status.n_samples > 250)
     (crashed := board.process).kill()
     until(lambda: not run.loop.has_signal)
-    before = run.loop.n_samples
-    until(lambda: board.process is not crashed and run.loop.n_samples > before + 100)
+    before = run.loop.status.n_samples
+    until(lambda: board.process is not crashed and run.loop.status.n_samples > before + 100)
     wizard.close()
     assert (board.process.wait(), dongle.commands[-1:]) == (0, b"s")
     dongle.close()

@@ -14,7 +14,7 @@ import rtbci
 from rtbci.decoding.recipe import load_recipe
 from rtbci.errors import notice
 from rtbci.formats.gdf_writer import write_gdf
-from rtbci.gui.forms.source_form import ask_for_recordings
+from rtbci.gui.forms.file_choice import ask_for_recordings
 from rtbci.gui.home import HomeWindow
 from rtbci.gui.participant.run_view import ScreenChoice
 from rtbci.gui.windows.feedback import start_feedback

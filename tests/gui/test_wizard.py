@@ -101,8 +101,8 @@ def test_a_kind_that_the_operator_corrects_is_recorded_and_never_classified(driv
 def test_four_classes_have_no_feedback_and_get_a_confusion_matrix(drive, record, until):
     wizard = Wizard(Plan(trials=4), SourceChoice(simulated=True, speed=30, skill=1))
     page = drive(wizard, "Participant")
-    for use, _, _ in page.classes:
-        use.setChecked(True)
+    for use, name, _ in page.classes:
+        use.setChecked(name.text() in ("left", "right", "feet", "tongue"))
     page.method.setCurrentText("psd")
     assert record(wizard).view.run.task is None
     page = drive(wizard, "Verdict")

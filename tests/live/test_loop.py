@@ -12,7 +12,7 @@ from rtbci.evaluation.offline import Decoding, decode_all
 from rtbci.formats import open_recording
 from rtbci.live.health import health
 from rtbci.live.loop import LiveLoop, StreamOptions
-from rtbci.live.output import Output
+from rtbci.live.output import Output, StarterPlan
 from rtbci.streams.faults import parse_fault
 from rtbci.streams.player import replay
 from tests.helpers import EEG, PATIENCE_S, altered, cli, read_csv, simulated, stream_name, trained, wait_for
@@ -40,7 +40,7 @@ def listen(tmp_path):
 
 def recorded(loop, n_samples, channel_names=None, **how):
     """Close the loop, and check that decoding its recording gives what it put out."""
-    wait_for(lambda: loop.inflow and loop.inflow.n_samples >= n_samples)
+    wait_for(lambda: loop.status.n_received >= n_samples)
     loop.close()
     assert loop.error is None
     recording = open_recording(loop.recorder.path, channel_names)
@@ -242,7 +242,7 @@ def test_mne_lsl_reads_our_replay_and_our_outlet(listen):
 
 def test_without_a_profile_a_starter_is_made_for_the_stream(tmp_path):
     amplifier, outlet = Amplifier(labels=["C4", "EOG", "C3"]), stream_name()
-    with closing(Output(None, outlet)) as output:
+    with closing(Output(StarterPlan(), outlet)) as output:
         client = Client(outlet)
         with closing(LiveLoop(StreamOptions(amplifier.name), output, tmp_path / "r.gdf")) as loop:
             amplifier.send(SIGNAL[::-1])

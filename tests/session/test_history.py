@@ -113,11 +113,20 @@ def test_a_study_notices_new_rejections(tmp_path):
     assert run_study(study, tmp_path / "out", jobs=1)[0]["trials"] == 15
 
 
+def holds(whole, part):
+    """Whether a document has everything that another has. It may have more keys."""
+    if isinstance(part, dict):
+        return all(key in whole and holds(whole[key], value) for key, value in part.items())
+    if isinstance(part, list):
+        return len(whole) == len(part) and all(map(holds, whole, part))
+    return whole == part
+
+
 def test_a_stored_run_opens_whole(home, tmp_path):
     shutil.copytree(ROOT / "tests" / "fixtures" / "run-1", folder := home / "recordings")
     (row,), record = cli_json("history", "p01"), load_record(folder / "run.run.json")
     assert (row["kind"], row["trials"], row["accuracy"]) == ("feedback", 4, record.score.hits / 4)
-    assert json.loads(record.as_text()) == json.loads((folder / "run.run.json").read_text("utf-8"))
+    assert holds(json.loads(record.as_text()), json.loads((folder / "run.run.json").read_text("utf-8")))
     assert load_protocol(folder / "protocol.toml") == record.protocol
     kept = [trial.cue for trial in find_trials(read_recording(folder / "run.gdf"), CLASSES)]
     assert kept == [trial.cue_sample for trial in record.trials if trial.outcome != "rejected"][1:]

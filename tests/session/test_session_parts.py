@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 
+from rtbci.decoding.events import GRAZ_CLASSES, LEFT_AND_RIGHT
+from rtbci.intake.words import parse_classes
 from rtbci.live.quality import Quality, check_channels
+from rtbci.session.paradigm.outcomes import Outcome, Result
 from rtbci.session.paradigm.protocol import Protocol
 from rtbci.session.paradigm.scripts import Paradigm, Phase
-from rtbci.session.paradigm.task import FeedbackOptions, Outcome, Result, Task, directions
+from rtbci.session.paradigm.task import FeedbackOptions, Task, directions
 from tests.helpers import simulated
 
 
@@ -65,18 +68,18 @@ def trial(task, probabilities, target, hops=60):
 
 
 def test_hits_misses_timeouts_and_bits():
-    task = Task(["left", "right"], FeedbackOptions("cursor", 2))
+    task = Task(LEFT_AND_RIGHT, FeedbackOptions("cursor", 2, scale=1, scale_fixed=True))
     assert [trial(task, [1 - p, p], 1) for p in (0.9, 0.1, 0.52)] == [Outcome.HIT, Outcome.MISS, Outcome.TIMEOUT]
     task.adjust(1, (0.5, 0.5))
     assert (trial(task, [0.5, 0.5], 1), task.bias.tolist()) == (Outcome.HIT, [0.5, 0])
-    task = Task(["left", "right", "feet", "tongue"], FeedbackOptions("cursor", 1))
+    task = Task(GRAZ_CLASSES, FeedbackOptions("cursor", 1))
     assert {trial(task, np.eye(4)[k].tolist(), k) for k in range(4)} == {Outcome.HIT}
     assert Result.of([Outcome.HIT] * 4 + [Outcome.REJECTED], 4, 30).bits_per_minute == 16
 
 
 def test_delayed_and_positive_only_feedback():
     delayed, kind = (
-        Task(["left", "right"], FeedbackOptions("bar", 1, *flags)) for flags in ((True, False), (False, True))
+        Task(LEFT_AND_RIGHT, FeedbackOptions("bar", 1, *flags, scale=1)) for flags in ((True, False), (False, True))
     )
     for task in (delayed, kind):
         assert trial(task, [0.9, 0.1], 1) is Outcome.MISS
@@ -84,8 +87,35 @@ def test_delayed_and_positive_only_feedback():
     assert [kind.shown(target, False)[0] for target in (1, 0)] == pytest.approx([0, -0.8])
 
 
-def test_a_hand_keeps_its_side():
-    assert directions(["right", "feet"]).tolist() == [[1, 0], [-1, 0]]
+@pytest.mark.parametrize(
+    ("classes", "places"),
+    [
+        ("right,left", [[1, 0], [-1, 0]]),
+        ("right,feet", [[1, 0], [0, -1]]),
+        ("rest,left", [[0, -1], [0, 1]]),
+        ("a=1,b=2", [[-1, 0], [1, 0]]),
+        ("feet,b=2", [[0, -1], [0, 1]]),
+        ("rest,left,right,feet", [[0, 1], [-1, 0], [1, 0], [0, -1]]),
+    ],
+)
+def test_each_class_lies_where_it_belongs_and_the_cursor_goes_there(classes, places):
+    assert directions(parse_classes(classes)).tolist() == places
+    task = Task(parse_classes(classes), FeedbackOptions("cursor", 1))
+    for target, place in enumerate(places):
+        assert trial(task, np.eye(len(places))[target], target) is Outcome.HIT
+        assert task.shown(target, True) == pytest.approx(place)
+
+
+@pytest.mark.parametrize("size", [0.03, 0.1, 0.3])
+def test_the_scale_follows_the_spread_between_trials_only_and_can_be_fixed(size):
+    free, fixed = (Task(LEFT_AND_RIGHT, FeedbackOptions("bar", 1, scale=2, scale_fixed=own)) for own in (False, True))
+    votes = size * np.random.default_rng(0).standard_normal(12_000).clip(-3, 3)
+    for task in (free, fixed):
+        for vote in votes:
+            task.push([(1 - vote) / 2, (1 + vote) / 2], True, 0, True)
+        assert task.scale.value == 2
+        task.begin_trial()
+    assert (free.scale.value, fixed.scale.value) == (pytest.approx(1 / (1.5 * size), rel=0.07), 2)
 
 
 def test_each_fault_gets_its_verdict():

@@ -93,12 +93,12 @@ def test_the_real_cyton_driver_with_lost_packets_and_a_port_that_goes_away(cyton
     dongle, name = cyton(burst=burst, lost=range(1010, 1050)), stream_name()
     process = spawn("connect", "cyton", "--port", dongle.path, "--name", name, "--channel-names", PLACES, "--wait")
     with closing(LiveLoop(StreamOptions(name), record=tmp_path / "r.gdf")) as loop:
-        wait_for(lambda: loop.n_samples >= 1400)
+        wait_for(lambda: loop.status.n_samples >= 1400)
         assert "is in use" in cli("connect", "cyton", "--port", dongle.path, code=2).stderr
         dongle.close()
         wait_for(lambda: not loop.has_signal)
-        before, dongle = loop.n_samples, cyton(burst=burst, first=10_000)
-        wait_for(lambda: loop.n_samples >= before + 500)
+        before, dongle = loop.status.n_samples, cyton(burst=burst, first=10_000)
+        wait_for(lambda: loop.status.n_samples >= before + 500)
     process.send_signal(signal.SIGINT)
     said = process.communicate(timeout=PATIENCE_S)[0]
     assert (process.returncode, "is back" in said, dongle.commands[-1:]) == (0, True, b"s")

@@ -34,6 +34,8 @@ class ChannelTable(QWidget):
     def show_channels(self, channels: Sequence[Channel], plan: Plan) -> None:
         """List a source's channels, with what the plan already says of them."""
         self.channels, self.kind_boxes = [], []
+        if channels:
+            plan.keep_to([channel.label for channel in channels])
         self._kinds = {row: kind for row, kind in plan.kinds.items() if row < len(channels)}
         shown = corrected(channels, (plan.channel_names or [])[: len(channels)], "the source", self._kinds)
         self.table.setRowCount(len(channels))
@@ -59,7 +61,10 @@ class ChannelTable(QWidget):
         used = [c.label for row, c in enumerate(channels) if self.cell(row, _USE).checkState() == Qt.CheckState.Checked]
         if not used:
             raise InputError("Tick at least one channel.")
-        plan.channel_names, plan.kinds = [channel.label for channel in channels], dict(self._kinds)
+        typed = ["" if named.label == own.label else named.label for named, own in zip(channels, self.channels)]
+        plan.channel_names = typed if any(typed) else None
+        plan.kinds = dict(self._kinds)
+        plan.named_for = [own.label for own in self.channels]
         plan.use(channels, used)
         plan.check(self.channels)
 

@@ -5,32 +5,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from PyQt6.QtWidgets import QFileDialog, QListWidget, QRadioButton, QWidget
+from PyQt6.QtWidgets import QListWidget, QRadioButton, QWidget
 
 from rtbci.errors import listing
-from rtbci.formats import SUFFIXES
-from rtbci.formats.companions import recording_of
 from rtbci.gui.forms.board_form import BoardForm
+from rtbci.gui.forms.file_choice import StandInForm, ask_for_recordings
 from rtbci.gui.widgets import STRETCH, button, column, every, label, row, show_text
 from rtbci.intake.headers import likeliest_eeg
 from rtbci.session.sources.source import PRIVATE, SourceChoice
-from rtbci.storage import home
 from rtbci.streams.discovery import Found, called, find_streams
-
-_TEXT = (".csv", ".tsv", ".txt")
-
-
-def ask_for_recordings(parent: QWidget, several: bool) -> list[Path]:
-    """Let the user choose files. Text has a filter of its own, since the files beside a recording are text too."""
-    binary = [suffix for suffix in SUFFIXES if suffix not in _TEXT]
-    filters = f"Recordings (*{' *'.join(binary)});;Text recordings (*{' *'.join(_TEXT)});;All files (*)"
-    arguments = parent, "Recordings", str(home() / "recordings"), filters
-    names = QFileDialog.getOpenFileNames(*arguments)[0] if several else [QFileDialog.getOpenFileName(*arguments)[0]]
-    return list(dict.fromkeys(recording_of(Path(name)) for name in names if name))
 
 
 class SourceForm(QWidget):
-    """A live list of LSL streams, a headset, the simulated participant, or files; `first` to begin with."""
+    """A live list of LSL streams, a headset, the simulated participant, a stand-in, or files."""
 
     def __init__(self, choice: SourceChoice, files: Sequence[Path], files_title: str, several_files: bool) -> None:
         super().__init__()
@@ -39,12 +26,13 @@ class SourceForm(QWidget):
         self._listed: list[Found] = []
         self._search: threading.Thread | None = None
         self.amplifier = QRadioButton("An amplifier's LSL stream")
-        self.headset, self.board = (
-            QRadioButton("A headset, such as an OpenBCI, a Unicorn or a Crown"),
-            BoardForm(choice),
-        )
-        self.board.hide()
-        self.headset.toggled.connect(self.board.setVisible)
+        self.headset = QRadioButton("A headset, such as an OpenBCI, a Unicorn or a Crown")
+        self.board = BoardForm(choice)
+        self.recorded = QRadioButton("A stand-in: a person's recorded trials, played on cue")
+        self.stand_in = StandInForm(choice)
+        for option, details in ((self.headset, self.board), (self.recorded, self.stand_in)):
+            details.hide()
+            option.toggled.connect(details.setVisible)
         self.simulated = QRadioButton("The simulated participant, to try rtbci without an amplifier")
         self.from_files = QRadioButton(files_title)
         self.streams = QListWidget()
@@ -60,12 +48,15 @@ class SourceForm(QWidget):
                 self.headset,
                 self.board,
                 self.simulated,
+                self.recorded,
+                self.stand_in,
                 row(self.from_files, choose, STRETCH),
                 self._file_names,
-                spacing=8,
+                spacing=6,
             )
         )
-        (self.simulated if choice.simulated else self.headset if choice.board else self.amplifier).setChecked(True)
+        options = (self.recorded, choice.stand_in), (self.simulated, choice.simulated), (self.headset, choice.board)
+        next((option for option, chosen in options if chosen), self.amplifier).setChecked(True)
         self.set_files(files)
         every(200, self._refresh, self)
 
@@ -79,6 +70,9 @@ class SourceForm(QWidget):
     def choice(self) -> SourceChoice | None:
         """What is chosen, once the choice is complete."""
         blank = replace(self.first, stream=None, simulated=False, replay=None, board=None, port=None, electrodes=())
+        blank = replace(blank, stand_in=(), stand_in_classes="")
+        if self.recorded.isChecked():
+            return self.stand_in.choice(blank)
         if self.headset.isChecked():
             return self.board.choice(blank)
         if self.simulated.isChecked():

@@ -5,7 +5,7 @@ from dataclasses import replace
 from weakref import WeakSet
 
 from PyQt6.QtCore import Qt, QTimer, pyqtSignal
-from PyQt6.QtGui import QGuiApplication, QKeySequence, QShortcut
+from PyQt6.QtGui import QGuiApplication, QKeySequence, QMouseEvent, QShortcut
 from PyQt6.QtWidgets import QApplication, QComboBox, QWidget
 
 from rtbci.decoding import events
@@ -17,6 +17,17 @@ from rtbci.session import preferences
 from rtbci.session.runs.run import Run
 
 _VIEWS: "WeakSet[RunView]" = WeakSet()
+_LAST_WORDS_MS = 4000
+
+
+class _FullScreen(Stage):
+    """Once its run is over, a click leaves it."""
+
+    over = False
+
+    def mousePressEvent(self, event: QMouseEvent | None) -> None:
+        if self.over:
+            self.hide()
 
 
 class ScreenChoice(QComboBox):
@@ -44,7 +55,8 @@ class RunView(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.run: Run | None = None
-        self.preview, self.full_screen = Stage(), Stage()
+        self.preview = Stage()
+        self.full_screen = _FullScreen()
         self.full_screen.setWindowTitle("rtbci: participant")
         self.full_screen.setCursor(Qt.CursorShape.BlankCursor)
         self.setLayout(column(self.preview))
@@ -54,6 +66,9 @@ class RunView(QWidget):
         self._timer = QTimer(self)
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._frame)
+        self._blanking = QTimer(self)
+        self._blanking.setSingleShot(True)
+        self._blanking.timeout.connect(self._go_blank)
         self.add_key("Esc", self.full_screen.hide)
         self.add_key("P", self.toggle_pause)
 
@@ -67,6 +82,8 @@ class RunView(QWidget):
     def start(self, run: Run) -> None:
         """Begin to tick."""
         self.run = run
+        self.full_screen.over = False
+        self._blanking.stop()
         _VIEWS.add(self)
         if run.script.total:
             self._beep = load_beep()
@@ -90,14 +107,25 @@ class RunView(QWidget):
                 self._pace(self.full_screen)
 
     def stop(self, error: str = "") -> None:
-        """End the run and close its recording."""
-        self.full_screen.close()
+        """End the run and close its recording. The participant reads the last words, and then sees a blank screen."""
         self._timer.stop()
         if self.run and not self.run.closed:
             self.run.close()
-            if scene := self.preview.scene:
-                self.preview.present(replace(scene, message=self.run.last_words(), progress=None))
+            self.full_screen.over = True
+            if scene := self.preview.scene or self.full_screen.scene:
+                for stage in (self.preview, self.full_screen):
+                    stage.present(replace(scene, message=self.run.last_words(), progress=None))
+            self._blanking.start(_LAST_WORDS_MS)
             self.ended.emit(error)
+
+    def release(self) -> None:
+        """Stop, and give the participant's monitor back."""
+        self.stop()
+        self.full_screen.close()
+
+    def _go_blank(self) -> None:
+        covers_the_operator = self.full_screen.screen() is self.screen()
+        self.full_screen.go_blank("Click or press Esc to go back" if covers_the_operator else "")
 
     def _is_pressing_keys(self) -> bool:
         """Keys that rtbci presses for the participant must not steer rtbci."""

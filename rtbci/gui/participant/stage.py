@@ -2,19 +2,21 @@
 
 import math
 import time
+import unicodedata
 
 import numpy as np
 from PyQt6.QtCore import QLineF, QPointF, QRectF, Qt
-from PyQt6.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
+from PyQt6.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF, QTextOption
 from PyQt6.QtWidgets import QWidget
 
 from rtbci.arrays import Array
 from rtbci.gui import theme
 from rtbci.session.paradigm.scripts import IN_TRIAL, Phase
-from rtbci.session.runs.run import Scene
+from rtbci.session.runs.scene import Scene
 
 # Decisions come ten times a second; the picture glides to each with this time constant.
 _GLIDE_S = 0.05
+_BOTTOM_CENTRE = Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignHCenter
 _ARROW = ((0.08, -0.06), (0.4, -0.06), (0.4, -0.16), (0.62, 0.0), (0.4, 0.16), (0.4, 0.06), (0.08, 0.06))
 
 
@@ -30,6 +32,7 @@ class Stage(QWidget):
         self._moved_at = time.monotonic()
         self._unit = 1.0
         self.paints = 0
+        self._hint = ""
 
     def present(self, scene: Scene, at_once: bool = False) -> None:
         """Show a scene: with the next frame, or painted before this returns."""
@@ -37,14 +40,21 @@ class Stage(QWidget):
         goal = np.zeros(2) if scene.place is None else scene.place
         self._place += (goal - self._place) * (1 - math.exp(-elapsed / _GLIDE_S))
         self.scene = scene
+        self._hint = ""
         self.repaint() if at_once else self.update()
+
+    def go_blank(self, hint: str = "") -> None:
+        """Show nothing but, faintly, a hint."""
+        self.scene = None
+        self._hint = hint
+        self.update()
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         self.paints += 1
         painter = QPainter(self)
         painter.fillRect(self.rect(), QColor(theme.STAGE))
         if scene := self.scene:
-            flat = len(scene.classes) == 2
+            flat = not scene.directions[:, 1].any()
             self._unit = min(0.38 * self.width(), (0.8 if flat else 0.38) * self.height())
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.translate(self.width() / 2, self.height() / 2)
@@ -55,23 +65,30 @@ class Stage(QWidget):
                 self._progress(painter, scene)
             else:
                 self._task(painter, scene)
+        elif self._hint:
+            painter.setPen(QColor(theme.STAGE_LINE))
+            painter.drawText(self.rect().adjusted(0, 0, 0, -20), _BOTTOM_CENTRE, self._hint)
         painter.end()
 
     def _task(self, painter: QPainter, scene: Scene) -> None:
         if scene.task:
             self._targets(painter, scene)
-        if scene.task == "bar":
+        if scene.task == "bar" and scene.is_switch:
+            self._rising_bar(painter, scene)
+        elif scene.task == "bar":
             self._bars(painter, scene)
         if scene.phase in IN_TRIAL or scene.task:
             colour = theme.STAGE_INK if scene.phase in IN_TRIAL else theme.STAGE_LINE
             self._lines(painter, colour, 0.014, (-0.09, 0, 0.09, 0), (0, -0.09, 0, 0.09))
         if scene.target is not None and scene.phase is Phase.CUE:
-            self._arrow(painter, scene, scene.target)
+            self._cue(painter, scene, scene.target)
         if scene.task == "cursor" and scene.phase in (Phase.TASK, Phase.BETWEEN, Phase.FREE):
             self._fill(painter, theme.STAGE_INK)
             painter.drawEllipse(self._point(0.91 * self._place), 0.06 * self._unit, 0.06 * self._unit)
         if scene.outcome:
-            self._text(painter, np.array([0.45 * (len(scene.classes) > 2), 0.4]), scene.outcome, theme.STAGE_INK, 0.11)
+            self._text(
+                painter, np.array([0.45 * scene.directions[:, 1].any(), 0.4]), scene.outcome, theme.STAGE_INK, 0.11
+            )
 
     def _targets(self, painter: QPainter, scene: Scene) -> None:
         for k, (name, direction) in enumerate(zip(scene.classes, scene.directions)):
@@ -88,15 +105,31 @@ class Stage(QWidget):
                 self._fill(painter, theme.CLASS_COLOURS[k])
                 self._box(painter, -0.07 * direction[::-1], length * direction + 0.07 * direction[::-1])
 
-    def _arrow(self, painter: QPainter, scene: Scene, target: int) -> None:
+    def _rising_bar(self, painter: QPainter, scene: Scene) -> None:
+        """A switch's bar stands on rest, and passes a line at the centre when the output turns to the movement."""
+        movement = 1 - (scene.rest or 0)
+        self._fill(painter, theme.CLASS_COLOURS[movement] if self._place[1] > 0 else theme.MUTED)
+        self._box(painter, np.array([-0.07, -0.97]), np.array([0.07, 0.95 * self._place[1]]))
+        self._lines(painter, theme.STAGE_LINE, 0.008, (-0.3, 0, 0.3, 0))
+
+    def _cue(self, painter: QPainter, scene: Scene, target: int) -> None:
         along = scene.directions[target]
-        # Where the bar is already moving, the arrow stands clear of it.
-        lift = np.array([0.0, 0.3]) if scene.task and scene.progress is None and along[0] else np.zeros(2)
+        # Where the bar is already there, the cue stands clear of it.
+        shift = np.zeros(2)
+        if scene.task and (scene.progress is None or scene.is_switch):
+            shift = np.array([0.0, 0.3] if along[0] else [-0.4, 0.0])
         self._fill(painter, theme.CLASS_COLOURS[target])
-        painter.drawPolygon(QPolygonF([self._point(lift + (x + 0.06) * along + y * along[::-1]) for x, y in _ARROW]))
+        if target == scene.rest:
+            painter.setPen(QPen(QColor(theme.CLASS_COLOURS[target]), 0.05 * self._unit))
+            painter.setBrush(Qt.BrushStyle.NoBrush)
+            painter.drawEllipse(self._point(np.zeros(2)), 0.25 * self._unit, 0.25 * self._unit)
+        else:
+            corners = [shift + (x + 0.06) * along + y * along[::-1] for x, y in _ARROW]
+            painter.drawPolygon(QPolygonF([self._point(corner) for corner in corners]))
         if not scene.task:
             beside = 0.4 * along + np.array([0, -0.28]) if along[0] else 0.82 * along
-            self._text(painter, beside, scene.classes[target], theme.STAGE_INK, 0.08)
+            name_at = np.array([0, -0.42]) if target == scene.rest else beside
+            self._text(painter, name_at, scene.classes[target], theme.STAGE_INK, 0.08)
 
     def _progress(self, painter: QPainter, scene: Scene) -> None:
         if scene.progress:
@@ -126,4 +159,12 @@ class Stage(QWidget):
         painter.setPen(QColor(colour))
         box = QRectF(0, 0, 0.94 * self.width(), self.height())
         box.moveCenter(self._point(place))
-        painter.drawText(box, Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap, text)
+        layout = QTextOption(Qt.AlignmentFlag.AlignCenter)
+        layout.setTextDirection(direction_of(text))
+        painter.drawText(box, text, layout)
+
+
+def direction_of(text: str) -> Qt.LayoutDirection:
+    """That of the first letter that has one, so that Arabic and Hebrew have their punctuation at their own end."""
+    strong = (kind for kind in map(unicodedata.bidirectional, text) if kind in ("L", "R", "AL"))
+    return Qt.LayoutDirection.LeftToRight if next(strong, "L") == "L" else Qt.LayoutDirection.RightToLeft

@@ -49,8 +49,11 @@ class HeadPlot(QWidget):
             self.dots, self._radius, self._outline, self._picture = list(dots), radius, outline, None
             self.update()
 
-    def show_quality(self, found: Sequence[tuple[Channel, Quality]]) -> None:
-        """A bad electrode is orange, crossed and named. Channels without a place stand in rows."""
+    def show_quality(self, found: Sequence[tuple[Channel, Quality]], lost: bool = False) -> None:
+        """A bad electrode is orange, crossed and named; while the signal is `lost`, all are grey and questioned.
+
+        Channels without a place stand in rows.
+        """
         placed = sum(bool(channel.places) for channel, _ in found)
         across = int(np.ceil(np.sqrt(len(found)))) if not placed else max(len(found) - placed, 8)
         dots, unplaced = [], 0
@@ -59,23 +62,14 @@ class HeadPlot(QWidget):
                 x, y = flat(centre_of(channel))
             else:
                 line, place = divmod(unplaced, across)
-                x, y, unplaced = (
-                    2 * (place + 0.5) / across - 1,
-                    -1.05 if placed else 1 - 2 * (line + 0.5) / across,
-                    unplaced + 1,
-                )
-            bad = quality is not Quality.GOOD
+                x = 2 * (place + 0.5) / across - 1
+                y = -1.05 if placed else 1 - 2 * (line + 0.5) / across
+                unplaced += 1
+            bad = quality is not Quality.GOOD and not lost
             caption = channel.label.strip(".")[-8:] if bad or len(found) <= _MOST_NAMED else ""
-            dots.append(
-                Dot(
-                    x,
-                    y,
-                    theme.VERMILION if bad else theme.SKY,
-                    "×" * bad,
-                    caption,
-                    int(np.sign(round(x, 1))) * bool(channel.places),
-                )
-            )
+            side = int(np.sign(round(x, 1))) if channel.places else 0
+            colour, sign = (theme.MUTED, "?") if lost else (theme.VERMILION, "×") if bad else (theme.SKY, "")
+            dots.append(Dot(x, y, colour, sign, caption, side))
         self.show_dots(dots, float(np.clip(0.55 / np.sqrt(len(found) + 1), 0.03, 0.075)), outline=bool(placed))
 
     def show_map(self, maps: HeadMaps, own: ScalpMap) -> None:

@@ -97,7 +97,8 @@ class RunMonitor(QWidget):
     def refresh(self, run: Run, with_traces: bool = True) -> None:
         """Draw what is new."""
         loop, watch = run.loop, run.watch
-        self.head.show_quality(watch.channels)
-        show_text(self.alarm, watch.alarm())
+        lost = loop.status.started and not loop.has_signal
+        self.head.show_quality(watch.channels, lost)
+        show_text(self.alarm, "No signal from any electrode." if lost else watch.alarm())
         if with_traces and (rows := watch.worth_showing(8)):
             self.traces.show_signal(loop.recent()[rows], loop.sample_rate, [loop.labels[own] for own in rows])

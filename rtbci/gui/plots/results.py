@@ -13,7 +13,7 @@ from rtbci.evaluation.erd import ErdMaps
 from rtbci.evaluation.head_maps import HeadMaps
 from rtbci.gui import theme
 from rtbci.gui.plots.signals import Plot, calm
-from rtbci.session.records.history import PastRun
+from rtbci.session.records.past_run import PastRun
 
 _ERD_LIMIT_PERCENT = 80
 _MOST_TICKS = 14
@@ -88,7 +88,7 @@ class RSquaredPlot(Plot):
 
 
 class ProgressPlot(Plot):
-    """Accuracy run by run, a group for each day, over what guessing reaches in each."""
+    """Hits run by run, a group for each day: among the trials that ended, over what guessing reaches, and among all."""
 
     def __init__(self) -> None:
         super().__init__("", "%")
@@ -107,13 +107,17 @@ class ProgressPlot(Plot):
         self.item.setRange(xRange=(-0.7, max(x.max(initial=0) + 0.7, 5)), yRange=(0, 105), padding=0)
         if not runs:
             return
-        reach, accuracy = (
-            100 * np.array([getattr(run, name) for run in runs]) for name in ("chance_threshold", "accuracy")
-        )
+        reach = 100 * np.array([run.chance_threshold_of_ended or 0 for run in runs])
+        of_ended = 100 * np.array([run.accuracy_of_ended for run in runs], float)
+        of_all = 100 * np.array([run.accuracy for run in runs], float)
         self.item.addItem(pg.BarGraphItem(x=x, height=reach, width=1, brush="#eef0f3", pen=pg.mkPen(None)))
         chance = np.repeat([100 / run.n_classes for run in runs], 2)
         dashes = pg.mkPen(theme.MUTED, style=Qt.PenStyle.DashLine)
         self.item.plot(np.c_[x - 0.5, x + 0.5].ravel(), chance, pen=dashes, connect="pairs")
         brushes = [pg.mkBrush("white" if run.kind == "calibration" else theme.BLUE) for run in runs]
         style = {"symbol": "o", "symbolSize": 9, "symbolPen": theme.BLUE, "symbolBrush": brushes, "antialias": True}
-        self.item.plot(x, accuracy, pen=pg.mkPen(theme.BLUE), connect=np.diff(x, append=0) == 1, **style)
+        joined = (np.diff(x, append=0) == 1) & np.isfinite(of_ended + np.roll(of_ended, -1))
+        self.item.plot(x, of_ended, pen=pg.mkPen(theme.BLUE), connect=joined, **style)
+        timed_out = np.array([bool(run.timeouts) for run in runs])
+        crosses = {"symbol": "x", "symbolSize": 9, "symbolPen": None, "symbolBrush": theme.VERMILION}
+        self.item.plot(x[timed_out], of_all[timed_out], pen=None, **crosses)

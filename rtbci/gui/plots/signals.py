@@ -11,8 +11,8 @@ from rtbci.arrays import Array
 from rtbci.dsp.filters import band_passed
 from rtbci.dsp.hops import HOP_S
 from rtbci.gui import theme
-from rtbci.live.loop import RECENT_S
 from rtbci.live.output import HISTORY_HOPS
+from rtbci.live.pipeline import RECENT_S
 from rtbci.live.quality import spectrum
 
 MOST_TRACES = 12

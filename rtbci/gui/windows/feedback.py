@@ -47,12 +47,15 @@ class FeedbackWindow(Window):
         self._output, self._task = run.loop.output, run.task
         super().__init__(f"rtbci: {', '.join(filter(None, (plan.person, self._profile.name)))}", 1240, 700)
         self.view, self.monitor, self._trace = RunView(), RunMonitor(), OutputPlot(list(self._profile.classes))
-        self.headline, self.score = label(role="good"), label(role="heading")
+        self.headline, self.score = label(role="good"), label()
         self._details, self._tuning = label(role="muted"), label()
         self.screen_choice, self.adapting = ScreenChoice(), QCheckBox("Adapt to drift")
         self.screen_choice.activated.connect(self.view.show_on)
         self.adapting.setChecked(run.loop.adapting)
         self.adapting.toggled.connect(partial(setattr, run.loop, "adapting"))
+        self.fitting = QCheckBox("Fit the scale to the person")
+        self.fitting.setChecked(not self._task.scale.fixed)
+        self.fitting.toggled.connect(lambda fitting: run.fix_scale(not fitting))
         self.outputs = OutputsForm(self._output, self)
         self.pause, self.stop = button("Pause", self.view.toggle_pause), button("Stop", self._stop)
         self.again, self.retrain = (
@@ -74,14 +77,16 @@ class FeedbackWindow(Window):
 
     def release(self) -> None:
         self._close_when_over = False
-        self.view.stop()
+        self.view.release()
         if self._source:
             self._source.close()
 
     def _lay_out(self) -> None:
         keys = label("+ and − gain, arrows bias, 0 resets, P pauses, Esc leaves full screen.", "muted")
         tabs = QTabWidget()
-        tabs.addTab(card(self.screen_choice, self._tuning, keys, self.adapting, STRETCH), "Feedback")
+        tabs.addTab(
+            card(self.screen_choice, self._tuning, keys, self.fitting, self.adapting, STRETCH, spacing=4), "Feedback"
+        )
         tabs.addTab(card(self.outputs, STRETCH), "Other programs")
         status = card(self.headline, self._details, (self.monitor, 1), self.score, spacing=4)
         side = card((status, 1), tabs, row(self.pause, self.again, self.stop), self.retrain, role="", margin=0)
@@ -94,7 +99,9 @@ class FeedbackWindow(Window):
         self.adapting.setVisible(bool(self._profile.recipe.adaptation_s))
         for widget in (self.again, self.retrain):
             widget.hide()
-        unfocusable(self.pause, self.stop, self.again, self.retrain, self.adapting, self.screen_choice, tabs)
+        unfocusable(
+            self.pause, self.stop, self.again, self.retrain, self.adapting, self.fitting, self.screen_choice, tabs
+        )
 
     def _show_on(self, monitor: int) -> None:
         if 0 < monitor < self.screen_choice.count():
@@ -116,14 +123,17 @@ class FeedbackWindow(Window):
         self.pause.setVisible(bool(run.script.total or self._output.keys))
         self.headline.setText(state.headline)
         set_role(self.headline, "good" if state.good else "bad")
-        simulated = "The EEG is simulated." if run.loop.stream and run.loop.stream.simulated else ""
+        simulated = ""
+        if (header := run.loop.header) and header.simulated and not run.result:  # A score says so itself.
+            simulated = "The participant is a stand-in." if header.stand_in else "The EEG is simulated."
         trouble = self._source.problem if self._source else ""
         self._details.setText(
             "\n".join(filter(None, (trouble, state.source, state.timing, state.recording, simulated)))
         )
         self._show_score()
-        bias = ", ".join(f"{value:+.2f}" for value in self._task.bias[: 1 if len(self._profile.classes) == 2 else 2])
-        self._tuning.setText(f"Gain {self._task.gain:.2f}    Bias {bias}")
+        task = self._task
+        bias = ", ".join(f"{value:+.2f}" for value in task.bias[task.directions.any(axis=0)])
+        self._tuning.setText(f"Scale {task.scale.value:.1f}    Gain {task.gain:.2f}    Bias {bias}")
         self.outputs.refresh()
         # One plot at a time, so that no frame of the task waits for both.
         self._refreshes += 1
@@ -132,8 +142,7 @@ class FeedbackWindow(Window):
             self._trace.show_rows(np.array(self._output.history.copy()))
 
     def _show_score(self) -> None:
-        rejected = f"Rejected: {self.run.repeated}" if self.run.repeated else ""
-        show_text(self.score, ". ".join(filter(None, (str(self.run.result or ""), rejected))))
+        show_text(self.score, self.run.logbook.record.score_in_words())
 
     def _stop(self) -> None:
         self.close() if self.run.closed else self.view.stop()
@@ -157,14 +166,20 @@ class FeedbackWindow(Window):
 
     def _again(self) -> None:
         x, y = self._task.bias.tolist()
-        plan = replace(self._plan, options=replace(self._plan.options, gain=self._task.gain, bias=(x, y)))
+        scale = self._task.scale
+        options = replace(
+            self._plan.options, gain=self._task.gain, bias=(x, y), scale=scale.value, scale_fixed=scale.fixed
+        )
+        plan = replace(self._plan, options=options, introduced=True)
         plan = replace(plan, adapting=self.adapting.isChecked(), send=self.outputs.targets, keys=self.outputs.bindings)
         with self.attempt():
             source, stream = self._source, replace(self.run.loop.options, reserved=frozenset())
             if source and source.choice.replay:
                 source.close()
                 self._source = source = Source(source.choice)
-                stream = source.options(stream.channel_names, stream.kinds)
+                stream = replace(stream, name=source.options().name)
+            if named := self.run.loop.status.stream:
+                stream = replace(stream, named_for=stream.named_for or named.original_labels)
             recorded = self.run.loop.recorder is not None
             self.opened = start_feedback(
                 plan, stream, source, self._open_training, self.screen_choice.currentIndex(), recorded

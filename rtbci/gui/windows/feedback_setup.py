@@ -22,7 +22,9 @@ class FeedbackSetup(Window):
 
     def __init__(self, plan: FeedbackPlan, channels: Plan, choice: SourceChoice, retrain: Retrain) -> None:
         super().__init__("rtbci: feedback run", 1180, 700)
-        self._profile, self._retrain, self.session = plan.profile, retrain, Session(channels, choice)
+        self._profile = plan.profile
+        self._retrain = retrain
+        self.session = Session(replace(channels, method="auto"), choice)  # A calibration's method has no say here.
         self.source = SourceForm(choice, [], "A recording, replayed with its own cues", False)
         self.task, self.check, self.channels = FeedbackForm(plan), SignalCheck(self.session, brief=True), ChannelTable()
         self.tabs = QTabWidget()
@@ -70,7 +72,8 @@ class FeedbackSetup(Window):
     def _start(self) -> None:
         with self.attempt():
             session = self.session
-            plan = replace(self.task.plan(), without=tuple(session.plan.unused(session.listen().channels)))
+            plan = self.task.plan()
+            plan = replace(plan, starter=replace(plan.starter, without=session.plan.unused(session.listen().channels)))
             with session.handing_over() as (stream, source):
                 self.feedback = start_feedback(plan, stream, source, self._retrain, self.task.monitor.currentIndex())
             self.close()

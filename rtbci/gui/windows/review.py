@@ -7,28 +7,35 @@ import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import Qt, QUrl
 from PyQt6.QtGui import QColor, QDesktopServices
-from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QScrollBar, QTableWidgetItem
+from PyQt6.QtWidgets import QGridLayout, QListWidget, QListWidgetItem, QScrollBar, QTableWidgetItem
 
 from rtbci.decoding.profile import Profile, load_profile
-from rtbci.errors import InputError
+from rtbci.errors import InputError, notice
 from rtbci.gui import theme
 from rtbci.gui.plots.signals import MOST_TRACES, OutputPlot, SignalPlot
 from rtbci.gui.widgets import Window, button, card, column, every, fill, label, listing_table, row
 from rtbci.gui.windows.feedback import Retrain
 from rtbci.session.calibration import plan_for_retraining
-from rtbci.session.last_time import as_last_time
-from rtbci.session.records.history import PastRun, Person
+from rtbci.session.last_time import last_source
+from rtbci.session.records.history import Person
+from rtbci.session.records.past_run import PastRun
 from rtbci.session.records.review import Review, write_report_of
 
 _SHOWN_S, _LEAD_IN_S, _STEPS_A_SECOND = 12.0, 2.0, 10
 _TICKED, _UNTICKED = Qt.CheckState.Checked, Qt.CheckState.Unchecked
 
 
+def _review_of(run: PastRun) -> Review:
+    if run.missing:
+        raise InputError(f"The recording {run.recording} is missing. Put it back beside its record to review it.")
+    return Review(run)
+
+
 class ReviewWindow(Window):
     """The ticked runs are those to retrain on and to report; the ticked trials are kept."""
 
     def __init__(self, person: Person, index: int, retrain: Retrain) -> None:
-        self.review = Review(person.runs[index])
+        self.review = _review_of(person.runs[index])
         super().__init__(f"rtbci: review of {person.code}", 1240, 700)
         self._person, self._open_training = person, retrain
         self.opened: Window | None = None
@@ -37,7 +44,8 @@ class ReviewWindow(Window):
         self.runs, self.trials = QListWidget(), listing_table(["Keep", "Class", "Outcome"])
         for number, run in enumerate(person.runs):
             item = QListWidgetItem("  ".join(run.in_words()[:2]), self.runs)
-            item.setCheckState(_TICKED if number == index or run.kind == "calibration" else _UNTICKED)
+            usual = run.kind == "calibration" and not run.missing
+            item.setCheckState(_TICKED if number == index or usual else _UNTICKED)
         self.runs.setCurrentRow(index)
         self.traces, self._output = SignalPlot(), OutputPlot(list(self.review.classes) or ["", ""])
         self._marks: list[tuple[pg.PlotItem, pg.GraphicsObject]] = []
@@ -51,7 +59,14 @@ class ReviewWindow(Window):
             row(self.report, self.retrain),
         )
         side.setFixedWidth(380)
-        plots = card((row((self.traces, 1), self.channels), 3), (self._output, 1), self.time)
+        grid = QGridLayout()  # One column, so that the two plots have one time axis.
+        grid.addWidget(self.traces, 0, 0)
+        grid.addWidget(self._output, 1, 0)
+        grid.addWidget(self.time, 2, 0)
+        grid.addWidget(self.channels, 0, 1)
+        grid.setRowStretch(0, 3)
+        grid.setRowStretch(1, 1)
+        plots = card((grid, 1))
         self.setLayout(column(self.banner, (row(side, (plots, 1)), 1), margin=16))
         for plot in (self.traces, self._output):
             plot.item.getAxis("left").setWidth(64)
@@ -65,7 +80,7 @@ class ReviewWindow(Window):
 
     def _open_run(self, index: int) -> None:
         with self.attempt():
-            self.review = Review(self._person.runs[index])
+            self.review = _review_of(self._person.runs[index])
             self._show_run()
 
     def _show_run(self) -> None:
@@ -138,15 +153,23 @@ class ReviewWindow(Window):
         raise InputError("Tick at least one run.")
 
     def _profile(self) -> Profile | None:
-        """That of the run in view, or else the participant's newest."""
-        paths = [self.review.run.profile_path(), *(own.path for own in reversed(self._person.profiles))]
+        """The last that the run in view used. If it used none, the participant's newest."""
+        run = self.review.run
+        if run.record and run.record.profiles and (used := run.record.profiles[-1]).file:
+            return load_profile(used.find(run.recording))
+        paths = [own.path for own in reversed(self._person.profiles)]
         return next((load_profile(path) for path in paths if path and path.is_file()), None)
 
     def _retrain(self) -> None:
         with self.attempt():
-            plan = plan_for_retraining(self._profile(), [run.recording for run in self._ticked()], with_its_own=False)
+            try:
+                profile = self._profile()
+            except InputError as error:
+                notice(f"{error} Retraining takes the usual method.")
+                profile = None
+            plan = plan_for_retraining(profile, [run.recording for run in self._ticked()], with_its_own=False)
             plan.participant = self.review.run.participant
-            self.opened = self._open_training(plan, as_last_time(self._person, None)[2])
+            self.opened = self._open_training(plan, last_source(self._person))
 
     def _report(self) -> None:
         with self.attempt():

@@ -2,30 +2,34 @@
 
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QLineEdit
 
-from rtbci.decoding.events import GRAZ_CLASSES, LEFT_AND_RIGHT
+from rtbci.decoding.events import CUED_CLASSES, LEFT_AND_RIGHT
 from rtbci.decoding.recipe import methods
 from rtbci.errors import InputError, listing
 from rtbci.formats import read_recording
 from rtbci.gui.forms.channel_table import ChannelTable
+from rtbci.gui.forms.participant_code import CodeEdit
 from rtbci.gui.widgets import STRETCH, card, column, label, row
 from rtbci.gui.wizard.page import Page, WizardSession
 from rtbci.intake.words import classes_of
 from rtbci.live.health import health
+from rtbci.session.records.record import record_of
 from rtbci.trials.finding import graz_classes_in, marker_codes, marker_counts
 
 
 class ParticipantPage(Page):
     step = "Participant"
     title = "Who takes part, and what will they imagine?"
-    help = "Two classes are the easiest to learn. Left and right hand need electrodes near C3 and C4."
+    help = (
+        "Two classes are the easiest to learn. Many whom left and right fail manage one hand against rest. "
+        "With three or four, the verdict finds the best pair."
+    )
 
     def __init__(self, session: WizardSession) -> None:
         super().__init__(session)
-        self.code = QLineEdit(session.plan.participant)
-        self.code.setPlaceholderText("A code such as p01, not a name")
-        self.code.setMaxLength(60)
-        self.classes = [(QCheckBox(), QLineEdit(name), QLineEdit(str(code))) for name, code in GRAZ_CLASSES.items()]
+        self.code = CodeEdit(session.plan.participant)
+        self.classes = [(QCheckBox(), QLineEdit(name), QLineEdit(str(code))) for name, code in CUED_CLASSES.items()]
         grid = QGridLayout()
+        grid.setVerticalSpacing(3)
         grid.addWidget(label("Name", "muted"), 0, 1)
         grid.addWidget(label("Marker", "muted"), 0, 2)
         for line, widgets in enumerate(self.classes, 1):
@@ -54,6 +58,8 @@ class ParticipantPage(Page):
             self._markers.setText(f"Markers found: {listing((f'{m[:20]} ({n})' for m, n in found.most_common()), 12)}")
             self._codes_found = marker_codes(recordings)
             classes = classes or graz_classes_in(self._codes_found)
+            if not plan.channel_names and (record := record_of(plan.recordings[0])):
+                plan.channel_names, plan.named_for = record.channels, recordings[0].channels
             self.channels.show_channels(recordings[0].described, plan)
         else:
             self.channels.show_channels([], plan)
@@ -68,12 +74,15 @@ class ParticipantPage(Page):
 
     def accept(self) -> None:
         plan = self.session.plan
-        if not self.code.text().strip() and not self.session.from_files and not self.session.choice.simulated:
+        code = self.code.settled_code()
+        if not code and not self.session.from_files and not self.session.choice.simulated:
             raise InputError("Give a participant code, so that the files can be told apart.")
         if self.session.from_files:
-            plan.participant = self.code.text().strip()
-        self.session.set_participant(self.code.text().strip())
+            plan.participant = code
+        self.session.set_participant(code)
         ticked = [(name.text().strip(), marker.text().strip()) for use, name, marker in self.classes if use.isChecked()]
+        if classes_of(ticked) != plan.classes:
+            ticked.sort(key=lambda own: own[0].casefold() != "rest")  # A switch is positive for its movement.
         if classes_of(ticked) != (plan.classes or LEFT_AND_RIGHT) and not self.session.from_files:
             plan.recordings = []
         plan.classes = classes_of(ticked)
@@ -82,7 +91,7 @@ class ParticipantPage(Page):
             raise InputError(
                 f"The recordings have no cue for {listing(absent)}. Give each class one of the markers found."
             )
-        before = self.session.loop and self.session.loop.labels, plan.kinds, plan.channels, plan.without
+        before = plan.channel_names, plan.kinds, plan.channels, plan.without
         plan.method, plan.rest = self._methods[self.method.currentIndex()], self.rest.isChecked()
         self.channels.apply_to(plan)
         if before != (plan.channel_names, plan.kinds, plan.channels, plan.without):
@@ -90,7 +99,7 @@ class ParticipantPage(Page):
 
     def _show_classes(self, classes: dict[str, int]) -> None:
         others = [
-            (name, code) for name, code in GRAZ_CLASSES.items() if name not in classes and code not in classes.values()
+            (name, code) for name, code in CUED_CLASSES.items() if name not in classes and code not in classes.values()
         ]
         for (use, name_box, marker), (name, code) in zip(self.classes, [*classes.items(), *others]):
             use.setChecked(name in classes)

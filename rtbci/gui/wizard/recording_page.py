@@ -1,5 +1,7 @@
 """Step 4: the cued recording."""
 
+from dataclasses import replace
+
 from PyQt6.QtWidgets import QCheckBox, QListWidget, QSpinBox
 
 from rtbci.decoding.events import LEFT_AND_RIGHT
@@ -12,8 +14,8 @@ from rtbci.gui.wizard.page import Page, WizardSession
 from rtbci.live.health import health
 from rtbci.session.paradigm.protocol import Protocol
 from rtbci.session.paradigm.scripts import Phase
-from rtbci.session.paradigm.task import directions
-from rtbci.session.runs.run import Run, Scene
+from rtbci.session.runs.run import Run
+from rtbci.session.runs.scene import empty_scene
 from rtbci.session.runs.starting import calibration_run
 from rtbci.training.data.dataset import MIN_TRIALS
 
@@ -57,10 +59,9 @@ class RecordingPage(Page):
         return self.view.run is not None and not self.view.run.closed
 
     def enter(self) -> None:
-        classes = list(self.session.plan.classes or LEFT_AND_RIGHT)
-        self.view.preview.present(
-            Scene(classes, directions(classes), None, Phase.READY, message="Press Start when ready")
-        )
+        plan = self.session.plan
+        scene = empty_scene(plan.classes or LEFT_AND_RIGHT, plan.protocol)
+        self.view.preview.present(replace(scene, message="Press Start when ready"))
         self._bar.setValue(0)
         self.kept.clear()
         self.kept.addItems(path.name for path in self.session.plan.recordings)

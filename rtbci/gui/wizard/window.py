@@ -3,7 +3,7 @@
 from PyQt6.QtWidgets import QStackedWidget
 
 from rtbci.errors import InputError, explain
-from rtbci.gui.forms.source_form import ask_for_recordings
+from rtbci.gui.forms.file_choice import ask_for_recordings
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, set_role, unfocusable
 from rtbci.gui.wizard.page import Page, WizardSession
 from rtbci.gui.wizard.participant_page import ParticipantPage
@@ -62,6 +62,7 @@ class Wizard(Window):
     def release(self) -> None:
         self._leaving = True
         self.page.leave()
+        self._recording.view.release()
         self.session.switch_off()
         if self.session.result:  # Closing at the verdict must not lose the profile.
             with self.attempt():

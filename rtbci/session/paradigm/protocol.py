@@ -21,6 +21,7 @@ class Texts(Options):
         "Look at the cross and keep still.\nWhen an arrow comes, feel that movement without making it,\n"
         "over and over, until the trial ends."
     )
+    rest_instructions: _Words = "When a ring comes, think of no movement, and keep your eyes open."
     practice: _Words = "First, some practice"
     rest: _Words = "Relax, with your eyes open"
     ready: _Words = "Get ready"

@@ -1,12 +1,14 @@
 """Scripts: what the participant is asked to do, and when. Time is seconds of signal."""
 
 import random
+import statistics
 from collections import deque
 from collections.abc import Sequence
 from enum import Enum, auto
 
 from rtbci.decoding import events
 from rtbci.decoding.events import Event
+from rtbci.intake.words import marker_code
 from rtbci.session.paradigm.protocol import Protocol
 
 
@@ -30,6 +32,8 @@ class Phase(Enum):
 
 
 IN_TRIAL = (Phase.CROSS, Phase.BEEP, Phase.CUE, Phase.TASK)
+_ENDS_A_TRIAL = frozenset({events.TRIAL_END, events.TRIAL_START, *events.ANY_CUE, 0, marker_code("rest")})
+_SHORTEST_TASK_S = 0.5
 
 
 class Script:
@@ -46,6 +50,11 @@ class Script:
     def advance(self, now_s: float, heard: Sequence[Event]) -> list[int]:
         """Move on if it is time, and return the markers of what is now to be shown."""
         return []
+
+    @property
+    def allowed_s(self) -> float:
+        """How long the task of a trial may last."""
+        return self.protocol.task_s
 
     def seconds_left(self, now_s: float) -> float:
         """How long this phase still lasts."""
@@ -83,16 +92,19 @@ class Paradigm(Script):
         for first in range(0, trials_per_class, 4):
             some = list(range(len(codes))) * min(4, trials_per_class - first)
             self._order += self._random.sample(some, len(some))
-        self._practice = deque(number % len(codes) for number in range(protocol.practice_trials * introduce))
-        opening = [
-            (Phase.INSTRUCTIONS, protocol.instructions_s * introduce),
-            (Phase.PRACTICE, protocol.ready_s * bool(self._practice)),
-        ]
-        self._before_practice = deque(step for step in opening if step[1])
-        self._before_trials = deque(
-            [(Phase.REST, protocol.rest_s)] * bool(protocol.rest_s) + [(Phase.READY, protocol.ready_s)]
-        )
-        self.phase, self._rested_at = Phase.READY, 0
+        self._practice: deque[int] = deque()
+        self._before_practice: deque[tuple[Phase, float]] = deque()
+        if introduce:
+            self._practice.extend(number % len(codes) for number in range(protocol.practice_trials))
+            if protocol.instructions_s:
+                self._before_practice.append((Phase.INSTRUCTIONS, protocol.instructions_s))
+            if self._practice and protocol.ready_s:
+                self._before_practice.append((Phase.PRACTICE, protocol.ready_s))
+        self._before_trials = deque([(Phase.READY, protocol.ready_s)])
+        if protocol.rest_s:
+            self._before_trials.appendleft((Phase.REST, protocol.rest_s))
+        self.phase = Phase.READY
+        self._rested_at = 0
 
     def advance(self, now_s: float, heard: Sequence[Event]) -> list[int]:
         protocol = self.protocol
@@ -130,14 +142,18 @@ class Paradigm(Script):
         self.target, self.practising = None, bool(self._practice)
         if steps := self._before_practice or (None if self._practice else self._before_trials):
             phase, seconds = steps.popleft()
-            return self._enter(phase, now_s + seconds, *[events.REST_BLOCK] * (phase is Phase.REST))
+            if phase is Phase.REST:
+                return self._enter(phase, now_s + seconds, events.REST_BLOCK)
+            return self._enter(phase, now_s + seconds)
         if not self._order:
             return self._enter(Phase.DONE, now_s)
         if self.done - self._rested_at >= self.protocol.trials_per_block:
             self._rested_at = self.done
             return self._enter(Phase.BREAK, now_s + self.protocol.break_s)
-        markers = events.TRIAL_START, *[events.REJECTED] * self.practising, events.CROSS
-        return self._enter(Phase.CROSS, now_s + self.protocol.cross_s, *markers)
+        until_s = now_s + self.protocol.cross_s
+        if self.practising:
+            return self._enter(Phase.CROSS, until_s, events.TRIAL_START, events.REJECTED, events.CROSS)
+        return self._enter(Phase.CROSS, until_s, events.TRIAL_START, events.CROSS)
 
     def _enter(self, phase: Phase, until_s: float, *markers: int) -> list[int]:
         self.phase, self._until_s = phase, until_s
@@ -151,21 +167,44 @@ class Following(Script):
         super().__init__(protocol)
         self._codes = list(codes)
         self._coming: deque[int] = deque(maxlen=1)
+        self._cued_at_s: float | None = None
+        self._lengths_s: deque[float] = deque(maxlen=5)
+
+    @property
+    def allowed_s(self) -> float:
+        """As long as the stream's last trials allowed, and at most the protocol's."""
+        if not self._lengths_s:
+            return self.protocol.task_s
+        after_the_cue_s = statistics.median(self._lengths_s) - self.protocol.cue_s
+        return min(max(after_the_cue_s, _SHORTEST_TASK_S), self.protocol.task_s)
 
     def advance(self, now_s: float, heard: Sequence[Event]) -> list[int]:
         for event in heard:
+            if event.code in self._codes or event.code in _ENDS_A_TRIAL:
+                self._end_of_trial(now_s)
             if event.code in self._codes:
                 self._coming.append(self._codes.index(event.code))
-                self._until_s = 0.0  # The trial under way is over, and is scored first.
-            elif event.code in (events.TRIAL_END, events.TRIAL_START, *events.ANY_CUE):
-                self.cut_short()
+                self._cued_at_s = now_s
         if self.phase is Phase.CUE and now_s >= self._until_s:
-            self.phase, self._until_s = Phase.TASK, self._until_s and now_s + self.protocol.task_s
+            self.phase = Phase.TASK
+            if self._until_s:
+                self._until_s = now_s + self.protocol.task_s
         elif self.phase is Phase.TASK and now_s >= self._until_s:
-            self.phase, self.target, self.done = Phase.FREE, None, self.done + 1
+            self.phase = Phase.FREE
+            self.target = None
+            self.done += 1
         elif self.phase is Phase.FREE and self._coming:
-            self.phase, self.target, self._until_s = Phase.CUE, self._coming.pop(), now_s + self.protocol.cue_s
+            self.phase = Phase.CUE
+            self.target = self._coming.pop()
+            self._until_s = now_s + self.protocol.cue_s
         return []
+
+    def _end_of_trial(self, now_s: float) -> None:
+        """The trial under way is over, and is scored before any other begins."""
+        if self._cued_at_s is not None and now_s > self._cued_at_s:
+            self._lengths_s.append(now_s - self._cued_at_s)
+        self._cued_at_s = None
+        self._until_s = 0.0
 
     def spoil(self, now_s: float) -> list[int]:
         self.phase, self.target = Phase.FREE, None

@@ -6,80 +6,19 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 from rtbci import storage
 from rtbci.decoding import events
 from rtbci.decoding.profile import Profile, peek_at_profile
 from rtbci.errors import InputError, notice
 from rtbci.formats import open_recording
-from rtbci.session.paradigm.task import Outcome
+from rtbci.session.records.past_run import PastRun
 from rtbci.session.records.record import RunRecord, load_record
 from rtbci.trials.finding import find_trials, graz_classes_in, marker_codes
-from rtbci.trials.folds import reach_of_guessing
 
 NOBODY = "(no code)"
-COLUMNS = (
-    *("participant", "started", "kind", "task", "status", "trials", "rejected", "hits", "accuracy", "chance"),
-    *("chance_threshold", "bits_per_minute", "simulated", "profile", "recording"),
-)
+_RECORDS_WITH_A_SCALE = 10
 _FILE_NAME = re.compile(r"(?:(.*)-)?(calibration|feedback)-(\d{8}-\d{6})(?:-\d+)?")
-
-
-@dataclass(frozen=True)
-class PastRun:
-    """A recording from before there were run records has none, and what its markers and its name tell."""
-
-    participant: str
-    started: datetime
-    kind: str
-    recording: Path
-    n_classes: int
-    trials: int
-    rejected: int
-    hits: int | None
-    simulated: bool
-    record: RunRecord | None = None
-
-    @property
-    def accuracy(self) -> float | None:
-        """The share of hits, if there was feedback."""
-        return self.hits / self.trials if self.hits is not None and self.trials else None
-
-    @property
-    def chance_threshold(self) -> float | None:
-        """What guessing exceeds at most one time in 40."""
-        return None if self.accuracy is None else reach_of_guessing(self.trials, 1 / self.n_classes)
-
-    def profile_path(self) -> Path | None:
-        """The last profile that it used."""
-        used = self.record.profiles if self.record else []
-        return used[-1].path_beside(self.recording) if used and used[-1].file else None
-
-    def in_words(self) -> list[str]:
-        """When it was, what it was, its trials and its accuracy."""
-        task = self.record.task.task if self.record and self.record.task and self.kind == "feedback" else self.kind
-        cut = "cut off" if self.record and self.record.status in ("running", "failed") else ""
-        return [
-            f"{self.started:%Y-%m-%d %H:%M}",
-            ", ".join(filter(None, (task, cut, "simulated" * self.simulated))),
-            f"{self.trials}" + f" (+{self.rejected} rejected)" * bool(self.rejected),
-            "" if self.accuracy is None else f"{100 * self.accuracy:.0f} %",
-        ]
-
-    def as_row(self) -> dict[str, Any]:
-        """Plain data, under COLUMNS."""
-        record = self.record
-        own = {
-            "started": self.started.isoformat(timespec="seconds"),
-            "task": record.task.task if record and record.task else None,
-            "status": record and record.status,
-            "chance": 1 / self.n_classes,
-            "bits_per_minute": record.score.bits_per_minute if record and record.score else None,
-            "profile": record.profile.name if record and record.profile else None,
-            "recording": str(self.recording),
-        }
-        return {name: own[name] if name in own else getattr(self, name) for name in COLUMNS}
 
 
 @dataclass
@@ -93,7 +32,7 @@ class Person:
 
 def people() -> list[Person]:
     """Everyone, the most recent first."""
-    runs = [run for path in storage.known_files("recordings", ".gdf") if (run := _past_run(path, _stamp(path)))]
+    runs = [run for path in storage.known_runs() if (run := _past_run(path, _stamp(path)))]
     profiles = [own for path in storage.known_files("profiles", ".rtbci") if (own := _profile(path, _stamp(path)))]
     # Without a record, a code is known only as it stands in a file's name.
     codes = [*(run.participant for run in runs if run.record), *(own.training.participant for own in profiles)]
@@ -109,6 +48,29 @@ def people() -> list[Person]:
     return sorted(
         found.values(), key=lambda own: max([r.started for r in own.runs] + [*map(_made, own.profiles)]), reverse=True
     )
+
+
+def similar_code(code: str) -> str | None:
+    """A known participant's code that differs from this new one only in case, spaces or punctuation."""
+
+    def bare(own: str) -> str:
+        return re.sub(r"[\W_]+", "", own.casefold())
+
+    known = [person.code for person in people()]
+    return None if code in known else next((own for own in known if bare(own) == bare(code) != ""), None)
+
+
+def carried_scale(participant: str, profile: Profile | None, classes: dict[str, int]) -> float | None:
+    """The scale that feedback had at the end of the participant's last run with this profile, or a starter."""
+    if not participant:
+        return None
+    paths = (storage.home() / "recordings").glob(f"{storage.file_word(participant)}*.run.json")
+    for path in sorted(paths, key=_stamp, reverse=True)[:_RECORDS_WITH_A_SCALE]:
+        with suppress(InputError):
+            record = load_record(path)
+            if record.participant == participant and record.scale and record.ended_with(profile, classes):
+                return record.scale
+    return None
 
 
 def _made(profile: Profile) -> datetime:
@@ -127,7 +89,7 @@ def _stamp(path: Path) -> tuple[int, ...]:
     record = storage.record_path(path)
     with suppress(OSError):
         status = (record if path.suffix.lower() == ".gdf" and record.is_file() else path).stat()
-        return status.st_mtime_ns, status.st_size
+        return status.st_mtime_ns, status.st_size, path.is_file()
     return ()
 
 
@@ -155,20 +117,20 @@ def _past_run(path: Path, stamp: tuple[int, ...]) -> PastRun | None:
 
 
 def _from_record(path: Path, record: RunRecord) -> PastRun:
-    kept = sum(trial.outcome is not Outcome.REJECTED for trial in record.trials)
-    rejected = sum(trial.outcome is Outcome.REJECTED and trial.reason != "practice" for trial in record.trials)
-    hits, simulated = record.score.hits if record.score else None, bool(record.stream and record.stream.simulated)
     return PastRun(
-        record.participant,
-        _time(record.started),
-        record.kind,
-        path,
-        len(record.classes),
-        kept,
-        rejected,
-        hits,
-        simulated,
-        record,
+        participant=record.participant,
+        started=_time(record.started),
+        kind=record.kind,
+        recording=path,
+        n_classes=len(record.classes),
+        trials=record.kept,
+        rejected=record.rejected,
+        hits=record.score.hits if record.score else None,
+        timeouts=record.score.timeouts if record.score else None,
+        simulated=bool(record.stream and record.stream.simulated),
+        stand_in=bool(record.stream and record.stream.stand_in),
+        missing=not path.is_file(),
+        record=record,
     )
 
 
@@ -187,4 +149,5 @@ def _from_markers(path: Path) -> PastRun:
         rejected=codes.count(events.REJECTED),
         hits=hits if scored else None,
         simulated=recording.simulated,
+        stand_in=recording.stand_in,
     )

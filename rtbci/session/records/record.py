@@ -1,20 +1,28 @@
 """The record of a run, NAME.run.json: who did what with which profile, and how each trial ended."""
 
+import hashlib
 import json
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from rtbci import storage
+from rtbci.decoding.profile import Profile
 from rtbci.errors import InputError, explain
 from rtbci.intake.channels import Kind
 from rtbci.options import validate
+from rtbci.session.paradigm.outcomes import Outcome, Result
 from rtbci.session.paradigm.protocol import Protocol
-from rtbci.session.paradigm.task import FeedbackOptions, Outcome, Result
+from rtbci.session.paradigm.task import FeedbackOptions
 from rtbci.text import read_text
+from rtbci.training.transfer import starter
 
 FORMAT = "rtbci-run"
-VERSION = 1
+VERSION = 2  # Version 1 has no scale, since its feedback had none. All that it lacks has a default.
+PRACTICE, UNFINISHED = "practice", "unfinished"
 _MAX_BYTES = 64 * 2**20
 
 
@@ -29,13 +37,27 @@ class ProfileUsed(_Part):
     file: str
     sha256: str
 
-    def path_beside(self, record: Path) -> Path:
-        """Where the file is."""
-        return record.parent / self.file
+    def find(self, beside: Path) -> Path:
+        """The file that the run with this record or recording used, though the data folder was moved or copied.
+
+        Raises InputError if it is gone or has changed.
+        """
+        name = re.split(r"[/\\]", self.file)[-1]  # The record may come from another system.
+        folders = beside.parent, beside.resolve().parent.with_name("profiles"), storage.home() / "profiles"
+        there = [path for path in (*(folder / name for folder in folders), beside.parent / self.file) if path.is_file()]
+        for path in there:
+            if hashlib.sha256(path.read_bytes()).hexdigest() == self.sha256:
+                return path
+        if there:
+            raise InputError(f"{there[0]} has changed since the run of {beside.name}.")
+        raise InputError(f"The run of {beside.name} used the profile {self.name}, which is not in {folders[-1]}.")
 
 
 class StreamUsed(_Part):
-    """The stream, and what the operator said of it. `source` is how to choose it again."""
+    """The stream, and what the operator said of it. `source` is how to choose it again.
+
+    `original_channels` are its own labels, which version 1 did not keep.
+    """
 
     name: str
     sample_rate: float
@@ -46,6 +68,8 @@ class StreamUsed(_Part):
     corrected_kinds: dict[int, Kind]
     microvolts: float | None
     source: dict[str, Any]
+    original_channels: list[str] | None = None
+    stand_in: bool = False
 
 
 class Change(_Part):
@@ -55,18 +79,25 @@ class Change(_Part):
     gain: float | None = None
     bias: tuple[float, float] | None = None
     adapting: bool | None = None
+    scale_fixed: bool | None = None
     profile: ProfileUsed | None = None
 
 
 class TrialDone(_Part):
-    """A trial that ends before its cue has no class. Until it has ended it stands as rejected, for a kill's sake."""
+    """A trial that ends before its cue has no class. Until it has ended it stands as rejected, for a kill's sake.
+
+    `scale` and `cursor_speed` are those of its feedback. It is a `repeat` if a stand-in had played its EEG before.
+    """
 
     number: int
     class_name: str | None = Field(default=None, validation_alias="class", serialization_alias="class")
     code: int | None = None
     cue_sample: int | None = None
     outcome: Outcome = Outcome.REJECTED
-    reason: str = "unfinished"
+    reason: str = UNFINISHED
+    scale: float | None = None
+    cursor_speed: float | None = None
+    repeat: bool = False
 
 
 class Alarm(_Part):
@@ -79,7 +110,7 @@ class Alarm(_Part):
 
 
 class RunRecord(_Part):
-    """`status` stays "running" if rtbci is killed."""
+    """`status` stays "running" if rtbci is killed. `scale` is the feedback's at the end."""
 
     format: str = FORMAT
     version: int = VERSION
@@ -98,6 +129,41 @@ class RunRecord(_Part):
     alarms: list[Alarm] = Field(default_factory=list)
     trials: list[TrialDone] = Field(default_factory=list)
     score: Result | None = None
+    trials_per_class: int | None = None
+    scale: float | None = None
+
+    @property
+    def kept(self) -> int:
+        """How many trials count."""
+        return sum(trial.outcome is not Outcome.REJECTED for trial in self.trials)
+
+    @property
+    def rejected(self) -> int:
+        """How many trials were rejected. Practice is not among them, nor is the trial under way."""
+        return sum(own.outcome is Outcome.REJECTED and own.reason not in (PRACTICE, UNFINISHED) for own in self.trials)
+
+    @property
+    def repeats(self) -> int:
+        """How many of the trials that count hold EEG that a stand-in had played before."""
+        return sum(trial.repeat and trial.outcome is not Outcome.REJECTED for trial in self.trials)
+
+    def score_in_words(self) -> str:
+        """The score so far, with all that a reader must know beside it."""
+        parts = [str(self.score)] if self.score else []
+        if self.rejected:
+            parts.append(f"Rejected: {self.rejected}")
+        if self.score and self.stream and self.stream.simulated:
+            parts.append("These are a stand-in's trials" if self.stream.stand_in else "The EEG is simulated")
+        if self.repeats:
+            parts.append(f"It had played {self.repeats} of them before, which flatters the score")
+        return ". ".join(parts)
+
+    def ended_with(self, profile: Profile | None, classes: dict[str, int]) -> bool:
+        """Whether its last decoder was this profile or, without one, a starter for these classes."""
+        if not self.profiles or self.classes != classes:
+            return False
+        last = self.profiles[-1]
+        return last.sha256 == profile.sha256 if profile else last.name == starter.NAME
 
     @property
     def channels(self) -> list[str] | None:
@@ -113,6 +179,7 @@ class RunRecord(_Part):
         """The file's content."""
         document = self.model_dump(mode="json", by_alias=True)
         document["changes"] = [change.model_dump(mode="json", exclude_none=True) for change in self.changes]
+        document["score"] = self.score.as_data() if self.score else None
         return json.dumps(document, indent=1, ensure_ascii=False) + "\n"
 
 
@@ -129,3 +196,10 @@ def load_record(path: Path) -> RunRecord:
     if isinstance(version := document.get("version"), int) and version > VERSION:
         raise InputError(f"{path} is from a newer rtbci (format {version}; this one reads {VERSION}). Upgrade rtbci.")
     return validate(RunRecord, document, f"The run record {path} is damaged")
+
+
+def record_of(recording: Path) -> RunRecord | None:
+    """The record beside a recording, if there is one that can be used."""
+    with suppress(InputError):
+        return load_record(storage.record_path(recording))
+    return None

@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
-from rtbci import storage
 from rtbci.decoding import events
 from rtbci.decoding.decisions import Decisions
 from rtbci.decoding.profile import Profile, load_profile
@@ -20,10 +19,7 @@ def decode_as_shown(record: RunRecord, path: Path, recording_path: Path) -> tupl
     """The first profile of the record at `path`, and the run's decisions, each profile taking over where it did."""
     if not record.profiles:
         raise InputError(f"The run of {path.name} had no decoder. Give a profile.")
-    profiles = [load_profile(_find(used.path_beside(path))) for used in record.profiles]
-    for profile, used in zip(profiles, record.profiles):
-        if profile.sha256 != used.sha256:
-            raise InputError(f"{profile.path} has changed since the run of {path.name}.")
+    profiles = [load_profile(used.find(path)) for used in record.profiles]
     recording = open_recording(recording_path, record.channels)
     starts = [0, *(event.sample for event in recording.events if event.code == events.NEW_PROFILE), recording.n_samples]
 
@@ -38,12 +34,6 @@ def decode_as_shown(record: RunRecord, path: Path, recording_path: Path) -> tupl
                 yield decisions
 
     return profiles[0], blocks()
-
-
-def _find(path: Path) -> Path:
-    """The two folders may have moved together since."""
-    moved = storage.home() / "profiles" / path.name
-    return moved if moved.is_file() and not path.is_file() else path
 
 
 def _part(recording: Recording, start: int, stop: int) -> Recording:

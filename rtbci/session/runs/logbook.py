@@ -13,10 +13,11 @@ from rtbci.decoding.events import Event
 from rtbci.decoding.profile import Profile
 from rtbci.errors import InputError, explain, notice
 from rtbci.live.loop import LiveLoop
-from rtbci.live.quality import Quality
+from rtbci.session.paradigm.outcomes import Outcome, Result
 from rtbci.session.paradigm.protocol import Protocol
-from rtbci.session.paradigm.task import FeedbackOptions, Outcome, Result
+from rtbci.session.paradigm.task import FeedbackOptions, Task
 from rtbci.session.records.record import Alarm, Change, ProfileUsed, RunRecord, StreamUsed, TrialDone
+from rtbci.simulation.stand_in import REPEAT
 
 
 class Logbook:
@@ -25,11 +26,13 @@ class Logbook:
     def __init__(
         self,
         recording: Path | None,
+        *,
         kind: Literal["calibration", "feedback"],
         participant: str,
         classes: dict[str, int],
         protocol: Protocol,
         task: FeedbackOptions | None,
+        trials_per_class: int,
         source: dict[str, Any] | None = None,
     ) -> None:
         self.recording, self._source = recording, source or {}
@@ -42,26 +45,30 @@ class Logbook:
             classes=classes,
             protocol=protocol,
             task=task,
+            trials_per_class=trials_per_class,
         )
         self.active_s = 0.0
         self._trial: TrialDone | None = None
+        self._early: list[Event] = []
         self._disk = ThreadPoolExecutor(1, "rtbci-logbook")
         self._failed = False
 
     def begin(self, loop: LiveLoop) -> None:
         """The stream is known, and its first samples have come."""
-        assert loop.stream
-        options = loop.options
+        stream = loop.status.stream
+        assert stream
         self.record.stream = StreamUsed(
-            name=loop.stream.name,
-            sample_rate=loop.sample_rate,
-            channels=loop.labels,
-            kinds=[channel.kind for channel in loop.channels],
-            simulated=loop.stream.simulated,
-            channel_names=list(options.channel_names) if options.channel_names else None,
-            corrected_kinds=dict(options.kinds or {}),
-            microvolts=options.microvolts,
-            source=self._source or {"stream": options.name or loop.stream.name},
+            name=stream.header.name,
+            sample_rate=stream.sample_rate,
+            channels=stream.labels,
+            original_channels=stream.original_labels,
+            kinds=[channel.kind for channel in stream.channels],
+            simulated=stream.header.simulated,
+            stand_in=stream.header.stand_in,
+            channel_names=stream.given_names,
+            corrected_kinds=stream.given_kinds,
+            microvolts=loop.options.microvolts,
+            source=self._source or {"stream": loop.options.name or stream.header.name},
         )
         self.record.profile = self._keep(loop.output.profile) if loop.output else None
         if self.recording:
@@ -74,10 +81,13 @@ class Logbook:
         self.record.trials.append(self._trial)
         self._save()
 
-    def cue(self, target: int) -> None:
-        """The trial's class is shown."""
+    def cue(self, target: int, task: Task | None) -> None:
+        """The trial's class is shown, and its feedback will be as the task now stands."""
         if self._trial:
             self._trial.class_name, self._trial.code = list(self.record.classes.items())[target]
+            if task:
+                self._trial.scale = self.record.scale = task.scale.value
+                self._trial.cursor_speed = task.speed if task.options.task == "cursor" else None
             self._save()
 
     def end_trial(self, outcome: Outcome, reason: str = "") -> None:
@@ -88,22 +98,23 @@ class Logbook:
             self.record.score = Result.of(outcomes, len(self.record.classes), self.active_s)
             self._save()
 
-    def place(self, heard: Sequence[Event]) -> list[Event]:
-        """Give trials and changes the samples on which their markers fell. Returns the cues that found no trial."""
-        early = []
-        for event in heard:
+    def place(self, heard: Sequence[Event]) -> None:
+        """Give trials and changes the samples on which their markers fell."""
+        early, self._early = self._early, []
+        for event in (*early, *heard):
             if event.code in self.record.classes.values():
                 waiting = [t for t in self.record.trials[-2:] if t.code == event.code and t.cue_sample is None]
                 if waiting:
                     waiting[-1].cue_sample = event.sample
-                else:
-                    early.append(event)
+                elif not self.record.trials_per_class:  # A stream's own cue may come before its trial has begun.
+                    self._early = [event]
+            elif event.code == REPEAT and self.record.trials:
+                self.record.trials[-1].repeat = True
             elif event.code == events.NEW_PROFILE:
                 for change in [own for own in self.record.changes if own.profile and own.sample is None][:1]:
                     change.sample = event.sample
             elif event.code in (events.FREEZE, events.ADAPT):
                 self.change(Change(sample=event.sample, adapting=event.code == events.ADAPT))
-        return early
 
     def change(self, change: Change) -> None:
         """Something was changed during the run."""
@@ -114,11 +125,11 @@ class Logbook:
         """Another profile is about to take over."""
         self.change(Change(profile=self._keep(profile)))
 
-    def alarm(self, channel: str, quality: Quality, sample: int, seconds: float) -> None:
+    def alarm(self, channel: str, verdict: str, sample: int, seconds: float) -> None:
         """A channel has been bad for a little longer."""
-        known = [own for own in self.record.alarms if (own.channel, own.verdict) == (channel, quality.verdict)]
+        known = [own for own in self.record.alarms if (own.channel, own.verdict) == (channel, verdict)]
         if not known:
-            known.append(Alarm(channel=channel, verdict=quality.verdict, sample=sample))
+            known.append(Alarm(channel=channel, verdict=verdict, sample=sample))
             self.record.alarms += known
             self._save()
         known[0].seconds = round(known[0].seconds + seconds, 2)

@@ -11,20 +11,19 @@ from rtbci.decoding.events import LEFT_AND_RIGHT
 from rtbci.decoding.profile import Profile
 from rtbci.intake.words import marker_code
 from rtbci.live.loop import LiveLoop, StreamOptions
-from rtbci.live.output import DEFAULT_OUTLET, Output
-from rtbci.live.quality import Quality
+from rtbci.live.output import DEFAULT_OUTLET, Output, StarterPlan
 from rtbci.live.recorder import check_free
 from rtbci.live.watch import Watch
 from rtbci.session.paradigm.protocol import Protocol
-from rtbci.session.paradigm.scripts import Following, Paradigm
+from rtbci.session.paradigm.scripts import Following, Paradigm, Script
 from rtbci.session.paradigm.task import FeedbackOptions, Task
+from rtbci.session.records.history import carried_scale
 from rtbci.session.runs.logbook import Logbook
 from rtbci.session.runs.retraining import Retraining
 from rtbci.session.runs.run import Run
 from rtbci.session.session import Session
-from rtbci.session.sources.simulated_amplifier import CUE_STREAM
+from rtbci.session.sources.cues import CUE_STREAM, CueStream
 from rtbci.session.sources.source import Source
-from rtbci.training.transfer.starter import make_starter
 
 # Whatever listens to the control stream must not start to move because someone is being calibrated.
 CALIBRATION_OUTLET = "rtbci-calibration"
@@ -37,7 +36,10 @@ _TRIAL_CODES = frozenset(
 
 @dataclass(frozen=True)
 class FeedbackPlan:
-    """A feedback run apart from its source. Without a profile, a starter is made for the stream, less `without`."""
+    """A feedback run apart from its source. Without a profile, the `starter` is made for the stream.
+
+    A starter's cued run begins with instructions and practice, unless the participant has been `introduced`.
+    """
 
     profile: Profile | None
     options: FeedbackOptions = field(default_factory=FeedbackOptions)
@@ -47,18 +49,34 @@ class FeedbackPlan:
     adapting: bool = True
     send: tuple[str, ...] = ()
     keys: str = ""
-    without: tuple[str, ...] = ()
+    starter: StarterPlan = field(default_factory=StarterPlan)
+    introduced: bool = False
+    seed: int | None = None
 
     @property
     def person(self) -> str:
         """Whose run it is."""
         return self.participant or (self.profile.training.participant if self.profile else "")
 
+    @property
+    def classes(self) -> dict[str, int]:
+        """The profile's classes, or the starter's."""
+        return (self.profile or self.starter).classes
+
     def new_recording_path(self) -> Path:
         """A name for its recording."""
         return storage.new_recording_path(
             f"{self.person or (self.profile.name if self.profile else 'starter')}-feedback"
         )
+
+    def script(self) -> Script:
+        """Its cues; without trials of its own, those that come with the stream."""
+        codes, protocol = list(self.classes.values()), self.protocol
+        if self.options.task == "cursor":
+            protocol = protocol.model_copy(update={"task_s": protocol.cursor_timeout_s})
+        if not self.options.trials:
+            return Following(codes, protocol)
+        return Paradigm(codes, self.options.trials, protocol, not (self.profile or self.introduced), self.seed)
 
 
 @contextmanager
@@ -70,66 +88,82 @@ def _undone_on_failure(record: Path | None) -> Iterator[ExitStack]:
         stack.pop_all()
 
 
+def _outlet(name: str, stream: StreamOptions) -> str | None:
+    """Decisions that come faster than time must reach no program."""
+    return name if stream.clock.waits else None
+
+
 def feedback_run(
     plan: FeedbackPlan, stream: StreamOptions, record: Path | None = None, source: Source | None = None
 ) -> Run:
-    """A live decoder with a task."""
-    classes, options, protocol = plan.profile.classes if plan.profile else LEFT_AND_RIGHT, plan.options, plan.protocol
-    codes = list(classes.values())
-    timing = protocol.model_copy(update={"task_s": protocol.cursor_timeout_s}) if options.task == "cursor" else protocol
-    script = Paradigm(codes, options.trials, timing) if options.trials else Following(codes, timing)
-    stream = replace(stream, reserved=_TRIAL_CODES | set(codes)) if options.trials else stream
+    """A live decoder with a task. Its scale goes on from the participant's last run with this profile."""
+    options = plan.options
+    if options.scale is None:
+        options = replace(options, scale=carried_scale(plan.person, plan.profile, plan.classes))
+    if options.trials:
+        stream = replace(stream, reserved=_TRIAL_CODES | set(plan.classes.values()))
     with _undone_on_failure(record) as stack:
         if record:
             check_free(record)
-        output = stack.enter_context(closing(Output(plan.profile, plan.outlet, plan.without)))
+        output = stack.enter_context(closing(Output(plan.profile or plan.starter, _outlet(plan.outlet, stream))))
         output.send_to(plan.send)
         output.press_keys(plan.keys)
         loop = stack.enter_context(closing(LiveLoop(stream, output, record, plan.adapting)))
         logbook = Logbook(
-            record, "feedback", plan.person, classes, protocol, options, source.choice.as_data() if source else None
+            record,
+            kind="feedback",
+            participant=plan.person,
+            classes=plan.classes,
+            protocol=plan.protocol,
+            task=options,
+            trials_per_class=options.trials,
+            source=source.choice.as_data() if source else None,
         )
-        return Run(loop, script, Task(list(classes), options), logbook, source.cue_stream if source else CUE_STREAM)
+        cues = None
+        if options.trials:
+            cues = source.open_cues() if source else CueStream(CUE_STREAM)
+        return Run(loop, plan.script(), Task(plan.classes, options), logbook, cues=cues, clock=stream.clock)
 
 
-def calibration_run(session: Session) -> Run:
+def calibration_run(session: Session, seed: int | None = None) -> Run:
     """Cues, recorded to a new file, on the source whose signal was just checked. Where the plan and the cap allow,
     a starter gives feedback, and is replaced in each break by what the trials so far teach."""
     plan, checked, source = session.plan, session.listen(), session.switch_on()
     classes = plan.classes or LEFT_AND_RIGHT
-    # The operator has seen these, and goes on without them.
-    flat = [channel.label for channel, quality in session.qualities() if quality is Quality.FLAT]
+    flat = session.flat_channels()  # The operator has seen these, and goes on without them.
     used = [checked.labels[row] for row in plan.check(checked.channels) if checked.labels[row] not in flat]
-    starter = None
+    starter = options = None
     if plan.feedback and not session.why_no_feedback():
-        starter = make_starter(
-            checked.channels,
-            checked.sample_rate,
-            "The source",
-            without=plan.unused(checked.channels) + flat,
-            classes=classes,
-        )
+        wanted = StarterPlan(classes, plan.unused(checked.channels) + flat, plan.population)
+        starter = wanted.make(checked.channels, checked.sample_rate, "The source")
+        options = FeedbackOptions("bar", plan.trials, scale=carried_scale(plan.participant, None, classes))
     stream = replace(checked.options, reserved=_TRIAL_CODES | set(classes.values()))
     session.stop_listening()
-    record, options = storage.new_recording_path(f"{plan.participant}-calibration"), FeedbackOptions("bar", plan.trials)
+    record = storage.new_recording_path(f"{plan.participant}-calibration")
     with _undone_on_failure(record) as stack:
-        output = stack.enter_context(closing(Output(starter, CALIBRATION_OUTLET))) if starter else None
+        output = retraining = None
+        if starter:
+            output = stack.enter_context(closing(Output(starter, _outlet(CALIBRATION_OUTLET, stream))))
+            so_far = replace(plan, recordings=[*plan.recordings, record], classes=classes)
+            retraining = Retraining(so_far, apart=stream.clock.waits)
         loop = stack.enter_context(closing(LiveLoop(stream, output, record, guarded=used)))
         logbook = Logbook(
             record,
-            "calibration",
-            plan.participant,
-            classes,
-            plan.protocol,
-            options if starter else None,
-            source.choice.as_data(),
+            kind="calibration",
+            participant=plan.participant,
+            classes=classes,
+            protocol=plan.protocol,
+            task=options,
+            trials_per_class=plan.trials,
+            source=source.choice.as_data(),
         )
         return Run(
             loop,
-            Paradigm(list(classes.values()), plan.trials, plan.protocol, introduce=not plan.recordings),
-            Task(list(classes), options) if starter else None,
+            Paradigm(list(classes.values()), plan.trials, plan.protocol, introduce=not plan.recordings, seed=seed),
+            Task(classes, options) if options else None,
             logbook,
-            source.cue_stream,
-            Watch(loop, used),
-            Retraining(replace(plan, recordings=[*plan.recordings, record], classes=classes)) if starter else None,
+            cues=source.open_cues(),
+            watch=Watch(loop, used),
+            retraining=retraining,
+            clock=stream.clock,
         )

@@ -1,4 +1,4 @@
-"""The simulated participant as an amplifier."""
+"""The simulated participant, or a stand-in, as an amplifier."""
 
 import threading
 import uuid
@@ -7,23 +7,44 @@ from contextlib import suppress
 from rtbci.arrays import Array
 from rtbci.decoding.events import Event
 from rtbci.errors import InputError
-from rtbci.intake.channels import Declared
 from rtbci.intake.words import marker_code
-from rtbci.simulation.participant import Participant
+from rtbci.simulation.participant import Responder
 from rtbci.simulation.self_cued import SelfCued
+from rtbci.simulation.stand_in import StandIn
 from rtbci.streams.discovery import find_streams
 from rtbci.streams.outlets import SignalFormat
 from rtbci.streams.player import Player
 from rtbci.streams.receiver import MarkerReceiver
 
-CUE_STREAM = "rtbci-cues"
+
+class Responding:
+    """A responder as something to play: its signal, with the markers that it sends."""
+
+    def __init__(self, responder: Responder, own_cues: bool = False) -> None:
+        self.responder = responder
+        self._self_cued = SelfCued(responder, list(responder.cues.values())) if own_cues else None
+
+    def next(self, n: int) -> tuple[Array, list[Event]]:
+        """`n` samples, and their events counted from the first of them."""
+        samples, events = self._self_cued.next(n) if self._self_cued else (self.responder.generate(n), [])
+        events += [Event(n - 1, code) for code in self.responder.markers]
+        self.responder.markers.clear()
+        return samples, events
+
+    def signal_format(self, speed: float = 1.0) -> SignalFormat:
+        """What its stream says of itself."""
+        own = self.responder
+        return SignalFormat(
+            own.declared, own.sample_rate, speed=speed, simulated=True, stand_in=isinstance(own, StandIn)
+        )
 
 
-class _Following:
+class _Following(Responding):
     """Imagines what the cues on a marker stream ask for."""
 
-    def __init__(self, participant: Participant, cue_stream: str) -> None:
-        self._participant, self._cue_stream = participant, cue_stream
+    def __init__(self, responder: Responder, cue_stream: str) -> None:
+        super().__init__(responder)
+        self._cue_stream = cue_stream
         self._cues = MarkerReceiver()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._search, name="rtbci-cue-search", daemon=True)
@@ -37,8 +58,8 @@ class _Following:
 
     def next(self, n: int) -> tuple[Array, list[Event]]:
         for marker in self._cues.pull():
-            self._participant.see(marker_code(marker.text))
-        return self._participant.generate(n), []
+            self.responder.see(marker_code(marker.text))
+        return super().next(n)
 
     def close(self) -> None:
         self._closing.set()
@@ -50,12 +71,11 @@ class SimulatedAmplifier(Player):
 
     responsive = True
 
-    def __init__(self, name: str, participant: Participant, cue_stream: str | None, speed: float = 1.0) -> None:
+    def __init__(self, name: str, responder: Responder, cue_stream: str | None, speed: float = 1.0) -> None:
         self.cue_stream = cue_stream
-        self._following = _Following(participant, cue_stream) if cue_stream else None
-        channels = [Declared(label, "eeg", "uV") for label in participant.channels]
-        signal = SignalFormat(channels, participant.sample_rate, speed=speed, simulated=True)
-        super().__init__(name, self._following or SelfCued(participant), signal)
+        self._following = _Following(responder, cue_stream) if cue_stream else None
+        playing = self._following or Responding(responder, own_cues=True)
+        super().__init__(name, playing, playing.signal_format(speed))
 
     def close(self) -> None:
         super().close()
@@ -63,9 +83,9 @@ class SimulatedAmplifier(Player):
             self._following.close()
 
 
-def start_private(participant: Participant, speed: float = 1.0, own_cues: bool = False) -> SimulatedAmplifier:
+def start_private(responder: Responder, speed: float = 1.0, own_cues: bool = False) -> SimulatedAmplifier:
     """A running simulated amplifier whose streams have names that nothing else uses."""
     name = f"rtbci-simulated-{uuid.uuid4().hex[:6]}"
-    amplifier = SimulatedAmplifier(name, participant, None if own_cues else f"{name}-cues", speed)
+    amplifier = SimulatedAmplifier(name, responder, None if own_cues else f"{name}-cues", speed)
     amplifier.start()
     return amplifier

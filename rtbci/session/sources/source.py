@@ -1,19 +1,22 @@
 """Where a session's EEG comes from: an amplifier, a board, the simulated participant, or a replayed file."""
 
 import uuid
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
 from rtbci.formats import read_recording
-from rtbci.intake.channels import Kind
+from rtbci.intake.words import parse_classes
+from rtbci.live.clock import REAL_TIME, Clock
 from rtbci.live.loop import StreamOptions
 from rtbci.session.sources.board_process import BoardProcess
-from rtbci.session.sources.simulated_amplifier import CUE_STREAM, start_private
-from rtbci.simulation.participant import Participant
+from rtbci.session.sources.cues import CUE_STREAM, CueOutlet, CueStream
+from rtbci.session.sources.simulated_amplifier import start_private
+from rtbci.simulation.participant import Participant, Responder
+from rtbci.simulation.stand_in import StandIn
 from rtbci.streams.player import Player, replay
 
 # Streams that a window has switched on for itself begin so, and are no choice for another.
@@ -22,7 +25,10 @@ PRIVATE = ("rtbci-simulated-", "rtbci-replay-", "rtbci-board-")
 
 @dataclass(frozen=True)
 class SourceChoice:
-    """One of `stream`, `board`, `simulated` and `replay`; with none, the only stream there is."""
+    """One of `stream`, `board`, `simulated` and `replay`; with none, the only stream there is.
+
+    With `stand_in`, the simulated participant is played by these recordings, whose cues are `stand_in_classes`.
+    """
 
     stream: str | None = None
     simulated: bool = False
@@ -34,14 +40,19 @@ class SourceChoice:
     port: str | None = None
     electrodes: tuple[str, ...] = ()
     drift: float = 0.0
+    stand_in: tuple[Path, ...] = ()
+    stand_in_classes: str = ""
+
+    def responder(self) -> Responder:
+        """The simulated participant, or the stand-in."""
+        if not self.stand_in:
+            return Participant(skill=self.skill, drift=self.drift)
+        classes = parse_classes(self.stand_in_classes) if self.stand_in_classes.strip() else None
+        return StandIn([read_recording(path) for path in self.stand_in], classes)
 
     def as_data(self) -> dict[str, Any]:
         """What a run's record keeps of it."""
-        return {
-            name: str(value) if isinstance(value, Path) else value
-            for name, value in asdict(self).items()
-            if value is not None
-        }
+        return dict(TypeAdapter(SourceChoice).dump_python(self, mode="json", exclude_none=True))
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> "SourceChoice":
@@ -55,6 +66,8 @@ class SourceChoice:
 class Source:
     """A choice, switched on. It outlives the runs that read from it."""
 
+    clock: Clock = REAL_TIME
+
     def __init__(self, choice: SourceChoice) -> None:
         self.choice = choice
         self.cue_stream = CUE_STREAM
@@ -65,7 +78,7 @@ class Source:
                 choice.board, choice.port, choice.electrodes, f"rtbci-board-{uuid.uuid4().hex[:6]}"
             )
         elif choice.simulated:
-            self.player = amplifier = start_private(Participant(skill=choice.skill, drift=choice.drift), choice.speed)
+            self.player = amplifier = start_private(choice.responder(), choice.speed)
             self.cue_stream = amplifier.cue_stream or CUE_STREAM
         elif choice.replay:
             name = f"rtbci-replay-{uuid.uuid4().hex[:6]}"
@@ -77,10 +90,14 @@ class Source:
         """What is wrong with the board, if anything."""
         return self.board.problem if self.board else ""
 
-    def options(self, names: Sequence[str] | None = None, kinds: Mapping[int, Kind] | None = None) -> StreamOptions:
-        """How a live loop finds it, and what the operator said of its channels."""
-        name = own.name if (own := self.player or self.board) else self.choice.stream
-        return StreamOptions(name, channel_names=names, microvolts=self.choice.microvolts, kinds=kinds)
+    def options(self) -> StreamOptions:
+        """How a live loop finds it."""
+        own = self.player or self.board
+        return StreamOptions(own.name if own else self.choice.stream, microvolts=self.choice.microvolts)
+
+    def open_cues(self) -> CueOutlet:
+        """Where a run's cues go."""
+        return CueStream(self.cue_stream)
 
     def close(self) -> None:
         """Switch off what was switched on."""

@@ -1,0 +1,194 @@
+"""A known stream's way from the intake to the decoder and the recorder. It has no thread and reads no clock."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rtbci.arrays import Array
+from rtbci.decoding.decisions import State
+from rtbci.decoding.events import ADAPT, FREEZE, NEW_PROFILE, Event
+from rtbci.decoding.front import Front
+from rtbci.decoding.interpolation import most_interpolated
+from rtbci.decoding.matching import match
+from rtbci.dsp.amplitude import TYPICAL_UV
+from rtbci.dsp.hops import HOP_S
+from rtbci.errors import notice
+from rtbci.intake.arrivals import STALL_S
+from rtbci.intake.channels import Kind, corrected, rows_of, scales
+from rtbci.intake.inflow import Chunk, Inflow
+from rtbci.intake.unit_check import UnitCheck
+from rtbci.live.naming import NamedStream
+from rtbci.live.output import Output
+from rtbci.live.recorder import Recorder, SignalLayout
+
+RECENT_S = 5.0
+_UNIT_CHECK_S = 0.5
+_UNIT_CHECK_EVERY_S = 5.0
+
+
+class Status(NamedTuple):
+    """All that other threads know of the signal. It is replaced whole after each chunk, and never changed.
+
+    `n_samples` have been decoded and recorded, of the `n_received` that had come by `arrival`. `recent` holds the last
+    chunks, in microvolts. `dead` names the channels because of which the signal counts as lost, and `losses` rises
+    whenever it does. `artifact_s` is how long the decoder has been in state 2, and `artifact_cause` why.
+    """
+
+    stream: NamedStream | None = None
+    started: bool = False
+    n_samples: int = 0
+    n_received: int = 0
+    arrival: float = -np.inf
+    stall_s: float = STALL_S
+    measured_rate: float | None = None
+    recent: tuple[Array, ...] = ()
+    dead: Sequence[str] = ()
+    losses: int = 0
+    interpolated: Sequence[str] = ()
+    artifact_s: float = 0.0
+    artifact_cause: str = ""
+
+
+class Pipeline:
+    """Without an `output`, the signal counts as lost when more of the `guarded` channels die than could be
+    interpolated. `microvolts` is the operator's word on the unit; the events go to `heard`."""
+
+    def __init__(
+        self,
+        stream: NamedStream,
+        *,
+        output: Output | None,
+        record: Path | None,
+        guarded: Sequence[str],
+        microvolts: float | None,
+        reserved: frozenset[int],
+        heard: deque[Event],
+    ) -> None:
+        self._output = output
+        self._record_to = record
+        self._guarded = list(guarded)
+        self._given_unit = microvolts
+        self._heard = heard
+        self._front: Front | None = None
+        rows, expected_uv = rows_of(stream.channels, Kind.EEG), TYPICAL_UV
+        if output:
+            output.connect(stream)
+            _warn_of_mismatch(stream, output)
+            rows = output.profile.rows_in(stream.labels, stream.source)
+            expected_uv = output.profile.setup.amplitude_uv
+            vouched = {row: Kind.EEG for row in rows if stream.channels[row].assumed}
+            stream = replace(stream, channels=corrected(stream.channels, None, stream.source, vouched))
+        elif guarded:
+            self._front = Front({}, stream.sample_rate, match(guarded, stream.labels, stream.source, "this run"))
+        self._stream = stream
+        self._units = UnitCheck(stream.source, rows, stream.sample_rate, expected_uv)
+        self._units_watched_s = -np.inf
+        self._scales: Array | None = None
+        self._recent: deque[Array] = deque()
+        self._recent_samples = 0
+        self.inflow = Inflow(stream.source, stream.header, stream.channels, stream.sample_rate, reserved)
+        self.recorder: Recorder | None = None
+        self.status = Status(stream)
+
+    def ready(self) -> bool:
+        """The start waits, because its size tells the unit: for one hop, or half a second if it looks wrong."""
+        seconds = self.inflow.n_samples / self._stream.sample_rate
+        if self.status.started or seconds >= _UNIT_CHECK_S:
+            return True
+        return seconds >= HOP_S and self._units.is_as_declared(self._stream.channels, self.inflow.peek())
+
+    def process(self, chunk: Chunk, adapting: bool, arrival: float) -> None:
+        """Decode, send, record, and publish the status, in that order."""
+        status = self.status
+        if not status.started:
+            self._stream = replace(
+                self._stream, channels=self._units.settle(self._stream.channels, chunk.samples, self._given_unit)
+            )
+            self._scales = scales(self._stream.channels)
+        microvolts = chunk.samples if self._scales is None else chunk.samples * self._scales
+        table = None
+        if self._output:
+            table = self._decode(self._output, chunk, microvolts, adapting)
+            status = self._after_decoding(self._output, table) if len(table) else status
+        elif self._front:
+            status = self._guard(self._front, microvolts)
+        if self._record_to:
+            self.recorder = Recorder(self._record_to, self._layout(), self._output.columns if self._output else None)
+            self._record_to = None
+        if self.recorder:
+            self.recorder.add(status.n_samples, chunk.samples, chunk.events, table)
+        self._heard += chunk.events
+        self.status = status._replace(
+            stream=self._stream,
+            started=True,
+            n_samples=status.n_samples + len(chunk.stamps),
+            n_received=self.inflow.n_samples,
+            arrival=arrival,
+            stall_s=self.inflow.delivery.stall_s,
+            measured_rate=self.inflow.delivery.measured_rate,
+            recent=self._remember(microvolts),
+        )
+
+    def catch_up(self, now: float) -> None:
+        """Do what can wait until the decisions are out."""
+        self.inflow.catch_up(now)
+        rate = self._stream.sample_rate
+        if self._recent_samples >= rate and now - self._units_watched_s > _UNIT_CHECK_EVERY_S:
+            self._units_watched_s = now
+            self._units.watch(np.hstack(self._recent)[:, -round(rate) :])
+
+    def _decode(self, output: Output, chunk: Chunk, microvolts: Array, adapting: bool) -> Array:
+        events, first = chunk.events, self.status.n_samples
+        if output.take_over(first):
+            events.insert(0, Event(first, NEW_PROFILE))
+        if adapting != output.decoder.adapting:
+            events.insert(0, Event(first, ADAPT if adapting else FREEZE))
+        events.sort(key=lambda event: event.sample)
+        return output.push(microvolts, chunk.stamps, chunk.offset, events).table
+
+    def _after_decoding(self, output: Output, table: Array) -> Status:
+        states, artifact_s = table[:, -1].tolist(), self.status.artifact_s
+        for state in states:
+            artifact_s = artifact_s + HOP_S if state == State.ARTIFACT else 0.0
+        return self.status._replace(
+            dead=output.decoder.dead,
+            losses=self.status.losses + (State.SIGNAL_LOST in states),
+            interpolated=output.decoder.interpolated,
+            artifact_s=artifact_s,
+            artifact_cause=output.decoder.artifact_cause if artifact_s else "",
+        )
+
+    def _guard(self, front: Front, microvolts: Array) -> Status:
+        status = self.status
+        for _ in front.push(microvolts):
+            if len(front.dead) > most_interpolated(len(self._guarded)):
+                status = status._replace(dead=[self._guarded[own] for own in front.dead], losses=status.losses + 1)
+            else:
+                status = status._replace(dead=())
+        return status
+
+    def _remember(self, microvolts: Array) -> tuple[Array, ...]:
+        self._recent.append(microvolts)
+        self._recent_samples += microvolts.shape[1]
+        while self._recent_samples - self._recent[0].shape[1] >= RECENT_S * self._stream.sample_rate:
+            self._recent_samples -= self._recent.popleft().shape[1]
+        return tuple(self._recent)
+
+    def _layout(self) -> SignalLayout:
+        """The recording keeps the stream's own labels, and what is known of each channel."""
+        stream, header = self._stream, self._stream.header
+        declared = [replace(own.restated(), label=label) for own, label in zip(stream.channels, stream.original_labels)]
+        return SignalLayout(declared, stream.sample_rate, header.needs_double, header.simulated, header.stand_in)
+
+
+def _warn_of_mismatch(stream: NamedStream, output: Output) -> None:
+    profile = output.profile
+    if profile.training.simulated and not stream.header.simulated:
+        notice(f"Profile {profile.name} was trained on simulated EEG or a stand-in's, and not on this person's.")
+    if stream.sample_rate != profile.sample_rate:
+        rates = f"{stream.sample_rate:g} Hz and is resampled to the profile's {profile.sample_rate:g} Hz"
+        notice(f"{stream.source} has {rates}.")
