@@ -1,0 +1,181 @@
+"""Play a first day for each of PhysioNet's people, through the code of a live run, on a stepped clock.
+
+python tools/first_day.py FOLDER [--only PART ...] [--jobs N]
+
+Each person is a stand-in for themselves, and has a population model that was fitted without them.
+"""
+
+import argparse
+import logging
+import os
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from catch import FALL_S, Game
+from fit_population import fit_all
+from joblib import Parallel, delayed
+from physionet import HAND_RUNS, HANDS, Person, joined, people_in
+
+from rtbci.decoding.decisions import State
+from rtbci.decoding.decoder import Decoder
+from rtbci.decoding.events import LEFT_AND_RIGHT, TRIAL_END
+from rtbci.evaluation.study_results import markdown_table
+from rtbci.formats.companions import decisions_path
+from rtbci.formats.recording import Recording
+from rtbci.live.output import StarterPlan
+from rtbci.session.calibration import Plan, train_plan
+from rtbci.session.paradigm.protocol import Protocol
+from rtbci.session.paradigm.task import FeedbackOptions
+from rtbci.session.runs.run import Run
+from rtbci.session.runs.starting import FIRST_RUN, FeedbackPlan, calibration_run, feedback_run
+from rtbci.session.runs.stepping import checked_session, play
+from rtbci.session.sources.stepped import SteppedSource
+from rtbci.simulation.stand_in import StandIn
+from rtbci.training.transfer.population import Population
+
+# The recorded trials last 4.1 s. Longer ones would use them up in fewer trials.
+AS_RECORDED = Protocol(task_s=2.55)
+STARS = 10
+Tally = Counter[str]
+Rows = Iterator[tuple[str, Tally]]
+
+
+def tally(run: Run) -> Tally:
+    """A finished run's outcomes, and its hops in each state."""
+    record = run.logbook.record
+    counts = Counter(str(trial.outcome) for trial in record.trials)
+    counts["rejected"] = record.rejected
+    counts["repeats"] = record.repeats
+    states = np.loadtxt(decisions_path(run.loop.recorder.path), delimiter=",", skiprows=1, usecols=-1)
+    return counts + Counter(State(int(state)).label for state in states)
+
+
+def _feedback(plan: FeedbackPlan, source: SteppedSource, seconds: float = np.inf) -> Tally:
+    return tally(play(feedback_run(plan, source.options(), plan.new_recording_path(), source), seconds))
+
+
+def _stand_in(recordings: Sequence[Recording]) -> SteppedSource:
+    return SteppedSource.following(StandIn(recordings, HANDS))
+
+
+def _start_now(model: Population, seed: int) -> FeedbackPlan:
+    return FeedbackPlan(None, FIRST_RUN, starter=StarterPlan(population=model), seed=seed)
+
+
+def start_now(person: Person, model: Population, seed: int) -> Rows:
+    """What the home window's button gives."""
+    yield "Start now: a starter's cursor", _feedback(_start_now(model, seed), _stand_in(person.runs(*HAND_RUNS)))
+
+
+def calibrated(person: Person, model: Population, seed: int) -> Rows:
+    """A calibration on R04 and R08, then the bar and the cursor on R12."""
+    plan = Plan(trials=13, protocol=AS_RECORDED, population=model)
+    session = checked_session(plan, _stand_in(person.runs(4, 8)))
+    run = play(calibration_run(session, seed))
+    yield "Calibration with the bar", tally(run)
+    plan.recordings.append(run.loop.recorder.path)
+    feedback = FeedbackPlan(train_plan(plan, lambda share: None), seed=seed)
+    bar = replace(feedback, options=FeedbackOptions("bar", 7), protocol=AS_RECORDED)
+    yield "Calibrated: the bar", _feedback(bar, _stand_in(person.runs(12)))
+    cursor = replace(feedback, options=FeedbackOptions("cursor", 6))
+    yield "Calibrated: the cursor", _feedback(cursor, _stand_in(person.runs(12)))
+
+
+def replayed(person: Person, model: Population, seed: int) -> Rows:
+    """The three runs as they were recorded, with their own cues and trials of 4 s."""
+    recording = joined(person.runs(*HAND_RUNS))
+    plan = replace(_start_now(model, seed), options=FeedbackOptions("cursor"))
+    yield "A replay: a starter's cursor", _feedback(plan, SteppedSource.replaying(recording), recording.duration_s)
+
+
+def shuffled(person: Person, model: Population, seed: int) -> Rows:
+    """Start now, with trials whose classes were shuffled."""
+    random, recordings = np.random.default_rng(seed), []
+    for recording in person.runs(*HAND_RUNS):
+        codes = iter(random.permutation([event.code for event in recording.events if event.code]).tolist())
+        events = [event._replace(code=next(codes)) if event.code else event for event in recording.events]
+        recordings.append(recording.with_events(events))
+    yield "Start now, classes shuffled", _feedback(_start_now(model, seed), _stand_in(recordings))
+
+
+def catching(person: Person, model: Population, seed: int) -> Rows:
+    """catch.py with a starter: the stand-in imagines the hand on each star's side."""
+    recordings = person.runs(*HAND_RUNS)
+    stand_in, game, rate = StandIn(recordings, HANDS), Game(seed), recordings[0].sample_rate
+    decoder = Decoder(StarterPlan(population=model).make(recordings[0].described, rate, "PhysioNet"))
+    decoder.push(stand_in.generate(round(FALL_S * rate)))
+    star = None
+    while (done := game.caught + game.missed) < STARS:
+        if star != done:
+            star = done
+            stand_in.see(TRIAL_END)
+            stand_in.see(LEFT_AND_RIGHT["right" if game.star > 0 else "left"])
+        for row in decoder.push(stand_in.generate(round(rate / 10))).table:
+            game.step(dict(zip(decoder.columns, row)))
+    yield "catch.py with a starter", Counter(hit=game.caught, miss=game.missed)
+
+
+PARTS: dict[str, Callable[[Person, Population, int], Rows]] = {
+    part.__name__: part for part in (start_now, calibrated, replayed, shuffled, catching)
+}
+
+
+def one_day(person: Person, model: Population, seed: int, parts: Sequence[str]) -> dict[str, Tally]:
+    """Each run's tally. Its files go to a scratch folder."""
+    logging.disable()
+    with tempfile.TemporaryDirectory(prefix="rtbci-") as os.environ["RTBCI_HOME"]:
+        return {title: counts for part in parts for title, counts in PARTS[part](person, model, seed)}
+
+
+def table(days: Sequence[dict[str, Tally]]) -> str:
+    """Shares of all people's trials, the spread of hits over people, and the shares of time."""
+    outcomes, states = ("hit", "miss", "timeout"), [state.label for state in State]
+    rows = [
+        ["Run", "Trials", "Hits", "Misses", "Timeouts", "Hits of ended", "People's quartiles", "Rejected", "Repeats"]
+    ]
+    rows[0] += [state.capitalize() for state in states]
+    for title in days[0]:
+        each = [day[title] for day in days]
+        total = sum(each, Counter())
+        trials, hops = (sum(total[name] for name in names) for names in (outcomes, states))
+        quartiles = np.quantile([own["hit"] / sum(own[name] for name in outcomes) for own in each], (0.25, 0.5, 0.75))
+        rows.append(
+            [
+                title,
+                str(trials),
+                *(_percent(total[name], trials) for name in outcomes),
+                _percent(total["hit"], total["hit"] + total["miss"]),
+                ", ".join(f"{100 * share:.0f}" for share in quartiles),
+                str(total["rejected"]),
+                str(total["repeats"]),
+                *(_percent(total[name], hops) for name in states),
+            ]
+        )
+    return markdown_table(rows)
+
+
+def _percent(count: int, among: int) -> str:
+    return f"{100 * count / among:.1f} %" if among else ""
+
+
+def main() -> None:
+    """Print the table."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--only", nargs="+", choices=list(PARTS), default=list(PARTS))
+    parser.add_argument("--jobs", type=int, default=-1)
+    arguments = parser.parse_args()
+    people = people_in(arguments.folder)
+    jobs = enumerate(zip(people, fit_all(people)[1]))
+    days = Parallel(arguments.jobs)(
+        delayed(one_day)(person, model, seed, arguments.only) for seed, (person, model) in jobs
+    )
+    print(f"{len(people)} people\n\n{table(days)}")
+
+
+if __name__ == "__main__":
+    main()
