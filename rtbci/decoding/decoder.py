@@ -36,6 +36,7 @@ class Decoder:
         self._rate = profile.sample_rate if sample_rate is None else sample_rate
         if not 1 <= self._rate < np.inf:
             raise InputError(f"sample_rate = {sample_rate} is not allowed: it should be at least 1 Hz.")
+        self.window_samples = round(profile.recipe.window_s * self._rate)
         self._start()
         self.push(np.zeros((len(labels), round(0.25 * self._rate))))
         self._start()
@@ -129,6 +130,8 @@ def push_with_events(decoder: Decoder, samples: Array, events: Iterable[Event], 
     for event in events:
         if event.code in ANY_CUE or event.code in decoder.profile.classes.values():
             decoder.cue(event.sample - origin)
+        elif event.code == GAP and first - event.sample >= decoder.window_samples:
+            continue  # It was found so late that it has left the window.
         elif event.code in (GAP, FREEZE, ADAPT):
             at = max(event.sample - first, done)
             tables.append(decoder.push(samples[:, done:at]).table)

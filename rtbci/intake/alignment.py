@@ -64,9 +64,13 @@ class Alignment:
         """The next samples come from a new connection."""
         return self._gaps(self.timeline.restart(shift))
 
-    def settle(self) -> list[Event]:
-        """No more samples are coming for now, so judge those that are there."""
+    def release(self) -> list[Event]:
+        """No samples are coming for now, so let none wait for more."""
         return self._gaps(self.timeline.settle(final=True))
+
+    def settle(self) -> list[Event]:
+        """The signal has ended, so judge all that is in doubt."""
+        return self._gaps(self.timeline.finish())
 
     def mark(self, marker: Marker) -> None:
         """A marker, stamped on the timeline's clock."""

@@ -6,6 +6,7 @@ from collections import deque
 import numpy as np
 
 from rtbci.errors import notice
+from rtbci.intake.backlog import LONGEST_BACKLOG_S
 from rtbci.intake.true_rate import RATE_TOLERANCE
 
 STALL_S = 0.4
@@ -18,20 +19,27 @@ _PROMPT_MARKER_S = (-0.005, 0.15)
 _SLOT_S, _LEAST_SLOTS, _MOST_SLOTS = 0.25, 8, 32
 _STEADY_S = 0.02
 _DRIFT_S, _DRIFT_WORTH_SAYING_S = 0.03, 0.15
+_TOOTH_S = 0.5
 _RATE_CHECK_S = 4.0
 
 
 class Delivery:
-    """`stall_s` is the silence after which the signal counts as lost; `measured_rate` is the rate that is delivered."""
+    """`measured_rate` is the rate that is delivered. Set `has_teeth` while the stamps jump without a loss."""
 
     def __init__(self, source: str, sample_rate: float, speed: float) -> None:
         self._source, self._sample_rate, self._pace = source, sample_rate, sample_rate * speed
-        self.stall_s = STALL_S
+        self._stall_s = STALL_S
+        self.has_teeth = False
         self.measured_rate: float | None = None
         self._pauses: deque[float] = deque(maxlen=8)
         self._last = self._pause_ended = self._counted_from = -np.inf
         self._count = 0
         self._said_bursts = self._said_rate = False
+
+    @property
+    def stall_s(self) -> float:
+        """The silence after which the signal counts as lost. A stream that keeps a backlog is given time for it."""
+        return max(self._stall_s, LONGEST_BACKLOG_S) if self.has_teeth else self._stall_s
 
     def restart(self) -> None:
         """Samples were lost, so counting begins again."""
@@ -44,7 +52,7 @@ class Delivery:
             self._end_pause(silence_s, arrival)
         elif self._pauses and arrival - self._pause_ended > _PAUSE_S:  # It flows, so those pauses were stalls.
             self._pauses.clear()
-            self.stall_s = STALL_S
+            self._stall_s = STALL_S
         if silence_s > _LONGEST_BURST_S or self._counted_from == -np.inf:
             self._counted_from, self._count = arrival, 0
             return
@@ -60,7 +68,7 @@ class Delivery:
         if len(self._pauses) < 2:
             return
         usual_s = sorted(self._pauses)[-2]  # The longest may have been a stall.
-        self.stall_s = max(1.5 * usual_s + 0.1, STALL_S)
+        self._stall_s = max(1.5 * usual_s + 0.1, STALL_S)
         if len(self._pauses) >= 4 and min(self._pauses) > 0.2 and not self._said_bursts:
             self._said_bursts = True
             notice(
@@ -127,8 +135,11 @@ class StreamClock:
         if lag < self._least:
             self._least, self._least_at = lag, arrival
 
-    def fit(self, now: float) -> None:
-        """Bring the estimate up to date, twice a second at most. This takes a moment, so call it after decoding."""
+    def fit(self, now: float, has_teeth: bool) -> None:
+        """Bring the estimate up to date, twice a second at most. This takes a moment, so call it after decoding.
+
+        Stamps that creep and jump back (`has_teeth`) do not drift, unless they get further off than a tooth is high.
+        """
         if len(self._slots) < _LEAST_SLOTS or now - self._fitted_at < 2 * _SLOT_S:
             return
         times, lags = np.array(self._slots).T
@@ -145,6 +156,9 @@ class StreamClock:
             plausible = not self._foreign and _PLAUSIBLE_LATENCY_S[0] <= latency <= _PLAUSIBLE_LATENCY_S[1]
             self._latency = latency if plausible else 0.0
         self._offset, self._slope = level - self._latency, slope
+        if has_teeth and not self._foreign and abs(self._offset) < _TOOTH_S:
+            self._following = False
+            return
         self._following |= abs(self._offset) > _DRIFT_S + 4 * scatter
         if not self._foreign and abs(self._offset) > _DRIFT_WORTH_SAYING_S and abs(slope) < RATE_TOLERANCE:
             self._say("drift", "is stamped on a clock that drifts from this computer's; markers are realigned to it.")

@@ -27,7 +27,10 @@ class Chunk(NamedTuple):
 
 
 class Inflow:
-    """Samples that follow a jump in the stamps wait for a tenth of a second, until the jump is understood."""
+    """Samples that follow an unexpected jump in the stamps wait for a tenth of a second, until it is understood.
+
+    Where the stamps may yet catch up, the samples pass, and a gap's event may follow its sample by seconds.
+    """
 
     def __init__(
         self,
@@ -80,8 +83,10 @@ class Inflow:
     def take(self, now: float, stalled: bool = False, ended: bool = False) -> Chunk:
         """All that is ready. In a stall no sample waits any longer, and at the end no marker does."""
         timeline = self._timeline
-        if stalled or ended:
+        if ended:
             self._events += self._alignment.settle()
+        elif stalled:
+            self._events += self._alignment.release()
         if self._early and timeline.n_samples:
             self._place_markers(now)
         first, self._given = self._given, timeline.decided
@@ -95,7 +100,8 @@ class Inflow:
 
     def catch_up(self, now: float) -> None:
         """Do the slow part of following the clock. Call it once the decisions are out."""
-        self._clock.fit(now)
+        self.delivery.has_teeth = self._timeline.has_teeth
+        self._clock.fit(now, self.delivery.has_teeth)
 
     def _place_markers(self, now: float) -> None:
         for marker, arrival in self._early:

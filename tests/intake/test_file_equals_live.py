@@ -14,6 +14,7 @@ from rtbci.intake.markers import MarkerStream
 from rtbci.live.loop import LiveLoop, StreamOptions
 from tests.file_builders import Stream, text_markers, write_xdf
 from tests.helpers import stream_name, wait_for
+from tests.intake.stamps import backlogged, creeping
 from tests.lsl import outlet_for
 
 SECONDS = 40
@@ -34,28 +35,36 @@ class Session:
     clock_s: float
     gaps: list
     cues: list
+    reach: float = 2
 
     def check(self, events):
         assert [event.sample for event in events if event.code == 32766] == self.gaps
         cues = sorted(event[:2] for event in events if event.code != 32766)
         assert [code for _, code in cues] == [code for _, code in self.cues]
-        np.testing.assert_allclose([sample for sample, _ in cues], [sample for sample, _ in self.cues], atol=2)
+        errors = np.subtract([sample for sample, _ in cues], [sample for sample, _ in self.cues])
+        assert np.abs(errors).max() <= self.reach
 
 
-def session(seed):
+def session(seed, late=None):
+    """With `late`, the stamps jump and catch up as that function has them."""
     random, name = np.random.default_rng(seed), stream_name()
     rate = random.choice([100, 128, 250, 256, 500])
     size = max(round(rate * random.choice([0, 0.02, 0.1, 0.5])), 1)
+    if late:
+        size = max(round(rate * random.choice([0, 0.02, 0.04])), 1)
     chunks = np.arange(SECONDS * rate // size * size).reshape(-1, size) / (rate * (1 + random.uniform(-5e-4, 5e-4)))
-    for start_s in random.choice([9, 21, 30], random.integers(3), replace=False):
-        chunks = chunks[(chunks[:, 0] < start_s) | (chunks[:, 0] > start_s + random.uniform(1, 3))]
+    delays, kept = late(chunks[:, -1], random) if late else np.zeros(len(chunks)), np.ones(len(chunks), bool)
+    for start_s in random.choice([11, 27] if late else [9, 21, 30], random.integers(3), replace=False):
+        kept &= (chunks[:, 0] < start_s) | (chunks[:, 0] > start_s + random.uniform(0.7 if late else 1, 3))
+    chunks, delays = chunks[kept], np.repeat(delays[kept], size)
     times, sent_s = chunks.ravel(), np.repeat(chunks[:, -1], size)
     stamps = (sent_s if random.random() < 0.5 else times) + np.repeat(
         random.normal(0, random.choice([0, 0.3, 0.8]) / rate, len(chunks)), size
     )
+    stamps, sent_s = stamps + delays, np.maximum.accumulate(sent_s + delays)
     gaps = (np.flatnonzero(np.diff(times) > 0.4) + 1).tolist()
     at = np.arange(2 * rate, len(times) - rate, round(2.3 * rate))
-    at = at[[all(abs(sample - gap) > 0.1 * rate for gap in gaps) for sample in at]]
+    at = at[[all(abs(sample - gap) > (0.5 if late else 0.1) * rate for gap in gaps) for sample in at]]
     codes, clock_s = random.choice([769, 770], len(at)), random.choice([0, 0, 1.7e9, -5000])
     level = np.zeros(len(times))
     level[at] = level[at + 1] = codes
@@ -72,16 +81,21 @@ def session(seed):
     ][style := random.integers(5)]
     values[:, 4] = level * (style == 4)
     signal = Stream(name, "EEG", rate, CHANNELS, stamps + clock_s, values)
-    return Session(signal, markers, sent_s, clock_s, gaps, list(zip(at.tolist(), codes.tolist())))
+    cues = list(zip(at.tolist(), codes.tolist()))
+    return Session(signal, markers, sent_s, clock_s, gaps, cues, 0.1 * rate if late else 2)
 
 
 def header(stream):
     return StreamHeader(stream.name, stream.type, stream.rate, stream.format, [Declared(*c) for c in stream.channels])
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_with_arrivals_as_in_real_time(tmp_path, seed):
-    own, random = session(seed), np.random.default_rng(seed)
+def seeds(steady, jumping):
+    return [(seed, None) for seed in steady] + [(seed, late) for seed in jumping for late in (creeping, backlogged)]
+
+
+@pytest.mark.parametrize(("seed", "late"), seeds(range(40), range(40, 50)))
+def test_with_arrivals_as_in_real_time(tmp_path, seed, late):
+    own, random = session(seed, late), np.random.default_rng(seed)
     recording = read_recording(write_xdf(tmp_path / "x.xdf", own.signal, own.markers))
     own.check(recording.events)
     assert recording.sample_rate == own.signal.rate
@@ -102,9 +116,9 @@ def test_with_arrivals_as_in_real_time(tmp_path, seed):
     own.check(events + inflow.take(now, ended=True).events)
 
 
-@pytest.mark.parametrize("seed", range(100, 108))
-def test_over_lsl(tmp_path, seed):
-    own = session(seed)
+@pytest.mark.parametrize(("seed", "late"), seeds(range(100, 108), [108]))
+def test_over_lsl(tmp_path, seed, late):
+    own = session(seed, late)
     outlets = [outlet_for(stream) for stream in (own.markers, own.signal)]
     with closing(LiveLoop(StreamOptions(own.signal.name), record=tmp_path / "r.gdf")) as loop:
         wait_for(lambda: all(outlet.have_consumers() for outlet in outlets))
