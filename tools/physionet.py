@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from rtbci.decoding.events import GAP, Event
+from rtbci.decoding.events import GAP, REST_CUE, Event
 from rtbci.evaluation.evaluate import Evaluation
 from rtbci.formats import read_recording
 from rtbci.formats.recording import Recording
 
 HANDS, HAND_RUNS = {"left": 1, "right": 2}, (4, 8, 12)
+SWITCH = {"rest": 0, "right": 2}
 FISTS_AND_FEET_RUNS = (6, 10, 14)
 SCORED = slice(19, 40)  # From 2 to 4 s after the cue.
 CREDIT = (
@@ -50,11 +51,11 @@ def people_in(root: Path) -> list[Person]:
 
 
 def joined(recordings: list[Recording]) -> Recording:
-    """Runs end to end, with the Graz codes for left and right."""
+    """Runs end to end, with the codes that rtbci gives left, right and rest."""
     starts = np.cumsum([0, *(own.n_samples for own in recordings)]).tolist()
     events = [Event(start, GAP) for start in starts[1:-1]]
     for start, own in zip(starts, recordings):
-        events += [Event(start + e.sample, e.code and 768 + e.code, e.duration) for e in own.events]
+        events += [Event(start + e.sample, 768 + e.code if e.code else REST_CUE, e.duration) for e in own.events]
     signal = np.hstack([own.signal for own in recordings])
     return Recording.from_signal("joined", recordings[0].sample_rate, recordings[0].channels, signal, events)
 
@@ -62,3 +63,8 @@ def joined(recordings: list[Recording]) -> Recording:
 def course(evaluation: Evaluation) -> np.ndarray:
     """Accuracy at each 0.1 s of the 4 s after the cue."""
     return np.array(evaluation.summary()["over_time"]["accuracy"][:40])
+
+
+def balanced_course(evaluation: Evaluation) -> np.ndarray:
+    """The same with each class counting equally, since rest has twice the trials of a hand."""
+    return np.mean(list(evaluation.summary()["over_time"]["class_accuracy"].values()), axis=0)[:40]

@@ -14,9 +14,12 @@ from rtbci.decoding.recipe import load_recipe
 from rtbci.dsp import filters
 from rtbci.errors import InputError, listing, notice
 from rtbci.features.base import Feature, FeatureOptions, Layout
-from rtbci.intake.channels import Declared, describe
+from rtbci.intake.channels import Channel, Declared, describe
 from rtbci.training.data.referencing import fixed_filter
-from rtbci.training.fit.spatial import common_spatial_patterns, csp_count
+from rtbci.training.fit.spatial import common_spatial_patterns, csp_count, mean_shape
+from rtbci.training.transfer.caps import nearest_channels
+from rtbci.training.transfer.population import matrix_function, shipped_population, source_arrays, transfer_arrays
+from rtbci.training.transfer.starter import why_no_starter
 
 _SIGNALS_AT_ONCE = 64
 _LEAST_SAMPLES = 16
@@ -46,7 +49,8 @@ class Features(TransformerMixin, BaseEstimator):
         """Note the epochs' shape. Only common spatial patterns, as in `auto`, learn from `y`."""
         epochs, self.sample_rate_, self.channels_ = self._read(X)
         recipe = load_recipe(str(self.method), self.settings).at_rate(self.sample_rate_)
-        self.n_samples_, signals = epochs.shape[2], self._at_working_rate(epochs[: None if y is not None else 40])
+        learns = any(options.spatial in ("csp", "population") for options in recipe.features)
+        self.n_samples_, signals = epochs.shape[2], self._at_working_rate(epochs if learns else epochs[:40])
         self.tables_ = [self._fit_table(options, signals, y) for options in recipe.features]
         self.get_feature_names_out()  # Refuses now what cannot be computed on these epochs.
         return self
@@ -70,10 +74,9 @@ class Features(TransformerMixin, BaseEstimator):
         names = []
         for options, matrices in self.tables_:
             bands = [f"{options.kind}_{low:g}-{high:g}Hz" for low, high in options.bands_hz]
-            learned = [f"csp{number + 1}" for number in range(matrices.shape[1])]
-            names += self._build(options, matrices).names(
-                bands, learned if options.spatial == "csp" else self.channels_
-            )
+            learned = {"csp": "csp", "population": "source"}.get(options.spatial)
+            signals = [f"{learned}{number + 1}" for number in range(matrices.shape[1])] if learned else self.channels_
+            names += self._build(options, matrices).names(bands, signals)
         return np.array(names, object)
 
     def __sklearn_tags__(self) -> Any:
@@ -132,14 +135,29 @@ class Features(TransformerMixin, BaseEstimator):
 
         if "estimate" in options.model_dump().values():
             options = options.tuned(np.concatenate(filtered(options.bands_hz[0])[:40]), rate)
+        covariances = (own @ own.mT / own.shape[2] for own in map(filtered, options.filter_bands()))
+        if options.spatial == "population":
+            return options, self._sources(options, channels, list(covariances))
         if options.spatial != "csp":
             return options, np.array([fixed_filter(options, rows, channels, rows)] * len(options.filter_bands()))
         if y is None:
             raise InputError(f"The method {self.method} learns its spatial filters, so fit needs the labels y.")
         classes, labels = np.unique(y, return_inverse=True)
         count = csp_count(options, len(labels), len(classes))
-        covariances = (own @ own.mT / own.shape[2] for own in map(filtered, options.filter_bands()))
         return options, np.array([common_spatial_patterns(own, labels, count) for own in covariances])
+
+    def _sources(self, options: FeatureOptions, channels: Sequence[Channel], covariances: list[Array]) -> Array:
+        """The population's sources for left and right, whitened by the mean of the epochs that `fit` was given."""
+        if reason := why_no_starter(channels):
+            raise InputError(f"The method {self.method} cannot place the population's sources on this cap. {reason}")
+        population = shipped_population()
+        rows = nearest_channels(channels, range(len(channels)), population.places)
+        places = [channels[row].places for row in rows]
+        sources = source_arrays(transfer_arrays(population, places, self._working_rate, 0), options)
+        picking = np.eye(len(channels))[rows]
+        means = np.array([mean_shape(picking @ own @ picking.T) for own in covariances])
+        whitening = matrix_function(means, lambda values: (abs(values) + sources["ridge"]) ** -0.5)
+        return np.asarray(sources["directions"] @ whitening @ picking)
 
     def _build(self, options: FeatureOptions, matrices: Array) -> Feature:
         length = round(options.window_s * self._working_rate)

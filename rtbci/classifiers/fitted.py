@@ -12,8 +12,8 @@ def load_model(options: ClassifierOptions, arrays: Arrays, n_features: int, n_cl
         return _own_model(options, arrays, n_features, n_classes)
     transferred = take(arrays, "borrowed", None, n_classes)
     n_own = n_features - len(transferred)
-    if not n_own:
-        return Linear(transferred, np.zeros(n_classes))
+    if "own_share" not in arrays:
+        return Linear(np.vstack([np.zeros((n_own, n_classes)), transferred]), np.zeros(n_classes))
     own, share = _own_model(options, arrays, n_own, n_classes), take(arrays, "own_share", 1)[0]
     if isinstance(own, Linear):
         return Linear(np.vstack([share * own.weights, transferred]), share * own.bias)

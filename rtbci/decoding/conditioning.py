@@ -12,15 +12,19 @@ from rtbci.dsp.jit import kernel
 # for the very first 10 s still keeps three quarters of its size.
 PRIOR_S = 30.0
 _DECODING, _ARTIFACT = 0, 2
+_NOWHERE = np.empty((0, 0))
 
 
 @kernel()
 def _condition(
-    features: Array, states: Array, mean: Array, level: Array, count: float, most: float, step: float
+    features: Array, states: Array, mean: Array, level: Array, count: float, most: float, step: float, means: Array
 ) -> float:
     for row in range(len(features)):
         own = features[row]
         if states[row] == _DECODING:
+            if count == 0:
+                mean[:] = own
+                count = 1.0
             count = min(count + 1, most) if most else count
             pull = 1 / count if most else 0.0
             for i in range(len(own)):
@@ -31,23 +35,30 @@ def _condition(
             level[:] = 0.0
         for i in range(len(own)):
             own[i] = level[i]
+        if len(means):
+            for i in range(len(own)):
+                means[row, i] = mean[i]
     return count
 
 
 class Conditioner:
     """Subtracts a running mean from the features, then smooths them. Only hops in state 0 count.
 
-    The mean starts at `centre` and forgets with the time constant `adaptation_s`; at 0 it stays there. Smoothing is
-    exponential and covers 63 % of a step in `smoothing_s`. It holds through an artifact, and after lost signal
-    starts again from the mean. Smoothing features, not scores, lets the classifier learn from what it will be given.
+    The mean starts at `centre`, which counts as `prior_s` of signal, and forgets with the time constant
+    `adaptation_s`; at 0 it stays there. Smoothing is exponential and covers 63 % of a step in `smoothing_s`. It holds
+    through an artifact, and after lost signal starts again from the mean. Smoothing features, not scores, lets the
+    classifier learn from what it will be given.
     """
 
-    def __init__(self, centre: Array, adaptation_s: float, smoothing_s: float) -> None:
-        self._mean, self._level = centre.copy(), np.zeros(len(centre))
-        self._count, self._most = PRIOR_S / HOP_S, adaptation_s / HOP_S
+    def __init__(self, centre: Array, adaptation_s: float, smoothing_s: float, prior_s: float = PRIOR_S) -> None:
+        self.centre = centre
+        self._mean = centre.copy()
+        self._level = np.zeros(len(centre))
+        self._count = prior_s / HOP_S
+        self._most = adaptation_s / HOP_S
         self._step = 1 - math.exp(-HOP_S / smoothing_s) if smoothing_s else 1.0
 
-    def apply(self, features: Array, states: Array, adapting: bool = True) -> None:
-        """Condition (hops, features) in place."""
+    def apply(self, features: Array, states: Array, adapting: bool = True, means: Array = _NOWHERE) -> None:
+        """Condition (hops, features) in place. `means`, of the same shape, gets the running mean after each hop."""
         most = self._most if adapting else 0.0
-        self._count = _condition(features, states, self._mean, self._level, self._count, most, self._step)
+        self._count = _condition(features, states, self._mean, self._level, self._count, most, self._step, means)

@@ -8,7 +8,8 @@ import numpy as np
 from rtbci.arrays import Array, Arrays, take, take_indices, unnest
 from rtbci.classifiers.fitted import load_model
 from rtbci.classifiers.lda import LdaOptions
-from rtbci.decoding.conditioning import Conditioner
+from rtbci.decoding.baseline import Baseline
+from rtbci.decoding.conditioning import PRIOR_S, Conditioner
 from rtbci.decoding.decisions import State
 from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S
@@ -111,13 +112,18 @@ class _RestDetector:
 
 
 class Controller:
-    """Adaptation, smoothing, classifier and the rest gate. Its methods overwrite their arguments."""
+    """Adaptation, smoothing, classifier, a switch's baseline and the rest gate. Methods overwrite their arguments."""
 
     def __init__(self, recipe: Recipe, arrays: Arrays, sample_rate: float, n_features: int, n_classes: int) -> None:
         self.adapting = True
         self._conditioner = None
         if recipe.adaptation_s or recipe.response_s:
-            self._conditioner = Conditioner(take(arrays, "centre", n_features), recipe.adaptation_s, recipe.response_s)
+            centre = take(arrays, "centre", n_features)
+            prior_s = abs(take(arrays, "centre_worth_s", 1)[0]) if "centre_worth_s" in arrays else PRIOR_S
+            self._conditioner = Conditioner(centre, recipe.adaptation_s, recipe.response_s, prior_s)
+        self._baseline = None
+        if "baseline.rest" in arrays and recipe.timing == "continuous":
+            self._baseline = Baseline(unnest("baseline", arrays), n_classes)
         timing = _Cued if recipe.timing == "cued" else _Continuous
         self._timing = timing(recipe, arrays, n_features, n_classes)
         self.rest = _RestDetector(recipe, arrays, n_features, n_classes) if recipe.rest else None
@@ -132,10 +138,18 @@ class Controller:
 
     def scores(self, features: Array, states: Array) -> Array:
         """Each class's score at the next hops, before calibration."""
-        if self._conditioner:
-            self._conditioner.apply(features, states, self.adapting)
+        hops = self._hops
         self._hops += len(features)
-        return self._timing.scores(features, states, self._hops - len(features))
+        if not self._conditioner:
+            return self._timing.scores(features, states, hops)
+        if not self._baseline:
+            self._conditioner.apply(features, states, self.adapting)
+            return self._timing.scores(features, states, hops)
+        means = np.empty_like(features)
+        self._conditioner.apply(features, states, self.adapting, means)
+        scores = np.ascontiguousarray(self._timing.scores(features, states, hops))
+        self._baseline.apply(scores, self._timing.scores(means - self._conditioner.centre, states, hops), states)
+        return scores
 
     def push(self, features: Array, states: Array) -> Array:
         """The table of decisions for the next hops."""

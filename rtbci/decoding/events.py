@@ -18,6 +18,7 @@ REJECTED = 1023
 FREEZE = 32760  # These three are rtbci's own: adaptation was frozen; it was resumed; another profile took over.
 ADAPT = 32761
 NEW_PROFILE = 32762
+REPEAT = 32763  # A stand-in plays imagery that it has played before.
 GAP = 32766
 GRAZ_CLASSES = {"left": 769, "right": 770, "feet": 771, "tongue": 772}
 LEFT_AND_RIGHT = {"left": 769, "right": 770}

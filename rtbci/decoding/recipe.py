@@ -22,6 +22,7 @@ from rtbci.text import read_toml
 
 SHIPPED = Path(__file__).with_name("methods")
 MIN_RATE_HZ = 50.0
+SWITCH_SMOOTHING_S = 0.5  # Rhythms fall most as imagery begins, and a switch would smooth that away.
 _LONGEST_AUTO_SMOOTHING_S = 1.0
 _Feature = Annotated[SerializeAsAny[FeatureOptions], BeforeValidator(partial(choose_kind, FEATURES))]
 _Classifier = Annotated[SerializeAsAny[ClassifierOptions], BeforeValidator(partial(choose_kind, CLASSIFIERS))]
@@ -72,6 +73,8 @@ class Recipe(Options):
     def _computes_something(self) -> Self:
         if not (self.features or self.population):
             raise ValueError("at least one [[features]] table is needed")
+        if not self.population and any(feature.spatial == "population" for feature in self.features):
+            raise ValueError('spatial = "population" needs population = true')
         return self
 
     @property
@@ -90,6 +93,14 @@ class Recipe(Options):
         """With automatic smoothing settled: short enough for the output to forget one trial early in the next."""
         automatic = min(round(seconds / 4, 1), _LONGEST_AUTO_SMOOTHING_S)
         return self.model_copy(update={"smoothing_s": automatic}) if self.smoothing_s == "auto" else self
+
+    def without_population(self) -> Self:
+        """For where the population cannot help. Common spatial patterns then stand in for its sources."""
+        features = [
+            feature.model_copy(update={"spatial": "csp"}) if feature.spatial == "population" else feature
+            for feature in self.features
+        ]
+        return self.model_copy(update={"population": False, "features": features})
 
     def with_usual_search(self) -> Self:
         """With the first feature table's usual candidates added to `[search]`."""

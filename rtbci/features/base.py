@@ -67,7 +67,9 @@ class FeatureOptions(Options):
     filter: Literal["butterworth", "fir", "zero-phase"] = "butterworth"
     order: int = Field(4, ge=1, le=10)
     fir_delay_s: float = Field(0.25, ge=0.02, le=4)
-    spatial: Literal["none", "bipolar", "common-average", "small-laplacian", "large-laplacian", "csp"] = "none"
+    spatial: Literal["none", "bipolar", "common-average", "small-laplacian", "large-laplacian", "csp", "population"] = (
+        "none"
+    )
     references: list[str] = Field(default_factory=list)
     components: int = Field(6, ge=1, le=32)
 

@@ -7,6 +7,7 @@ Segments are Hann-tapered and end on the hop grid, so each hop transforms only i
 """
 
 import math
+from typing import Literal
 
 import numpy as np
 import scipy
@@ -15,6 +16,7 @@ from pydantic import Field
 from rtbci.arrays import Array
 from rtbci.dsp.hops import HOP_S
 from rtbci.dsp.jit import kernel
+from rtbci.features.band_bispectrum import BandBispectrum
 from rtbci.features.base import MAX_STATE_BYTES, TINY, Feature, FeatureOptions, Layout
 
 MIN_SEGMENTS = 7
@@ -238,6 +240,9 @@ class Bispectrum(Feature):
 
 class BispectrumOptions(FeatureOptions):
     segment_s: float = Field(0.5, ge=0.1, le=2)
+    measure: Literal["mean-log", "band-sum"] = "mean-log"
 
     def build(self, layout: Layout) -> Feature:
+        if self.measure == "band-sum":
+            return BandBispectrum(layout, self.segment_s)
         return Bispectrum(layout, self.window_s, self.segment_s)

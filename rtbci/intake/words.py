@@ -18,6 +18,13 @@ _WORDS = GRAZ_CLASSES | {
     "crossonscreen": events.CROSS,
     "endoftrial": events.TRIAL_END,
 }
+_NO_CUES = {
+    str(code)
+    for code in (
+        *(-1, 0, events.TRIAL_START, events.FEEDBACK, events.BEEP, events.CROSS, events.TRIAL_END),
+        *(events.HIT, events.MISS, events.REJECTED, *range(events.FREEZE, events.GAP + 1)),
+    )
+}
 _NUMBERED = re.compile(r"(?:(?:stimulus|event|comment|/marker)[/,]|(?:stimulus|target)code)?[st]?\s*(\d{1,9})(?:\.0*)?")
 # BrainVision's RDA client numbers each marker, which would give every cue a code of its own.
 _SERIAL_NUMBER = re.compile(r"^mk\d+=", re.IGNORECASE)
@@ -76,8 +83,9 @@ def classes_of(pairs: list[tuple[str, str]]) -> dict[str, int]:
 
 
 def classes_example(counts: Mapping[str, int]) -> str:
-    """How the two commonest of these markers would be named as classes."""
-    markers = [*sorted(counts, key=lambda marker: -counts[marker])[:2], "MARKER", "MARKER"]
+    """How the two commonest of these markers that may be cues would be named as classes."""
+    likeliest = sorted(counts, key=lambda marker: (marker in _NO_CUES, -counts[marker]))
+    markers = [*sorted(likeliest[:2]), "MARKER", "MARKER"]
     first, second = (f'"{marker}"' if "," in marker else marker for marker in markers[:2])
     example = f"left={first},right={second}"
     return example if re.fullmatch(r"[\w=,/.-]+", example) else f"'{example}'"

@@ -30,7 +30,7 @@ def test_every_method_names_its_features_and_survives_copying(method):
     np.testing.assert_allclose(clone(features).set_params(n_jobs=2).fit_transform(noise(), LABELS), found, atol=1e-9)
 
 
-@pytest.mark.parametrize("method", [name for name in methods() if name not in ("auto", "wigner")])
+@pytest.mark.parametrize("method", [name for name in methods() if not name.startswith(("auto", "wigner"))])
 @pytest.mark.parametrize("rate", [250, 1000])
 def test_an_epoch_gives_what_the_live_decoder_has_after_it(method, rate):
     recipe = load_recipe(method).at_rate(rate)
@@ -65,6 +65,7 @@ def test_bad_input_names_its_cause():
         (Features(sample_rate=128), holed, "Epoch 4"),
         (Features(sample_rate=128, channels=["C3"]), noise(), "1 labels"),
         (Features("auto", sample_rate=128), noise(), "labels y"),
+        (Features("auto-trsp", sample_rate=128), noise(), "not known where its electrodes are"),
         (Features("distance-series", sample_rate=128), noise(16), "0.125 s"),
     ]:
         with pytest.raises(InputError, match=words):

@@ -4,16 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rtbci.arrays import Array, Arrays, nest
+from rtbci.arrays import Array, Arrays, nest, unnest
 from rtbci.decoding.conditioning import PRIOR_S
 from rtbci.decoding.recipe import Recipe
 from rtbci.decoding.transfer import FILTER_ORDER
 from rtbci.dsp.filters import band_passed
+from rtbci.errors import InputError
 from rtbci.features.base import FeatureOptions
 from rtbci.options import Band
 from rtbci.training.data.dataset import Dataset
 from rtbci.training.data.referencing import fixed_filter
-from rtbci.training.transfer.population import Population, side_of_second, transfer_arrays
+from rtbci.training.transfer.contrasts import contrast_of
+from rtbci.training.transfer.population import Population, source_arrays, transfer_arrays
 
 _IMAGERY_S, _WHOLE_TRIAL_S = (0.5, 4.5), (-2.0, 8.0)
 _FEW_CHANNELS, _NEARLY_ALL = 8, 0.75
@@ -29,24 +31,36 @@ def fit_common(recipe: Recipe, data: Dataset, population: Population | None) -> 
     """What needs no label: the gate and the population's part, with EOG regression folded in."""
     cleaning = _eog_regression(data)
     arrays = {"gate": cleaning[data.inputs.gated]} if recipe.artifact_gate else {}
-    if population and (rows := data.inputs.transferred):
-        own = transfer_arrays(
-            population, [data.inputs.channels[row].places for row in rows], data.working_rate, PRIOR_S
-        )
-        own["inputs"] = matrix = cleaning[rows]
-        own["weights"][0] *= side_of_second(data.setup.classes)
-        for band, (low, high) in enumerate(own["bands_hz"].tolist()):
-            covariances = matrix @ covariances_of(data, (low, high), FILTER_ORDER, _WHOLE_TRIAL_S) @ matrix.T
-            own["covariances"][band] = _shapes(covariances)[0].mean(axis=0)
-        arrays |= nest("borrowed", own)
+    if population and (rows := data.inputs.transferred) and (contrast := contrast_of(data.setup.classes)):
+        places = [data.inputs.channels[row].places for row in rows]
+        own = transfer_arrays(population, places, data.working_rate, PRIOR_S, contrast) | {"inputs": cleaning[rows]}
+        arrays |= nest("borrowed", _with_own_covariances(own, data, FILTER_ORDER))
     return arrays
 
 
+def _with_own_covariances(sources: Arrays, data: Dataset, order: int) -> Arrays:
+    """The whitening starts from the person's mean over whole trials."""
+    matrix = sources["inputs"]
+    covariances = [
+        mean_shape(matrix @ covariances_of(data, (low, high), order, _WHOLE_TRIAL_S) @ matrix.T)
+        for low, high in sources["bands_hz"].tolist()
+    ]
+    return sources | {"covariances": np.array(covariances)}
+
+
 def fit_spatial(recipe: Recipe, data: Dataset, trials: Array) -> Arrays:
-    """`spatial.N` for each feature table, with EOG regression folded in."""
+    """`spatial.N` or `sources.N` for each feature table, with EOG regression folded in."""
     cleaning, arrays = _eog_regression(data), {}
     ridge = _RIDGE_BESIDE_POPULATION if recipe.population else _WHITENING_RIDGE
     for index, options in enumerate(recipe.features):
+        if options.spatial == "population":
+            if not data.n_transferred:
+                raise InputError(
+                    f"Recipe {recipe.name} needs the left and the right hand, and electrodes near C3 and C4."
+                )
+            sources = source_arrays(unnest("borrowed", data.common), options)
+            arrays |= nest(f"sources.{index}", _with_own_covariances(sources, data, options.order))
+            continue
         base = fixed_filter(options, data.inputs.picks, data.inputs.channels, data.inputs.eeg) @ cleaning
         count = csp_count(options, len(data.labels), data.n_classes)
         matrices = []
@@ -73,6 +87,11 @@ def _shapes(covariances: Array) -> tuple[Array, Array]:
     """Each trial scaled to the same power, so that one with an artifact does not outweigh the rest; and the powers."""
     powers = np.einsum("tii->t", covariances) / covariances.shape[1] + 1e-100
     return covariances / powers[:, None, None], powers
+
+
+def mean_shape(covariances: Array) -> Array:
+    """The mean of trials' covariances, each scaled to a mean power of 1."""
+    return np.asarray(_shapes(covariances)[0].mean(axis=0))
 
 
 def _whitened(filters: Array, shapes: Array, powers: Array, ridge: float) -> Array:

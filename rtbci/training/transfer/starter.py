@@ -1,23 +1,25 @@
-"""A starter: left and right control for someone who has given no trials."""
+"""A starter: left against right, or a movement against rest, for someone who has given no trials."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 import numpy as np
 
 from rtbci import __version__
-from rtbci.arrays import nest
+from rtbci.arrays import Arrays, nest
 from rtbci.decoding import interpolation
 from rtbci.decoding.events import LEFT_AND_RIGHT
+from rtbci.decoding.extractor import Extractor
 from rtbci.decoding.matching import match
 from rtbci.decoding.profile import Profile, Setup, Training
-from rtbci.decoding.recipe import Recipe
+from rtbci.decoding.recipe import SWITCH_SMOOTHING_S, Recipe, load_recipe
 from rtbci.dsp.amplitude import TYPICAL_UV
 from rtbci.errors import InputError, listing, notice
 from rtbci.intake.channels import Channel, Declared, Kind, describe, rows_of
 from rtbci.options import validate
 from rtbci.training.transfer.caps import centre_of, nearest_channels, why_no_hands
-from rtbci.training.transfer.population import Population, shipped_population, side_of_second, transfer_arrays
+from rtbci.training.transfer.contrasts import Contrast, contrast_of
+from rtbci.training.transfer.population import Population, shipped_population, source_arrays, transfer_arrays
 
 NAME = "starter"
 _RECIPE = {
@@ -28,6 +30,21 @@ _RECIPE = {
 _WHITENING_WORTH_S, _INTERPOLATION_WORTH_S = 10.0, 0.3
 _WEAK_REACH = 0.4
 _RANGE_S, _SCORE_TIME_S = (2.0, 4.0), 2.5
+# How far each method's level rises with the log of the power, which the population's scales are for.
+_SLOPES = {"auto": 1.0, "auto-bispectrum": 1.5, "auto-trsp": 1.0}
+# A switch knows neither the person's level at rest nor how much they rest. It first finds the mean, and takes that to
+# lie a share of the way from an even mix to rest. That way is about so long, in units of the squared weights.
+_SETTLING_S, _REST_SHARE, _WAY_TO_REST = 60.0, 0.3, 1.5
+
+
+def starter_methods() -> list[str]:
+    """The methods that need no calibration, the default first."""
+    return list(_SLOPES)
+
+
+def has_starter(classes: Mapping[str, int]) -> bool:
+    """Whether these are the left and the right hand, or rest and a hand, both hands or the feet."""
+    return contrast_of(classes) is not None
 
 
 def why_no_starter(channels: Sequence[Channel], without: Sequence[str] = ()) -> str:
@@ -51,35 +68,42 @@ def make_starter(
     without: Sequence[str] = (),
     participant: str = "",
     classes: dict[str, int] = LEFT_AND_RIGHT,
+    method: str = "auto",
     population: Population | None = None,
 ) -> Profile:
     """A profile for these channels, less those in `without`. `source` names them in an error."""
+    if not (contrast := contrast_of(classes)):
+        raise InputError(
+            f"There is no starter for {listing(classes)}. There is one for left and right, and for rest with left, "
+            "right, hands or feet. Other classes need a calibration."
+        )
     population, labels = population or shipped_population(), [channel.label for channel in channels]
     rows, reason = _usable(channels, without, population)
     if reason:
         advice = " Give the names with --channel-names." if "Name them" in reason else ""
         raise InputError(f"{source} cannot give control without calibration. {reason}{advice}")
-    recipe, used = validate(Recipe, _RECIPE, NAME).at_rate(sample_rate), [channels[row] for row in rows]
+    method = method.lower()
+    recipe, used = _recipe(method, contrast).at_rate(sample_rate), [channels[row] for row in rows]
     inputs = [channel.label for channel in used]
     match(inputs, labels, source, "a starter")
-    transferred = transfer_arrays(population, [channel.places for channel in used], sample_rate, _WHITENING_WORTH_S)
-    full = transfer_arrays(population, [[tuple(place)] for place in population.places], sample_rate, 0)
+    places = [channel.places for channel in used]
+    transferred = transfer_arrays(population, places, sample_rate, _WHITENING_WORTH_S, contrast)
+    full = transfer_arrays(population, [[tuple(place)] for place in population.places], sample_rate, 0, contrast)
     if (reach := np.linalg.norm(transferred["weights"][0]) / np.linalg.norm(full["weights"][0])) < _WEAK_REACH:
         notice(
             f"{source}: {listing(inputs)} catch {100 * reach:.0f} % of what a full cap does, so expect little control."
         )
-    arrays = nest("borrowed", transferred | {"inputs": np.eye(len(used))})
-    if len(used) >= interpolation.LEAST_CHANNELS:
-        usual = transferred["covariances"].mean(axis=0)
-        arrays |= nest(
-            "bridge", interpolation.interpolation_arrays(list(range(len(used))), usual, _INTERPOLATION_WORTH_S)
-        )
-    arrays |= {
-        "gate": np.eye(len(used)),
-        "centre": np.zeros(2),
-        "gain": np.array([population.probability_scale(len(used))]),
-    }
-    arrays["model.0.borrowed"] = np.array([[0.0, side_of_second(classes)], [0.0, 0.0]])
+    arrays = _front_arrays(recipe, transferred, len(used))
+    scale = population.probability_scale(len(used), contrast) / _SLOPES[method]
+    arrays["centre"] = np.zeros(Extractor(recipe, arrays, sample_rate, list(range(len(used)))).n_features)
+    arrays["gain"] = np.array([scale])
+    arrays["model.0.borrowed"] = np.array([[0.0, 1.0], [0.0, 0.0]])
+    if contrast.is_switch:
+        way = _WAY_TO_REST * _SLOPES[method] * np.sum(transferred["weights"][0] ** 2)
+        arrays["centre_worth_s"] = np.zeros(1)
+        arrays["baseline.rest"] = np.array([0.0, -contrast.sign * way])
+        arrays["baseline.share"] = np.array([_REST_SHARE, 0.0, 1.0])
+        arrays["baseline.settling_s"] = np.array([_SETTLING_S])
     setup = {
         "sample_rate": sample_rate,
         "channels": labels,
@@ -104,6 +128,30 @@ def make_starter(
         chosen={},
     )
     return Profile(NAME, recipe, validate(Setup, setup, source), training, arrays)
+
+
+def _recipe(method: str, contrast: Contrast) -> Recipe:
+    if method not in _SLOPES:
+        raise InputError(f'The method "{method}" has no starter. These have one: {listing(_SLOPES)}.')
+    changes: dict[str, object] = {"smoothing_s": SWITCH_SMOOTHING_S} if contrast.is_switch else {}
+    if method != "auto":
+        changes |= {"name": method, "features": load_recipe(method).features}
+    return validate(Recipe, _RECIPE | changes, NAME)
+
+
+def _front_arrays(recipe: Recipe, transferred: Arrays, n_channels: int) -> Arrays:
+    """All that comes before the classifier."""
+    transferred = transferred | {"inputs": np.eye(n_channels)}
+    arrays = {"gate": np.eye(n_channels)}
+    if recipe.features:
+        arrays |= nest("sources.0", source_arrays(transferred, recipe.features[0]))
+    else:
+        arrays |= nest("borrowed", transferred)
+    if n_channels >= interpolation.LEAST_CHANNELS:
+        usual = transferred["covariances"].mean(axis=0)
+        rows = list(range(n_channels))
+        arrays |= nest("bridge", interpolation.interpolation_arrays(rows, usual, _INTERPOLATION_WORTH_S))
+    return arrays
 
 
 def starter_for(labels: Sequence[str], sample_rate: float) -> Profile:

@@ -1,0 +1,108 @@
+"""The population's sources: a spatial filter that means the same for everyone, and needs no label.
+
+In each band the signal x is whitened by the person's own running covariance R. A source is u' R^(-1/2) x, for each of
+the population's directions u.
+"""
+
+import numpy as np
+
+from rtbci.arrays import Array, Arrays, take
+from rtbci.dsp.filters import FirBank, IirBank
+from rtbci.dsp.hops import HOP_S
+from rtbci.dsp.jit import kernel
+from rtbci.dsp.mixer import Mixer
+
+_WHITEN_HOPS = 10
+_MOST_GAIN = 100.0
+
+
+@kernel(reorder=True)
+def _follow(covariances: Array, signals: Array, n: int, count: float) -> None:
+    """Each hop counts the same, however strong it is."""
+    n_bands, width, _ = covariances.shape
+    for band in range(n_bands):
+        power = 1e-200
+        for t in range(n):
+            for c in range(width):
+                power += signals[t, band * width + c] ** 2
+        for c in range(width):
+            own = covariances[band, c]
+            for other in range(width):
+                own[other] *= 1 - 1 / count
+            for t in range(n):
+                row = signals[t, band * width :]
+                weight = row[c] * (width / power / count)
+                for other in range(width):
+                    own[other] += weight * row[other]
+
+
+@kernel(reorder=True)
+def _project(signals: Array, n: int, filters: Array, out: Array) -> None:
+    n_bands, n_filters, width = filters.shape
+    for t in range(n):
+        for band in range(n_bands):
+            row = signals[t, band * width :]
+            for k in range(n_filters):
+                total = 0.0
+                for c in range(width):
+                    total += filters[band, k, c] * row[c]
+                out[t, band * n_filters + k] = total
+
+
+class Sources:
+    """`bank` filters each of the rows of `arrays["inputs"]`, band by band.
+
+    The covariances start from the profile's, which count as `worth_s` of signal, and forget in `adaptation_s`.
+    Whitening would also level out a long rest. With `steady`, each source is therefore scaled as its filter
+    changes, so that its usual power stays as it was.
+    """
+
+    def __init__(
+        self,
+        arrays: Arrays,
+        n_inputs: int,
+        n_bands: int,
+        bank: IirBank | FirBank,
+        max_samples: int,
+        adaptation_s: float,
+    ) -> None:
+        matrix = take(arrays, "inputs", None, n_inputs)
+        width = len(matrix)
+        self._covariances = take(arrays, "covariances", n_bands, width, width)
+        self._directions = take(arrays, "directions", n_bands, None, width)
+        self._ridge = abs(take(arrays, "ridge", 1)[0])
+        self._count = max(float(take(arrays, "worth_s", 1)[0]) / HOP_S, 1.0)
+        self._most = adaptation_s / HOP_S
+        self._mixer = Mixer(np.tile(matrix, (n_bands, 1)), max_samples)
+        self._bank = bank
+        self._steady = "steady" in arrays
+        self._hops = 0
+        self._filters = np.array([self._whitened(band) for band in range(n_bands)])
+        self.each_band = self._directions.shape[1]
+        self._out = np.zeros((max_samples, n_bands * self.each_band))
+        _follow(self._covariances.copy(), np.zeros((1, 1)), 0, 1.0)  # Compiles now, not at the first good hop.
+
+    def apply(self, block: Array, learn: bool) -> Array:
+        """A reused block whose first rows are the sources of this hop, which is shaped (samples, inputs)."""
+        n = len(block)
+        signals = self._mixer.apply(block, n)
+        self._bank.apply(signals, n)
+        _project(signals, n, self._filters, self._out)
+        if learn and self._most:
+            self._count = min(self._count + 1, self._most)
+            _follow(self._covariances, signals, n, self._count)
+            self._hops += 1
+            for band in range(self._hops % _WHITEN_HOPS, len(self._filters), _WHITEN_HOPS):  # One to a hop.
+                self._renew(band)
+        return self._out
+
+    def _renew(self, band: int) -> None:
+        filters = self._whitened(band)
+        if self._steady:
+            before, now = ((own @ self._covariances[band] * own).sum(axis=1) for own in (self._filters[band], filters))
+            filters *= np.sqrt(abs(before) / (abs(now) + 1e-30)).clip(1 / _MOST_GAIN, _MOST_GAIN)[:, None]
+        self._filters[band] = filters
+
+    def _whitened(self, band: int) -> Array:
+        values, vectors = np.linalg.eigh(self._covariances[band])
+        return np.asarray(self._directions[band] @ (vectors / np.sqrt(abs(values) + self._ridge + 1e-9)) @ vectors.T)
