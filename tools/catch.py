@@ -10,8 +10,8 @@ import sys
 
 PORT = 5005
 HOP_S = 0.1
-FALL_S = 8.0
-SPEED = 0.5  # Half widths of the field a second, for a pull of the player's usual size.
+PAUSE_S, REACTION_S, FALL_S = 3.0, 1.2, 7.0  # Between stars; until the basket is free; until the star is down.
+SPEED = 0.4  # Half widths of the field a second, for a pull of the player's usual size.
 MEMORY_HOPS = 1200
 STAR_X, BASKET_REACH = 0.7, 0.4
 COLUMNS, LINES = 41, 10
@@ -37,25 +37,27 @@ class Game:
             pull = decision.get("p_right", 0) - decision.get("p_left", 0)
             self._hops = min(self._hops + 1, MEMORY_HOPS)
             self._mean_square += (pull**2 - self._mean_square) / self._hops
-            self.basket = min(max(self.basket + SPEED * HOP_S * pull / self._usual_pull, -STAR_X), STAR_X)
+            if self.falling_s > REACTION_S:
+                self.basket = min(max(self.basket + SPEED * HOP_S * pull / self._usual_pull, -STAR_X), STAR_X)
         if decision["state"] not in (1, 3):
-            self.height -= HOP_S / FALL_S
-        if self.height <= 0:
-            caught = abs(self.basket - self.star) <= BASKET_REACH
+            self.falling_s += HOP_S
+        if self.falling_s >= FALL_S:
+            caught = bool(abs(self.basket - self.star) <= BASKET_REACH)
             self.caught, self.missed = self.caught + caught, self.missed + (not caught)
             self._new_star()
 
     def picture(self) -> str:
         """The field as text."""
         lines = [[" "] * COLUMNS for _ in range(LINES + 1)]
-        lines[int((1 - self.height) * LINES)][self._column(self.star)] = "*"
+        if self.falling_s >= 0:
+            lines[int(self.falling_s / FALL_S * LINES)][self._column(self.star)] = "*"
         left, right = (self._column(self.basket + side * BASKET_REACH) for side in (-1, 1))
         lines[-1][left : right + 1] = "\\" + "_" * (right - left - 1) + "/"
         return "".join(f"|{''.join(line)}|\n" for line in lines) + f"Caught {self.caught}, missed {self.missed}"
 
     def _new_star(self) -> None:
         self.star = self._random.choice((-STAR_X, STAR_X))
-        self.height = 1.0
+        self.falling_s = -PAUSE_S
         self.basket = 0.0
         self._usual_pull = max(self._mean_square**0.5, 0.02)
 
@@ -88,7 +90,7 @@ def main() -> None:
     with listen(port) as receiver:
         try:
             while True:
-                print(f"\x1b[H\x1b[J{game.picture()}\nImagine the hand on the star's side. Listening on port {port}.")
+                print(f"\x1b[H\x1b[J{game.picture()}\nImagine the hand on a star's side, then rest. Port {port}.")
                 play_one(game, receiver)
         except KeyboardInterrupt:
             pass

@@ -15,7 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from catch import FALL_S, Game
+from catch import Game
 from fit_population import fit_all
 from joblib import Parallel, delayed
 from physionet import HAND_RUNS, HANDS, Person, joined, people_in
@@ -107,13 +107,11 @@ def catching(person: Person, model: Population, seed: int) -> Rows:
     recordings = person.runs(*HAND_RUNS)
     stand_in, game, rate = StandIn(recordings, HANDS), Game(seed), recordings[0].sample_rate
     decoder = Decoder(StarterPlan(population=model).make(recordings[0].described, rate, "PhysioNet"))
-    decoder.push(stand_in.generate(round(FALL_S * rate)))
-    star = None
-    while (done := game.caught + game.missed) < STARS:
-        if star != done:
-            star = done
-            stand_in.see(TRIAL_END)
-            stand_in.see(LEFT_AND_RIGHT["right" if game.star > 0 else "left"])
+    seen = TRIAL_END
+    while game.caught + game.missed < STARS:
+        shown = TRIAL_END if game.falling_s < 0 else LEFT_AND_RIGHT["right" if game.star > 0 else "left"]
+        if shown != seen:
+            stand_in.see(seen := shown)
         for row in decoder.push(stand_in.generate(round(rate / 10))).table:
             game.step(dict(zip(decoder.columns, row)))
     yield "catch.py with a starter", Counter(hit=game.caught, miss=game.missed)
