@@ -25,13 +25,16 @@ def check_destination(out: Path, inputs: Sequence[Path]) -> None:
 
 def _holds_a_signal(path: Path) -> bool:
     """A name cannot tell a text recording from a result, so try to read it."""
-    from rtbci.formats import read_recording
+    from rtbci.formats import SUFFIXES, read_recording
 
     with path.open("rb") as file:
         if file.read(len(_DECODED)) == _DECODED:
             return False
+    is_text = path.suffix.lower() in (".csv", ".tsv", ".txt")
+    if path.name.lower().endswith(SUFFIXES) and not is_text:
+        return True
     # A large table is somebody's recording even if rtbci cannot read it, for want of a rate or a header.
-    if path.suffix.lower() in (".csv", ".tsv", ".txt") and path.stat().st_size > _LARGEST_NOTE_BYTES:
+    if is_text and path.stat().st_size > _LARGEST_NOTE_BYTES:
         return True
     try:
         read_recording(path)
