@@ -1,6 +1,6 @@
 """Drive every window, and save its picture. The docs' pictures show the simulated participant.
 
-xvfb-run -s "-screen 0 1366x768x24" python tools/screenshots.py [--replay RECORDING --out FOLDER]
+xvfb-run -s "-screen 0 1366x768x24" python tools/screenshots.py [--from FILE... --classes CLASSES --out FOLDER]
 """
 
 import argparse
@@ -8,12 +8,12 @@ import os
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from PyQt6.QtWidgets import QApplication, QWidget
 
-from rtbci.formats import read_recording
 from rtbci.gui.home import HomeWindow
 from rtbci.gui.theme import apply_theme
 from rtbci.gui.windows.feedback import FeedbackWindow, start_feedback
@@ -26,10 +26,9 @@ from rtbci.session.sources.simulated_amplifier import start_private
 from rtbci.session.sources.source import SourceChoice
 from rtbci.simulation.participant import Participant
 from rtbci.streams.discovery import stay_on_this_computer
-from rtbci.streams.player import replay
 
 IMAGES = Path(__file__).resolve().parent.parent / "docs" / "images"
-SPEED = 12
+SPEED = 8
 
 
 def wait(done: Callable[[], object] = lambda: False, seconds: float = 120) -> None:
@@ -66,6 +65,7 @@ def first_day(save: Camera, choice: SourceChoice) -> None:
     page.protocol.click()
     save(page.editor, "protocol")
     page.editor.close()
+    wait(page.start.isEnabled)
     page.start.click()
     run = page.view.run
     wait(lambda: run.script.done > 11 and run.script.phase is Phase.TASK and abs(run.task.level[0]) > 0.3)
@@ -128,23 +128,22 @@ def headset_and_demo(save: Camera) -> None:
 def main() -> None:
     """Work in a scratch folder, under a name that shows nothing of this computer."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--replay", type=Path)
+    parser.add_argument("--from", dest="files", type=Path, nargs="+", default=[], help="a stand-in's recordings")
+    parser.add_argument("--classes", default="")
     parser.add_argument("--out", type=Path, default=IMAGES)
     arguments = parser.parse_args()
     stay_on_this_computer()
     app, save = QApplication([]), Camera(arguments.out)
     apply_theme(app)
-    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
+    with tempfile.TemporaryDirectory() as scratch:
         choice = SourceChoice(simulated=True, speed=SPEED, skill=0.22)
-        if arguments.replay:
-            recording = read_recording(arguments.replay).with_events([])
-            stack.enter_context(closing(replay(recording, "amplifier", speed=SPEED, loop=True))).start()
-            choice = SourceChoice("amplifier")
+        files = tuple(path.resolve() for path in arguments.files)
+        choice = replace(choice, stand_in=files, stand_in_classes=arguments.classes)
         os.chdir(scratch)
         os.environ["RTBCI_HOME"] = "Documents/rtbci"
         first_day(save, choice)
         later(save)
-        if not arguments.replay:
+        if not files:
             headset_and_demo(save)
         app.closeAllWindows()
         os.chdir(IMAGES)

@@ -115,19 +115,10 @@ class HomeWindow(Window):
             label("From cap on to a profile of their own, in about 15 minutes."),
             STRETCH,
         )
-        self._past = card(
-            (card(label("Hits across runs", "heading"), (self.progress, 1), label(_ALSO, "muted"), spacing=4), 4),
-            (
-                row(
-                    (card(row((label("Runs", "heading"), 1), self.review), self.runs), 2),
-                    (card(label("Profiles", "heading"), (self.profiles, 1), self.details), 1),
-                ),
-                5,
-            ),
-            role="",
-            spacing=12,
-            margin=0,
-        )
+        progress = card(label("Hits across runs", "heading"), (self.progress, 1), label(_ALSO, "muted"), spacing=4)
+        profiles = card(label("Profiles", "heading"), (self.profiles, 1), self.details)
+        runs = card(row((label("Runs", "heading"), 1), self.review), self.runs)
+        self._past = card((row((progress, 1), (profiles, 1)), 5), (runs, 4), role="", spacing=12, margin=0)
         top = row(self._name, (self.code, 1), STRETCH, self.start_now, self.calibration, self.feedback_run)
         note = label(f"Research software, not a medical device. Files are in {home()}", "muted")
         self.setLayout(

@@ -59,8 +59,9 @@ class SignalCheck(QWidget):
             self._judged_at = time.monotonic()
             if self._spectrum.isVisible():
                 self._spectrum.show_signal(signal, loop.sample_rate)
-            self.head.show_quality(watch.channels)
-            self._show_verdicts(loop.labels, watch.qualities)
+            qualities = watch.qualities
+            self.head.show_quality([(loop.channels[own], quality) for own, quality in qualities.items()])
+            self._show_verdicts(loop.labels, qualities)
         return True
 
     def clear(self, why: str) -> None:

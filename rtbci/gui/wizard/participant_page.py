@@ -20,8 +20,8 @@ class ParticipantPage(Page):
     step = "Participant"
     title = "Who takes part, and what will they imagine?"
     help = (
-        "Two classes are the easiest to learn. Many whom left and right fail manage one hand against rest. "
-        "With three or four, the verdict finds the best pair."
+        "Many whom left and right fail manage one hand against rest. "
+        "With three or four classes, the verdict finds the best pair."
     )
 
     def __init__(self, session: WizardSession) -> None:

@@ -69,10 +69,11 @@ class RecordingPage(Page):
 
     def refresh(self) -> bool:
         run, plan = self.view.run if self.busy else None, self.session.plan
-        for widget in (self.pause, self.stop, self._watching):
-            widget.setVisible(run is not None)
-        for setting in (self.start, *self._settings):
-            setting.setVisible(run is None)
+        during, before = (self.pause, self.stop, self._watching), (self.start, *self._settings)
+        for widget in before if run else (*during, self.skip):  # First, since both at once would widen the window.
+            widget.hide()
+        for widget in during if run else before:
+            widget.show()
         self.skip.setVisible(run is not None and run.script.phase in (Phase.BREAK, Phase.INSTRUCTIONS))
         self._keeping.setVisible(run is None and bool(plan.recordings))
         state = health(run.loop if run else self.session.listen())

@@ -17,6 +17,7 @@ _COMPASS = {"left": LEFT, "right": RIGHT, "feet": DOWN, "tongue": UP, "hands": U
 # At a full bar, the cursor could go its way this many times in the time that a trial allows. Slower, real people's
 # trials time out; faster, they end on their first twitch.
 _WAYS_A_TRIAL = 9.0
+_CURSOR_LIMIT = 2 / 3  # It is at its fastest from this much of the bar, so that even an able person's trial lasts.
 _FREE_WAYS_A_SECOND = 1.0
 
 
@@ -141,7 +142,8 @@ class Task:
         vote = (np.array(probabilities) - 1 / len(probabilities)) @ self._pulls
         size = float(np.hypot(*vote))
         self.scale.measure(size)
-        scaled = vote * self.scale.value / max(size * self.scale.value, 1)
+        limit = _CURSOR_LIMIT if self.options.task == "cursor" else 1.0
+        scaled = vote * self.scale.value / max(size * self.scale.value / limit, 1)
         return np.asarray(self.gain * (scaled + self.bias))
 
     def _reach(self, place: Array) -> Array:
