@@ -1,7 +1,10 @@
+from PyQt6.QtWidgets import QFileDialog
+
 import rtbci
 from rtbci.formats.gdf_writer import write_gdf
 from rtbci.gui.wizard import Wizard
 from rtbci.session.calibration import Plan
+from rtbci.session.paradigm.protocol import Protocol
 from rtbci.session.paradigm.scripts import Phase
 from rtbci.session.sources.source import SourceChoice
 from rtbci.trials.finding import find_trials
@@ -9,17 +12,29 @@ from tests.helpers import EEG, altered, simulated
 from tests.lsl import Amplifier, Client
 
 
-def test_no_skill_is_at_chance_and_more_trials_are_added(drive, record, until):
-    # One set of trials in forty passes the threshold by luck, so three growing sets are judged.
-    wizard = Wizard(Plan(trials=4, feedback=False), SourceChoice(simulated=True, speed=30, skill=0))
-    verdicts = []
-    for total in (8, 16, 24):
+def test_trials_without_control_are_at_chance_and_more_are_added(drive, monkeypatch, tmp_path):
+    paths = [tmp_path / f"{seed}.gdf" for seed in range(3)]
+    for seed, path in enumerate(paths):
+        write_gdf(path, simulated(seed=seed, trials=8, skill=0))
+    more = iter(paths[1:])
+    monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *words: ([next(more)], ""))
+    wizard = Wizard(Plan(recordings=paths[:1]), SourceChoice())
+    for total in (16, 32, 48):
+        page = drive(wizard, "Verdict")
+        assert sum(wizard.session.result[0].training.trials.values()) == total
+        assert page.headline.text().startswith(("The result is at chance", "Too few trials"))
+        if total < 48:
+            page.more.click()
+
+
+def test_more_trials_are_recorded_from_the_verdict(drive, record):
+    protocol = Protocol(instructions_s=0, practice_trials=0)
+    wizard = Wizard(Plan(trials=4, feedback=False, protocol=protocol), SourceChoice(simulated=True, speed=30))
+    for total in (8, 16):
         record(wizard)
         page = drive(wizard, "Verdict")
         assert sum(wizard.session.result[0].training.trials.values()) == total
-        verdicts.append(wizard.session.result[0].training.at_chance)
         page.more.click()
-    assert any(verdicts)
 
 
 def test_cues_go_out_over_lsl_and_closing_midway_keeps_the_trials(drive, record, until, home):
