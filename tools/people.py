@@ -5,32 +5,32 @@ python tools/people.py FOLDER [--only TABLE ...]
 
 import argparse
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
-from fit_population import ELECTRODES, THREE, fit_all, starter_evaluation
+import switches
+from cohort import HEADER, Cohort, Table, calibrated, percent, row
+from fit_population import ELECTRODES, THREE, starter_evaluation
 from joblib import Parallel, delayed
 from peers import PEERS, Trials, peer_distances, recentred, transfer_distances, transfer_rows
-from physionet import FISTS_AND_FEET_RUNS, HAND_RUNS, HANDS, SCORED, Person, course, joined, people_in
-from scipy import stats
+from physionet import FISTS_AND_FEET_RUNS, HAND_RUNS, HANDS, SCORED, Person, course, joined
 
 from rtbci.arrays import Array
 from rtbci.decoding.matching import key
-from rtbci.decoding.profile import Profile
 from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation.evaluate import evaluate
 from rtbci.evaluation.study_results import markdown_table
+from rtbci.features.band_bispectrum import BandBispectrum
 from rtbci.formats.recording import Recording
 from rtbci.training.train import train
 from rtbci.training.transfer.population import Population
 from rtbci.training.verdict import grade
 
-Table = list[list[str]]
-HEADER = ["At the cue", "At 1.5 s", "2 to 4 s (95 % interval)", "People at 70 %"]
 CAPS = {
     "27 channels": ELECTRODES,
     "8 channels": ["FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4", "Fz"],
@@ -39,49 +39,16 @@ CAPS = {
 PAPERS = ("bispectrum", "psd-ar", "trsp", "vsbs", "psd", "distance-series", "dft", "dwt", "moments", "wigner")
 
 
-class Cohort:
-    """The people, each with the model of the others."""
-
-    def __init__(self, folder: Path) -> None:
-        self.people = people_in(folder)
-        self.models = fit_all(self.people)[1]
-
-    def each(self, job: Callable[..., Any], **options: Any) -> Any:
-        """`job(person, model)` for everyone."""
-        return Parallel(-1)(delayed(_quietly)(job, *pair, **options) for pair in zip(self.people, self.models))
-
-
-def _quietly(job: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    logging.disable()
-    return job(*arguments, **options)
-
-
-def percent(share: float) -> str:
-    """A share as a cell."""
-    return f"{100 * share:.1f} %"
-
-
-def row(title: str, courses: Sequence[Array]) -> list[str]:
-    """The cells under HEADER, from each person's accuracy over the trial."""
-    means, scored = np.mean(courses, axis=0), np.mean(np.array(courses)[:, SCORED], axis=1)
-    low, high = 100 * np.array(stats.t.interval(0.95, len(scored) - 1, scored.mean(), stats.sem(scored)))
-    middle = f"{percent(scored.mean())} ({low:.1f} to {high:.1f})"
-    return [title, percent(means[0]), percent(means[14]), middle, f"{np.sum(scored >= 0.7)} of {len(scored)}"]
-
-
-def calibrated(recordings: list[Recording], model: Population, method: str = "auto", **changes: Any) -> Profile:
-    """A profile for left and right."""
-    return train(load_recipe(method, changes), recordings, classes=HANDS, population=model)
-
-
 def trained_course(person: Person, model: Population, **options: Any) -> Array:
     """Trained on R04 and R08, tested on R12."""
     return course(evaluate(calibrated(person.runs(4, 8), model, **options), person.runs(12)))
 
 
-def starter_course(person: Person, model: Population, runs: Sequence[int], cap: Sequence[str]) -> tuple[Array, Array]:
+def starter_course(
+    person: Person, model: Population, runs: Sequence[int], cap: Sequence[str], method: str = "auto"
+) -> tuple[Array, Array]:
     """From a cold start: accuracy over the trial, and for each hop its confidence and whether it was right."""
-    found = starter_evaluation(person, model, runs, cap)
+    found = starter_evaluation(person, model, runs, cap, method=method)
     signed = found.distance[:, SCORED] * (2 * found.labels[:, None] - 1)
     return course(found), signed[signed != 0]
 
@@ -132,6 +99,42 @@ def starters(cohort: Cohort) -> Table:
         shares = np.histogram(claimed, edges, weights=1.0 * right)[0] / np.maximum(np.histogram(claimed, edges)[0], 1)
         table.append([*row(title, courses), *map(percent, shares)])
     return table
+
+
+class _ShuffledPhases(BandBispectrum):
+    """Each bin of each segment keeps its magnitude, and gets a random phase."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._random = np.random.default_rng(0)
+
+    def transform(self, signals: Array, basis: Array, spectra: Array) -> None:
+        super().transform(signals, basis, spectra)
+        spectra *= np.exp(2j * np.pi * self._random.random(spectra.shape))
+
+
+def _shuffled_course(person: Person, model: Population) -> Array:
+    with mock.patch("rtbci.features.bispectrum.BandBispectrum", _ShuffledPhases):
+        return starter_course(person, model, HAND_RUNS, ELECTRODES, "auto-bispectrum")[0]
+
+
+def source_starters(cohort: Cohort) -> Table:
+    """The papers' features on the sources, over the three runs joined; and what the bispectrum's phases add."""
+    table, courses = [["Starter", *HEADER, "Claims", "Is right"]], {}
+    for method in ("auto-trsp", "auto-bispectrum"):
+        courses[method], signed = zip(*cohort.each(starter_course, runs=HAND_RUNS, cap=ELECTRODES, method=method))
+        hops = np.concatenate(signed)
+        table.append([*row(method, courses[method]), percent(np.mean(1 + abs(hops)) / 2), percent(np.mean(hops > 0))])
+    shuffled = cohort.each(_shuffled_course)
+    gains = np.subtract(courses["auto-bispectrum"], shuffled)
+    table.append([*row("auto-bispectrum, phases shuffled", shuffled), "", ""])
+    return [*table, [*row("The difference", gains)[:-1], "", "", ""]]
+
+
+def source_methods(cohort: Cohort) -> Table:
+    """The same features, calibrated."""
+    methods = ("auto-trsp", "auto-bispectrum")
+    return [["Method", *HEADER], *(row(name, cohort.each(trained_course, method=name)) for name in methods)]
 
 
 def _with_first_trials(person: Person, model: Population, each: int) -> list[Array]:
@@ -259,9 +262,9 @@ def papers(cohort: Cohort) -> Table:
 
 def main() -> None:
     """Print the tables."""
-    tables = {
-        own.__name__: own for own in (decoders, starters, trial_counts, faults, verdicts, rest, four_classes, papers)
-    }
+    sides = (decoders, starters, source_starters, source_methods, trial_counts, faults, verdicts)
+    others = (switches.switch, switches.long_rest, switches.best_pair, rest, four_classes, papers)
+    tables = {own.__name__: own for own in (*sides, *others)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", choices=list(tables), nargs="+")

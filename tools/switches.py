@@ -1,0 +1,108 @@
+"""The tables of tools/people.py for a hand against rest. Rest has twice a hand's trials, so each class counts alike."""
+
+import numpy as np
+from cohort import HEADER, Cohort, Table, percent, row
+from fit_population import ELECTRODES, starter_evaluation
+from physionet import HAND_RUNS, HANDS, SCORED, SWITCH, Person, balanced_course
+from scipy.signal import windows
+
+from rtbci import Decoder
+from rtbci.arrays import Array
+from rtbci.decoding.profile import Profile
+from rtbci.decoding.recipe import load_recipe
+from rtbci.evaluation.evaluate import evaluate
+from rtbci.formats.recording import Recording
+from rtbci.intake.words import parse_classes
+from rtbci.training.train import train
+from rtbci.training.transfer.population import Population
+from rtbci.training.transfer.starter import make_starter
+from rtbci.training.verdict import judge
+from rtbci.trials.finding import find_trials
+
+_LINGERS_S, _FADE_S = 1.5, 0.1
+_HALF_MINUTE_HOPS, _HALF_MINUTES = 300, 11
+
+
+def _calibrated(person: Person, model: Population, classes: dict[str, int] = SWITCH) -> Profile:
+    return train(load_recipe("auto"), person.runs(4, 8), classes=classes, population=model)
+
+
+def _switch_of(person: Person, model: Population) -> tuple[Array, Array, list[float]]:
+    starter = starter_evaluation(person, model, HAND_RUNS, ELECTRODES, classes=parse_classes("rest,right"))
+    found = evaluate(_calibrated(person, model), person.runs(12))
+    shares = [np.mean(found.distance[found.labels == label][:, SCORED] > 0) for label in (0, 1)]
+    return balanced_course(starter), balanced_course(found), shares
+
+
+def switch(cohort: Cohort) -> Table:
+    """The right hand against rest: the starter over the three runs joined, and `auto` on R12."""
+    starters, calibrated, shares = zip(*cohort.each(_switch_of))
+    return [
+        ["Right hand against rest", *HEADER, "Rest taken for the hand", "The hand taken for it"],
+        [*row("starter, no calibration", starters), "", ""],
+        [*row("auto", calibrated), *map(percent, np.mean(shares, axis=0))],
+    ]
+
+
+def spliced_rest(run: Recording) -> Array:
+    """Half a minute of a run's rest that can be played in a loop: the late part of each pause, cross-faded."""
+    rate = run.sample_rate
+    fade, signal = round(_FADE_S * rate), run.signal
+    loop, at = np.zeros((len(signal), round(30 * rate))), 0
+    pauses = [signal[:, t.cue + round(_LINGERS_S * rate) : t.end] for t in find_trials(run, SWITCH) if not t.label]
+    while at < loop.shape[1]:
+        piece = pauses[0][:, : loop.shape[1] + fade - at]
+        taper = np.sqrt(windows.tukey(piece.shape[1], 2 * fade / piece.shape[1]))
+        loop[:, (at + np.arange(piece.shape[1])) % loop.shape[1]] += (piece - piece.mean(axis=1, keepdims=True)) * taper
+        at += piece.shape[1] - fade
+        pauses = [*pauses[1:], pauses[0]]
+    return loop
+
+
+def taken_for_the_hand(profile: Profile, rest: Array, before: Array | None = None) -> tuple[float, float]:
+    """The share in the first half minute of rest, and in the half minute after five minutes of it."""
+    decoder = Decoder(profile)
+    if before is not None:
+        decoder.push(before)
+        decoder.gap()
+    decisions = decoder.push(np.tile(rest, _HALF_MINUTES))
+    first, last = slice(_HALF_MINUTE_HOPS), slice(-_HALF_MINUTE_HOPS, None)
+    both = (decisions.state[first] == 0) & (decisions.state[last] == 0)
+    early, late = (float(np.sum(decisions.distance[own][both] > 0) / max(both.sum(), 1)) for own in (first, last))
+    return early, late
+
+
+def _long_rest_of(person: Person, model: Population) -> list[tuple[float, float]]:
+    (run,), profile = person.runs(12), _calibrated(person, model)
+    starter = make_starter(run.described, run.sample_rate, "It", classes=SWITCH, population=model)
+    rest = spliced_rest(run)
+    return [
+        taken_for_the_hand(profile, rest),
+        taken_for_the_hand(profile, rest, run.signal),
+        taken_for_the_hand(starter, rest, run.signal),
+    ]
+
+
+def long_rest(cohort: Cohort) -> Table:
+    """The same half minute of R12's rest is played again and again, so that any change is the decoder's."""
+    titles = ("auto, at rest from the start", "auto, after a run of trials", "starter, after a run of trials")
+    shares = np.mean(cohort.each(_long_rest_of), axis=0)
+    header = ["Rest taken for the hand", "First half minute", "After five minutes"]
+    return [header, *([title, *map(percent, own)] for title, own in zip(titles, shares))]
+
+
+def _best_pair_of(person: Person, model: Population) -> tuple[str, float, float, Array]:
+    profile = _calibrated(person, model, {"rest": 0, **HANDS})
+    offered = judge(profile).best_pair
+    later = balanced_course(evaluate(_calibrated(person, model, offered.classes), person.runs(12)))
+    picked = profile.training.pairs[0].score.balanced_accuracy
+    return ", ".join(offered.classes), picked, offered.score.balanced_accuracy, later
+
+
+def best_pair(cohort: Cohort) -> Table:
+    """Each person's pair of left, right and rest, as the verdict offers it after R04 and R08, and then on R12."""
+    pairs, picked, offered, later = map(np.array, zip(*cohort.each(_best_pair_of)))
+    table = [["Pair", *HEADER, "Its cross-validation", "The verdict's figure"]]
+    for title, own in {"each person's best": pairs != "", **{pair: pairs == pair for pair in np.unique(pairs)}}.items():
+        table.append([*row(title, later[own]), percent(picked[own].mean()), percent(offered[own].mean())])
+    return table
