@@ -169,7 +169,7 @@ def fit_all(people: list[Person]) -> tuple[Population, list[Population]]:
         for model, sides, resting in zip(
             [replace(average(described), switch=switch), *without],
             fit_scales(people, without, "left,right"),
-            fit_scales(people, without, "rest,right"),
+            fit_scales(people, without, "rest=T0,right"),
         )
     ]
     return models[0], models[1:]

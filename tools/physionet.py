@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rtbci.decoding.events import GAP, REST_CUE, Event
+from rtbci.decoding.events import GAP, Event
 from rtbci.evaluation.evaluate import Evaluation
 from rtbci.formats import read_recording
 from rtbci.formats.recording import Recording
@@ -51,11 +51,11 @@ def people_in(root: Path) -> list[Person]:
 
 
 def joined(recordings: list[Recording]) -> Recording:
-    """Runs end to end, with the codes that rtbci gives left, right and rest."""
+    """Runs end to end, with the Graz codes for left and right."""
     starts = np.cumsum([0, *(own.n_samples for own in recordings)]).tolist()
     events = [Event(start, GAP) for start in starts[1:-1]]
     for start, own in zip(starts, recordings):
-        events += [Event(start + e.sample, 768 + e.code if e.code else REST_CUE, e.duration) for e in own.events]
+        events += [Event(start + e.sample, 768 + e.code if e.code else 0, e.duration) for e in own.events]
     signal = np.hstack([own.signal for own in recordings])
     return Recording.from_signal("joined", recordings[0].sample_rate, recordings[0].channels, signal, events)
 

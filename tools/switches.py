@@ -28,7 +28,7 @@ def _calibrated(person: Person, model: Population, classes: dict[str, int] = SWI
 
 
 def _switch_of(person: Person, model: Population) -> tuple[Array, Array, list[float]]:
-    starter = starter_evaluation(person, model, HAND_RUNS, ELECTRODES, classes=parse_classes("rest,right"))
+    starter = starter_evaluation(person, model, HAND_RUNS, ELECTRODES, classes=parse_classes("rest=T0,right"))
     found = evaluate(_calibrated(person, model), person.runs(12))
     shares = [np.mean(found.distance[found.labels == label][:, SCORED] > 0) for label in (0, 1)]
     return balanced_course(starter), balanced_course(found), shares
