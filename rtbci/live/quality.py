@@ -7,6 +7,7 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.dsp.amplitude import is_spiky
 from rtbci.dsp.spectrum import density
+from rtbci.live.bridges import bridged_pairs
 
 MIN_CHECK_S = 2.0
 _PLAUSIBLE_RHYTHMS_UV = (0.2, 100_000.0)  # An electrode without gel gives millivolts, and that is noise.
@@ -26,6 +27,7 @@ class Quality(Enum):
     MAINS = ("Mains noise", "Re-gel the electrode and the ground; move cables away from power leads.")
     SPIKY = ("Spiky", "This looks like ECG or a loose contact. Leave the channel out, or re-seat it.")
     NOISY = ("Too noisy", "Re-seat the electrode, and ask the participant to relax jaw and neck.")
+    BRIDGED = ("Gel bridge", "Gel joins this electrode to a neighbour. Dry the scalp between them, and use less gel.")
 
     @property
     def verdict(self) -> str:
@@ -69,6 +71,11 @@ def check_channels(signal: Array, rate: float) -> list[Quality]:
         Quality.NOISY: (rhythms > _NOISY_RHYTHMS_UV) | (rms(2, 7) > _NOISY_SLOW_UV),
         Quality.SPIKY: is_spiky(signal, rate),
     }
-    return [
+    qualities = [
         next((quality for quality, found in findings.items() if found[c]), Quality.GOOD) for c in range(len(signal))
     ]
+    # Bridged channels share any other fault, and that is the more urgent one.
+    good = [c for c, quality in enumerate(qualities) if quality is Quality.GOOD and np.isfinite(signal[c]).all()]
+    for first, second in bridged_pairs(signal[good], rate):
+        qualities[good[first]] = qualities[good[second]] = Quality.BRIDGED
+    return qualities
