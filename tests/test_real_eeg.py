@@ -1,4 +1,7 @@
-"""The figures that each method must reach on real EEG. tools/papers.py and tools/compare.py print them all."""
+"""Pins: each floor lies a little under what rtbci reaches on real EEG today, so that a fall is noticed.
+
+They show no more than that. tools/papers.py, tools/compare.py and tools/people.py print the figures themselves.
+"""
 
 import numpy as np
 import pytest
@@ -22,7 +25,7 @@ def score(tmp_path, training, test, *words):
         *[("distance-series", "cued", 0.85), ("dft", "cued", 0.83), ("dwt", "cued", 0.83), ("moments", "cued", 0.83)],
     ],
 )
-def test_set_iii(data, tmp_path, method, timing, least):
+def test_pin_set_iii(data, tmp_path, method, timing, least):
     folder = data / "ii-iii"
     assert (
         score(tmp_path, [folder / "train.gdf"], folder / "test.gdf", "--method", method, "--timing", timing)[
@@ -36,7 +39,7 @@ def test_set_iii(data, tmp_path, method, timing, least):
     ("method", "days", "least"),
     [("bispectrum", "3", 0.51), ("trsp", "3", 0.50), ("vsbs", "3", 0.48), ("auto", "123", 0.655)],
 )
-def test_set_2b(data, tmp_path, method, days, least):
+def test_pin_set_2b(data, tmp_path, method, days, least):
     folder = data / "iv-2b"
     found = [
         score(tmp_path, [folder / f"B0{s}0{day}T.gdf" for day in days], folder / f"B0{s}04E.gdf", "--method", method)
@@ -47,7 +50,7 @@ def test_set_2b(data, tmp_path, method, days, least):
         assert np.mean([own["over_time"]["kappa"][19:] for own in found]) >= 0.58
 
 
-def test_the_starter_in_another_lab(data, tmp_path):
+def test_pin_the_starter_in_another_lab(data, tmp_path):
     found = []
     for test in sorted((data / "iv-2b").glob("*04E.gdf")):
         cli("starter", "--like", test, "--out", tmp_path / "s.rtbci")
@@ -55,7 +58,7 @@ def test_the_starter_in_another_lab(data, tmp_path):
     assert np.mean([own["peak_kappa"] for own in found]) >= 0.60
 
 
-def test_other_people_help_those_whom_the_model_has_not_seen(physionet):
+def test_pin_people_whom_the_model_has_not_seen(physionet):
     described, scores = np.array([describe(person) for person in physionet]), []
     for index, person in enumerate(physionet):
         model, (test,) = average(np.delete(described, index, axis=0)), person.runs(12)

@@ -10,17 +10,18 @@ from rtbci.decoding.events import GRAZ_CLASSES
 from rtbci.decoding.matching import match
 from rtbci.decoding.profile import Profile, load_profile
 from rtbci.decoding.recipe import load_recipe
-from rtbci.errors import InputError
+from rtbci.errors import InputError, listing, notice
 from rtbci.evaluation import evaluate as scoring
 from rtbci.evaluation.offline import Decoding
 from rtbci.formats import open_recording
 from rtbci.formats.conditions import epoch_classes, with_numbered_cues
 from rtbci.formats.parsed import take_in
 from rtbci.formats.recording import Recording
-from rtbci.intake.channels import Channel, Declared, describe
+from rtbci.intake.channels import Channel, Declared, Kind, describe
 from rtbci.intake.units import given_unit
 from rtbci.intake.words import classes_of
 from rtbci.training import train as training
+from rtbci.training.data.inputs import is_flat
 from rtbci.training.transfer.starter import make_starter
 
 if TYPE_CHECKING:
@@ -83,7 +84,7 @@ def evaluate(
     if report:
         from rtbci.evaluation.report import write_report
 
-        write_report(Path(report), evaluation, opened)
+        write_report(Path(report), evaluation)
     return dict(json.loads(json.dumps(evaluation.summary())))
 
 
@@ -97,12 +98,19 @@ def starter(
 ) -> Profile:
     """A left and right profile from other people's EEG: for `channels` at `sample_rate`, or for those of `like`.
 
-    Beside `like`, `channels` are the ones to use. Raises InputError if the cap cannot work.
+    Beside `like`, `channels` are the ones to use; by default, all but its bad and flat ones. Raises InputError if the
+    cap cannot work.
     """
     if like is not None:
         own = _open(like, channel_names)
         return starter_among(
-            own.described, own.original_channels, channels, sample_rate or own.sample_rate, own.name, participant
+            own.described,
+            own.original_channels,
+            chosen=channels,
+            rate=sample_rate or own.sample_rate,
+            source=own.name,
+            participant=participant,
+            unusable=() if channels else _unusable(own),
         )
     if not (channels and sample_rate):
         raise InputError("A starter needs a recording to be like, or both channels and a sample rate.")
@@ -116,12 +124,22 @@ def starter_among(
     rate: float,
     source: str,
     participant: str,
+    unusable: Sequence[str] = (),
 ) -> Profile:
     """A starter for a source with these channels, whose own labels are `labels`."""
     names = [channel.label for channel in described]
     used = match(chosen, names, source, "the starter") if chosen else range(len(names))
-    without = [name for row, name in enumerate(names) if row not in used]
+    without = [name for row, name in enumerate(names) if row not in used or name in unusable]
     return make_starter(described, rate, source, original_labels=labels, without=without, participant=participant)
+
+
+def _unusable(recording: Recording) -> list[str]:
+    flat = [own.label for own, still in zip(recording.described, is_flat(recording)) if still and own.kind is Kind.EEG]
+    if flat:
+        notice(f"Flat channels were left out: {listing(flat)}.")
+    if recording.bad_channels:
+        notice(f"Channels marked as bad were left out: {listing(recording.bad_channels)}.")
+    return [*flat, *recording.bad_channels]
 
 
 def _is_mne(source: Any) -> bool:

@@ -27,6 +27,8 @@ def info(
         from rtbci.decoding.profile import load_profile
 
         summary, describe = summaries.profile_summary(load_profile(file)), summaries.of_profile
+        for warning in summary["warnings"]:
+            notice(warning)
     else:
         recording = open_recording(file, shared.names(channel_names))
         for guess in guesses(recording.described, recording.name):

@@ -14,9 +14,8 @@ def _percent(share: float) -> str:
     return f"{100 * share:.1f} %"
 
 
-def _accuracy(share: float, interval: tuple[float, float], time_s: float) -> str:
-    low, high = map(_percent, interval)
-    return f"{_percent(share)} at {time_s:g} s after the cue (95 % interval {low} to {high})"
+def _headline(summary: dict[str, Any]) -> Rows:
+    return [("Score", summary["figures"]), ("Verdict", summary["verdict"])]
 
 
 def of_recording(summary: dict[str, Any]) -> Rows:
@@ -33,6 +32,10 @@ def of_recording(summary: dict[str, Any]) -> Rows:
         ("Length", f"{summary['duration_s']:.1f} s ({summary['n_samples']} samples)"),
         ("Events", listing(f"{name[:40]} x {count}" for name, count in summary["events"].items())),
     ]
+    if summary["bad_channels"]:
+        rows.append(("Bad channels", listing(summary["bad_channels"])))
+    if summary["bad_spans"]:
+        rows.append(("Bad spans", listing(f"{why[:40]} x {count}" for why, count in summary["bad_spans"].items())))
     if len(summary["events"]) > 1 and not ANY_CUE & set(map(marker_code, summary["events"])):
         rows.append(("To train", f"say which markers are cues, as in --classes {classes_example(summary['events'])}"))
     return rows
@@ -42,8 +45,7 @@ def profile_summary(profile: "Profile") -> dict[str, Any]:
     """A profile as plain data, with its verdict."""
     from rtbci.training.verdict import judge
 
-    verdict = judge(profile)
-    return profile.summary() | {"grade": str(verdict.grade), "verdict": verdict.headline}
+    return profile.summary() | judge(profile).summary()
 
 
 def of_profile(summary: dict[str, Any]) -> Rows:
@@ -56,30 +58,14 @@ def of_profile(summary: dict[str, Any]) -> Rows:
     if not summary["trials"]:
         classes = listing(f"{name}={code}" for name, code in summary["classes"].items())
         return [*rows, ("Classes", classes), ("Trained on", "other people only; it settles on the signal as it runs")]
+    counts = (f"{name}={code} ({summary['trials'].get(name)} trials)" for name, code in summary["classes"].items())
     rows += [
-        (
-            "Classes",
-            listing(
-                f"{name}={code} ({summary['trials'].get(name)} trials)" for name, code in summary["classes"].items()
-            ),
-        ),
+        ("Classes", listing(counts)),
         ("Trained on", "{}, {:g} to {:g} s after the cue".format(listing(summary["files"]), *summary["range_s"])),
-        ("Cross-validation", _accuracy(summary["cv_accuracy"], summary["cv_interval"], summary["score_time_s"])),
-        ("Chance threshold", _percent(summary["chance_threshold"])),
+        *_headline(summary),
     ]
-    if control := summary["control"]:
-        span = "from {:g} to {:g} s".format(*control["range_s"])
-        rows.append(
-            ("Over the trial", f"{_percent(control['accuracy'])} {span}; p = {control['p']:.2g} against guessing")
-        )
-    rows.append(("Verdict", summary["verdict"]))
     if summary["population_fit"] is not None:
-        rows.append(
-            (
-                "Population",
-                f"fits by {summary['population_fit']:+.2f}{'; left and right look swapped' * summary['swapped']}",
-            )
-        )
+        rows.append(("Population", f"fits by {summary['population_fit']:+.2f}"))
     if summary["chosen"]:
         rows.append(("Search chose", listing(f"{key} = {value}" for key, value in summary["chosen"].items())))
     if None not in (summary["cv_true_activations"], summary["cv_false_activations_per_minute"]):
@@ -98,15 +84,20 @@ def of_evaluation(summary: dict[str, Any]) -> Rows:
     given = f"the right one in {_percent(commands['trials_with_the_right_command'])} of trials"
     if commands["false_per_minute"] is not None:
         given += f"; {commands['false_per_minute']:.1f} a minute in {commands['rest_s']:.0f} s of rest"
+    rows: Rows = [("Trials", summary["trials"]), *_headline(summary)]
+    if summary["grade"] == "not decoded":
+        return rows
     return [
-        ("Trials", summary["trials"]),
-        ("Accuracy", _accuracy(fixed["accuracy"], fixed["accuracy_interval"], fixed["time_s"])),
-        ("Chance threshold", _percent(summary["chance_threshold"])),
-        ("Kappa", f"{fixed['kappa']:.3f}"),
-        ("Mutual information", f"{fixed['mutual_information']:.3f} bit"),
+        *rows,
         ("Commands", given),
         ("", ""),
-        ("Peaks", "picked on these trials, so they flatter; the time above was fixed in training"),
+        ("At one instant", f"{fixed['time_s']:g} s after the cue, a time fixed in training"),
+        ("Right", _percent(fixed["accuracy"])),
+        ("Kappa", f"{fixed['kappa']:.3f}"),
+        ("Mutual information", f"{fixed['mutual_information']:.3f} bit"),
+        ("Chance threshold", _percent(summary["chance_threshold"])),
+        ("", ""),
+        ("Peaks", "picked on these trials, so they flatter"),
         ("Peak accuracy", peak("accuracy", _percent(summary["peak_accuracy"]))),
         ("Peak kappa", peak("kappa", f"{summary['peak_kappa']:.3f}")),
         ("Peak mutual information", peak("mutual_information", f"{summary['peak_mutual_information']:.3f} bit")),

@@ -9,7 +9,7 @@ import zlib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -32,16 +32,48 @@ MAX_BYTES = 128 * 2**20
 _Labels = Annotated[list[str], Field(min_length=1, max_length=MAX_CHANNELS)]
 _Share = Annotated[float, Field(ge=0, le=1)]
 _Seconds = Annotated[float, Field(ge=0, le=60)]
+Order = Literal["mixed", "blocks", "uneven files", "confounded"]
+_Fingerprint = Annotated[str, Field(pattern=r"^[A-Za-z0-9+/]{432}$")]
 
 
-class Control(Options):
-    """Whether held-out trials show control over `range_s` after the cue. `p` is the chance of guessing so well."""
+class Score(Options):
+    """The headline of some trials over `range_s` after the cue, with all that qualifies it.
+
+    `p` is the chance of guessing so well, and 1 where no test is possible. `order` says how the classes lay in time.
+    `left_out` counts trials by reason, and `not_decoded` has each state's share of the scored time. `trained_on` says
+    that the profile learned from every one of the trials. Format 2 stored the first five fields only.
+    """
 
     range_s: tuple[_Seconds, _Seconds]
     accuracy: _Share
     interval: tuple[_Share, _Share]
     p: _Share
     confusion: list[list[float]] = Field(default_factory=list)
+    balanced_accuracy: _Share | None = None
+    class_trials: list[int] = Field(default_factory=list)
+    cross_validated: bool = True
+    order: Order = "mixed"
+    left_out: dict[str, int] = Field(default_factory=dict)
+    not_decoded: dict[str, _Share] = Field(default_factory=dict)
+    trained_on: bool = False
+    simulated: bool = False
+    stand_in: bool = False
+    notes: list[str] = Field(default_factory=list)
+
+    @property
+    def trials(self) -> int:
+        """How many trials count."""
+        return sum(self.class_trials)
+
+    @property
+    def at_chance(self) -> bool:
+        """Whether guessing could have given this result."""
+        return self.p > CHANCE_P
+
+    @property
+    def nothing_decoded(self) -> bool:
+        """Whether there was no output to score."""
+        return sum(self.not_decoded.values()) > 0.999
 
 
 class Training(Options):
@@ -49,7 +81,8 @@ class Training(Options):
 
     `folders` says where each of `files` was. `population_fit` is how well the population model alone told these trials
     apart, as a mean over its spread; `swapped` that it did so the wrong way round. `dead_s` says for how long channels
-    were flat or missing and not interpolated, and `left_out` which the operator excluded.
+    were flat or missing and not interpolated, and `left_out` which the operator excluded. `fingerprints`
+    tell the training trials from new ones; they hold no signal.
     """
 
     former_keys: ClassVar[dict[str, str]] = {"bridged": "interpolated"}
@@ -70,19 +103,21 @@ class Training(Options):
     cv_false_activations_per_minute: float | None = None
     folders: list[str] = Field(default_factory=list)
     simulated: bool = False
-    control: Control | None = None
+    control: Score | None = None
     population_fit: float | None = None
     swapped: bool = False
     interpolated: dict[str, _Share] = Field(default_factory=dict)
     dead_s: dict[str, float] = Field(default_factory=dict)
     left_out: list[str] = Field(default_factory=list)
     suspicions: list[str] = Field(default_factory=list)
+    fingerprint_channels: list[str] = Field(default_factory=list, max_length=5)
+    fingerprints: list[_Fingerprint] = Field(default_factory=list)
 
     @property
     def at_chance(self) -> bool:
         """Whether guessing could have given this result."""
         if self.control:
-            return self.control.p > CHANCE_P
+            return self.control.at_chance
         return self.cv_accuracy is not None and self.cv_accuracy <= (self.chance_threshold or 0) + 1e-9
 
 
@@ -139,7 +174,7 @@ class Profile:
     @property
     def is_starter(self) -> bool:
         """Whether it has learned from other people alone."""
-        return not self.recipe.features
+        return not self.training.trials
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the profile whole, or not at all. Raises InputError rather than overwrite a recording."""
@@ -158,7 +193,8 @@ class Profile:
         own["at_chance"] = self.training.at_chance
         own["bridged"] = self.training.interpolated  # These two are release 2's names.
         recipe = self.recipe.model_dump() | {"bridging": self.recipe.interpolation}
-        return own | self.setup.model_dump() | self.training.model_dump() | {"recipe": recipe}
+        training = self.training.model_dump(exclude={"fingerprint_channels", "fingerprints"})
+        return own | self.setup.model_dump() | training | {"recipe": recipe}
 
 
 def _as_text(profile: Profile) -> str:
@@ -182,6 +218,8 @@ def load_profile(path: str | os.PathLike[str]) -> Profile:
         profile = Profile(
             file.stem, recipe, setup, training, arrays, file.resolve(), hashlib.sha256(file.read_bytes()).hexdigest()
         )
+        if not set(training.fingerprint_channels) <= set(setup.inputs):
+            raise ValueError("its fingerprints are of channels that it does not read")
         extractor = Extractor(recipe, arrays, setup.sample_rate, profile.rows_in(setup.channels, "It"))
         Controller(recipe, arrays, setup.sample_rate, extractor.n_features, len(setup.classes))
     except (ValueError, TypeError, KeyError, AttributeError) as error:

@@ -11,24 +11,30 @@ from rtbci.arrays import Array
 from rtbci.decoding.commands import Commands
 from rtbci.decoding.decisions import Decisions, State
 from rtbci.decoding.events import ANY_CUE, UNKNOWN_CUE
-from rtbci.decoding.profile import Profile
+from rtbci.decoding.profile import Profile, Score
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError, listing, notice
 from rtbci.evaluation.offline import Decoding, decode_all
 from rtbci.formats import open_recording
+from rtbci.formats.conditions import with_numbered_cues
 from rtbci.formats.label_files import read_labels
 from rtbci.formats.recording import Recording
+from rtbci.training.data.inputs import is_flat
 from rtbci.training.fit.rest import settling_s
-from rtbci.trials import scores
-from rtbci.trials.finding import Trial, common_steps, hop_grid, labelled, require_trials, rest_hops
-from rtbci.trials.folds import chance_threshold, wilson_interval
+from rtbci.training.verdict import Verdict, judge_score
+from rtbci.trials import scores, wording
+from rtbci.trials.account import Account, marking_rows, without_signal
+from rtbci.trials.chance import chance_threshold, wilson_interval
+from rtbci.trials.finding import Reason, Trial, common_steps, held, hop_grid, labelled, rest_hops
 
 
 def read_with_labels(
     files: Sequence[Path], label_files: Sequence[Path], classes: dict[str, int], names: Sequence[str] | None = None
 ) -> list[Recording]:
     """Open recordings, `with_labels`."""
-    return with_labels([open_recording(file, names) for file in files], label_files, classes)
+    return with_labels(
+        [with_numbered_cues(open_recording(file, names), classes) for file in files], label_files, classes
+    )
 
 
 def with_labels(recordings: list[Recording], label_files: Sequence[Path], classes: dict[str, int]) -> list[Recording]:
@@ -55,7 +61,10 @@ def with_labels(recordings: list[Recording], label_files: Sequence[Path], classe
 
 @dataclass(frozen=True)
 class Evaluation:
-    """The output in each trial: `distance` is shaped (trials, steps), or (trials, steps, classes) for more than two."""
+    """The output in each trial: `distance` is shaped (trials, steps), or (trials, steps, classes) for more than two.
+
+    `recordings` are those with a trial that counts, and the others are marked as rejected in them.
+    """
 
     profile: Profile
     files: list[str]
@@ -64,6 +73,13 @@ class Evaluation:
     labels: Array
     trial_period_s: float
     commands: dict[str, Any]
+    score: Score
+    recordings: list[Recording]
+
+    @property
+    def verdict(self) -> Verdict:
+        """The headline in words, with its caveats."""
+        return judge_score(self.score, len(self.profile.classes))
 
     @property
     def times_s(self) -> Array:
@@ -87,7 +103,8 @@ class Evaluation:
         }
         if self.distance.ndim == 2:
             course["snr"] = [scores.snr(distance, self.labels) for distance in steps]
-        summary: dict[str, Any] = {"files": self.files, "trials": len(self.labels)}
+        summary: dict[str, Any] = {"files": self.files, "trials": len(self.labels), "control": self.score.model_dump()}
+        summary |= {"at_chance": self.score.at_chance, "trained_on": self.score.trained_on, **self.verdict.summary()}
         for name in ("accuracy", "kappa", "mutual_information"):
             summary[f"peak_{name}"] = max(course[name])
             summary[f"peak_{name}_time_s"] = float(self.times_s[np.argmax(course[name])])
@@ -117,48 +134,119 @@ class Evaluation:
 
 
 def evaluate(profile: Profile, recordings: Sequence[Recording], how: Decoding | None = None) -> Evaluation:
-    """Decode each recording from its start, as a live run would, and cut the output into trials."""
-    tables, grids, all_trials, periods, outcomes = [], [], [], [], []
-    offset, false_commands, n_rest_hops = 0, 0, 0
-    for recording in recordings:
-        decisions = decode_all(profile, recording, how)
-        if recording.name in profile.training.files:
-            notice(f"The profile was trained on a file called {recording.name}. Scores on training data flatter.")
-        stretch = profile.sample_rate / (how or Decoding()).rate_of(recording, profile)
-        trials = [_stretched(trial, stretch) for trial in require_trials(recording, profile.classes)]
-        grid = hop_grid(trials, profile.sample_rate)
-        grid[grid >= len(decisions)] = -1
-        commands = command_track(profile, decisions)
-        for trial, hops in zip(trials, grid):
-            rest = commands[rest_hops(trial, profile.sample_rate, settling_s(profile.recipe))]
-            false_commands, n_rest_hops = false_commands + int(np.sum(rest >= 0)), n_rest_hops + len(rest)
-            given = commands[hops[hops >= 0]]
-            outcomes.append([(given >= 0).any(), (given == trial.label).any()])
-        periods += (np.diff([trial.cue for trial in trials]) / profile.sample_rate).tolist()
-        grids.append(np.where(grid < 0, -1, grid + offset))
-        tables.append(decisions.table)
-        all_trials += trials
+    """Decode each recording from its start, as a live run would, and score the trials that count.
+
+    Those that the profile was trained on count only where there are no others, and the score then says so.
+    """
+    how = how or Decoding()
+    decoded = [decode_all(profile, recording, how) for recording in recordings]
+    account = Account(recordings, profile.classes)
+    account.leave_out_repeats(marking_rows(profile))
+    decisions = Decisions(np.vstack([own.table for own in decoded]), len(profile.classes))
+    _, grid = _on_hops(account, profile, decoded, how)
+    lost = without_signal(decisions.state == State.SIGNAL_LOST, grid)
+    # Where a class has no signal at all, the score says how much was not decoded instead.
+    if set(account.labels[~lost]) == set(account.labels):
+        account.leave_out(Reason.NO_SIGNAL, lost)
+    known = account.trained_on(profile)
+    if not known.all():
+        account.leave_out(Reason.TRAINED_ON, known)
+    _require_every_class(account)
+
+    trials, grid = _on_hops(account, profile, decoded, how)
+    scored = held(common_steps(grid, account.labels))
+    distance, states = decisions.distance[scored], decisions.state[scored]
+    account.notes += _channel_notes(profile, recordings, any_lost=bool(lost.any()))
+    account.notes += _length_notes(profile, scored.shape[1])
+    outputs = np.stack([-distance, distance], axis=2) if distance.ndim == 2 else distance
+    score = account.score(outputs, states, _scored_steps(profile, scored.shape[1]), cross_validated=False)
+    periods = np.diff([trial.cue for trial in trials])[np.diff(account.files) == 0] / profile.sample_rate
+    evaluation = Evaluation(
+        profile=profile,
+        files=[recording.name for recording in recordings],
+        distance=distance,
+        states=states,
+        labels=account.labels,
+        trial_period_s=float(np.median(periods)) if len(periods) else scored.shape[1] * HOP_S,
+        commands=_command_scores(profile, decoded, account.files, trials),
+        score=score.model_copy(update={"trained_on": True, "p": 1.0}) if known.all() else score,
+        recordings=account.as_counted(),
+    )
+    for warning in evaluation.verdict.warnings:
+        notice(warning)
+    return evaluation
+
+
+def _on_hops(account: Account, profile: Profile, decoded: list[Decisions], how: Decoding) -> tuple[list[Trial], Array]:
+    """The trials at the profile's rate, and their hops among the decisions of all recordings."""
+    trials, grids, offset = [], [], 0
+    for number, (recording, decisions) in enumerate(zip(account.recordings, decoded)):
+        stretch = profile.sample_rate / how.rate_of(recording, profile)
+        own = [_stretched(trial, stretch) for trial in account.trials_of(number)]
+        grid = hop_grid(own, profile.sample_rate)
+        grids.append(np.where((grid < 0) | (grid >= len(decisions)), -1, grid + offset))
+        trials += own
         offset += len(decisions)
-    labels = np.array([trial.label for trial in all_trials])
-    if absent := [name for k, name in enumerate(profile.classes) if k not in labels]:
-        raise InputError(f"{listing(r.name for r in recordings)}: there is no trial of the class {listing(absent)}.")
-    grid = common_steps(np.vstack(grids))
-    # Index -1 lands on this last row: a trial that is over has no output.
-    decisions = Decisions(np.vstack([*tables, np.zeros(tables[0].shape[1])]), len(profile.classes))
-    command_scores = {
-        "trials_with_a_command": float(np.mean(outcomes, axis=0)[0]),
-        "trials_with_the_right_command": float(np.mean(outcomes, axis=0)[1]),
-        "rest_s": n_rest_hops * HOP_S,
-        "false_per_minute": false_commands / (n_rest_hops * HOP_S / 60) if n_rest_hops else None,
+    return trials, np.vstack(grids)
+
+
+def _require_every_class(account: Account) -> None:
+    if absent := [name for label, name in enumerate(account.classes) if label not in account.labels]:
+        names = listing(recording.name for recording in account.recordings)
+        why = f" {wording.left_out(account.left_out)}" if account.left_out else ""
+        raise InputError(f"{names}: there is no trial of the class {listing(absent)}.{why}")
+
+
+def _range_s(profile: Profile) -> tuple[float, float]:
+    return profile.training.control.range_s if profile.training.control else profile.training.range_s
+
+
+def _scored_steps(profile: Profile, n_steps: int) -> slice:
+    """The range that training was scored over, as far as these trials reach."""
+    first, last = (round(time_s / HOP_S) for time_s in _range_s(profile))
+    return slice(max(min(first, n_steps) - 1, 0), max(min(last, n_steps), 1))
+
+
+def _length_notes(profile: Profile, n_steps: int) -> list[str]:
+    length_s, fixed_s = round(n_steps * HOP_S, 1), profile.training.score_time_s
+    if length_s >= fixed_s:
+        return []
+    return [f"These trials last {length_s:g} s, so they are scored there, and not at the {fixed_s:g} s of training."]
+
+
+def _channel_notes(profile: Profile, recordings: Sequence[Recording], *, any_lost: bool) -> list[str]:
+    notes = []
+    for recording in recordings:
+        rows = profile.rows_in(recording.channels, recording.name)
+        flat = set(np.flatnonzero(is_flat(recording))) if any_lost else set()
+        if dead := [recording.channels[row] for row in rows if row in flat]:
+            notes.append(f"{recording.name}: {listing(dead)} is flat or missing, and the profile reads it.")
+        if bad := [label for row in rows if (label := recording.channels[row]) in recording.bad_channels]:
+            notes.append(f"{recording.name}: {listing(bad)} is marked as bad, and the profile reads it.")
+    return notes
+
+
+def _command_scores(profile: Profile, decoded: list[Decisions], files: Array, trials: list[Trial]) -> dict[str, Any]:
+    tracks = {number: command_track(profile, decoded[number]) for number in set(files.tolist())}
+    at_rest, any_command, right_command = [], [], []
+    for number, trial, hops in zip(files.tolist(), trials, hop_grid(trials, profile.sample_rate)):
+        commands = tracks[number]
+        at_rest.append(commands[rest_hops(trial, profile.sample_rate, settling_s(profile.recipe))])
+        given = commands[hops[(hops >= 0) & (hops < len(commands))]]
+        any_command.append((given >= 0).any())
+        right_command.append((given == trial.label).any())
+    rest = np.concatenate(at_rest)
+    return {
+        "trials_with_a_command": float(np.mean(any_command)),
+        "trials_with_the_right_command": float(np.mean(right_command)),
+        "rest_s": len(rest) * HOP_S,
+        "false_per_minute": int(np.sum(rest >= 0)) / (len(rest) * HOP_S / 60) if len(rest) else None,
     }
-    period_s = float(np.median(periods)) if periods else grid.shape[1] * HOP_S
-    names = [recording.name for recording in recordings]
-    return Evaluation(profile, names, decisions.distance[grid], decisions.state[grid], labels, period_s, command_scores)
 
 
 def command_track(profile: Profile, decisions: Decisions) -> Array:
     """For each hop, the class whose command is given there, or -1."""
-    commands = Commands(profile.recipe.dwell_s, profile.recipe.command_probability)
+    commands = Commands.for_profile(profile)
     given = (
         commands.push(p, state == State.DECODING) for p, state in zip(decisions.probability.tolist(), decisions.state)
     )

@@ -2,7 +2,6 @@
 
 import json
 import warnings
-from collections.abc import Sequence
 from pathlib import Path
 
 import jinja2
@@ -12,14 +11,15 @@ from rtbci.evaluation import figures
 from rtbci.evaluation.erd import cut_trials, erd_maps
 from rtbci.evaluation.evaluate import Evaluation
 from rtbci.evaluation.head_maps import head_maps
-from rtbci.formats.recording import Recording
 from rtbci.storage import write_atomically
-from rtbci.training.verdict import findings
+from rtbci.training.verdict import Grade, findings, judge
+from rtbci.trials.wording import origin
 
 
-def write_report(path: Path, evaluation: Evaluation, recordings: Sequence[Recording]) -> None:
+def write_report(path: Path, evaluation: Evaluation) -> None:
     """Write the page. It loads nothing from elsewhere and runs no script."""
-    profile, summary = evaluation.profile, evaluation.summary()
+    profile, recordings = evaluation.profile, evaluation.recordings
+    summary, verdict = evaluation.summary(), evaluation.verdict
     maps = erd_maps(profile, recordings)
     head = head_maps(profile, recordings)
     epochs, labels, _ = cut_trials(profile, recordings, 0.0)
@@ -43,7 +43,13 @@ def write_report(path: Path, evaluation: Evaluation, recordings: Sequence[Record
         profile=profile,
         training=profile.training,
         pictures=pictures,
-        warnings=dict.fromkeys([*head.suspicions, *findings(profile.training)]),
+        verdict=verdict,
+        good=verdict.grade is Grade.GOOD,
+        decoded=not evaluation.score.nothing_decoded,
+        calibration=judge(profile),
+        warnings=dict.fromkeys(
+            [*verdict.warnings, *origin(evaluation.score), *head.suspicions, *findings(profile.training)]
+        ),
         erd_reference=maps.reference,
         recipe=json.dumps(profile.recipe.model_dump(), ensure_ascii=False),
     )

@@ -13,13 +13,15 @@ from rtbci.decoding.events import GRAZ_CLASSES
 from rtbci.decoding.recipe import load_recipe, methods
 from rtbci.errors import InputError, explain
 from rtbci.evaluation.evaluate import evaluate, read_with_labels
-from rtbci.formats import open_recording
 from rtbci.formats.companions import rejections_path
+from rtbci.formats.conditions import epoch_classes
 from rtbci.intake.words import parse_classes
 from rtbci.options import Options, dotted, validate
 from rtbci.storage import write_atomically
 from rtbci.text import read_toml
 from rtbci.training.train import train
+from rtbci.training.verdict import judge
+from rtbci.trials.wording import origin
 
 SCORES = (
     "cv_accuracy",
@@ -29,6 +31,7 @@ SCORES = (
     "peak_accuracy",
     "peak_kappa",
     "peak_mutual_information",
+    "headline_accuracy",
 )
 Row = dict[str, Any]
 _Files = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
@@ -132,14 +135,19 @@ def _finished(file: Path) -> Row | None:
 def _run_job(index: int, job: dict[str, Any]) -> tuple[int, Row]:
     row = {"subject": job["subject"], "method": job["method"], "error": ""}
     try:
-        recordings = [open_recording(path, job["channel_names"]) for path in job["train"]]
-        tests = read_with_labels(job["test"], job["labels"], job["classes"] or GRAZ_CLASSES, job["channel_names"])
-        profile = train(job["recipe"], recordings, classes=job["classes"])
-        summary = evaluate(profile, tests).summary()
+        recordings = read_with_labels(job["train"], [], job["classes"] or GRAZ_CLASSES, job["channel_names"])
+        classes = job["classes"] or epoch_classes(recordings)
+        tests = read_with_labels(job["test"], job["labels"], classes or GRAZ_CLASSES, job["channel_names"])
+        profile = train(job["recipe"], recordings, classes=classes)
+        evaluation = evaluate(profile, tests)
+        summary = evaluation.summary()
     except Exception as error:  # One bad file must not lose the rest.
         return index, row | {"error": explain(error)}
     found = summary | summary["fixed_time"] | {"cv_accuracy": profile.training.cv_accuracy}
-    return index, row | {name: found[name] for name in ("trials", *SCORES)}
+    found["headline_accuracy"] = summary["control"]["accuracy"]
+    in_training = [f"In training: {warning}" for warning in judge(profile).warnings]
+    found["warnings"] = " ".join([*summary["warnings"], *origin(evaluation.score), *in_training])
+    return index, row | {name: found[name] for name in ("trials", *SCORES, "warnings")}
 
 
 def _here(waiting: list[tuple[int, dict[str, Any]]], jobs: int) -> Iterator[tuple[int, Row]]:

@@ -14,12 +14,14 @@ from rtbci.text import csv_cell, printable
 
 # An underscore inside a word, as in peak_kappa, is no markup.
 _MARKUP = re.compile(r"[|<\[`\\*&~$]|(?<![^\W_])_|_(?![^\W_])")
+# New columns come last, so that the released ones keep their places.
+_COLUMNS = ["subject", "method", "trials", *SCORES[:-1], "error", SCORES[-1], "warnings"]
 
 
 def write_results(study: Study, rows: list[Row], folder: Path) -> str:
     """Write results.csv and results.md; return the latter's text."""
     with write_atomically(folder / "results.csv") as file:
-        writer = csv.DictWriter(file, ["subject", "method", "trials", *SCORES, "error"], lineterminator="\n")
+        writer = csv.DictWriter(file, _COLUMNS, lineterminator="\n")
         writer.writeheader()
         writer.writerows(
             {k: csv_cell(printable(v)) if isinstance(v, str) else v for k, v in row.items()} for row in rows
@@ -68,4 +70,6 @@ def _tables(study: Study, rows: list[Row]) -> str:
                 ]
             )
         parts.append(markdown_table(table))
+    if warned := [[row["subject"], row["method"], row["warnings"]] for row in rows if row.get("warnings")]:
+        parts.append(markdown_table([["Subject", "Method", "Warnings"], *warned]))
     return "\n\n".join(parts)

@@ -43,10 +43,11 @@ class Separation:
 
 
 def separation(recordings: Sequence[Recording], classes: dict[str, int]) -> Separation:
-    """Each trial's spectrum, on the EEG, eye and muscle channels that all the recordings have."""
+    """Each trial's spectrum, on the EEG, eye and muscle channels that are good in all the recordings."""
     first = recordings[0]
     kinds = (Kind.EEG, Kind.EYE, Kind.MUSCLE)
-    channels = [c for c in first.described if c.kind in kinds and all(c.label in r.channels for r in recordings)]
+    usable = set.intersection(*({*recording.channels} - {*recording.bad_channels} for recording in recordings))
+    channels = [channel for channel in first.described if channel.kind in kinds and channel.label in usable]
     channels, hz = channels[:_MOST_CHANNELS], HZ[0.45 * first.sample_rate > HZ]
     trials = [(recording, trial) for recording in recordings for trial in find_trials(recording, classes)]
     levels = np.array(list(_levels(trials, [channel.label for channel in channels], len(hz))))

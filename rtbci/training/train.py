@@ -12,7 +12,7 @@ from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import notice
 from rtbci.formats.recording import Recording
-from rtbci.training.data.dataset import Dataset, build_dataset
+from rtbci.training.data.dataset import Dataset, build_dataset, fingerprints_of
 from rtbci.training.fit import rest
 from rtbci.training.fit.fitting import FOLDS, cross_validate, fit
 from rtbci.training.fit.probability_scale import fit_probability_scale
@@ -20,9 +20,10 @@ from rtbci.training.fit.spatial import fit_common
 from rtbci.training.fit.time_range import earliest_step
 from rtbci.training.separation import separation, suspicions
 from rtbci.training.transfer.population import Population, shipped_population
-from rtbci.training.verdict import findings
-from rtbci.trials.evidence import judge_control
-from rtbci.trials.folds import chance_threshold, hits, wilson_interval
+from rtbci.training.verdict import judge
+from rtbci.trials.chance import chance_threshold, wilson_interval
+from rtbci.trials.finding import held
+from rtbci.trials.scores import hits
 
 _SURELY_SWAPPED = 0.5
 
@@ -67,6 +68,9 @@ def train(
         steps = slice(final.score_step, None) if recipe.timing == "cued" else final.steps
         arrays["gain"] = np.array([fit_probability_scale(held_out.scores[:, steps], data.labels)])
     accuracy = float(hits(held_out.at_score_time, data.labels).mean())
+    states = data.features(final.recipe, final.spatial)[1][held(data.grid)]
+    scored = slice(earliest_step(recipe, data.grid.shape[1]), None)
+    fingerprint_channels, fingerprints = fingerprints_of(data)
     training = Training(
         participant=participant,
         created=datetime.now().astimezone().isoformat(timespec="seconds"),
@@ -82,19 +86,22 @@ def train(
         chosen=final.chosen,
         folders=[recording.folder for recording in (*recordings, *rest_recordings)],
         simulated=any(recording.simulated for recording in recordings),
-        control=judge_control(held_out.scores, data.labels, slice(earliest_step(recipe, data.grid.shape[1]), None)),
+        control=data.account.score(held_out.scores, states, scored, cross_validated=True),
         population_fit=round(final.population.fit, 3) if final.population else None,
         swapped=bool(final.population and final.population.swapped > _SURELY_SWAPPED),
         interpolated=data.mended.interpolated,
         dead_s=data.mended.dead_s,
         left_out=list(without),
-        suspicions=suspicions(separation(recordings, data.setup.classes)),
+        suspicions=suspicions(separation(data.account.as_counted(), data.setup.classes)),
+        fingerprint_channels=fingerprint_channels,
+        fingerprints=fingerprints,
         **(rest.set_threshold(recipe, data, held_out.activity, arrays) if recipe.rest else {}),
     )
-    for finding in findings(training):
-        notice(finding)
+    profile = Profile(participant or "new", final.recipe, data.setup, training, arrays)
+    for warning in judge(profile).warnings:
+        notice(warning)
     progress(1.0)
-    return Profile(participant or "new", final.recipe, data.setup, training, arrays)
+    return profile
 
 
 def prepare_data(

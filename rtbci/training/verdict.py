@@ -1,10 +1,16 @@
-"""What a profile's cross-validation means for the participant, in plain words."""
+"""What a score means for the participant, in plain words."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Any
 
-from rtbci.decoding.profile import Profile, Training
+import scipy
+
+from rtbci.decoding.profile import Profile, Score, Training
 from rtbci.errors import listing
+from rtbci.trials import wording
 
 # As kappa: 70 % of two classes is the least that control needs, and 80 % is good.
 _USEFUL_KAPPA, _GOOD_KAPPA = 0.4, 0.6
@@ -18,6 +24,9 @@ class Grade(StrEnum):
     UNSURE = "too few trials"
     NONE = "at chance"
     UNTRIED = "untried"
+    CONFOUNDED = "confounded"
+    TRAINED_ON = "trained on"
+    NOT_DECODED = "not decoded"
 
 
 _WORDS = {
@@ -36,6 +45,13 @@ _WORDS = {
         "participant to feel the movement rather than picture it, and record more trials.",
     ),
     Grade.UNTRIED: ("A starter", "It has learned from other people only. Calibration usually adds to it."),
+    Grade.CONFOUNDED: (
+        "Control cannot be told from drift",
+        "Record again with the cues of all classes mixed in each run, or in three or more blocks a class that take "
+        "turns. Give the files in the order in which they were recorded.",
+    ),
+    Grade.TRAINED_ON: ("No verdict: these trials were trained on", "Score a run that the profile has not seen."),
+    Grade.NOT_DECODED: ("No verdict: nothing was decoded", "Check the channels that the profile reads."),
 }
 
 
@@ -49,37 +65,63 @@ class Verdict:
     advice: str
     warnings: list[str]
 
+    def summary(self) -> dict[str, Any]:
+        """Its part of the JSON."""
+        return {"grade": str(self.grade), "verdict": self.headline, "figures": self.figures, "warnings": self.warnings}
 
-def _accuracy(training: Training) -> tuple[float, tuple[float, float]] | None:
-    """Profiles of version 1 were judged at one instant."""
+
+def score_of(training: Training) -> Score | None:
+    """A profile's cross-validation, whatever its format; a starter has none."""
+    known = {"class_trials": list(training.trials.values()), "simulated": training.simulated}
     if training.control:
-        return training.control.accuracy, training.control.interval
-    return (training.cv_accuracy or 0.0, training.cv_interval) if training.cv_interval else None
+        return training.control.model_copy(update=known)
+    if training.cv_accuracy is None or training.cv_interval is None:
+        return None
+    # Format 1 was judged at one instant, by the binomial test.
+    n_trials, commonest = max(sum(training.trials.values()), 1), max(training.trials.values(), default=1)
+    p = scipy.stats.binom.sf(math.ceil(training.cv_accuracy * n_trials - 1e-6) - 1, n_trials, commonest / n_trials)
+    instant = (training.score_time_s, training.score_time_s)
+    score = Score(range_s=instant, accuracy=training.cv_accuracy, interval=training.cv_interval, p=float(p))
+    return score.model_copy(update=known)
 
 
 def grade(training: Training, n_classes: int) -> Grade:
     """How good the held-out trials were."""
-    if not (found := _accuracy(training)):
-        return Grade.UNTRIED
-    kappa, best_kappa = ((share * n_classes - 1) / (n_classes - 1) for share in (found[0], found[1][1]))
-    if training.at_chance:
-        return Grade.UNSURE if best_kappa >= _USEFUL_KAPPA else Grade.NONE
-    return Grade.GOOD if kappa >= _GOOD_KAPPA else Grade.WEAK
+    return _grade(score, n_classes) if (score := score_of(training)) else Grade.UNTRIED
+
+
+def _grade(score: Score, n_classes: int) -> Grade:
+    def kappa(accuracy: float) -> float:
+        return (accuracy * n_classes - 1) / (n_classes - 1)
+
+    if score.nothing_decoded:
+        return Grade.NOT_DECODED
+    if score.trained_on:
+        return Grade.TRAINED_ON
+    if score.order == "confounded":
+        return Grade.CONFOUNDED
+    if score.at_chance:
+        return Grade.UNSURE if kappa(score.interval[1]) >= _USEFUL_KAPPA else Grade.NONE
+    # Where classes are unequal, leaning to the commonest must not pass for good control.
+    least = score.accuracy if score.balanced_accuracy is None else min(score.accuracy, score.balanced_accuracy)
+    return Grade.GOOD if kappa(least) >= _GOOD_KAPPA else Grade.WEAK
 
 
 def judge(profile: Profile) -> Verdict:
     """The verdict on a profile."""
-    training, figures = profile.training, ""
-    own = grade(training, len(profile.classes))
-    if found := _accuracy(training):
-        when = " from {:g} to {:g} s after the cue".format(*training.control.range_s) if training.control else ""
-        figures = (
-            f"Cross-validated accuracy {100 * found[0]:.0f} %{when} (95 % interval {100 * found[1][0]:.0f} to "
-            f"{100 * found[1][1]:.0f} %) over {sum(training.trials.values())} trials. "
-            f"Guessing gives {100 / len(profile.classes):.0f} % on average."
-        )
+    if score := score_of(profile.training):
+        return judge_score(score, len(profile.classes), findings(profile.training))
+    headline, advice = _WORDS[Grade.UNTRIED]
+    return Verdict(Grade.UNTRIED, headline, figures="", advice=advice, warnings=[])
+
+
+def judge_score(score: Score, n_classes: int, findings: Sequence[str] = ()) -> Verdict:
+    """The verdict on any score. `findings` come before its own caveats."""
+    own = _grade(score, n_classes)
     headline, advice = _WORDS[own]
-    return Verdict(own, headline + " (simulated EEG)" * training.simulated, figures, advice, findings(training))
+    if score.simulated:
+        headline += f" ({wording.source_of(score)})"
+    return Verdict(own, headline, wording.figures(score), advice, [*findings, *wording.caveats(score)])
 
 
 def findings(training: Training) -> list[str]:
@@ -95,5 +137,5 @@ def findings(training: Training) -> list[str]:
         said.append(f"Bad electrodes were interpolated from the others: {named}.")
     if training.dead_s:
         named = listing(f"{label} for {seconds:.0f} s" for label, seconds in training.dead_s.items())
-        said.append(f"Channels were flat, at their rail or missing: {named}. Trials without signal were left out.")
+        said.append(f"Channels were flat, at their rail or missing: {named}.")
     return said + training.suspicions

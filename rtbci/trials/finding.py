@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 
@@ -13,12 +14,24 @@ from rtbci.decoding.events import Event
 from rtbci.dsp.hops import HOP_S, hop_end, hops_in
 from rtbci.errors import InputError, listing
 from rtbci.formats.recording import Recording
+from rtbci.intake.markers import LONGEST_TRIAL_S
 from rtbci.intake.words import classes_example, marker_code
 
-LONGEST_TRIAL_S = 8.0
 # A cue or cross shorter than this is a picture on the screen, not the length of the task.
-_SHORTEST_TASK_S = 2.0
+SHORTEST_TASK_S = 2.0
 _ENDS_A_TRIAL = (codes.TRIAL_START, codes.TRIAL_END, codes.GAP, 0, marker_code("rest"))
+_NEARLY = 0.9
+
+
+class Reason(StrEnum):
+    """Why a trial does not count. These are keys of the JSON."""
+
+    REJECTED = "rejected"
+    MARKED_BAD = "marked bad"
+    SHORT = "short"
+    NO_SIGNAL = "no signal"
+    REPEATED = "repeated"
+    TRAINED_ON = "trained on"
 
 
 @dataclass(frozen=True)
@@ -29,6 +42,7 @@ class Trial:
     cue: int
     end: int
     label: int
+    left_out: Reason | None = None
 
 
 def marker_counts(recordings: Sequence[Recording]) -> Counter[str]:
@@ -81,7 +95,12 @@ def labelled(recording: Recording, labels: Sequence[int]) -> Recording:
 
 
 def find_trials(recording: Recording, classes: dict[str, int]) -> list[Trial]:
-    """The trials of these classes, without those marked 1023. None reaches into the next."""
+    """The trials of these classes, without those that are rejected, marked bad or broken off."""
+    return [trial for trial in every_trial(recording, classes) if not trial.left_out]
+
+
+def every_trial(recording: Recording, classes: dict[str, int]) -> list[Trial]:
+    """The trials of these classes. None reaches into the next. A class's code is a cue, whatever else it means."""
     rate, order = recording.sample_rate, list(classes.values())
     cue_codes = {*order, *codes.ANY_CUE}
 
@@ -95,7 +114,7 @@ def find_trials(recording: Recording, classes: dict[str, int]) -> list[Trial]:
     starts = [event for event in recording.events if event.code == codes.TRIAL_START]
     start_samples = [start.sample for start in starts]
     trials: list[Trial] = []
-    previous_cue, previous_end = -1, 0
+    previous_cue, previous_end, usual_length = -1, 0, 0
     for cue in recording.events:
         if cue.code not in cue_codes or not previous_cue < cue.sample < recording.n_samples:
             continue
@@ -105,32 +124,33 @@ def find_trials(recording: Recording, classes: dict[str, int]) -> list[Trial]:
         # Without 768, a rejection may come anywhere after the last trial.
         since = previous_end if start is cue else start.sample
         # A trial that a gap cut short gets its 1023 at the gap, or when the signal is back.
-        cut = start is not cue and end in gaps
-        until = (
-            next(iter(start_samples[latest + 1 :]), recording.n_samples + 1)
-            if cut
-            else end + (end == recording.n_samples)
-        )
-        rejected = bisect_left(rejections, since) < bisect_left(rejections, until)
-        broken_off = (
-            end == recording.n_samples and trials and ends and end - cue.sample < (trials[-1].end - trials[-1].cue) / 2
-        )
-        if cue.code in order and not rejected and not broken_off:
-            trials.append(Trial(previous_end, cue.sample, end, order.index(cue.code)))
+        if start is not cue and end in gaps:
+            until = next(iter(start_samples[latest + 1 :]), recording.n_samples + 1)
+        else:
+            until = end + 1 if end == recording.n_samples else end
+        reason = None
+        if bisect_left(rejections, since) < bisect_left(rejections, until):
+            reason = Reason.REJECTED
+        elif any(span.start < end and cue.sample < max(span.stop, span.start + 1) for span in recording.bad_spans):
+            reason = Reason.MARKED_BAD
+        elif ends and end == recording.n_samples and end - cue.sample < usual_length / 2:
+            reason = Reason.SHORT
+        if cue.code in order:
+            trials.append(Trial(previous_end, cue.sample, end, order.index(cue.code), reason))
+            usual_length = usual_length if reason else end - cue.sample
         previous_cue, previous_end = cue.sample, end
     return trials
 
 
-def require_trials(recording: Recording, classes: dict[str, int]) -> list[Trial]:
-    """Like `find_trials`, but having none is an error."""
-    if trials := find_trials(recording, classes):
-        return trials
-    wanted = listing(f"{name}={code}" for name, code in classes.items())
-    raise InputError(f"{recording.name} has no cues of the classes {wanted}. {_advice([recording])}")
+def require_trials(recording: Recording, classes: dict[str, int]) -> None:
+    """Refuse a recording that has no cue of any of these classes."""
+    if not every_trial(recording, classes):
+        wanted = listing(f"{name}={code}" for name, code in classes.items())
+        raise InputError(f"{recording.name} has no cues of the classes {wanted}. {_advice([recording])}")
 
 
 def _end(cue: Event, start: Event, borders: list[int], crosses: list[int], rate: float) -> int:
-    earliest = cue.sample + _SHORTEST_TASK_S * rate
+    earliest = cue.sample + SHORTEST_TASK_S * rate
     stated = [cue.sample + cue.duration, start.sample + start.duration, *crosses[bisect_left(crosses, earliest) :][:1]]
     limits = [borders[bisect_right(borders, cue.sample)], cue.sample + round(LONGEST_TRIAL_S * rate)]
     return min(limits + [sample for sample in stated if sample >= earliest])
@@ -151,9 +171,22 @@ def hop_grid(trials: Sequence[Trial], rate: float) -> Array:
     return grid
 
 
-def common_steps(grid: Array) -> Array:
-    """The grid cut to the times that nine trials in ten reach."""
-    steps = int(np.sum((grid >= 0).mean(axis=0) >= 0.9)) or int(np.sum((grid >= 0).mean(axis=0) >= 0.5))
-    if not steps:
+def common_steps(grid: Array, labels: Array | None = None) -> Array:
+    """The grid cut to the usual length of a trial, in the class where that is least.
+
+    That is what nine in ten reach of the trials that are nearly as long as the median. A trial that ended earlier has
+    no say, and so does not shorten the others.
+    """
+    lengths = (grid >= 0).sum(axis=1)
+    usual = []
+    for own in [lengths] if labels is None else [lengths[labels == label] for label in np.unique(labels)]:
+        whole = np.sort(own[own >= _NEARLY * np.quantile(own, 0.5, method="higher")])
+        usual.append(whole[len(whole) // 10])
+    if not min(usual):
         raise InputError("The trials are shorter than one hop of 0.1 s; the markers cannot be cues.")
-    return grid[:, :steps]
+    return grid[:, : min(usual)]
+
+
+def held(grid: Array) -> Array:
+    """The grid for scoring, in which the last output of a trial that is over still stands."""
+    return np.maximum.accumulate(grid, axis=1)

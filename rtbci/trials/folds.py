@@ -1,4 +1,8 @@
-"""Splitting by trial, and what a count of right trials does and does not show."""
+"""How the classes lie in time, and folds that respect it.
+
+EEG drifts, so trials that are close in time resemble each other. Where such trials also share a class, drift alone
+would pass for control. Trials are always in the order in which they were given.
+"""
 
 from collections.abc import Iterator
 
@@ -6,42 +10,58 @@ import numpy as np
 import scipy
 
 from rtbci.arrays import Array
+from rtbci.decoding.profile import CHANCE_P, Order
+
+# Three blocks a class, which may be somewhat uneven: one to hold out, and two to learn the class rather than a time.
+_LEAST_BLOCKS = 2.5
+
+
+def blocks_of(labels: Array) -> Array:
+    """For each trial, the number of its block: a stretch of trials of one class."""
+    return np.cumsum(np.diff(labels, prepend=labels[0]) != 0)
+
+
+def follows_time(labels: Array) -> bool:
+    """Whether there are fewer blocks than a shuffled order would have, by the runs test."""
+    counts, n_blocks = np.bincount(labels), blocks_of(labels)[-1] + 1
+    if n_blocks == np.count_nonzero(counts):
+        return True
+    mean, variance = blocks_by_chance(counts)
+    return bool(scipy.special.ndtr((n_blocks + 0.5 - mean) / np.sqrt(variance + 1e-9)) < CHANCE_P)
+
+
+def blocks_by_chance(counts: Array) -> tuple[float, float]:
+    """The mean and variance of the number of blocks, where classes with these counts are shuffled."""
+    n = float(counts.sum())
+    pairs = float(np.sum(counts * (counts - 1.0)))
+    triples = float(np.sum(counts * (counts - 1.0) * (counts - 2.0)))
+    return n - pairs / n, (pairs * (n - 3) + pairs**2 / n - 2 * triples) / (n * (n - 1))
+
+
+def order_of(labels: Array, files: Array) -> Order:
+    """How the classes lie. `files` has the number of each trial's recording."""
+    if follows_time(labels):
+        blocks = blocks_of(labels)
+        sizes = [np.bincount(blocks[labels == label]) for label in np.unique(labels)]
+        fewest = min(own.sum() ** 2 / np.sum(own**2) for own in sizes)  # Kish's effective number.
+        return "blocks" if fewest >= _LEAST_BLOCKS else "confounded"
+    table = scipy.stats.contingency.crosstab(files, labels).count
+    return "uneven files" if scipy.stats.chi2_contingency(table, correction=False).pvalue < CHANCE_P else "mixed"
 
 
 def split(trials: Array, labels: Array, n_folds: int) -> Iterator[tuple[Array, Array]]:
     """Training and held-out trials for each fold. `labels` are those of all trials.
 
-    Each class is held out in consecutive stretches, so that trials close in time, which resemble each other,
-    mostly stay on one side.
+    Each class is held out in consecutive stretches, so that trials close in time mostly stay on one side. Where the
+    classes came in blocks, and there are enough, no block is divided.
     """
     own = labels[trials]
-    counts = np.bincount(own)
-    n_folds = max(min(n_folds, int(counts[counts > 0].min())), 2)
+    in_blocks = order_of(own, np.zeros_like(own)) == "blocks"
+    units = blocks_of(own) if in_blocks else np.arange(len(own))
+    ranks = {label: np.unique(units[own == label], return_inverse=True)[1] for label in np.unique(own)}
+    n_folds = max(min(n_folds, *(rank.max() + 1 for rank in ranks.values())), 2)
     folds = np.empty(len(trials), int)
-    for label in np.flatnonzero(counts):
-        folds[own == label] = np.arange(counts[label]) * n_folds // counts[label]
+    for label, rank in ranks.items():
+        folds[own == label] = rank * n_folds // (rank.max() + 1)
     for fold in range(n_folds):
         yield trials[folds != fold], trials[folds == fold]
-
-
-def hits(scores: Array, labels: Array) -> Array:
-    """1 where the true class has the top score, shared among classes that tie. Trials are the first axis."""
-    top = scores == scores.max(axis=-1, keepdims=True)
-    return np.asarray(top[np.arange(len(labels)), ..., labels] / top.sum(axis=-1))
-
-
-def wilson_interval(accuracy: float, n_trials: float) -> tuple[float, float]:
-    """The 95 % confidence interval of an accuracy."""
-    z2 = scipy.special.ndtri(0.975) ** 2 / n_trials
-    centre, half = accuracy + z2 / 2, np.sqrt(z2 * (accuracy * (1 - accuracy) + z2 / 4))
-    return float(max((centre - half) / (1 + z2), 0)), float(min((centre + half) / (1 + z2), 1))
-
-
-def chance_threshold(labels: Array) -> float:
-    """The accuracy that guessing, the commonest class included, exceeds at most one time in 40."""
-    return reach_of_guessing(len(labels), np.bincount(labels).max() / len(labels))
-
-
-def reach_of_guessing(n_trials: int, chance: float) -> float:
-    """The share of right trials that this chance in each exceeds at most one time in 40."""
-    return float(np.searchsorted(scipy.special.bdtr(np.arange(n_trials + 1), n_trials, chance), 0.975) / n_trials)

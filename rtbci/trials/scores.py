@@ -18,11 +18,21 @@ def per_class(distance: Array) -> Array:
     return np.column_stack([-distance, distance]) if distance.ndim == 1 else distance
 
 
+def decided(outputs: Array) -> Array:
+    """1 for the class with the top output, along the last axis. Classes that tie share it."""
+    top = outputs == outputs.max(axis=-1, keepdims=True)
+    return np.asarray(top / top.sum(axis=-1, keepdims=True))
+
+
+def hits(outputs: Array, labels: Array) -> Array:
+    """How far each trial, along the first axis, was decided rightly. Every accuracy is a mean of these."""
+    return np.asarray(decided(outputs)[np.arange(len(labels)), ..., labels])
+
+
 def confusion_matrix(distance: Array, labels: Array) -> Array:
     """True classes in rows, decided ones in columns. A tie is shared, so a zero counts as half an error."""
     columns = per_class(distance)
-    top = columns == columns.max(axis=1, keepdims=True)
-    return np.asarray(np.eye(columns.shape[1])[labels].T @ (top / top.sum(axis=1, keepdims=True)))
+    return np.asarray(np.eye(columns.shape[1])[labels].T @ decided(columns))
 
 
 def accuracy(confusion: Array) -> float:

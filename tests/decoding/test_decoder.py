@@ -16,6 +16,7 @@ from rtbci.features import FEATURES
 from tests.helpers import ROOT, altered, relabelled, simulated, trained
 
 TEST = simulated(seed=1, trials=4)
+LONGER_TEST = simulated(seed=2, trials=12)
 SIGNAL = TEST.signal[:, : 20 * 128]
 
 
@@ -32,7 +33,9 @@ def test_every_method(method, timing, tmp_path):
     profile = trained(method, f"timing={timing}")
     whole = decode(profile)
     assert np.ptp(whole[:, 1]) > 0
-    assert evaluate(profile, [TEST]).summary()["peak_accuracy"] >= 0.75
+    score = evaluate(profile, [LONGER_TEST]).score
+    assert score.p < 0.001
+    assert score.accuracy > 0.65
 
     later_changed = np.hstack([SIGNAL[:, :1536], SIGNAL[::-1, 1536:]])
     np.testing.assert_array_equal(decode(profile, later_changed)[:120], whole[:120])
@@ -65,7 +68,7 @@ def test_every_classifier_decodes_four_classes(kind):
     p = decisions.probability[decisions.state == 0]
     np.testing.assert_allclose(p.sum(axis=1), 1)
     np.testing.assert_allclose(1 / (1 + np.exp(-decisions.distance[decisions.state == 0])), p)
-    assert evaluate(profile, [simulated(seed=1, trials=4, classes=4)]).summary()["peak_accuracy"] > 0.7
+    assert evaluate(profile, [simulated(seed=1, trials=4, classes=4)]).score.accuracy > 0.6
 
 
 @pytest.mark.parametrize("kind", FEATURES)

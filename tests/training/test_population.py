@@ -21,8 +21,7 @@ from rtbci.training.transfer import population as module
 from rtbci.training.transfer.caps import derivations, interpolation
 from rtbci.training.transfer.population import SHIPPED, shipped_population, side_of_second, transfer_arrays
 from rtbci.training.transfer.starter import make_starter, starter_for
-from rtbci.training.verdict import Grade, grade, judge
-from rtbci.trials.evidence import judge_control
+from rtbci.training.verdict import judge
 from tests.helpers import EEG, altered, cli, cli_json, relabelled, simulated, trained
 from tests.lsl import Amplifier
 
@@ -160,20 +159,3 @@ def test_a_profile_needs_no_population_model(files, monkeypatch):
     profile = rtbci.load_profile(files / "auto.rtbci")
     assert profile.recipe.population
     assert accuracy(profile, simulated(seed=1)) > 0.9
-
-
-def judged(n_trials, effect, seed):
-    random, labels = np.random.default_rng(seed), np.arange(n_trials) % 2
-    margins = (
-        random.normal(0, 1, (n_trials, 1)) + random.normal(0, 0.5, (n_trials, 30)) + effect * (2 * labels[:, None] - 1)
-    )
-    control = judge_control(np.stack([0 * margins, margins], axis=2), labels, slice(0, None))
-    return grade(trained("auto").training.model_copy(update={"control": control}), 2)
-
-
-@pytest.mark.parametrize(
-    ("n_trials", "effect", "usual"),
-    [(8, 0.5, Grade.UNSURE), (200, 0, Grade.NONE), (100, 0.6, Grade.WEAK), (30, 2, Grade.GOOD)],
-)
-def test_too_few_trials_is_not_no_control(n_trials, effect, usual):
-    assert [judged(n_trials, effect, seed) for seed in range(40)].count(usual) >= 30

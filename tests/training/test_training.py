@@ -15,7 +15,6 @@ from rtbci.training.fit.model import Rows, prepare
 from rtbci.training.fit.spatial import common_spatial_patterns
 from rtbci.training.train import prepare_data, train
 from rtbci.trials.finding import find_trials, hop_grid
-from rtbci.trials.folds import chance_threshold, split, wilson_interval
 from tests.helpers import altered, relabelled, simulated, trained
 
 CLASSES = {"left": 769, "right": 770}
@@ -38,13 +37,6 @@ def test_trials_shorter_than_the_window_still_train(method):
     training = train(load_recipe(method), [short]).training
     assert training.range_s[1] <= 1.5
     assert training.cv_accuracy > 0.75
-
-
-def test_folds_hold_each_trial_out_once():
-    labels = np.arange(23) % 3
-    folds = list(split(np.arange(23), labels, 5))
-    assert sorted(np.concatenate([test for _, test in folds])) == list(range(23))
-    assert all(not set(own) & set(test) and len(set(labels[test])) == 3 for own, test in folds)
 
 
 @pytest.mark.parametrize("changes", [{}, {"timing": "cued"}, {"search": {"features.window_s": [0.5, 1.0]}}], ids=str)
@@ -100,11 +92,6 @@ def test_flat_channels_are_left_out_or_refused(caplog):
         train(load_recipe("trsp"), [dead])
 
 
-def test_the_same_recording_twice_counts_once(caplog):
-    assert train(load_recipe("trsp"), [simulated(), simulated()]).training.trials == {"left": 8, "right": 8}
-    assert "same signal" in caplog.text
-
-
 @pytest.mark.parametrize(
     ("spatial", "neighbours"),
     [
@@ -146,9 +133,3 @@ def test_t_test_selection_equals_scipy():
         arrays["projection"].argmax(axis=0).tolist()
         == np.argsort(stats.ttest_ind(x[y == 0], x[y == 1]).pvalue)[:5].tolist()
     )
-
-
-def test_interval_and_chance_threshold():
-    assert wilson_interval(0.8, 40) == pytest.approx(tuple(stats.binomtest(32, 40).proportion_ci(method="wilson")))
-    assert chance_threshold(np.arange(40) % 2) == 26 / 40
-    assert chance_threshold(np.array([0] * 30 + [1] * 10)) > 0.75

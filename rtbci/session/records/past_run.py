@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rtbci.session.records.record import RunRecord
-from rtbci.trials.folds import reach_of_guessing
+from rtbci.trials.chance import reach_of_guessing
 
 COLUMNS = (
     *("participant", "started", "kind", "task", "status", "trials", "rejected", "hits", "accuracy", "chance"),

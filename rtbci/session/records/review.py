@@ -7,19 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding import events
 from rtbci.decoding.profile import Profile
 from rtbci.evaluation import offline
 from rtbci.evaluation.evaluate import evaluate
 from rtbci.formats import open_recording
 from rtbci.formats.companions import decisions_path, read_rejections, write_rejections
-from rtbci.session.records.history import PastRun
-from rtbci.trials.finding import find_trials, graz_classes_in, marker_codes
+from rtbci.session.records.past_run import PastRun
+from rtbci.trials.finding import every_trial, graz_classes_in, marker_codes
 
 
 @dataclass(frozen=True)
 class ReviewedTrial:
-    """`usable` is False for a trial that was rejected while it was recorded."""
+    """`usable` is False for a trial that was left out already as it was recorded."""
 
     cue: int
     end: int
@@ -36,16 +35,17 @@ class Review:
         self.recording = recording = open_recording(run.recording, record.channels if record else None, reviewed=False)
         self.classes = record.classes if record else graz_classes_in(marker_codes([recording]))
         self.rejected = set(read_rejections(run.recording))
-        usable, names = {trial.cue for trial in find_trials(recording, self.classes)}, list(self.classes)
+        names = list(self.classes)
         told = {own.cue_sample: own.reason or str(own.outcome) for own in (record.trials if record else ())}
-        every = find_trials(
-            recording.with_events(e for e in recording.events if e.code != events.REJECTED), self.classes
-        )
         self.trials = [
             ReviewedTrial(
-                t.cue, t.end, names[t.label], told.get(t.cue, "" if t.cue in usable else "rejected"), t.cue in usable
+                cue=trial.cue,
+                end=trial.end,
+                name=names[trial.label],
+                outcome=told.get(trial.cue, str(trial.left_out or "")),
+                usable=not trial.left_out,
             )
-            for t in every
+            for trial in every_trial(recording, self.classes)
         ]
         self.output = _read_decisions(decisions_path(run.recording))
 
@@ -65,11 +65,11 @@ def _read_decisions(path: Path) -> Array | None:
 
 
 def write_report_of(runs: Sequence[PastRun], profile: Profile) -> Path:
-    """Score the profile on these runs, in a page beside the last."""
+    """Score the profile on these runs, in a page beside the last. Trials that it was trained on stay out of it."""
     from rtbci.evaluation.report import write_report
 
     recordings = [open_recording(run.recording, run.record.channels if run.record else None) for run in runs]
     resample = any(recording.sample_rate != profile.sample_rate for recording in recordings)
     path = runs[-1].recording.with_suffix(".report.html")
-    write_report(path, evaluate(profile, recordings, offline.Decoding(resample=resample)), recordings)
+    write_report(path, evaluate(profile, recordings, offline.Decoding(resample=resample)))
     return path

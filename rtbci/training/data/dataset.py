@@ -17,17 +17,19 @@ from rtbci.dsp.filters import decimation_factor
 from rtbci.errors import InputError, listing, notice
 from rtbci.formats.recording import Recording
 from rtbci.intake.true_rate import is_same_rate
-from rtbci.training.data.inputs import Inputs, choose_inputs
+from rtbci.training.data.inputs import Inputs, choose_inputs, marked_bad
 from rtbci.training.data.mending import Mended, mend
 from rtbci.training.transfer.caps import centre_of
 from rtbci.training.transfer.population import Population, side_of_second
-from rtbci.trials.finding import Trial, common_steps, default_classes, hop_grid, require_trials, rest_hops
+from rtbci.trials import fingerprints, wording
+from rtbci.trials.account import Account, RowsIn, without_signal
+from rtbci.trials.finding import Reason, Trial, common_steps, default_classes, hop_grid, rest_hops
 
 MIN_TRIALS = 4
 _CACHE_BYTES = 2**30
 _TICK_HOPS = 300
 _AMPLITUDE_S = 120
-_MOST_INTERPOLATED_SHARE, _MOST_LOST_SHARE = 0.5, 0.25
+_MOST_INTERPOLATED_SHARE = 0.5
 _REST_BLOCK_HOPS = 100
 
 
@@ -54,6 +56,7 @@ class Dataset:
     """
 
     setup: Setup
+    account: Account
     runs: list[TrainingRun]
     inputs: Inputs
     grid: Array
@@ -114,7 +117,7 @@ class Dataset:
             features = np.empty((len(states), self._extractor(recipe, arrays).n_features))
             features[:, features.shape[1] - self.n_transferred :] = transferred
             for extractor, number, hop in self._hops(recipe, arrays):
-                extractor.describe(hop, features[number])
+                extractor.describe(hop, features[number], states[number])
             self._features[key] = features
         return self._features[key], states
 
@@ -143,32 +146,34 @@ def build_dataset(
     without: Sequence[str] = (),
 ) -> Dataset:
     """Check that the recordings belong together and hold enough trials, and mend the channels that matter."""
-    recordings = _without_repeats(recordings)
     first, rate = recordings[0], recordings[0].sample_rate
     classes = classes or default_classes(recordings)
-    trials = [require_trials(recording, classes) for recording in recordings] + [[] for _ in rest_recordings]
-    _labels_of(trials, classes)
-    everything = [*recordings, *rest_recordings]
+    account = Account(recordings, classes)
+    _require_enough(account)
+    bad = marked_bad([*recordings, *rest_recordings])
+    without = [*without, *bad]
+    sites = population.places if population and recipe.population and side_of_second(classes) else None
+    inputs = choose_inputs(recipe, first, sites, without)
+    account.leave_out_repeats(_marking(inputs)[1])
+    # A recording without trials would be taken for rest, so one in which none counts is not used.
+    numbers = np.unique(account.files).tolist()
+    everything = [*(recordings[number] for number in numbers), *rest_recordings]
     if other := next((own for own in everything if not is_same_rate(own.sample_rate, rate)), None):
         raise InputError(f"{other.name} has {other.sample_rate:g} Hz, but {first.name} has {rate:g} Hz.")
 
-    sites = population.places if population and recipe.population and side_of_second(classes) else None
-    inputs = choose_inputs(recipe, first, sites, without)
     mended = mend(recipe, inputs, everything, tick)
     hopeless = [label for label, share in mended.interpolated.items() if share > _MOST_INTERPOLATED_SHARE]
     if hopeless and not isinstance(recipe.channels, list):
         notice(f"{listing(hopeless)} was bad for most of the time, and was left out.")
         inputs = choose_inputs(recipe, first, sites, [*without, *hopeless])
         mended = mend(recipe, inputs, everything, tick)
-    trials = [_with_signal(own, hops, rate) for own, hops in zip(trials, mended.hops)]
-    labels = _labels_of(trials, classes)
-    runs: list[TrainingRun] = []
-    grids = []
-    for hops, own in zip(mended.hops, trials):
-        start = runs[-1].hops.stop if runs else 0
-        runs.append(TrainingRun(own, slice(start, start + len(hops)), hops))
-        grid = hop_grid(own, rate)
-        grids.append(np.where(grid < 0, -1, grid + start))
+    _say_what_became_of(bad, inputs, account)
+    lost = [_without_signal(account.trials_of(number), hops, rate) for number, hops in zip(numbers, mended.hops)]
+    account.leave_out(Reason.NO_SIGNAL, np.concatenate(lost))
+    _require_enough(account)
+
+    cued = [(trials, hops) for number, hops in zip(numbers, mended.hops) if (trials := account.trials_of(number))]
+    runs, grid = _joined([*cued, *(([], hops) for hops in mended.hops[len(numbers) :])], rate)
     start_uv = first.read(0, round(_AMPLITUDE_S * rate))[match(inputs.labels, first.channels, first.name, "training")]
     setup = Setup(
         sample_rate=rate,
@@ -179,34 +184,58 @@ def build_dataset(
         places={channel.label: centre_of(channel) for channel in inputs.channels if channel.places},
         classes=classes,
     )
-    return Dataset(setup, runs, inputs, common_steps(np.vstack(grids)), labels, mended.arrays, mended, tick)
+    return Dataset(
+        setup=setup,
+        account=account,
+        runs=runs,
+        inputs=inputs,
+        grid=common_steps(grid, account.labels),
+        labels=account.labels,
+        common=mended.arrays,
+        mended=mended,
+        tick=tick,
+    )
 
 
-def _labels_of(trials: list[list[Trial]], classes: dict[str, int]) -> Array:
-    labels = np.array([trial.label for own in trials for trial in own], int)
-    for name, count in zip(classes, np.bincount(labels, minlength=len(classes))):
+def fingerprints_of(data: Dataset) -> tuple[list[str], list[str]]:
+    """The channels by which a profile will know its trials, and each trial's fingerprint."""
+    labels, rows_in = _marking(data.inputs)
+    return labels, [fingerprints.as_text(own) for own in fingerprints.unshifted(data.account.prints(rows_in))]
+
+
+def _marking(inputs: Inputs) -> tuple[list[str], RowsIn]:
+    labels = fingerprints.spread([inputs.labels[pick] for pick in inputs.picks])
+    return labels, lambda recording: match(labels, recording.channels, recording.name, "training")
+
+
+def _say_what_became_of(bad: list[str], inputs: Inputs, account: Account) -> None:
+    if unused := [label for label in bad if label not in inputs.labels]:
+        notice(f"Channels marked as bad were left out: {listing(unused)}.")
+    if used := [label for label in bad if label in inputs.labels]:
+        account.notes.append(f"{listing(used)} is marked as bad, but was asked for by name, and so is used.")
+
+
+def _require_enough(account: Account) -> None:
+    for name, count in zip(account.classes, np.bincount(account.labels, minlength=len(account.classes))):
         if count < MIN_TRIALS:
+            why = f" {wording.left_out(account.left_out)}" if account.left_out else ""
             raise InputError(
-                f"The class {name} has {count} usable trials; at least {MIN_TRIALS} are needed, and 20 advised."
+                f"The class {name} has {count} usable trials; at least {MIN_TRIALS} are needed, and 20 advised.{why}"
             )
-    return labels
 
 
-def _with_signal(trials: list[Trial], hops: list[Hop], rate: float) -> list[Trial]:
-    lost = [np.mean([hops[i].lost for i in row[(row >= 0) & (row < len(hops))]] or 0) for row in hop_grid(trials, rate)]
-    kept = [trial for trial, share in zip(trials, lost) if share <= _MOST_LOST_SHARE]
-    if len(kept) < len(trials):
-        notice(f"{len(trials) - len(kept)} trials were left out, because a channel was flat or missing in them.")
-    return kept
+def _without_signal(trials: list[Trial], hops: list[Hop], rate: float) -> Array:
+    grid = hop_grid(trials, rate)
+    return without_signal(np.array([hop.lost for hop in hops]), np.where(grid < len(hops), grid, -1))
 
 
-def _without_repeats(recordings: Sequence[Recording]) -> list[Recording]:
-    """The same trials on both sides of a fold would make cross-validation lie."""
-    kept: dict[object, Recording] = {}
-    for recording in recordings:
-        middle = recording.read(recording.n_samples // 2, recording.n_samples // 2 + 1000).tobytes()
-        if (mark := (recording.sample_rate, recording.n_samples, middle)) in kept:
-            notice(f"{recording.name} holds the same signal as {kept[mark].name}, and was left out.")
-        else:
-            kept[mark] = recording
-    return list(kept.values())
+def _joined(parts: list[tuple[list[Trial], list[Hop]]], rate: float) -> tuple[list[TrainingRun], Array]:
+    """The runs on one numbering of hops, and the grid of all their trials."""
+    runs: list[TrainingRun] = []
+    grids = []
+    for trials, hops in parts:
+        start = runs[-1].hops.stop if runs else 0
+        runs.append(TrainingRun(trials, slice(start, start + len(hops)), hops))
+        grid = hop_grid(trials, rate)
+        grids.append(np.where(grid < 0, -1, grid + start))
+    return runs, np.vstack(grids)

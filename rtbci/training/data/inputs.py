@@ -45,11 +45,7 @@ def choose_inputs(recipe: Recipe, recording: Recording, sites: Array | None, wit
     `sites` are the places of the population model's electrodes, if it is to be used.
     """
     names, channels = recording.channels, recording.described
-    changes = np.zeros(len(names))
-    with np.errstate(all="ignore"):
-        for _, block in recording.blocks():
-            changes += (np.abs(np.diff(block)) > 0).sum(axis=1)
-    alive = changes > 0.1 * recording.n_samples
+    alive = ~is_flat(recording)
     spiky = is_spiky(recording.read(0, round(_SPIKE_CHECK_S * recording.sample_rate)), recording.sample_rate)
     picks, named = pick_channels(recipe, channels, recording.name, without), isinstance(recipe.channels, list)
     if dead := [names[i] for i in picks if not alive[i]]:
@@ -73,6 +69,21 @@ def choose_inputs(recipe: Recipe, recording: Recording, sites: Array | None, wit
     used = sorted({*picks, *eog, *transferred, *np.nonzero(np.vstack(matrices))[1].tolist()})
     places = ([used.index(i) for i in group if i in used] for group in (picks, gated, eeg, eog, transferred))
     return Inputs([channels[i] for i in used], *places)
+
+
+def is_flat(recording: Recording) -> Array:
+    """For each channel, whether it stands still or is missing nearly all the time."""
+    changes = np.zeros(len(recording.channels))
+    with np.errstate(all="ignore"):
+        for _, block in recording.blocks():
+            changes += (np.abs(np.diff(block)) > 0).sum(axis=1)
+    return np.asarray(changes <= 0.1 * recording.n_samples)
+
+
+def marked_bad(recordings: Sequence[Recording]) -> list[str]:
+    """The first recording's labels for the channels that any of the recordings marks as bad."""
+    bad = {key(label) for recording in recordings for label in recording.bad_channels}
+    return [label for label in recordings[0].channels if key(label) in bad]
 
 
 def pick_channels(recipe: Recipe, channels: Sequence[Channel], source: str, without: Sequence[str] = ()) -> list[int]:

@@ -18,7 +18,9 @@ from rtbci.training.fit.model import fit_model, prepare
 from rtbci.training.fit.spatial import fit_spatial, trial_signals
 from rtbci.training.fit.time_range import Epochs, earliest_step, find_range, probe, separation
 from rtbci.training.fit.weighing import PopulationFit, add_population
-from rtbci.trials.folds import hits, split
+from rtbci.trials.finding import held
+from rtbci.trials.folds import split
+from rtbci.trials.scores import hits
 
 FOLDS = 5
 _CUED_STEPS_PER_MODEL = 5
@@ -99,14 +101,14 @@ def fit(recipe: Recipe, data: Dataset, trials: Array) -> Fit:
 
 
 def cross_validate(recipe: Recipe, data: Dataset, trials: Array, on_fold: Callable[[], None] = lambda: None) -> HeldOut:
-    """Fit on four fifths of `trials` at a time, and run the decoder's own controller over the rest."""
+    """Fit on all folds of `trials` but one at a time, and run the decoder's own controller over the rest."""
     scores = np.zeros((*data.grid.shape, data.n_classes))
     at_score_time = np.zeros((len(data.grid), data.n_classes))
     activity = np.full(data.runs[-1].hops.stop, np.nan)
     for train, test in split(trials, data.labels, FOLDS):
         fitted = fit(recipe, data, train)
         hop_scores, hop_activity = _replay(fitted, data, test)
-        scores[test] = hop_scores[data.grid[test]] * (data.grid[test] >= 0)[..., None]
+        scores[test] = hop_scores[held(data.grid[test])]
         at_score_time[test] = scores[test, fitted.score_step]
         if recipe.rest:
             own = np.isin(data.rest_owners(rest.settling_s(recipe)), test)

@@ -1,0 +1,150 @@
+"""Which trials of some recordings count, and why the others do not. Training and evaluation both ask here."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rtbci.arrays import Array
+from rtbci.decoding.decisions import State
+from rtbci.decoding.events import REJECTED, Event
+from rtbci.decoding.profile import Profile, Score
+from rtbci.errors import listing
+from rtbci.formats.recording import Recording
+from rtbci.trials import fingerprints
+from rtbci.trials.evidence import score_trials
+from rtbci.trials.finding import SHORTEST_TASK_S, Reason, Trial, every_trial, require_trials
+
+_MOST_LOST_SHARE = 0.25
+RowsIn = Callable[[Recording], Sequence[int]]
+
+
+class Account:
+    """The trials of `recordings`. Those that are rejected, marked bad or short are left out from the start.
+
+    `trials` has those that still count, in order, each with the number of its recording.
+    """
+
+    def __init__(self, recordings: Sequence[Recording], classes: dict[str, int]) -> None:
+        self.recordings = list(recordings)
+        self.classes = classes
+        self.notes: list[str] = []
+        self._every: list[tuple[int, Trial]] = []
+        for number, recording in enumerate(recordings):
+            require_trials(recording, classes)
+            self._every += [(number, trial) for trial in every_trial(recording, classes)]
+        self.leave_out(Reason.SHORT, self._short())
+
+    @property
+    def trials(self) -> list[tuple[int, Trial]]:
+        """The trials that count."""
+        return [(number, trial) for number, trial in self._every if not trial.left_out]
+
+    @property
+    def labels(self) -> Array:
+        """Each trial's class, from 0."""
+        return np.array([trial.label for _, trial in self.trials], int)
+
+    @property
+    def files(self) -> Array:
+        """The number of each trial's recording."""
+        return np.array([number for number, _ in self.trials], int)
+
+    @property
+    def left_out(self) -> dict[str, int]:
+        """How many trials do not count, for each reason."""
+        return dict(Counter(str(trial.left_out) for _, trial in self._every if trial.left_out))
+
+    def trials_of(self, number: int) -> list[Trial]:
+        """The trials that count in one recording."""
+        return [trial for own, trial in self.trials if own == number]
+
+    def as_counted(self) -> list[Recording]:
+        """The recordings in which a trial counts, with the others marked as rejected, for maps and figures."""
+        counted = []
+        for number in np.unique(self.files):
+            recording = self.recordings[number]
+            marks = [Event(trial.cue, REJECTED) for own, trial in self._every if own == number and trial.left_out]
+            counted.append(recording.with_events([*recording.events, *marks]))
+        return counted
+
+    def leave_out(self, reason: Reason, which: Iterable[Any]) -> None:
+        """`which` says it for each of `trials`."""
+        places = [place for place, (_, trial) in enumerate(self._every) if not trial.left_out]
+        for place, goes in zip(places, which, strict=True):
+            if goes:
+                number, trial = self._every[place]
+                self._every[place] = (number, replace(trial, left_out=reason))
+
+    def prints(self, rows_in: RowsIn) -> Array:
+        """The fingerprints of `trials`. `rows_in` finds the same channels in each recording."""
+        rows = {number: rows_in(self.recordings[number]) for number in set(self.files.tolist())}
+        return np.array([fingerprints.fingerprint(self.recordings[n], rows[n], trial) for n, trial in self.trials])
+
+    def leave_out_repeats(self, rows_in: RowsIn) -> None:
+        """Keep the first of the trials that are one signal: on both sides of a fold, it would be known by heart."""
+        if not self.trials:
+            return
+        prints, files = self.prints(rows_in), self.files
+        earlier = np.tril(fingerprints.same_signal(prints, fingerprints.unshifted(prints)), k=-1)
+        repeated = np.asarray(earlier.any(axis=1))
+        sources = files[earlier.argmax(axis=1)]
+        for number in np.unique(files[repeated]):
+            own = repeated & (files == number)
+            names = ["itself" if n == number else self.recordings[n].name for n in np.unique(sources[own])]
+            self.notes.append(
+                f"{self.recordings[number].name} holds the same signal as {listing(names)} in {own.sum()} of its "
+                "trials. A repeated trial counts once."
+            )
+        self.leave_out(Reason.REPEATED, repeated)
+
+    def trained_on(self, profile: Profile) -> Array:
+        """For each of `trials`, whether the profile learned from it. One without fingerprints goes by files' names."""
+        training = profile.training
+        if not training.fingerprints or not self.trials:
+            named = [number for number, own in enumerate(self.recordings) if own.name in training.files]
+            if named:
+                names = listing(self.recordings[number].name for number in named)
+                self.notes.append(f"This profile knows its training files by name only, and one was called {names}.")
+            return np.isin(self.files, named)
+        prints = self.prints(marking_rows(profile))
+        known = np.array([fingerprints.from_text(text) for text in training.fingerprints])
+        return np.asarray(fingerprints.same_signal(prints, known).any(axis=1))
+
+    def score(self, outputs: Array, states: Array, steps: slice, *, cross_validated: bool) -> Score:
+        """The headline, with its caveats. `outputs` is shaped (trials, steps, classes), `states` (trials, steps)."""
+        score = score_trials(outputs, self.labels, self.files, steps, cross_validated=cross_validated)
+        shares = {state.label: float(np.mean(states[:, steps] == state)) for state in State if state != State.DECODING}
+        counted = [self.recordings[number] for number in np.unique(self.files)]
+        caveats = {
+            "left_out": self.left_out,
+            "not_decoded": {label: round(share, 4) for label, share in shares.items() if share},
+            "simulated": any(recording.simulated for recording in counted),
+            "stand_in": any(recording.stand_in for recording in counted),
+            "notes": list(self.notes),
+        }
+        return score.model_copy(update=caveats)
+
+    def _short(self) -> Array:
+        """Trials that hold no more than half of what is usual in their class, and too little to show imagery."""
+        seconds = np.array([(trial.end - trial.cue) / self.recordings[n].sample_rate for n, trial in self.trials])
+        labels, short = self.labels, np.zeros(len(seconds), bool)
+        for label in np.unique(labels):
+            usual_s = np.quantile(seconds[labels == label], 0.75, method="higher")
+            short |= (labels == label) & (seconds <= min(usual_s / 2, SHORTEST_TASK_S))
+        return short
+
+
+def marking_rows(profile: Profile) -> RowsIn:
+    """Finds the channels that a profile's fingerprints are taken from."""
+    inputs = profile.setup.inputs
+    places = [inputs.index(label) for label in profile.training.fingerprint_channels or fingerprints.spread(inputs)]
+    return lambda recording: [profile.rows_in(recording.channels, recording.name)[place] for place in places]
+
+
+def without_signal(lost: Array, grid: Array) -> Array:
+    """For each trial of a grid of hops, whether the signal was lost in too many. `lost` says it for each hop."""
+    inside = grid >= 0
+    return np.asarray((lost[grid] & inside).sum(axis=1) > _MOST_LOST_SHARE * inside.sum(axis=1))

@@ -1,0 +1,145 @@
+"""Knowing a trial by its signal.
+
+The method is that of Haitsma and Kalker's audio fingerprint (ISMIR 2002). Each bit says whether the ratio of the
+power at two neighbouring frequencies rose or fell from one moment to the next. A gain or a filter cancels in that;
+times and frequencies are in seconds and hertz, so the rate does not matter; and the signals are differences of
+channels, so neither does the reference. No amplitude and no phase is kept, so no signal can be rebuilt from the bits.
+"""
+
+import base64
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from rtbci.arrays import Array
+from rtbci.decoding.events import GAP
+from rtbci.formats.recording import Recording
+from rtbci.trials.finding import Trial
+
+# Profiles store fingerprints, so these are part of the file format.
+_MOST_CHANNELS = 5
+_HZ = np.arange(8.0, 31.0, 2.0)
+_WINDOW_S, _FRAME_S, _N_FRAMES = 0.5, 0.125, 29
+_APART = 2  # Cells this many frames or frequencies apart are compared.
+_MU = slice(1, 3)
+_MU_COLUMNS = _MU.stop - _MU.start
+_SHAPE = (_MOST_CHANNELS - 1, _N_FRAMES - _APART, _MU_COLUMNS + len(_HZ) - _APART)
+
+_LEAST_S = 2.0  # A shorter trial is known by what follows it as well.
+# A causal filter delays the signal, so each trial is tried at these shifts too, counted in quarters of a frame.
+_SHIFTS_A_FRAME, _MOST_SHIFT = 4, 10
+_BITS_A_THROW = 2.0  # Cells overlap, so neighbouring bits are alike. tools/repeats.py shows that this is cautious.
+# Chance gives the first once in 10^10 comparisons. Copies come in runs, so two in a row need half as much each.
+_SURE_NATS, _IN_A_ROW_NATS = 23.0, 11.5
+_ALL_BUT_EQUAL, _LEAST_THROWS = 0.97, 20
+
+
+def spread(labels: Sequence[str]) -> list[str]:
+    """The channels to take fingerprints from: a few, spread over the list."""
+    places = np.linspace(0, len(labels) - 1, min(len(labels), _MOST_CHANNELS))
+    return [labels[round(place)] for place in places]
+
+
+def fingerprint(recording: Recording, rows: Sequence[int], trial: Trial) -> Array:
+    """Shaped (shifts, pairs of channels, frames, frequencies): 1 or -1, and 0 where there is no signal."""
+    levels = _levels(recording, rows, trial)
+    slopes = levels[..., _APART:] - levels[..., :-_APART]
+    apart = _APART * _SHIFTS_A_FRAME
+    # A narrow filter leaves no ratio intact, so the first bits follow the mu band's power itself. They compare
+    # neighbouring frames, since its slow fall after the cue is the same in every trial.
+    mu = levels[:, _SHIFTS_A_FRAME:, _MU] - levels[:, :-_SHIFTS_A_FRAME, _MU]
+    changes = slopes[:, apart:] - slopes[:, :-apart]
+    signs = np.nan_to_num(np.sign(np.concatenate([mu[:, : changes.shape[1]], changes], axis=2)))
+    shifted = np.zeros((2 * _MOST_SHIFT + 1, *_SHAPE), np.int8)
+    for shift, own in enumerate(shifted):
+        own[: len(signs)] = signs[:, shift::_SHIFTS_A_FRAME][:, : _SHAPE[1]]
+    return shifted
+
+
+def unshifted(prints: Array) -> Array:
+    """Fingerprints, shaped (trials, shifts, ...), as they are at the cue itself."""
+    return prints[:, _MOST_SHIFT]
+
+
+def _levels(recording: Recording, rows: Sequence[int], trial: Trial) -> Array:
+    """Log power, shaped (pairs, windows, frequencies), a quarter of a frame apart. NaN where there is no signal."""
+    rate = recording.sample_rate
+    quarters = np.arange(-_MOST_SHIFT, (_N_FRAMES - 1) * _SHIFTS_A_FRAME + _MOST_SHIFT + 1)
+    starts = np.round(quarters * _FRAME_S / _SHIFTS_A_FRAME * rate).astype(int)
+    length = max(round(_WINDOW_S * rate), 2)
+    gaps = [event.sample for event in recording.events if event.code == GAP and event.sample > trial.cue]
+    end = min(max(trial.end, trial.cue + round(_LEAST_S * rate)), trial.cue + starts[-1] + length, *gaps[:1])
+    first = trial.cue + starts[0]
+    piece = recording.read(first, end)[list(rows)]
+    signal = np.full((len(rows), starts[-1] + length - starts[0]), np.nan)
+    signal[:, max(-first, 0) :][:, : piece.shape[1]] = np.where(np.abs(piece) < 1e12, piece, np.nan)
+    if len(rows) > 1:
+        signal = np.diff(signal, axis=0)
+    windows = np.lib.stride_tricks.sliding_window_view(signal, length, axis=1)[:, starts - starts[0]]
+    windows = windows - windows[..., :1]  # Exactly 0 where the signal is flat.
+    windows = (windows - windows.mean(axis=2, keepdims=True)) * scipy.signal.get_window("hann", length)
+    angles = 2 * np.pi * np.outer(np.arange(length) / rate, _HZ)
+    power = (windows @ np.cos(angles)) ** 2 + (windows @ np.sin(angles)) ** 2
+    return np.log(np.where(power > 0, power, np.nan))
+
+
+def _likeness(prints: Array, known: Array) -> tuple[Array, Array]:
+    """For each trial (at its best shift) and each known one: the share of their bits that agree, and how many throws
+    of a coin those bits are worth.
+
+    `prints` is shaped (trials, shifts, ...), and `known` (trials, ...). Pairs of channels that repeat each other, as
+    near electrodes do, count as one.
+    """
+    theirs = known.reshape(len(known), -1).astype(np.float32)
+    n_bits, agreement = np.zeros((2, len(prints), len(known)), np.float32)
+    for shift in range(prints.shape[1]):
+        own = prints[:, shift].reshape(len(prints), -1).astype(np.float32)
+        lead = own @ theirs.T
+        better = lead > agreement
+        agreement[better] = lead[better]
+        n_bits[better] = (np.abs(own) @ np.abs(theirs).T)[better]
+    own_likeness, their_likeness = _between_pairs(unshifted(prints)), _between_pairs(known)
+    diagonal = np.eye(_SHAPE[0]).ravel()
+    n_pairs = (own_likeness * diagonal) @ their_likeness.T
+    repetition = np.maximum(own_likeness @ their_likeness.T / np.maximum(n_pairs, 1), 1)
+    return (1 + agreement / np.maximum(n_bits, 1)) / 2, n_bits / (_BITS_A_THROW * repetition)
+
+
+def _between_pairs(prints: Array) -> Array:
+    """For each trial, the correlations between the bits of its pairs of channels, in one row."""
+    bits = prints.reshape(len(prints), _SHAPE[0], -1).astype(float)
+    bits /= np.maximum(np.linalg.norm(bits, axis=2, keepdims=True), 1)
+    return np.asarray((bits @ bits.mT).reshape(len(prints), -1))
+
+
+def evidence(prints: Array, known: Array) -> Array:
+    """In nats, for each trial and each known one: different trials agree so well with a probability under
+    exp(-evidence), by Chernoff's bound. Trials too short to gather enough are sure when they are all but equal."""
+    nats = np.zeros((len(prints), len(known)))
+    for columns in (slice(None), slice(_MU_COLUMNS)):
+        share, throws = _likeness(prints[..., columns], known[..., columns])
+        own = throws * (np.log(2) - scipy.special.entr(share) - scipy.special.entr(1 - share))
+        own[(share > _ALL_BUT_EQUAL) & (throws >= _LEAST_THROWS)] += _SURE_NATS
+        nats = np.maximum(nats, own)
+    return nats
+
+
+def same_signal(prints: Array, known: Array) -> Array:
+    """Whether each trial of `prints` is each of `known`. Both are in order of time."""
+    nats = evidence(prints, known)
+    likely = np.pad(nats > _IN_A_ROW_NATS, 1)
+    in_a_row = likely[1:-1, 1:-1] & (likely[:-2, :-2] | likely[2:, 2:])
+    return np.asarray((nats > _SURE_NATS) | in_a_row)
+
+
+def as_text(known: Array) -> str:
+    """One unshifted fingerprint, for a profile."""
+    return base64.b64encode(np.packbits([known > 0, known < 0]).tobytes()).decode()
+
+
+def from_text(text: str) -> Array:
+    """Undo `as_text`."""
+    bits = np.unpackbits(np.frombuffer(base64.b64decode(text), np.uint8), count=2 * int(np.prod(_SHAPE)))
+    rising, falling = bits.astype(np.int8).reshape(2, *_SHAPE)
+    return np.asarray(rising - falling)
