@@ -17,11 +17,12 @@ from PyQt6.QtWidgets import QApplication, QWidget
 from rtbci.gui.home import HomeWindow
 from rtbci.gui.theme import apply_theme
 from rtbci.gui.windows.feedback import FeedbackWindow, start_feedback
+from rtbci.gui.windows.feedback_setup import FeedbackSetup
 from rtbci.gui.wizard import Wizard
 from rtbci.live.loop import StreamOptions
 from rtbci.session.calibration import Plan
 from rtbci.session.paradigm.scripts import Phase
-from rtbci.session.runs.starting import FeedbackPlan
+from rtbci.session.runs.starting import FIRST_RUN, FeedbackPlan
 from rtbci.session.sources.simulated_amplifier import start_private
 from rtbci.session.sources.source import SourceChoice
 from rtbci.simulation.participant import Participant
@@ -125,6 +126,22 @@ def headset_and_demo(save: Camera) -> None:
         demo.close()
 
 
+def switch(save: Camera) -> None:
+    """Start now, for the right hand against rest."""
+    setup = FeedbackSetup(
+        FeedbackPlan(None, FIRST_RUN), Plan(), SourceChoice(simulated=True, speed=4), Wizard.retraining
+    )
+    setup.show()
+    setup.task.classes.setCurrentText("Right hand against rest")
+    setup.task.task.setCurrentText("Bar")
+    wait(setup.start.isEnabled)
+    setup.start.click()
+    run = setup.feedback.run
+    wait(lambda: run.script.done > 2 and run.script.phase is Phase.TASK and run.task.level[1] > 0.5)
+    save(setup.feedback, "switch", 0.1)
+    setup.feedback.close()
+
+
 def main() -> None:
     """Work in a scratch folder, under a name that shows nothing of this computer."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
@@ -145,6 +162,7 @@ def main() -> None:
         later(save)
         if not files:
             headset_and_demo(save)
+            switch(save)
         app.closeAllWindows()
         os.chdir(IMAGES)
 

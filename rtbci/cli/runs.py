@@ -74,6 +74,10 @@ def run(
         Path | None,
         typer.Argument(metavar="[PROFILE]", help="A profile. Default: a starter, which needs no calibration."),
     ] = None,
+    method: Annotated[str | None, typer.Option(help="The starter's method. Default: auto.")] = None,
+    classes: Annotated[
+        str | None, typer.Option(help="The starter's classes, as rest,right. Default: left,right.")
+    ] = None,
     stream: shared.Stream = None,
     outlet: Annotated[str, typer.Option(help="The name of the control stream.")] = "rtbci-control",
     record: Annotated[Path | None, typer.Option(help="Record to this GDF file. The window always records.")] = None,
@@ -118,14 +122,20 @@ def run(
 
     search_ahead()
     from rtbci.decoding.profile import load_profile
+    from rtbci.intake.words import parse_classes
     from rtbci.live.loop import StreamOptions
+    from rtbci.live.output import StarterPlan
     from rtbci.session.paradigm.protocol import load_protocol
     from rtbci.session.paradigm.task import FeedbackOptions
     from rtbci.session.runs.starting import FeedbackPlan, feedback_run
 
     if task not in ("bar", "cursor"):
         raise InputError(f'--task "{task}" is not allowed: it should be bar or cursor.')
-    loaded, windowed = load_profile(profile) if profile else None, can_open_window()
+    if profile and (method or classes):
+        raise InputError(f"--method and --classes choose a starter. The profile {profile} has its own.")
+    starter = StarterPlan(parse_classes(classes or "left,right"), method=method or "auto")
+    loaded = load_profile(profile) if profile else None
+    windowed = can_open_window()
     source = StreamOptions(stream, markers, shared.names(channel_names), given_unit(unit), rate)
     timing = load_protocol(protocol)
     trials = (timing.trials_per_class or 0) if trials is None else trials
@@ -133,7 +143,17 @@ def run(
         "bar" if task == "bar" else "cursor", trials, delayed, positive_only, scale=scale, scale_fixed=scale is not None
     )
     _warn_of_similar_code(participant)
-    plan = FeedbackPlan(loaded, options, participant, timing, outlet, not freeze, tuple(send or ()), keys)
+    plan = FeedbackPlan(
+        loaded,
+        options,
+        participant=participant,
+        protocol=timing,
+        outlet=outlet,
+        adapting=not freeze,
+        send=tuple(send or ()),
+        keys=keys,
+        starter=starter,
+    )
     if windowed and record is None:
         record = plan.new_recording_path()
     if timeout is None:

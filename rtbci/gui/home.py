@@ -110,7 +110,7 @@ class HomeWindow(Window):
         side.setFixedWidth(220)
         self._welcome = card(
             label("Start now", "heading"),
-            label("Left and right hand from the first minute, with a decoder learned from other people."),
+            label("Left against right, or a movement against rest, with a decoder learned from other people."),
             label("Calibrate", "heading"),
             label("From cap on to a profile of their own, in about 15 minutes."),
             STRETCH,

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from rtbci.arrays import Array
 from rtbci.decoding.commands import Commands
@@ -32,6 +32,7 @@ class StarterPlan:
     classes: dict[str, int] = field(default_factory=lambda: dict(LEFT_AND_RIGHT))
     without: Sequence[str] = ()
     population: Population | None = None
+    method: str = "auto"
 
     def make(self, channels: Sequence[Channel], rate: float, source: str, labels: Sequence[str] = ()) -> Profile:
         """The starter for a source whose own labels are `labels`."""
@@ -42,6 +43,7 @@ class StarterPlan:
             original_labels=labels,
             without=self.without,
             classes=self.classes,
+            method=self.method,
             population=self.population,
         )
 
@@ -69,7 +71,7 @@ class Output:
         self._starter = None
         if isinstance(profile, StarterPlan):
             self._starter = profile
-            profile = StarterPlan(profile.classes).make(describe([*map(Declared, _USUAL_CAP)]), 250.0, "This cap")
+            profile = replace(profile, without=()).make(describe([*map(Declared, _USUAL_CAP)]), 250.0, "This cap")
         self.profile = profile
         self.decoder = Decoder(profile)  # Compiles the kernels before any stream is opened.
         self.columns = self.decoder.columns

@@ -170,9 +170,12 @@ def plan_for_retraining(profile: Profile | None, recordings: Sequence[Path], *, 
         plan.participant = record.participant
         plan.classes = record.classes
         plan.protocol = record.protocol
-    if profile is None or profile.is_starter:
+    if profile is None:
         return plan
     recipe = profile.recipe
+    if profile.is_starter:
+        plan.method = recipe.name if recipe.name in methods() else "auto"
+        return plan
     plan.participant = plan.participant or profile.training.participant
     plan.classes = profile.classes
     if profile.channels != profile.setup.original_channels:

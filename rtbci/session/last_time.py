@@ -8,12 +8,14 @@ from rtbci.decoding.profile import load_profile
 from rtbci.decoding.recipe import methods
 from rtbci.errors import InputError
 from rtbci.formats import open_recording
+from rtbci.live.output import StarterPlan
 from rtbci.session.calibration import Plan
 from rtbci.session.paradigm.task import FeedbackOptions
 from rtbci.session.records.history import NOBODY, Person
 from rtbci.session.records.record import RunRecord, StreamUsed
 from rtbci.session.runs.starting import FIRST_RUN, FeedbackPlan
 from rtbci.session.sources.source import SourceChoice
+from rtbci.training.transfer.starter import has_starter
 
 
 def last_source(person: Person) -> SourceChoice:
@@ -51,6 +53,8 @@ def last_feedback(person: Person, profile: Path | None) -> FeedbackPlan:
     last = _last(person, "feedback")
     if not (last and last.task):
         return plan
+    if not plan.profile and last.profile and last.ended_with(None, last.classes) and has_starter(last.classes):
+        plan = replace(plan, starter=StarterPlan(last.classes, method=last.profile.method or "auto"))
     options = replace(last.task, gain=1.0, bias=(0.0, 0.0), scale=None, scale_fixed=False)
     # These made up for one profile's faults, and say nothing about another's.
     if last.ended_with(plan.profile, plan.classes):

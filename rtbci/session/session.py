@@ -14,8 +14,7 @@ from rtbci.live.quality import Quality
 from rtbci.live.watch import Watch
 from rtbci.session.calibration import Plan
 from rtbci.session.sources.source import Source, SourceChoice
-from rtbci.training.transfer.population import side_of_second
-from rtbci.training.transfer.starter import why_no_starter
+from rtbci.training.transfer.starter import has_starter, why_no_starter
 
 
 class Session:
@@ -93,8 +92,8 @@ class Session:
 
     def why_no_feedback(self) -> str:
         """Why a calibration on this source cannot give feedback; empty if it can."""
-        if not side_of_second(self.plan.classes or LEFT_AND_RIGHT):
-            return "Feedback from the start is for the left and the right hand."
+        if not has_starter(self.plan.classes or LEFT_AND_RIGHT):
+            return "Feedback from the start is for left and right, and for rest with a hand, both hands or the feet."
         channels = self.listen().channels
         return why_no_starter(channels, self.plan.unused(channels) + self.flat_channels())
 

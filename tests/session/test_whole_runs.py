@@ -9,7 +9,9 @@ import pytest
 
 from rtbci import InputError, load_profile
 from rtbci.formats.companions import write_rejections
+from rtbci.intake.words import parse_classes
 from rtbci.live.health import health
+from rtbci.live.output import StarterPlan
 from rtbci.session.calibration import Plan, plan_for_retraining, save, train_plan
 from rtbci.session.last_time import last_feedback, last_plan
 from rtbci.session.paradigm.protocol import Protocol
@@ -172,3 +174,16 @@ def test_able_real_people_drive_the_cursor_and_the_game(physionet):
     assert cursor["timeout"] <= 0.12 * 60
     assert cursor["rejected"] == 0
     assert game["hit"] >= 0.7 * 30
+
+
+@pytest.mark.parametrize("method", ["auto", "auto-trsp"])
+def test_a_switch_runs_from_a_starter_and_is_offered_again(method):
+    starter = StarterPlan(parse_classes("rest,right"), method=method)
+    plan, source = (
+        FeedbackPlan(None, FeedbackOptions("bar", 8), "p01", starter=starter, seed=0),
+        participant(ELECTRODES),
+    )
+    run = play(feedback_run(plan, source.options(), plan.new_recording_path(), source))
+    assert run.result.hits >= 13
+    assert run_record(run.loop.recorder.path)["classes"] == {"rest": 775, "right": 770}
+    assert last_feedback(people()[0], None).starter == starter

@@ -3,10 +3,12 @@
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QWidget
 
+from rtbci.decoding.events import rest_index
 from rtbci.gui.widgets import Window, label, unfocusable
 from rtbci.live.output import Output
+from rtbci.session.paradigm.task import DOWN, LEFT, RIGHT, UP, directions
 
-_USUAL_KEYS = {"left": "Left", "right": "Right", "feet": "Down", "tongue": "Up"}
+_ARROWS = {LEFT: "Left", RIGHT: "Right", DOWN: "Down", UP: "Up"}
 
 
 class OutputsForm(QWidget):
@@ -17,8 +19,10 @@ class OutputsForm(QWidget):
         self._output, self._owner = output, owner
         self.send, self.press, self._note = QCheckBox("Send to"), QCheckBox("Press keys"), label(role="muted")
         self.target = QLineEdit(" ".join(sender.target for sender in output.senders) or "udp://127.0.0.1:5005")
-        usual = zip(output.profile.classes, _USUAL_KEYS.values())
-        suggested = ",".join(f"{name}={_USUAL_KEYS.get(name, key)}" for name, key in usual)
+        classes = output.profile.classes
+        arrows = [_ARROWS[x, y] for x, y in directions(classes).tolist()]
+        commanded = [(name, arrows[k]) for k, name in enumerate(classes) if k != rest_index(classes)]
+        suggested = ",".join(f"{name}={key}" for name, key in commanded)
         self.keys = QLineEdit(output.keys.bindings if output.keys else suggested)
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
@@ -49,14 +53,12 @@ class OutputsForm(QWidget):
     def refresh(self) -> None:
         """Say what the keys are doing."""
         keys = self._output.keys
-        waiting = "Keys wait while an rtbci window is in front, or the run is paused."
-        self._note.setText(
-            f"LSL: {self._output.name}"
-            if not keys
-            else waiting
-            if keys.held_back
-            else "Keys go to the window in front."
-        )
+        if not keys:
+            self._note.setText(f"LSL: {self._output.name}")
+        elif keys.held_back:
+            self._note.setText("Keys wait while an rtbci window is in front, or the run is paused.")
+        else:
+            self._note.setText("Keys go to the window in front.")
 
     def _apply_send(self) -> None:
         with self._owner.attempt():

@@ -4,12 +4,21 @@ from dataclasses import replace
 
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QSpinBox, QWidget
 
-from rtbci.decoding.events import LEFT_AND_RIGHT
 from rtbci.gui.forms.protocol_window import ProtocolWindow
 from rtbci.gui.participant.run_view import ScreenChoice
 from rtbci.gui.widgets import STRETCH, button, row
+from rtbci.intake.words import parse_classes
 from rtbci.session.paradigm.protocol import Protocol
 from rtbci.session.runs.starting import FeedbackPlan
+from rtbci.training.transfer.starter import starter_methods
+
+_STARTERS = {
+    "Left against right hand": "left,right",
+    "Right hand against rest": "rest,right",
+    "Left hand against rest": "rest,left",
+    "Both hands against rest": "rest,hands",
+    "Feet against rest": "rest,feet",
+}
 
 
 class FeedbackForm(QWidget):
@@ -24,9 +33,13 @@ class FeedbackForm(QWidget):
         self.delayed = QCheckBox("Delayed: show the result only after each trial")
         self.positive_only = QCheckBox("Positive only: never show a move the wrong way")
         self.editor: ProtocolWindow | None = None
-        form = QFormLayout(self)
+        self.classes, self.method = QComboBox(), QComboBox()
+        self.classes.addItems(_STARTERS)
+        self.method.addItems(starter_methods())
+        self._form = form = QFormLayout(self)
         form.setContentsMargins(0, 0, 0, 0)
         form.setSpacing(8)
+        form.addRow("Imagine", row(self.classes, self.method, STRETCH))
         form.addRow("Task", row(self.task, self.cued, STRETCH))
         form.addRow("Trials a class", row(self.trials, button("Protocol…", self._edit), STRETCH))
         form.addRow("Feedback", self.delayed)
@@ -41,6 +54,11 @@ class FeedbackForm(QWidget):
         """Start from these settings."""
         self._plan, options = plan, plan.options
         self.monitor.recall()
+        self._form.setRowVisible(0, plan.profile is None)
+        self.method.setCurrentText(plan.starter.method)
+        for words, classes in _STARTERS.items():
+            if parse_classes(classes) == plan.starter.classes:
+                self.classes.setCurrentText(words)
         self.task.setCurrentIndex(int(options.task == "bar"))
         self.trials.setValue(options.trials or 10)
         for box, ticked in (
@@ -60,13 +78,14 @@ class FeedbackForm(QWidget):
             delayed=cued and self.delayed.isChecked(),
             positive_only=cued and self.positive_only.isChecked(),
         )
-        return replace(self._plan, options=options)
+        classes = parse_classes(_STARTERS[self.classes.currentText()])
+        starter = replace(self._plan.starter, classes=classes, method=self.method.currentText())
+        if not self._plan.profile and starter != self._plan.starter:  # These were for another decoder.
+            options = replace(options, gain=1.0, bias=(0.0, 0.0), scale=None, scale_fixed=False)
+        return replace(self._plan, options=options, starter=starter)
 
     def _edit(self) -> None:
-        profile = self._plan.profile
-        self.editor = ProtocolWindow(
-            self._plan.protocol, list(profile.classes if profile else LEFT_AND_RIGHT), self._use
-        )
+        self.editor = ProtocolWindow(self._plan.protocol, list(self.plan().classes), self._use)
         self.editor.show()
 
     def _use(self, protocol: Protocol) -> None:

@@ -36,6 +36,7 @@ class ProfileUsed(_Part):
     name: str
     file: str
     sha256: str
+    method: str | None = None
 
     def find(self, beside: Path) -> Path:
         """The file that the run with this record or recording used, though the data folder was moved or copied.

@@ -18,12 +18,16 @@ class Faults:
     def __init__(self, loop: LiveLoop, watch: Watch) -> None:
         self._loop = loop
         self._watch = watch
-        self._losses = 0
+        self._losses = self._trial_from = 0
 
     @property
     def no_signal(self) -> bool:
         """Whether there is nothing to decode, so that no trial should begin."""
         return not self._loop.has_signal or bool(self._loop.status.dead)
+
+    def begin_trial(self) -> None:
+        """A gap that is found from now on, but lies earlier, is not this trial's."""
+        self._trial_from = self._loop.status.n_samples
 
     def spoiling(self, heard: Sequence[Event]) -> str:
         """Why a trial that is under way must be rejected, for what is wrong now or was since the last tick."""
@@ -39,7 +43,8 @@ class Faults:
             bearable = 0
         if len(worsened := self._watch.worsened) > bearable:
             return f"{listing(worsened, 6)} was noisy"
-        return "samples were lost" if any(event.code == events.GAP for event in heard) else ""
+        gaps = [event for event in heard if event.code == events.GAP and event.sample >= self._trial_from]
+        return "samples were lost" if gaps else ""
 
     def alarms(self) -> Iterator[tuple[str, str]]:
         """Each channel that is bad now, with its verdict. A lasting artifact is the decoder's."""

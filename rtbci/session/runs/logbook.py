@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import datetime
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,8 +17,18 @@ from rtbci.live.loop import LiveLoop
 from rtbci.session.paradigm.outcomes import Outcome, Result
 from rtbci.session.paradigm.protocol import Protocol
 from rtbci.session.paradigm.task import FeedbackOptions, Task
-from rtbci.session.records.record import Alarm, Change, ProfileUsed, RunRecord, StreamUsed, TrialDone
+from rtbci.session.records.record import (
+    PRACTICE,
+    UNFINISHED,
+    Alarm,
+    Change,
+    ProfileUsed,
+    RunRecord,
+    StreamUsed,
+    TrialDone,
+)
 from rtbci.simulation.stand_in import REPEAT
+from rtbci.training.transfer import starter
 
 
 class Logbook:
@@ -103,9 +114,8 @@ class Logbook:
         early, self._early = self._early, []
         for event in (*early, *heard):
             if event.code in self.record.classes.values():
-                waiting = [t for t in self.record.trials[-2:] if t.code == event.code and t.cue_sample is None]
-                if waiting:
-                    waiting[-1].cue_sample = event.sample
+                if waiting := self._awaiting(event.code):
+                    waiting.cue_sample = event.sample
                 elif not self.record.trials_per_class:  # A stream's own cue may come before its trial has begun.
                     self._early = [event]
             elif event.code == REPEAT and self.record.trials:
@@ -143,13 +153,25 @@ class Logbook:
             with suppress(OSError):
                 storage.record_path(self.recording).unlink()
 
+    def _awaiting(self, code: int) -> TrialDone | None:
+        """The trial whose cue this is. Cues are placed in order, but some seconds late where the stamps are in doubt.
+
+        A cue that fell in a gap is never placed, and its trial is rejected.
+        """
+        unplaced = list(takewhile(lambda trial: trial.cue_sample is None, reversed(self.record.trials)))
+        fitting = [trial for trial in reversed(unplaced) if trial.code == code]
+        sound = [trial for trial in fitting if trial.reason in ("", PRACTICE, UNFINISHED)]
+        return sound[0] if sound else fitting[-1] if fitting else None
+
     def _keep(self, profile: Profile) -> ProfileUsed:
         """A profile that has no file of its own is saved beside the recording, which needs it to be decoded again."""
-        if profile.path or not self.recording:
-            return ProfileUsed(name=profile.name, file=str(profile.path or ""), sha256=profile.sha256)
-        path = self.recording.with_suffix(f".profile-{len(self.record.profiles) + 1}.rtbci")
-        self._later(profile.save, path)
-        return ProfileUsed(name=profile.name, file=path.name, sha256=profile.sha256)
+        file = str(profile.path or "")
+        if self.recording and not file:
+            path = self.recording.with_suffix(f".profile-{len(self.record.profiles) + 1}.rtbci")
+            self._later(profile.save, path)
+            file = path.name
+        method = "auto" if profile.recipe.name == starter.NAME else profile.recipe.name
+        return ProfileUsed(name=profile.name, file=file, sha256=profile.sha256, method=method)
 
     def _save(self) -> None:
         if self.recording and self.record.stream:

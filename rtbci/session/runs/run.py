@@ -210,6 +210,7 @@ class Run:
             self._end_trial(target)
         if script.phase is (Phase.CROSS if script.total else Phase.CUE):
             logbook.begin_trial()
+            self._faults.begin_trial()
         if task and script.phase in (Phase.CROSS, Phase.CUE, Phase.SPOILED, Phase.FREE):
             task.begin_trial(script.allowed_s if script.phase is Phase.CUE else None)
         if script.phase is Phase.CUE and script.target is not None:

@@ -24,6 +24,7 @@ from rtbci.session.runs.run import Run
 from rtbci.session.session import Session
 from rtbci.session.sources.cues import CUE_STREAM, CueStream
 from rtbci.session.sources.source import Source
+from rtbci.training.transfer.starter import starter_methods
 
 # Whatever listens to the control stream must not start to move because someone is being calibrated.
 CALIBRATION_OUTLET = "rtbci-calibration"
@@ -134,7 +135,8 @@ def calibration_run(session: Session, seed: int | None = None) -> Run:
     used = [checked.labels[row] for row in plan.check(checked.channels) if checked.labels[row] not in flat]
     starter = options = None
     if plan.feedback and not session.why_no_feedback():
-        wanted = StarterPlan(classes, plan.unused(checked.channels) + flat, plan.population)
+        method = plan.method if isinstance(plan.method, str) and plan.method in starter_methods() else "auto"
+        wanted = StarterPlan(classes, plan.unused(checked.channels) + flat, plan.population, method)
         starter = wanted.make(checked.channels, checked.sample_rate, "The source")
         options = FeedbackOptions("bar", plan.trials, scale=carried_scale(plan.participant, None, classes))
     stream = replace(checked.options, reserved=_TRIAL_CODES | set(classes.values()))
