@@ -81,15 +81,11 @@ def from_epochs(epochs: Any, name: str = "", kind: str = "FIF") -> Parsed:
 
 
 def in_memory(source: Any) -> Parsed:
-    """A Raw or Epochs that a program hands over. Its bad channels are not EEG."""
+    """A Raw or Epochs that a program hands over."""
     if isinstance(source, mne.BaseEpochs):
-        parsed = from_epochs(source, Path(getattr(source, "filename", None) or "").name)
-    else:
-        start = source.get_data(stop=min(source.n_times, 1000), verbose="error").tobytes()
-        parsed = from_raw(source, Path(next(iter(source.filenames), None) or f"raw-{zlib.crc32(start):08x}"))
-    bad = source.info["bads"]
-    parsed.channels = [replace(own, type="misc", settled=True) if own.label in bad else own for own in parsed.channels]
-    return parsed
+        return from_epochs(source, Path(getattr(source, "filename", None) or "").name)
+    start = source.get_data(stop=min(source.n_times, 1000), verbose="error").tobytes()
+    return from_raw(source, Path(next(iter(source.filenames), None) or f"raw-{zlib.crc32(start):08x}"))
 
 
 def _fif_epochs(path: Path) -> Parsed | None:

@@ -1,5 +1,6 @@
 """What people mark in and beside a recording: bad channels and spans, rejected trials, and a label on every row."""
 
+import mne
 import numpy as np
 import pytest
 
@@ -35,6 +36,23 @@ def test_bad_channels_and_spans_come_back_from_a_file_as_mne_has_them(tmp_path):
     summary = cli_json("info", tmp_path / "x_raw.fif", "--channel-names", "FC3,FCz")
     assert (summary["bad_channels"], summary["bad_spans"]) == (["FCz"], {"BAD_muscle": 1, "bad blink": 1})
     assert recording.with_channel_names(["FC3", "FCz"]).bad_channels == ["FCz"]
+
+
+def test_training_takes_the_trials_and_channels_that_mne_takes(tmp_path):
+    raw = marked_raw()
+    raw.save(tmp_path / "x_raw.fif", verbose="error")
+    epochs = mne.Epochs(raw, event_id=["769", "770"], tmin=0, tmax=3.5, baseline=None, preload=True, verbose="error")
+    counts = {"left": len(epochs["769"]), "right": len(epochs["770"])}
+    assert {("BAD_muscle",), ("bad blink",)} <= set(epochs.drop_log)
+    for source in (raw, tmp_path / "x_raw.fif", epochs):
+        profile = rtbci.train(source, method="trsp")
+        assert profile.training.trials == counts
+        assert profile.setup.inputs == ["C3", "C4"]
+
+
+def test_a_channel_that_is_bad_in_the_second_raw_only_is_left_out():
+    profile = rtbci.train([simulated(seed=1).to_mne(), marked_raw()], method="trsp")
+    assert profile.setup.inputs == ["C3", "C4"]
 
 
 @pytest.mark.parametrize(("onsets", "start"), [(None, 600), ([*range(5), *range(6, 11)], 500)])
