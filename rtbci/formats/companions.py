@@ -26,6 +26,16 @@ def decisions_path(recording: Path) -> Path:
     return recording.with_suffix(".decisions.csv")
 
 
+def shown_path(recording: Path) -> Path:
+    """Where the made-up output lies that a run with sham feedback showed and sent."""
+    return recording.with_suffix(".shown.csv")
+
+
+def note_path(recording: Path) -> Path:
+    """Where the operator's note on a run lies."""
+    return recording.with_suffix(".note.json")
+
+
 def rejections_path(recording: Path) -> Path:
     """Where the cues of trials that were rejected afterwards are listed."""
     return Path(f"{recording}.rejected.csv")
@@ -40,6 +50,7 @@ def recording_of(path: Path) -> Path:
         return described_by(path) or path
     recording = path.with_suffix("").with_suffix(".gdf")
     beside = path in (journal_path(recording), decisions_path(recording), record_path(recording))
+    beside |= path in (shown_path(recording), note_path(recording))
     beside |= bool(re.search(r"\.profile-\d+\.rtbci$", path.name))
     return recording if beside and journal_path(recording).exists() else path
 

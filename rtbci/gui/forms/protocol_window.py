@@ -8,11 +8,11 @@ from PyQt6.QtWidgets import QDoubleSpinBox, QFileDialog, QFormLayout, QLineEdit,
 
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, label, row
 from rtbci.options import validate
-from rtbci.session.paradigm.protocol import Protocol, Texts, load_protocol, save_protocol
+from rtbci.session.paradigm.protocol import DESIGN_KEYS, Protocol, Texts, load_protocol, save_protocol
 from rtbci.storage import home
 
 _FILES = "Protocols (*.toml);;All files (*)"
-_SET_ELSEWHERE = ("trials_per_class", "names", "texts")
+_SET_ELSEWHERE = ("trials_per_class", "names", "texts", *DESIGN_KEYS)
 
 
 class ProtocolWindow(Window):
@@ -61,7 +61,7 @@ class ProtocolWindow(Window):
         values["texts"]["instructions"] = self.instructions.toPlainText()
         names = {name: shown for name, shown in self._protocol.names.items() if name not in self.names}
         values["names"] = names | {name: box.text() for name, box in self.names.items() if box.text() not in ("", name)}
-        return validate(Protocol, values | {"trials_per_class": self._protocol.trials_per_class}, "This protocol")
+        return validate(Protocol, self._protocol.model_dump() | values, "This protocol")
 
     def _show(self, protocol: Protocol) -> None:
         self._protocol = protocol

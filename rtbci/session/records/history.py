@@ -12,6 +12,7 @@ from rtbci.decoding import events
 from rtbci.decoding.profile import Profile, peek_at_profile
 from rtbci.errors import InputError, notice
 from rtbci.formats import open_recording
+from rtbci.session.records.notes import Note, read_note
 from rtbci.session.records.past_run import PastRun
 from rtbci.session.records.record import RunRecord, load_record
 from rtbci.trials.finding import find_trials, graz_classes_in, marker_codes
@@ -33,6 +34,7 @@ class Person:
 def people() -> list[Person]:
     """Everyone, the most recent first."""
     runs = [run for path in storage.known_runs() if (run := _past_run(path, _stamp(path)))]
+    runs = [_with_note(run) for run in runs]
     profiles = [own for path in storage.known_files("profiles", ".rtbci") if (own := _profile(path, _stamp(path)))]
     # Without a record, a code is known only as it stands in a file's name.
     codes = [*(run.participant for run in runs if run.record), *(own.training.participant for own in profiles)]
@@ -71,6 +73,14 @@ def carried_scale(participant: str, profile: Profile | None, classes: dict[str, 
             if record.participant == participant and record.scale and record.ended_with(profile, classes):
                 return record.scale
     return None
+
+
+def _with_note(run: PastRun) -> PastRun:
+    try:
+        note = read_note(run.recording)
+    except InputError as error:
+        note = Note(text=str(error))
+    return replace(run, void=note.void, note=note.text)
 
 
 def _made(profile: Profile) -> datetime:

@@ -12,6 +12,7 @@ COLUMNS = (
     *("participant", "started", "kind", "task", "status", "trials", "rejected", "hits", "accuracy", "chance"),
     *("chance_threshold", "bits_per_minute", "simulated", "profile", "recording"),
     *("misses", "timeouts", "accuracy_of_ended", "chance_threshold_of_ended", "stand_in", "repeats", "missing"),
+    *("void", "note", "blinded"),
 )
 HEADINGS = ("Started", "Run", "Trials", "Hit, miss, timeout", "Hits of all", "Of ended")
 
@@ -35,6 +36,8 @@ class PastRun:
     simulated: bool = False
     stand_in: bool = False
     missing: bool = False
+    void: bool = False
+    note: str = ""
     record: RunRecord | None = None
 
     @property
@@ -46,6 +49,11 @@ class PastRun:
     def misses(self) -> int | None:
         """How many ended at a wrong target."""
         return None if self.hits is None or self.timeouts is None else self.ended - self.hits
+
+    @property
+    def blinded(self) -> bool:
+        """Whether its feedback may have been sham. Its hits are then never held against chance."""
+        return bool(self.record and self.record.blinded)
 
     @property
     def repeats(self) -> int:
@@ -65,12 +73,17 @@ class PastRun:
     @property
     def chance_threshold(self) -> float | None:
         """What guessing exceeds at most one time in 40, in as many trials as there were."""
-        return None if self.accuracy is None else reach_of_guessing(self.trials, 1 / self.n_classes)
+        return self._reach_of_guessing(self.trials)
 
     @property
     def chance_threshold_of_ended(self) -> float | None:
         """The same for as many as ended."""
-        return None if self.accuracy_of_ended is None else reach_of_guessing(self.ended, 1 / self.n_classes)
+        return self._reach_of_guessing(self.ended)
+
+    def _reach_of_guessing(self, n_trials: int) -> float | None:
+        if self.hits is None or not n_trials or self.blinded:
+            return None
+        return reach_of_guessing(n_trials, 1 / self.n_classes)
 
     def in_words(self) -> list[str]:
         """The cells under HEADINGS."""
@@ -80,6 +93,10 @@ class PastRun:
             what.append("cut off")
         if self.simulated:
             what.append("stand-in" if self.stand_in else "simulated")
+        if self.blinded:
+            what.append("may be sham")
+        if self.void:
+            what.append("void")
         if self.missing:
             what.append("recording missing")
         asides = [f"+{self.rejected} rejected"] if self.rejected else []

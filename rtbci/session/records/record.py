@@ -15,7 +15,7 @@ from rtbci.errors import InputError, explain
 from rtbci.intake.channels import Kind
 from rtbci.options import validate
 from rtbci.session.paradigm.outcomes import Outcome, Result
-from rtbci.session.paradigm.protocol import Protocol
+from rtbci.session.paradigm.protocol import Protocol, Step
 from rtbci.session.paradigm.task import FeedbackOptions
 from rtbci.text import read_text
 from rtbci.training.transfer import starter
@@ -23,6 +23,7 @@ from rtbci.training.transfer import starter
 FORMAT = "rtbci-run"
 VERSION = 2  # Version 1 has no scale, since its feedback had none. All that it lacks has a default.
 PRACTICE, UNFINISHED = "practice", "unfinished"
+BLINDED_WORDS = "This is what was shown. The study gives some participants sham feedback, so it is no sign of control"
 _MAX_BYTES = 64 * 2**20
 
 
@@ -88,6 +89,7 @@ class TrialDone(_Part):
     """A trial that ends before its cue has no class. Until it has ended it stands as rejected, for a kill's sake.
 
     `scale` and `cursor_speed` are those of its feedback. It is a `repeat` if a stand-in had played its EEG before.
+    With sham feedback, `outcome` is what was shown and `real_outcome` what the decoder would have given.
     """
 
     number: int
@@ -99,6 +101,7 @@ class TrialDone(_Part):
     scale: float | None = None
     cursor_speed: float | None = None
     repeat: bool = False
+    real_outcome: Outcome | None = None
 
 
 class Alarm(_Part):
@@ -110,8 +113,21 @@ class Alarm(_Part):
     seconds: float = 0.0
 
 
+class OutputsUsed(_Part):
+    """Where the output went beside LSL, from `sample` on. `confined` names those whose commands kept to the cue."""
+
+    sample: int
+    send: list[str]
+    keys: str
+    confined: list[str]
+
+
 class RunRecord(_Part):
-    """`status` stays "running" if rtbci is killed. `scale` is the feedback's at the end."""
+    """`status` stays "running" if rtbci is killed. `scale` is the feedback's at the end.
+
+    `step` is its place in the protocol's design. With `sham`, the score is of what was shown, and shows no control.
+    It is `blinded` in a study that gives anyone sham feedback; nothing may then tell the operator `group` or `sham`.
+    """
 
     format: str = FORMAT
     version: int = VERSION
@@ -132,6 +148,11 @@ class RunRecord(_Part):
     score: Result | None = None
     trials_per_class: int | None = None
     scale: float | None = None
+    step: Step | None = None
+    group: str = ""
+    sham: bool = False
+    blinded: bool = False
+    outputs: list[OutputsUsed] = Field(default_factory=list)
 
     @property
     def kept(self) -> int:
@@ -153,6 +174,8 @@ class RunRecord(_Part):
         parts = [str(self.score)] if self.score else []
         if self.rejected:
             parts.append(f"Rejected: {self.rejected}")
+        if self.score and self.blinded:
+            parts.append(BLINDED_WORDS)
         if self.score and self.stream and self.stream.simulated:
             parts.append("These are a stand-in's trials" if self.stream.stand_in else "The EEG is simulated")
         if self.repeats:
