@@ -84,9 +84,9 @@ def _long_rest_of(person: Person, model: Population) -> list[tuple[float, float]
 
 
 def long_rest(cohort: Cohort) -> Table:
-    """The same half minute of R12's rest is played again and again, so that any change is the decoder's."""
+    """The same half minute of R12's rest is played again and again, for every third person."""
     titles = ("auto, at rest from the start", "auto, after a run of trials", "starter, after a run of trials")
-    shares = np.mean(cohort.each(_long_rest_of), axis=0)
+    shares = np.mean(cohort.each(_long_rest_of, every=3), axis=0)
     header = ["Rest taken for the hand", "First half minute", "After five minutes"]
     return [header, *([title, *map(percent, own)] for title, own in zip(titles, shares))]
 

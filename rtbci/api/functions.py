@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from rtbci.decoding.events import GRAZ_CLASSES
+from rtbci.decoding.events import GRAZ_CLASSES, LEFT_AND_RIGHT
 from rtbci.decoding.matching import match
 from rtbci.decoding.profile import Profile, load_profile
 from rtbci.decoding.recipe import load_recipe
@@ -23,6 +23,7 @@ from rtbci.intake.words import classes_of
 from rtbci.training import train as training
 from rtbci.training.data.inputs import is_flat
 from rtbci.training.transfer.starter import make_starter
+from rtbci.trials.finding import as_marked
 
 if TYPE_CHECKING:
     from mne import BaseEpochs
@@ -54,7 +55,7 @@ def train(
     resting = [_open(source, channel_names) for source in _several(rest_recordings)]
     changes = ({"channels": list(channels)} if channels else {}) | ({"rest": True} if resting else {})
     recipe = load_recipe(str(method), changes | dict(settings or {}))
-    wanted = classes_of([(name, str(marker)) for name, marker in classes.items()]) if classes else None
+    wanted = _classes(classes)
     opened = _labelled(recordings, labels, wanted or GRAZ_CLASSES, channel_names)
     return training.train(
         recipe.with_usual_search() if search else recipe,
@@ -95,12 +96,16 @@ def starter(
     sample_rate: float | None = None,
     channel_names: Sequence[str] | None = None,
     participant: str = "",
+    classes: Mapping[str, int | str] | None = None,
+    method: str = "auto",
 ) -> Profile:
-    """A left and right profile from other people's EEG: for `channels` at `sample_rate`, or for those of `like`.
+    """A profile from other people's EEG: for `channels` at `sample_rate`, or for those of `like`.
 
-    Beside `like`, `channels` are the ones to use; by default, all but its bad and flat ones. Raises InputError if the
-    cap cannot work.
+    Beside `like`, `channels` are the ones to use; by default, all but its bad and flat ones. `classes` gives each name
+    its marker: left and right by default, or rest and one of left, right, hands and feet. `method` is "auto",
+    "auto-bispectrum" or "auto-trsp". Raises InputError if the cap cannot work.
     """
+    wanted = _classes(classes) or LEFT_AND_RIGHT
     if like is not None:
         own = _open(like, channel_names)
         return starter_among(
@@ -109,28 +114,36 @@ def starter(
             chosen=channels,
             rate=sample_rate or own.sample_rate,
             source=own.name,
-            participant=participant,
             unusable=() if channels else _unusable(own),
+            participant=participant,
+            classes=as_marked(wanted, [own]),
+            method=method,
         )
     if not (channels and sample_rate):
         raise InputError("A starter needs a recording to be like, or both channels and a sample rate.")
-    return make_starter(describe([*map(Declared, channels)]), sample_rate, "This cap", participant=participant)
+    cap = describe([*map(Declared, channels)])
+    return make_starter(cap, sample_rate, "This cap", participant=participant, classes=wanted, method=method)
 
 
 def starter_among(
     described: Sequence[Channel],
     labels: Sequence[str],
+    *,
     chosen: Sequence[str] | None,
     rate: float,
     source: str,
-    participant: str,
     unusable: Sequence[str] = (),
+    **options: Any,
 ) -> Profile:
-    """A starter for a source with these channels, whose own labels are `labels`."""
+    """A starter for a source with these channels, whose own labels are `labels`. `options` are `make_starter`'s."""
     names = [channel.label for channel in described]
     used = match(chosen, names, source, "the starter") if chosen else range(len(names))
     without = [name for row, name in enumerate(names) if row not in used or name in unusable]
-    return make_starter(described, rate, source, original_labels=labels, without=without, participant=participant)
+    return make_starter(described, rate, source, original_labels=labels, without=without, **options)
+
+
+def _classes(markers: Mapping[str, int | str] | None) -> dict[str, int] | None:
+    return classes_of([(name, str(marker)) for name, marker in markers.items()]) if markers else None
 
 
 def _unusable(recording: Recording) -> list[str]:

@@ -7,7 +7,7 @@ from rtbci.classifiers.base import ClassifierOptions, Linear, Predictor
 
 
 def load_model(options: ClassifierOptions, arrays: Arrays, n_features: int, n_classes: int) -> Predictor:
-    """scores = own_share * own(the first features) + the last features @ transferred; either part may be absent."""
+    """scores = own_share * own(the first features) + the last features @ transferred + offset. Parts may be absent."""
     if "borrowed" not in arrays:
         return _own_model(options, arrays, n_features, n_classes)
     transferred = take(arrays, "borrowed", None, n_classes)
@@ -15,11 +15,13 @@ def load_model(options: ClassifierOptions, arrays: Arrays, n_features: int, n_cl
     if "own_share" not in arrays:
         return Linear(np.vstack([np.zeros((n_own, n_classes)), transferred]), np.zeros(n_classes))
     own, share = _own_model(options, arrays, n_own, n_classes), take(arrays, "own_share", 1)[0]
+    offset = take(arrays, "offset", n_classes) if "offset" in arrays else np.zeros(n_classes)
     if isinstance(own, Linear):
-        return Linear(np.vstack([share * own.weights, transferred]), share * own.bias)
+        return Linear(np.vstack([share * own.weights, transferred]), share * own.bias + offset)
 
     def both(features: Array) -> Array:
-        return np.asarray(share * own(np.ascontiguousarray(features[:, :n_own])) + features[:, n_own:] @ transferred)
+        scores = share * own(np.ascontiguousarray(features[:, :n_own]))
+        return np.asarray(scores + features[:, n_own:] @ transferred + offset)
 
     return both
 

@@ -95,12 +95,18 @@ def starter(
     rate: Annotated[float | None, shared.number(1, 100_000, "The sample rate.")] = None,
     channel_names: shared.ChannelNames = None,
     participant: Annotated[str, typer.Option(help="A code for the person, kept in the profile.")] = "",
+    classes: Annotated[
+        str, typer.Option(help="Left and right, or rest and one of left, right, hands and feet, as rest,right.")
+    ] = "left,right",
+    method: Annotated[str, typer.Option(help="auto, auto-bispectrum or auto-trsp.")] = "auto",
     as_json: shared.AsJson = False,
     local: shared.Local = False,
 ) -> None:
-    """Make a left and right profile from other people's EEG, with no calibration."""
+    """Make a profile from other people's EEG, with no calibration."""
     from rtbci.api import functions
+    from rtbci.intake.words import parse_classes
 
+    options: dict[str, Any] = {"participant": participant, "classes": parse_classes(classes), "method": method}
     wanted, names = shared.names(channels), shared.names(channel_names)
     if (like and stream) or not (like or stream or (wanted and rate)):
         raise InputError("Give one of --like FILE, --stream NAME, or --channels C3,Cz,C4 with --rate.")
@@ -113,11 +119,10 @@ def starter(
         header, source = look_up(stream), f'Stream "{stream}"'
         own = describe(header.channels)
         labels, rate = [channel.label for channel in own], rate or header.sample_rate
-        profile = functions.starter_among(corrected(own, names, source), labels, wanted, rate, source, participant)
+        described = corrected(own, names, source)
+        profile = functions.starter_among(described, labels, chosen=wanted, rate=rate, source=source, **options)
     else:
-        profile = functions.starter(
-            like, channels=wanted, sample_rate=rate, channel_names=names, participant=participant
-        )
+        profile = functions.starter(like, channels=wanted, sample_rate=rate, channel_names=names, **options)
     profile.save(out)
     summary = summaries.profile_summary(profile)
     say_json(summary) if as_json else say_table([*summaries.of_profile(summary), ("Saved as", out)])

@@ -45,7 +45,9 @@ def profile_summary(profile: "Profile") -> dict[str, Any]:
     """A profile as plain data, with its verdict."""
     from rtbci.training.verdict import judge
 
-    return profile.summary() | judge(profile).summary()
+    verdict = judge(profile)
+    best_pair = verdict.best_pair.summary() if verdict.best_pair else None
+    return profile.summary() | verdict.summary() | {"advice": verdict.advice, "best_pair": best_pair}
 
 
 def of_profile(summary: dict[str, Any]) -> Rows:
@@ -64,6 +66,10 @@ def of_profile(summary: dict[str, Any]) -> Rows:
         ("Trained on", "{}, {:g} to {:g} s after the cue".format(listing(summary["files"]), *summary["range_s"])),
         *_headline(summary),
     ]
+    if summary["best_pair"]:
+        rows += _pairs(summary)
+    elif summary["at_chance"]:
+        rows.append(("Next", summary["advice"]))
     if summary["population_fit"] is not None:
         rows.append(("Population", f"fits by {summary['population_fit']:+.2f}"))
     if summary["chosen"]:
@@ -72,6 +78,19 @@ def of_profile(summary: dict[str, Any]) -> Rows:
         false = f"{summary['cv_false_activations_per_minute']:.1f} times a minute at rest"
         rows.append(("Rest gate", f"opens in {_percent(summary['cv_true_activations'])} of trials, and {false}"))
     return rows
+
+
+def _pairs(summary: dict[str, Any]) -> Rows:
+    each = (
+        f"{' against '.join(pair['classes'])} {100 * pair['score']['balanced_accuracy']:.0f} %"
+        for pair in summary["pairs"]
+    )
+    flag = ",".join(f"{name}={code}" for name, code in summary["best_pair"]["classes"].items())
+    flag = f'"{flag}"' if " " in flag else flag
+    return [
+        ("Pairs", f"{listing(each)}, with each class counted alike"),
+        ("Best pair", f"{summary['best_pair']['words']} To use it, train again with --classes {flag}"),
+    ]
 
 
 def of_evaluation(summary: dict[str, Any]) -> Rows:

@@ -23,8 +23,9 @@ class Commands:
 
     @classmethod
     def for_profile(cls, profile: Profile) -> Self:
-        """The commands that a profile asks for. Rest is none."""
-        return cls(profile.recipe.dwell_s, profile.recipe.command_probability, silent=rest_index(profile.classes))
+        """The commands that a profile asks for. Rest is none, but in formats 1 and 2 it was a class like any other."""
+        silent = rest_index(profile.classes) if "silent" in profile.arrays else None
+        return cls(profile.recipe.dwell_s, profile.recipe.command_probability, silent)
 
     @property
     def lasting(self) -> int | None:

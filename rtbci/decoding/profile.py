@@ -76,13 +76,21 @@ class Score(Options):
         return sum(self.not_decoded.values()) > 0.999
 
 
+class Pair(Options):
+    """Two of a calibration's classes, cross-validated on their own trials."""
+
+    classes: dict[str, int] = Field(min_length=2, max_length=2)
+    score: Score
+
+
 class Training(Options):
     """How a profile was made. Accuracies are cross-validated by trial; a starter has no trials, and so has none.
 
     `folders` says where each of `files` was. `population_fit` is how well the population model alone told these trials
     apart, as a mean over its spread; `swapped` that it did so the wrong way round. `dead_s` says for how long channels
     were flat or missing and not interpolated, and `left_out` which the operator excluded. `fingerprints`
-    tell the training trials from new ones; they hold no signal.
+    tell the training trials from new ones; they hold no signal. With more than two classes, `pairs` has every two of
+    them, the best first, and `best_pair` is the score of that one less what picking it has added.
     """
 
     former_keys: ClassVar[dict[str, str]] = {"bridged": "interpolated"}
@@ -112,6 +120,8 @@ class Training(Options):
     suspicions: list[str] = Field(default_factory=list)
     fingerprint_channels: list[str] = Field(default_factory=list, max_length=5)
     fingerprints: list[_Fingerprint] = Field(default_factory=list)
+    pairs: list[Pair] = Field(default_factory=list)
+    best_pair: Score | None = None
 
     @property
     def at_chance(self) -> bool:

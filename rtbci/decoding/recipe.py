@@ -89,9 +89,9 @@ class Recipe(Options):
             return 0.0
         return _LONGEST_AUTO_SMOOTHING_S if self.smoothing_s == "auto" else self.smoothing_s
 
-    def for_trials_of(self, seconds: float) -> Self:
+    def for_trials_of(self, seconds: float, is_switch: bool = False) -> Self:
         """With automatic smoothing settled: short enough for the output to forget one trial early in the next."""
-        automatic = min(round(seconds / 4, 1), _LONGEST_AUTO_SMOOTHING_S)
+        automatic = min(round(seconds / 4, 1), SWITCH_SMOOTHING_S if is_switch else _LONGEST_AUTO_SMOOTHING_S)
         return self.model_copy(update={"smoothing_s": automatic}) if self.smoothing_s == "auto" else self
 
     def without_population(self) -> Self:
@@ -100,7 +100,8 @@ class Recipe(Options):
             feature.model_copy(update={"spatial": "csp"}) if feature.spatial == "population" else feature
             for feature in self.features
         ]
-        return self.model_copy(update={"population": False, "features": features})
+        search = {key: values for key, values in self.search.items() if "population" not in values}
+        return self.model_copy(update={"population": False, "features": features, "search": search})
 
     def with_usual_search(self) -> Self:
         """With the first feature table's usual candidates added to `[search]`."""

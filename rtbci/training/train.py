@@ -7,10 +7,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rtbci import __version__
-from rtbci.decoding.profile import Profile, Training
+from rtbci.decoding.events import rest_index
+from rtbci.decoding.profile import Pair, Profile, Training
 from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S
-from rtbci.errors import notice
+from rtbci.errors import listing, notice
 from rtbci.formats.recording import Recording
 from rtbci.training.data.dataset import Dataset, build_dataset, fingerprints_of
 from rtbci.training.fit import rest
@@ -18,11 +19,14 @@ from rtbci.training.fit.fitting import FOLDS, cross_validate, fit
 from rtbci.training.fit.probability_scale import fit_probability_scale
 from rtbci.training.fit.spatial import fit_common
 from rtbci.training.fit.time_range import earliest_step
+from rtbci.training.pairs import TriedPair, rank
 from rtbci.training.separation import separation, suspicions
+from rtbci.training.transfer.contrasts import pairs_of
 from rtbci.training.transfer.population import Population, shipped_population
 from rtbci.training.verdict import judge
 from rtbci.trials.chance import chance_threshold, wilson_interval
-from rtbci.trials.finding import held
+from rtbci.trials.evidence import score_trials
+from rtbci.trials.finding import graz_classes_in, held, marker_codes
 from rtbci.trials.scores import hits
 
 _SURELY_SWAPPED = 0.5
@@ -41,28 +45,37 @@ def train(
     participant: str = "",
     population: Population | None = None,
     without: Sequence[str] = (),
+    score_pairs: bool = True,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Profile:
     """Cross-validate the recipe by trial, then fit it on all trials. `progress` gets the share done, often.
 
     `population` replaces the shipped model, as it must for scoring a person whom that was fitted on.
     Where the recipe leaves the choice of channels open, it chooses none of `without`.
+    With more than two classes, `score_pairs` also cross-validates every two of them.
     """
-    fits_done = 0
+    fits_done, n_fits = 0, FOLDS + 1
 
     def tick() -> None:
-        progress(fits_done / (FOLDS + 1))
+        progress(fits_done / n_fits)
 
     def count_fold() -> None:
         nonlocal fits_done
         fits_done += 1
 
-    recipe, data = prepare_data(recipe, recordings, rest_recordings, classes, tick, population, without)
+    asked = recipe.at_rate(recordings[0].sample_rate)
+    recipe, data = prepare_data(asked, recordings, rest_recordings, classes, tick, population, without)
     trials = np.arange(len(data.labels))
+    pairs = pairs_of(data.setup.classes) if score_pairs and data.n_classes > 2 else []
+    n_fits += FOLDS * len(pairs)
     # The matrices are small, so more threads would only take cycles from the live loop or from other jobs.
     with threadpool_limits(1):
         held_out = cross_validate(recipe, data, trials, count_fold)
         final = fit(recipe, data, trials)
+        plain = asked.model_copy(update={"search": {}, "rest": False})
+        tried = [_try_pair(plain, data, pair, population, count_fold) for pair in pairs]
+    ranked, best_pair = rank(tried, data.labels) if tried else ([], None)
+    data.account.notes += _picking_notes(recordings, data.setup.classes)
     arrays = data.common | final.spatial | final.arrays
     if recipe.calibrate or recipe.timing == "cued":
         steps = slice(final.score_step, None) if recipe.timing == "cued" else final.steps
@@ -95,6 +108,8 @@ def train(
         suspicions=suspicions(separation(data.account.as_counted(), data.setup.classes)),
         fingerprint_channels=fingerprint_channels,
         fingerprints=fingerprints,
+        pairs=ranked,
+        best_pair=best_pair,
         **(rest.set_threshold(recipe, data, held_out.activity, arrays) if recipe.rest else {}),
     )
     profile = Profile(participant or "new", final.recipe, data.setup, training, arrays)
@@ -117,6 +132,42 @@ def prepare_data(
     recipe = recipe.at_rate(recordings[0].sample_rate)
     population = (population or shipped_population()) if recipe.population else None
     data = build_dataset(recipe, recordings, rest_recordings, classes, tick, population, without)
+    if recipe.rest and rest_index(data.setup.classes) is not None:
+        notice("Rest is one of the classes, so no separate rest state was trained.")
+        recipe = recipe.model_copy(update={"rest": False})
+    settled = _settle(recipe, data, population)
+    if not settled.population and any(options.spatial == "population" for options in recipe.features):
+        notice(
+            f"{recipe.name} learns its spatial filters from these trials. The population's sources need electrodes "
+            "with known places near C3 and C4, and left against right or a movement against rest."
+        )
+    return settled, data
+
+
+def _settle(recipe: Recipe, data: Dataset, population: Population | None) -> Recipe:
+    """Put what needs no label into `data`, and return the recipe as its classes and trials settle it."""
     data.common |= fit_common(recipe, data, population)
-    recipe = recipe.for_trials_of(data.grid.shape[1] * HOP_S)
-    return recipe.model_copy(update={"population": bool(data.n_transferred)}), data
+    is_switch = data.n_classes == 2 and rest_index(data.setup.classes) is not None
+    recipe = recipe.for_trials_of(data.grid.shape[1] * HOP_S, is_switch)
+    return recipe if data.n_transferred else recipe.without_population()
+
+
+def _try_pair(
+    recipe: Recipe, data: Dataset, pair: dict[str, int], population: Population | None, on_fold: Callable[[], None]
+) -> TriedPair:
+    own, kept = data.of_pair(pair)
+    recipe = _settle(recipe, own, population or shipped_population())
+    outputs = cross_validate(recipe, own, np.arange(len(kept)), on_fold).scores
+    scored = slice(earliest_step(recipe, own.grid.shape[1]), None)
+    score = score_trials(outputs, own.labels, data.account.files[kept], scored, cross_validated=True)
+    return TriedPair(Pair(classes=pair, score=score), kept, hits(outputs[:, scored], own.labels).mean(axis=1))
+
+
+def _picking_notes(recordings: Sequence[Recording], classes: dict[str, int]) -> list[str]:
+    others = graz_classes_in(marker_codes(recordings) - set(classes.values()))
+    if len(classes) > 2 or not others:
+        return []
+    return [
+        f"These recordings also hold trials of {listing(others)}. If this pair was picked as the best of them, its "
+        "figure flatters: go by the one that came with the offer, or score a new run."
+    ]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any
 
@@ -10,6 +10,7 @@ import scipy
 
 from rtbci.decoding.profile import Profile, Score, Training
 from rtbci.errors import listing
+from rtbci.training.transfer.contrasts import contrast_of
 from rtbci.trials import wording
 
 # As kappa: 70 % of two classes is the least that control needs, and 80 % is good.
@@ -53,6 +54,24 @@ _WORDS = {
     Grade.TRAINED_ON: ("No verdict: these trials were trained on", "Score a run that the profile has not seen."),
     Grade.NOT_DECODED: ("No verdict: nothing was decoded", "Check the channels that the profile reads."),
 }
+_TRY_OTHER_PAIRS = (
+    "Many who cannot tell left from right can tell a hand from rest. Calibrate with rest, left and right, and the "
+    "verdict will offer the best pair."
+)
+
+
+@dataclass(frozen=True)
+class BestPair:
+    """The best two of a calibration's classes. `score`, `grade` and `words` allow for its having been picked."""
+
+    classes: dict[str, int]
+    grade: Grade
+    words: str
+    score: Score
+
+    def summary(self) -> dict[str, Any]:
+        """As plain data."""
+        return {"classes": self.classes, "grade": str(self.grade), "words": self.words, **self.score.model_dump()}
 
 
 @dataclass(frozen=True)
@@ -64,6 +83,7 @@ class Verdict:
     figures: str
     advice: str
     warnings: list[str]
+    best_pair: BestPair | None = None
 
     def summary(self) -> dict[str, Any]:
         """Its part of the JSON."""
@@ -110,9 +130,27 @@ def _grade(score: Score, n_classes: int) -> Grade:
 def judge(profile: Profile) -> Verdict:
     """The verdict on a profile."""
     if score := score_of(profile.training):
-        return judge_score(score, len(profile.classes), findings(profile.training))
+        verdict = judge_score(score, len(profile.classes), findings(profile.training))
+        contrast = contrast_of(profile.classes)
+        if contrast and not contrast.is_switch and verdict.grade in (Grade.UNSURE, Grade.NONE):
+            return replace(verdict, advice=f"{verdict.advice} {_TRY_OTHER_PAIRS}")
+        return replace(verdict, best_pair=_best_pair(profile.training, score))
     headline, advice = _WORDS[Grade.UNTRIED]
     return Verdict(Grade.UNTRIED, headline, figures="", advice=advice, warnings=[])
+
+
+def _best_pair(training: Training, whole: Score) -> BestPair | None:
+    if not (training.best_pair and training.pairs):
+        return None
+    shared = {name: getattr(whole, name) for name in ("simulated", "stand_in", "not_decoded")}
+    classes, score = training.pairs[0].classes, training.best_pair.model_copy(update=shared)
+    own = _grade(score, 2)
+    first, second = classes
+    words = (
+        f"The best of {len(training.pairs)} pairs is {first} against {second}. {_WORDS[own][0]}. "
+        f"{wording.figures(score)} These figures allow for its having been picked."
+    )
+    return BestPair(classes, own, words, score)
 
 
 def judge_score(score: Score, n_classes: int, findings: Sequence[str] = ()) -> Verdict:

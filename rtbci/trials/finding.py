@@ -56,8 +56,19 @@ def marker_codes(recordings: Sequence[Recording]) -> set[int]:
 
 
 def graz_classes_in(present: set[int]) -> dict[str, int]:
-    """The Graz classes whose cues are among these codes."""
-    return {name: code for name, code in codes.GRAZ_CLASSES.items() if code in present}
+    """The classes whose cues are among these codes. If they are too many, only the Graz four count."""
+    found = {name: code for name, code in codes.CUED_CLASSES.items() if code in present}
+    if len(found) > codes.MAX_CLASSES:
+        return {name: code for name, code in found.items() if name in codes.GRAZ_CLASSES}
+    return found
+
+
+def as_marked(classes: dict[str, int], recordings: Sequence[Recording]) -> dict[str, int]:
+    """Rest and both hands have codes in rtbci, but another program's markers may name them in words."""
+    present = marker_codes(recordings)
+    words = {code: marker_code(name) for name, code in codes.CUED_CLASSES.items() if code not in present}
+    free = present - set(classes.values())
+    return {name: words[code] if words.get(code) in free else code for name, code in classes.items()}
 
 
 def default_classes(recordings: Sequence[Recording]) -> dict[str, int]:

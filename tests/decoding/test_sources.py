@@ -16,7 +16,7 @@ from rtbci.features.base import Layout
 from rtbci.features.bispectrum import plain_bispectrum, principal_domain
 from rtbci.intake.channels import Declared, describe
 from rtbci.training.transfer.starter import make_starter, starter_methods
-from tests.helpers import EEG, simulated, trained
+from tests.helpers import EEG, altered, simulated, trained
 
 RATE = 160.0
 RECORDING = simulated(seed=1, trials=4, rate=RATE)
@@ -97,3 +97,10 @@ def test_whitening_levels_a_lasting_change_out_unless_it_is_steady(steady, ratio
     blocks = np.random.default_rng(0).normal(0, [2.0, 1.0], (2000, 16, 2))
     power = np.mean([sources.apply(block, True) ** 2 for block in blocks][1500:], axis=(0, 1))
     assert power[0] / power[1] == pytest.approx(ratio, rel=0.15)
+
+
+def test_without_places_the_filters_are_learned_and_that_is_said(caplog):
+    profile = rtbci.train(altered(simulated(), channels=["a", "b", "c"]), method="auto-trsp")
+    assert profile.recipe.features[0].spatial == "csp"
+    assert profile.training.cv_accuracy > 0.9
+    assert "learns its spatial filters from these trials" in caplog.text

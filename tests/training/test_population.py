@@ -19,7 +19,8 @@ from rtbci.simulation.self_cued import simulate_recording
 from rtbci.training.train import train
 from rtbci.training.transfer import population as module
 from rtbci.training.transfer.caps import derivations, interpolation
-from rtbci.training.transfer.population import SHIPPED, shipped_population, side_of_second, transfer_arrays
+from rtbci.training.transfer.contrasts import contrast_of
+from rtbci.training.transfer.population import SHIPPED, shipped_population, transfer_arrays
 from rtbci.training.transfer.starter import make_starter, starter_for
 from rtbci.training.verdict import judge
 from tests.helpers import EEG, altered, cli, cli_json, relabelled, simulated, trained
@@ -135,7 +136,7 @@ def test_the_command_serves_a_file_a_stream_or_a_list_alike(files, tmp_path):
     ],
 )
 def test_which_classes_the_population_knows(classes, side):
-    assert side_of_second(classes) == side
+    assert contrast_of(classes) == (("sides", side) if side else None)
 
 
 def test_trials_that_contradict_the_population_win_and_are_reported(caplog):

@@ -1,7 +1,7 @@
 """The training recordings, joined on one numbering of hops."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,10 +20,11 @@ from rtbci.intake.true_rate import is_same_rate
 from rtbci.training.data.inputs import Inputs, choose_inputs, marked_bad
 from rtbci.training.data.mending import Mended, mend
 from rtbci.training.transfer.caps import centre_of
-from rtbci.training.transfer.population import Population, side_of_second
+from rtbci.training.transfer.contrasts import contrast_of, pairs_of
+from rtbci.training.transfer.population import Population
 from rtbci.trials import fingerprints, wording
 from rtbci.trials.account import Account, RowsIn, without_signal
-from rtbci.trials.finding import Reason, Trial, common_steps, default_classes, hop_grid, rest_hops
+from rtbci.trials.finding import Reason, Trial, as_marked, common_steps, default_classes, hop_grid, rest_hops
 
 MIN_TRIALS = 4
 _CACHE_BYTES = 2**30
@@ -87,6 +88,26 @@ class Dataset:
         """Every trial, in the order of `grid`."""
         return [(run, trial) for run in self.runs for trial in run.trials]
 
+    def of_pair(self, pair: dict[str, int]) -> tuple["Dataset", Array]:
+        """The same signal with the trials of two classes only, and which those are. Its account stays that of all."""
+        labels = {list(self.setup.classes).index(name): label for label, name in enumerate(pair)}
+        kept = np.flatnonzero(np.isin(self.labels, list(labels)))
+        runs = [
+            replace(run, trials=[replace(own, label=labels[own.label]) for own in run.trials if own.label in labels])
+            for run in self.runs
+        ]
+        narrowed = replace(
+            self,
+            setup=self.setup.model_copy(update={"classes": pair}),
+            runs=runs,
+            grid=self.grid[kept],
+            labels=np.array([labels[label] for label in self.labels[kept]]),
+            common=dict(self.common),
+            trial_covariances={key: own[kept] for key, own in self.trial_covariances.items()},
+        )
+        # What the population says depends on the classes. Other features do not, and are computed once for all pairs.
+        return (replace(narrowed, _features={}, _judged={}) if self.inputs.transferred else narrowed), kept
+
     def rest_owners(self, settling_s: float) -> Array:
         """For each hop at rest, the trial whose fold it shares; -1 for the other hops.
 
@@ -102,7 +123,8 @@ class Dataset:
 
     def features(self, recipe: Recipe, arrays: Arrays) -> tuple[Array, Array]:
         """Features and states of all hops, as the live decoder would have them. Do not write to them."""
-        shape = recipe.window_s, recipe.artifact_gate, recipe.adaptation_s
+        on_sources = tuple(options.kind for options in recipe.features if options.spatial == "population")
+        shape = recipe.window_s, recipe.artifact_gate, recipe.adaptation_s, on_sources
         if shape not in self._judged:
             transferred = np.empty((self.runs[-1].hops.stop, self.n_transferred))
             self._judged[shape] = (
@@ -147,12 +169,13 @@ def build_dataset(
 ) -> Dataset:
     """Check that the recordings belong together and hold enough trials, and mend the channels that matter."""
     first, rate = recordings[0], recordings[0].sample_rate
-    classes = classes or default_classes(recordings)
+    classes = as_marked(classes, recordings) if classes else default_classes(recordings)
     account = Account(recordings, classes)
     _require_enough(account)
     bad = marked_bad([*recordings, *rest_recordings])
     without = [*without, *bad]
-    sites = population.places if population and recipe.population and side_of_second(classes) else None
+    known = any(contrast_of(pair) for pair in pairs_of(classes))
+    sites = population.places if population and recipe.population and known else None
     inputs = choose_inputs(recipe, first, sites, without)
     account.leave_out_repeats(_marking(inputs)[1])
     # A recording without trials would be taken for rest, so one in which none counts is not used.

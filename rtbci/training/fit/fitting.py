@@ -11,13 +11,16 @@ from rtbci.arrays import Array, Arrays, nest
 from rtbci.decoding.conditioning import Conditioner
 from rtbci.decoding.controller import Controller
 from rtbci.decoding.decisions import State
+from rtbci.decoding.events import rest_index
 from rtbci.decoding.recipe import Recipe
 from rtbci.training.data.dataset import Dataset
 from rtbci.training.fit import rest
 from rtbci.training.fit.model import fit_model, prepare
 from rtbci.training.fit.spatial import fit_spatial, trial_signals
+from rtbci.training.fit.switch import fit_switch
 from rtbci.training.fit.time_range import Epochs, earliest_step, find_range, probe, separation
 from rtbci.training.fit.weighing import PopulationFit, add_population
+from rtbci.training.transfer.contrasts import contrast_of
 from rtbci.trials.finding import held
 from rtbci.trials.folds import split
 from rtbci.trials.scores import hits
@@ -78,19 +81,24 @@ def fit(recipe: Recipe, data: Dataset, trials: Array) -> Fit:
         )
         recipe = recipe.model_copy(update={"classifier": classifier})
     scored = slice(earliest_step(recipe, grid.shape[1]), None)
-    population = (
-        PopulationFit.of(replace(everything, features=features[:, n_own:]).rows(scored)) if data.n_transferred else None
-    )
+    resting, population = rest_index(data.setup.classes), None
+    if data.n_transferred and (contrast := contrast_of(data.setup.classes)):
+        outputs = replace(everything, features=features[:, n_own:]).rows(scored)
+        population = PopulationFit.of(outputs, contrast)
 
     def model(own_steps: slice) -> Arrays:
         own = fit_model(recipe, recipe.classifier, epochs.rows(own_steps), data.n_classes)
-        return add_population(recipe, own, everything.rows(own_steps), n_own, population) if population else own
+        if not population:
+            return own
+        return add_population(recipe, own, everything.rows(own_steps), n_own, population, resting)
 
     if recipe.timing == "cued":
         cued, steps, score_step = _fit_cued(recipe, data, epochs, model)
         arrays |= cued
     else:
         arrays |= nest("model.0", model(steps))
+    if resting is not None:
+        arrays |= fit_switch(recipe, arrays, everything.rows(steps), resting, data.n_classes)
     if recipe.rest:
         smoothing_s = min(recipe.response_s, rest.SMOOTHING_S)
         steady = replace(everything, features=_conditioned(data, raw, states, arrays["centre"], 0.0, smoothing_s))
@@ -166,8 +174,10 @@ def _estimate_open_values(recipe: Recipe, data: Dataset, trials: Array, spatial:
     features = list(recipe.features)
     for index, options in enumerate(features):
         if "estimate" in options.model_dump().values():
+            # The sources' filters are not fixed, so their channels stand in for them.
+            matrix = spatial[f"spatial.{index}"][0] if f"spatial.{index}" in spatial else data.common["borrowed.inputs"]
             signals = list(trial_signals(data, options.bands_hz[0], options.order, 0.5, 0.5 + options.window_s))
-            some = [spatial[f"spatial.{index}"][0] @ signals[trial] for trial in trials[:40]]
+            some = [matrix @ signals[trial] for trial in trials[:40]]
             shortest = min(signal.shape[1] for signal in some)
             features[index] = options.tuned(np.vstack([s[:, :shortest] for s in some]), data.working_rate)
     return recipe.model_copy(update={"features": features})

@@ -9,7 +9,6 @@ from rtbci.decoding.conditioning import PRIOR_S
 from rtbci.decoding.recipe import Recipe
 from rtbci.decoding.transfer import FILTER_ORDER
 from rtbci.dsp.filters import band_passed
-from rtbci.errors import InputError
 from rtbci.features.base import FeatureOptions
 from rtbci.options import Band
 from rtbci.training.data.dataset import Dataset
@@ -50,14 +49,11 @@ def _with_own_covariances(sources: Arrays, data: Dataset, order: int) -> Arrays:
 
 def fit_spatial(recipe: Recipe, data: Dataset, trials: Array) -> Arrays:
     """`spatial.N` or `sources.N` for each feature table, with EOG regression folded in."""
-    cleaning, arrays = _eog_regression(data), {}
+    cleaning = _eog_regression(data)
+    arrays: Arrays = {}
     ridge = _RIDGE_BESIDE_POPULATION if recipe.population else _WHITENING_RIDGE
     for index, options in enumerate(recipe.features):
         if options.spatial == "population":
-            if not data.n_transferred:
-                raise InputError(
-                    f"Recipe {recipe.name} needs the left and the right hand, and electrodes near C3 and C4."
-                )
             sources = source_arrays(unnest("borrowed", data.common), options)
             arrays |= nest(f"sources.{index}", _with_own_covariances(sources, data, options.order))
             continue

@@ -1,6 +1,7 @@
 """Which pairs of classes the population knows: the left hand against the right, and a movement against rest."""
 
 from collections.abc import Mapping
+from itertools import combinations
 from typing import NamedTuple
 
 from rtbci.decoding.events import CUED_CLASSES, rest_index
@@ -48,3 +49,11 @@ def contrast_of(classes: Mapping[str, int]) -> Contrast | None:
     if sorted(movements) == ["left", "right"]:
         return Contrast("sides", 1 if movements[1] == "right" else -1)
     return None
+
+
+def pairs_of(classes: Mapping[str, int]) -> list[dict[str, int]]:
+    """Every two of the classes. Rest comes first, so that a switch's distance is positive for the movement."""
+    items = list(classes.items())
+    if (rest := rest_index(classes)) is not None:
+        items.insert(0, items.pop(rest))
+    return [dict(pair) for pair in combinations(items, 2)]

@@ -8,7 +8,7 @@ import numpy as np
 from rtbci import __version__
 from rtbci.arrays import Arrays, nest
 from rtbci.decoding import interpolation
-from rtbci.decoding.events import LEFT_AND_RIGHT
+from rtbci.decoding.events import LEFT_AND_RIGHT, rest_index
 from rtbci.decoding.extractor import Extractor
 from rtbci.decoding.matching import match
 from rtbci.decoding.profile import Profile, Setup, Training
@@ -100,6 +100,7 @@ def make_starter(
     arrays["model.0.borrowed"] = np.array([[0.0, 1.0], [0.0, 0.0]])
     if contrast.is_switch:
         way = _WAY_TO_REST * _SLOPES[method] * np.sum(transferred["weights"][0] ** 2)
+        arrays["silent"] = np.array([rest_index(classes)], float)
         arrays["centre_worth_s"] = np.zeros(1)
         arrays["baseline.rest"] = np.array([0.0, -contrast.sign * way])
         arrays["baseline.share"] = np.array([_REST_SHARE, 0.0, 1.0])
