@@ -24,7 +24,7 @@ _LONGEST_TOOTH_S = 30.0
 _FLOOR_TEETH = 3
 _SETTLED_S = 1.5
 _LEAST_CREEP = 0.005
-_RATE_S = 60.0
+_RATE_S, _LEARN_EVERY_S = 60.0, 1.0
 
 
 @dataclass
@@ -45,6 +45,7 @@ class Backlog:
     def __init__(self, stamps: Callable[[int, int], Array], period: float) -> None:
         self._stamps = stamps
         self.period = period
+        self._learn_at = 0
         self._past_periods: list[tuple[int, float]] = []
         self._teeth: list[int] = []
         self._suspects: list[_Suspect] = []
@@ -125,6 +126,9 @@ class Backlog:
 
     def learn_period(self, sample: int, oldest: int) -> None:
         """Give up the expected period if the stamps stray further from it than a backlog would, or for longer."""
+        if sample < self._learn_at:
+            return
+        self._learn_at = sample + self._samples(_LEARN_EVERY_S)
         stamps = self._stamps(max(sample - self._samples(_RATE_S), oldest), sample)
         error = lasting_tilt(stamps, self.period, LONGEST_BACKLOG_S)
         if not error and len(stamps) > self._samples(_LONGEST_TOOTH_S) and not self.has_teeth(sample):
