@@ -8,6 +8,8 @@ from rtbci.dsp.spectrum import density
 TYPICAL_UV = 8.0
 _PLAUSIBLE_RATIO = 100.0
 _SPIKY_KURTOSIS = 12.0
+_SHARP_BEND = 0.9  # Of the steepest step. A pop has 1, a narrow spike 2, and a blink less.
+_SPIKES_APART_S = 0.3
 
 
 def amplitude(signal: Array, rate: float) -> float:
@@ -29,12 +31,37 @@ def amplitude(signal: Array, rate: float) -> float:
 
 def is_spiky(signal: Array, rate: float) -> Array:
     """For each channel, whether most 2 s stretches are ruled by a few steep steps, as in ECG and unlike in EEG."""
+    steps = _differences(_stretches(signal, rate), rate)
+    return np.asarray(np.median(_kurtosis(steps), axis=1) > _SPIKY_KURTOSIS)
+
+
+def spikes_recur(signal: Array, rate: float) -> Array:
+    """For each channel, whether sharp bends come again within 2 s, as in ECG or at a loose contact.
+
+    A blink is smooth, and a glance or a pop comes alone.
+    """
+    steps = _differences(_stretches(signal, rate), rate)
+    bends = np.abs(_differences(steps, rate))
+    sharpest = bends.max(axis=2)
+    apart = np.abs(np.arange(bends.shape[2]) - bends.argmax(axis=2)[..., None]) > _SPIKES_APART_S * rate
+    again = np.where(apart, bends, 0).max(axis=2) > sharpest / 2
+    sharp = (sharpest > _SHARP_BEND * np.abs(steps).max(axis=2)) & (_kurtosis(bends) > _SPIKY_KURTOSIS)
+    return np.asarray(np.mean(sharp & again, axis=1) >= 0.5)
+
+
+def _stretches(signal: Array, rate: float) -> Array:
     n = min(round(2 * rate), signal.shape[1])
-    stretches = np.nan_to_num(signal[:, : signal.shape[1] // n * n]).clip(-1e30, 1e30).reshape(len(signal), -1, n)
+    return np.nan_to_num(signal[:, : signal.shape[1] // n * n]).clip(-1e30, 1e30).reshape(len(signal), -1, n)
+
+
+def _differences(stretches: Array, rate: float) -> Array:
     lag = max(round(rate / 50), 1)  # A difference over one mains period is nearly free of hum.
-    squares = (stretches[..., lag:] - stretches[..., :-lag]) ** 2
-    kurtosis = (squares**2).mean(axis=2) / (squares.mean(axis=2) ** 2 + 1e-300)
-    return np.asarray(np.median(kurtosis, axis=1) > _SPIKY_KURTOSIS)
+    return np.asarray(stretches[..., lag:] - stretches[..., :-lag])
+
+
+def _kurtosis(values: Array) -> Array:
+    squares = values**2
+    return np.asarray((squares**2).mean(axis=2) / (squares.mean(axis=2) ** 2 + 1e-300))
 
 
 def unit_error(measured_uv: float, expected_uv: float) -> float:

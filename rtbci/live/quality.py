@@ -5,7 +5,7 @@ from enum import Enum
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.dsp.amplitude import is_spiky
+from rtbci.dsp.amplitude import is_spiky, spikes_recur
 from rtbci.dsp.spectrum import density
 from rtbci.live.bridges import bridged_pairs
 
@@ -69,7 +69,7 @@ def check_channels(signal: Array, rate: float) -> list[Quality]:
         Quality.UNIT: (rhythms < _PLAUSIBLE_RHYTHMS_UV[0]) | (rhythms > _PLAUSIBLE_RHYTHMS_UV[1]),
         Quality.MAINS: (mains > _MAINS_UV) & (mains > rhythms),
         Quality.NOISY: (rhythms > _NOISY_RHYTHMS_UV) | (rms(2, 7) > _NOISY_SLOW_UV),
-        Quality.SPIKY: is_spiky(signal, rate),
+        Quality.SPIKY: is_spiky(signal, rate) & spikes_recur(signal, rate),
     }
     qualities = [
         next((quality for quality, found in findings.items() if found[c]), Quality.GOOD) for c in range(len(signal))

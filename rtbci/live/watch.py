@@ -13,6 +13,7 @@ from rtbci.live.quality import MIN_CHECK_S, Quality, check_channels, rhythms_uv
 
 _EVERY_S = 0.5
 _RISE = 4.0
+_HARMLESS_IN_A_RUN = (Quality.GOOD, Quality.BRIDGED)  # A bridge is steady, and decoding goes on.
 _REMEMBERED = 1200
 _MOTOR_FIRST = np.array([[-0.59, 0, 0.81], [0, 0, 1], [0.59, 0, 0.81]])
 
@@ -39,10 +40,10 @@ class Watch:
         return [(self._loop.channels[row], quality) for row, quality in self.qualities.items()]
 
     def alarm(self) -> str:
-        """Which channels are bad, and what to do about the first; empty if all are good."""
+        """Which channels have a fault to mend now, and what to do about the first; empty if there is none."""
         bad: dict[Quality, list[str]] = {}
         for channel, quality in self.channels:
-            if quality is not Quality.GOOD:
+            if quality not in _HARMLESS_IN_A_RUN:
                 bad.setdefault(quality, []).append(channel.label)
         named = "".join(f"{listing(labels, 6)}: {quality.verdict.lower()}. " for quality, labels in bad.items())
         return named + next(iter(bad)).advice if bad else ""
@@ -88,7 +89,7 @@ class Watch:
         if self._history and len(self._history[0]) != len(sizes):
             self._history.clear()
         self._history.append(sizes)
-        bad = [place for place, quality in enumerate(qualities) if quality is not Quality.GOOD]
+        bad = [place for place, quality in enumerate(qualities) if quality not in _HARMLESS_IN_A_RUN]
         usual = np.median(self._history, axis=0) if bad else sizes
         self.worsened = [loop.channels[rows[place]].label for place in bad if sizes[place] > _RISE * usual[place]]
         self.qualities = dict(zip(rows, qualities))

@@ -174,5 +174,5 @@ def test_a_real_openbci_run_over_lsl(data):
         shift = amplifier.stamp(0) - stamps[0]
         for own in stamps.reshape(-1, 5) + shift:
             amplifier.outlet.push_chunk(np.random.default_rng(0).normal(0, 10, (5, 1)), own.tolist())
-        wait_for(lambda: loop.inflow.n_samples == len(stamps))
+        wait_for(lambda: loop.status.n_received == len(stamps))
     assert [event.sample for event in loop.unread_events] == gaps_in(stamps, 125)

@@ -126,7 +126,7 @@ def test_over_lsl(tmp_path, seed, late):
             values = stream.values if stream.format == "string" else np.array(stream.values).tolist()
             outlet.push_chunk(values, (np.array(stream.stamps) + 1e6).tolist())
         wait_for(lambda: len(loop.unread_events) == len(own.cues) + len(own.gaps))
-        wait_for(lambda: loop.inflow.n_samples == len(own.signal.stamps))
+        wait_for(lambda: loop.status.n_received == len(own.signal.stamps))
     live, file = (
         read_recording(tmp_path / "r.gdf"),
         read_recording(write_xdf(tmp_path / "x.xdf", own.signal, own.markers)),

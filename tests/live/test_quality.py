@@ -1,9 +1,10 @@
-"""Gel bridges in the signal check."""
+"""The signal check: gel bridges, and blinks, which are no fault."""
 
 import numpy as np
 import pytest
 
 from rtbci import read_recording
+from rtbci.dsp.amplitude import is_spiky
 from rtbci.live.quality import Quality, check_channels
 
 RATE = 250
@@ -47,6 +48,15 @@ def test_dead_channels_are_flat_and_hide_no_bridge():
     signal = with_bridge(cap(8, 2), 0, 1)
     signal[4:6], signal[6], signal[7, 100] = 0, np.nan, np.nan
     assert check_channels(signal, RATE)[:7] == [Quality.BRIDGED] * 2 + [Quality.GOOD] * 2 + [Quality.FLAT] * 3
+
+
+def test_a_blink_is_no_spike_and_repeated_pops_are():
+    signal, seconds = cap(3, 2), np.arange(2 * RATE) / RATE
+    signal = np.apply_along_axis(np.convolve, 1, signal, np.ones(8) / 8, "same")
+    signal[0] += 400 * np.exp(-(((seconds - 1) / 0.05) ** 2))
+    signal[1] += 250 * (np.abs(seconds - 1) < 0.5)
+    assert is_spiky(signal, RATE).tolist() == [True, True, False]
+    assert check_channels(signal, RATE) == [Quality.GOOD, Quality.SPIKY, Quality.GOOD]
 
 
 def test_real_bridges_are_those_that_mne_finds(physionet, data):
