@@ -1,9 +1,13 @@
 """Key presses for commands. They are made by a thread of their own, which lets go whenever it is in doubt."""
 
 import atexit
+import ctypes
+import os
+import sys
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from rtbci.errors import InputError, explain, listing, notice
@@ -12,13 +16,46 @@ from rtbci.extras import require
 # With no word from the live loop for this long, it has stopped.
 _SILENCE_S = 1.0
 _ECHO_S = 0.3
+_MAC_SERVICES = "/System/Library/Frameworks/ApplicationServices.framework/ApplicationServices"
+_LEAVE_WAYLAND = 'Log out, and choose an X11 session, such as "GNOME on Xorg". Or steer the program over UDP or OSC.'
 
 
 def _keyboard() -> Any:
+    """A module with pynput's `Key` and `Controller`. Where the desktop would drop keys silently, this says so."""
+    if sys.platform == "linux":
+        _check_for_x11()
+        require("Xlib", "keys", "Pressing keys")
+        from rtbci.live import x11_keyboard
+
+        return x11_keyboard
+    if sys.platform == "darwin" and not _has_accessibility():
+        raise InputError(
+            "macOS does not let rtbci press keys. In System Settings, under Privacy & Security and Accessibility, "
+            "switch on the program that starts rtbci, such as Terminal. Then quit that program and start again."
+        )
     try:
         return require("pynput.keyboard", "keys", "Pressing keys")
-    except ImportError:
-        raise InputError("Keys cannot be pressed without a desktop. On Linux that needs X11 (DISPLAY).") from None
+    except ImportError as error:
+        raise InputError(f"Keys cannot be pressed on this desktop: {explain(error)}") from None
+
+
+def _check_for_x11() -> None:
+    wayland = os.environ.get("WAYLAND_DISPLAY") or os.environ.get("XDG_SESSION_TYPE") == "wayland"
+    if not os.environ.get("DISPLAY"):
+        if wayland:
+            raise InputError(f"Wayland does not let rtbci press keys. {_LEAVE_WAYLAND}")
+        raise InputError("Keys cannot be pressed without a desktop. On Linux that needs X11 (DISPLAY).")
+    if wayland:
+        notice(f"Under Wayland, keys reach only programs that use X11, and may be dropped. {_LEAVE_WAYLAND}")
+
+
+def _has_accessibility() -> bool:
+    try:
+        is_trusted = ctypes.CDLL(_MAC_SERVICES).AXIsProcessTrusted
+    except (OSError, AttributeError):  # Where macOS cannot be asked, trying is better than refusing.
+        return True
+    is_trusted.restype = ctypes.c_bool
+    return bool(is_trusted())
 
 
 def parse_bindings(text: str, classes: Sequence[str]) -> dict[int, str]:
@@ -93,7 +130,8 @@ class KeyPresser:
         except Exception as error:  # Whatever the desktop does, the run goes on without keys.
             notice(f"Keys can no longer be pressed: {explain(error)}")
         finally:
-            self._hold(None)
+            with suppress(Exception):  # A desktop that is gone holds no key.
+                self._hold(None)
 
     def _hold(self, key: Any) -> None:
         if key != self.held:

@@ -1,8 +1,6 @@
 """UDP, OSC and keys. Everything goes to 127.0.0.1, and keys to an X server of the test's own."""
 
 import json
-import os
-import shutil
 import signal
 import socket
 import subprocess
@@ -103,21 +101,6 @@ def test_the_simulated_participant_plays_the_game(spawn):
                 catch.play_one(game, receiver)
     assert game.caught >= 7
     assert f"Caught {game.caught}" in game.picture()
-
-
-@pytest.fixture
-def display(monkeypatch):
-    if not shutil.which("Xvfb"):
-        pytest.skip("needs Xvfb")
-    server = subprocess.Popen(
-        ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "1366x768x24"],
-        stdout=subprocess.PIPE,
-        text=True,
-    )
-    monkeypatch.setenv("DISPLAY", f":{server.stdout.readline().strip()}")
-    yield os.environ | {"QT_QPA_PLATFORM": "xcb"}
-    server.terminate()
-    server.communicate()
 
 
 def test_another_program_gets_the_keys_and_their_release(display, files, spawn, tmp_path):
