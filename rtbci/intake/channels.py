@@ -35,7 +35,7 @@ TYPE_NAMES = {Kind.EEG: "eeg", Kind.EYE: "eog", Kind.MUSCLE: "emg", Kind.TRIGGER
 _TYPES = {
     Kind.EYE: re.compile(r"eog|eye|gaze|pupil"),
     Kind.MUSCLE: re.compile(r"emg"),
-    Kind.TRIGGER: re.compile(r"trig|^stim|marker|^event|^status"),
+    Kind.TRIGGER: re.compile(r"trig|^stim|marker|^event|^status|^digital|^(dio|ttl)$"),
     Kind.OTHER: re.compile(r"e[ck]g|acc|gyro|resp|ppg|temp|gsr|^eda|count|batt|imped|^mag|^grad|nirs|audio"),
     Kind.EEG: re.compile(r"eeg|ecog"),
 }
@@ -44,7 +44,7 @@ _LABELS = {
     Kind.MUSCLE: re.compile(r"emg"),
     Kind.TRIGGER: re.compile(
         r"trigger|^(status|trigs?|trg|tri|stim?|events?|labels?|class|cue|(hardware)?markers?(channel|valueint|hardware)?)"
-        r"\d*$"
+        r"\d*$|^(digital(i/?os?|in|inputs?)|dio|ttl)\d*$"
     ),
     Kind.OTHER: re.compile(
         r"e[ck]g|aux|^exg?\d+$|^(acc|gyro|analog|digital|misc|resp|gsr|count|sample|time|batt|packet|reref|interpolat"
@@ -204,6 +204,8 @@ def _told_kind(own: Declared, beside_eeg: bool) -> Kind | None:
         return by_type
     if by_type is Kind.TRIGGER and re.search(r"idx|index", key(own.label)):
         return Kind.OTHER  # It counts the markers, and holds no code.
+    if by_label is Kind.TRIGGER and _kind_by_type(own.type, False) is None:
+        return Kind.TRIGGER  # A type such as `AUX` says only that it is no EEG.
     kind = by_label or by_type if by_type in (Kind.EEG, None) else by_type
     return Kind.OTHER if kind in (Kind.EEG, None) and is_no_voltage(own.unit) else kind
 

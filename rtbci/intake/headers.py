@@ -10,9 +10,16 @@ from xml.etree.ElementTree import Element
 from rtbci.intake.channels import Declared
 
 CONTROL_TYPE = "Control"
-MARKER_ENDINGS = ("-markers", "-annotations")
+_MARKER_ENDINGS = ("-markers", "-annotations")
+_MARKER_WORD = r"[-_. ]*(markers?|annotations?|events?|triggers?)"
+_SIGNAL_WORD = re.compile(r"[-_. ]+(eeg|exg|data|raw|signal)$", re.IGNORECASE)
+_SLOWEST_EEG_HZ = 60.0
 _MARKER_TYPE = re.compile(r"marker|annotation|event|trigger|stim", re.IGNORECASE)
-_OTHER_TYPE = re.compile(r"acc|gyr|ppg|gaze|audio|mocap|motion|aux|imped|quality|e[ck]g|emg|eog|nirs", re.IGNORECASE)
+_OTHER_TYPE = re.compile(
+    r"acc|gyr|ppg|gaze|audio|mocap|motion|aux|imped|quality|e[ck]g|emg|eog|nirs|orient|magnet|batter|temperat"
+    r"|^(orn|imu|gsr|eda|resp\w*)$",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -58,7 +65,7 @@ Stream = TypeVar("Stream", bound=Listed)
 
 def carries_markers(stream: Listed) -> bool:
     """Some programs send markers at a regular rate, and even call them EEG."""
-    named = _MARKER_TYPE.search(stream.type) or stream.name.lower().endswith(MARKER_ENDINGS)
+    named = _MARKER_TYPE.search(stream.type) or stream.name.lower().endswith(_MARKER_ENDINGS)
     return stream.is_text or stream.sample_rate <= 0 or bool(named)
 
 
@@ -68,9 +75,20 @@ def carries_signal(stream: Listed) -> bool:
 
 
 def likeliest_eeg(streams: Sequence[Stream]) -> list[Stream]:
-    """The signal streams, without accelerometers and the like where there is anything else."""
+    """The signal streams, without accelerometers and the like, or slow ones, where there is anything else."""
     signals = [stream for stream in streams if carries_signal(stream)]
-    return [stream for stream in signals if not _OTHER_TYPE.search(stream.type)] or signals
+    likely = [stream for stream in signals if not _OTHER_TYPE.search(stream.type)] or signals
+    return [stream for stream in likely if stream.sample_rate >= _SLOWEST_EEG_HZ] or likely
+
+
+def marker_names(signal: str, streams: Sequence[Listed]) -> list[str]:
+    """The marker streams that belong to a signal by their names: `amp-Markers` to `amp`, and to `amp_EEG` too."""
+    stems = [signal]
+    stem = _SIGNAL_WORD.sub("", signal)
+    if not any(stream.name == stem and carries_signal(stream) for stream in streams):  # Else they are that one's.
+        stems.append(stem)
+    pattern = re.compile(f"({'|'.join(map(re.escape, stems))})(?i:{_MARKER_WORD})")
+    return sorted({stream.name for stream in streams if pattern.fullmatch(stream.name) and carries_markers(stream)})
 
 
 def parse_header(info: Element) -> StreamHeader:
@@ -79,7 +97,8 @@ def parse_header(info: Element) -> StreamHeader:
     # A stream of EMG or EOG need not say so again for each channel.
     usual_type = stream_type if re.fullmatch(r"e[mo]g", stream_type, re.IGNORECASE) else ""
     count = int(_number(info, "channel_count", 0))
-    listed = [*info.findall("desc/channels/channel"), *[Element("channel")] * count][:count]
+    described = info.findall("desc/channels/channel") or info.findall("desc/channel")
+    listed = [*described, *[Element("channel")] * count][:count]
     speed = _number(info, "desc/rtbci/speed", 1)
     return StreamHeader(
         name=_text(info, "name"),

@@ -10,7 +10,7 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.errors import InputError, listing
 from rtbci.intake.channels import describe
-from rtbci.intake.headers import MARKER_ENDINGS, StreamHeader
+from rtbci.intake.headers import StreamHeader, marker_names
 from rtbci.intake.markers import Marker
 from rtbci.streams.discovery import Found, called, choose_signal, find_streams
 from rtbci.streams.inlets import MarkerInlet, SignalInlet, StreamLost
@@ -141,7 +141,7 @@ class Receiver:
         found = same or choose_signal(self.seen, name)
         if found is None or self._closing.is_set():
             return
-        markers = [self._marker_name] if self._marker_name else [found.name + ending for ending in MARKER_ENDINGS]
+        markers = [self._marker_name] if self._marker_name else marker_names(found.name, self.seen)
         if found is same or not silent:
             self.markers.connect(self.seen, *markers)
             return

@@ -36,6 +36,13 @@ def test_types_and_units_count_before_labels():
     assert kinds(*declared) == ["EEG", "muscle", "eye", "other", "other", "trigger"]
 
 
+@pytest.mark.parametrize(
+    "channel", [("Trigger", "digital", "16-bit mask"), ("X", "DigitalIOs"), ("Digital IOs", "EEG"), ("TRIG", "AUX")]
+)
+def test_a_digital_input_is_a_trigger_whatever_it_is_called(channel):
+    assert kinds(("C3", "EEG"), channel) == ["EEG", "trigger"]
+
+
 def test_an_unknown_label_needs_the_users_word_only_among_known_ones():
     assert kinds("Foo", "Bar") == kinds("", "") == ["EEG", "EEG"]
     assert kinds("C3", "Foo") == ["EEG", "other"]

@@ -8,12 +8,14 @@ import pylsl
 import pytest
 
 from rtbci import read_recording
+from rtbci.intake.headers import StreamHeader, likeliest_eeg, marker_names
 from rtbci.live.loop import LiveLoop, StreamOptions
 from rtbci.live.quality import Quality, check_channels
 from rtbci.session.paradigm.protocol import Protocol
 from rtbci.session.paradigm.task import FeedbackOptions
 from rtbci.session.runs.starting import FeedbackPlan, feedback_run
 from rtbci.streams import library
+from rtbci.streams.discovery import choose_signal, find_streams
 from rtbci.trials.finding import find_trials
 from tests.file_builders import Stream
 from tests.helpers import EEG, simulated, stream_name, wait_for
@@ -47,6 +49,60 @@ def test_eeg_is_told_from_an_accelerometer_of_the_same_name():
     with closing(LiveLoop(StreamOptions(name))) as loop:
         wait_for(lambda: outlets[1].have_consumers() or loop.error)
         assert loop.labels == ["TP9"]
+
+
+def described(name, kind, channels, rate=128, key="label", nested=True):
+    info = pylsl.StreamInfo(name, kind, len(channels), rate, "float32", name)
+    parent = info.desc().append_child("channels") if nested else info.desc()
+    for fields in channels:
+        channel = parent.append_child("channel")
+        for field, value in zip((key, "type", "unit"), fields):
+            channel.append_child_value(field, value)
+    return pylsl.StreamOutlet(info)
+
+
+@pytest.mark.parametrize(
+    ("ending", "kind", "layout", "markers", "trigger"),
+    [
+        pytest.param("-EEG", "EEG", {"key": "name", "nested": False}, "-Markers", [], id="NIC2"),
+        pytest.param("_ExG", "ExG", {"key": "name"}, "_Marker", [], id="Explore"),
+        pytest.param("", "EEG", {}, None, [("Digital IOs", "DigitalIOs", "unknown")], id="g.Nautilus"),
+    ],
+)
+def test_labels_and_markers_are_found_however_they_are_laid_out(tmp_path, ending, kind, layout, markers, trigger):
+    name = stream_name()
+    outlet = described(name + ending, kind, [*((label, kind, "uV") for label in EEG), *trigger], **layout)
+    motion = described(f"{name}_ORN", "ORN", [("ax", "ORN", "mg")], 20)
+    cues = markers and pylsl.StreamOutlet(pylsl.StreamInfo(name + markers, "Markers", 1, 0, "string", name))
+    ours = wait_for(lambda: (own := [s for s in find_streams() if s.name.startswith(name)])[1 + bool(cues) :] and own)
+    assert choose_signal(ours, None).name == name + ending != motion.get_info().name()
+    signal = np.vstack([NOISE[:3], *[3.0 * (np.arange(640) // 4 == 50)] * len(trigger)])
+    with closing(LiveLoop(StreamOptions(name + ending), record=tmp_path / "r.gdf")) as loop:
+        wait_for(lambda: outlet.have_consumers() and (not cues or cues.have_consumers()))
+        stamps = pylsl.local_clock() + np.arange(640) / 128
+        if cues:
+            cues.push_sample(["3"], stamps[200])
+        outlet.push_chunk(signal.T, stamps.tolist())
+        wait_for(lambda: loop.status.n_samples == 640 and loop.unread_events)
+    recording = read_recording(tmp_path / "r.gdf")
+    assert (recording.channels[:3], [event[:2] for event in recording.events]) == (EEG, [(200, 3)])
+
+
+def listed(name, kind="Markers", rate=0):
+    return StreamHeader(name, kind, rate, "float32", [])
+
+
+def test_a_marker_stream_belongs_to_the_signal_whose_name_it_shares():
+    theirs = ["amp-Markers", "amp_Marker", "amp Events", "ampTrigger", "amp-EEG-markers"]
+    streams = [*map(listed, [*theirs, "amp2-markers", "camp-markers", "amp-commands"]), listed("amp-EEG", "EEG", 250)]
+    assert marker_names("amp-EEG", streams) == sorted(theirs)
+    assert marker_names("amp-EEG", [*streams, listed("amp", "EEG", 250)]) == ["amp-EEG-markers"]
+
+
+@pytest.mark.parametrize(("kind", "rate"), [("ORN", 100), ("IMU", 200), ("Unheard of", 20)])
+def test_a_stream_of_another_sensor_is_eeg_only_when_it_is_alone(kind, rate):
+    eeg, other = listed("a", "Data", 250), listed("b", kind, rate)
+    assert (likeliest_eeg([other, eeg]), likeliest_eeg([other])) == ([eeg], [other])
 
 
 def test_an_outlet_that_saves_up_its_samples_is_asked_for_small_chunks():
