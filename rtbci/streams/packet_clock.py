@@ -7,25 +7,62 @@ import numpy as np
 from rtbci.arrays import Array
 
 _COUNTER_WRAP = 256
+# A Ganglion numbers its packets of two samples in rounds of 100, somewhere between 0 and 200.
+_GANGLION_WRAP, _GANGLION_HIGHEST = 100, 200
 _LEAST_STEPS, _REGULAR_SHARE = 20, 0.8
 _LAG_WINDOW_S = 2.0
 _FASTEST_STEERING = 0.1
-_LOST_LAG_S = 0.7
+_LOST_LAG_S = 0.35
+
+
+class PacketCounter:
+    """Finds lost samples. It is believed once it rises by a regular step, after a regular number of samples."""
+
+    def __init__(self) -> None:
+        self._steps: Counter[int] = Counter()
+        self._sizes: Counter[int] = Counter()
+        self._last: float | None = None
+        self._highest = 0.0
+        self._in_packet = 0
+
+    def lost(self, counters: Array) -> Array:
+        """How many samples were lost before each of the next ones."""
+        counters = np.nan_to_num(counters)
+        changes = np.diff(counters, prepend=counters[0] if self._last is None else self._last)
+        starts = np.flatnonzero(changes)
+        self._sizes.update(np.diff(starts, prepend=-self._in_packet).tolist())
+        self._in_packet = len(counters) - int(starts[-1]) if len(starts) else self._in_packet + len(counters)
+        self._last = float(counters[-1])
+        self._highest = max(self._highest, float(counters.max()))
+        size, steps = _usual(self._sizes), changes[starts]
+        if size == 2 and self._highest <= _GANGLION_HIGHEST:
+            steps = steps % _GANGLION_WRAP
+        steps = np.where(steps > 0, steps, steps % _COUNTER_WRAP).clip(0, 1e6).astype(int)
+        self._steps.update(steps.tolist())
+        lost = np.zeros(len(counters), int)
+        if step := _usual(self._steps):
+            lost[starts] = size * np.maximum(steps // step - 1, 0)
+        return lost
+
+
+def _usual(seen: Counter[int]) -> int:
+    """The value that nearly all have; 0 while there is none."""
+    value, count = seen.most_common(1)[0] if seen else (0, 0)
+    return value if count >= max(_LEAST_STEPS, _REGULAR_SHARE * seen.total()) else 0
 
 
 class PacketClock:
-    """A packet counter is believed once it is seen to rise by a regular step."""
+    """A loss that the counter does not show is found later, from samples that stay behind the clock."""
 
     def __init__(self, rate: float) -> None:
         self._period = 1 / rate
-        self._steps: Counter[int] = Counter()
-        self._counter: float | None = None
+        self._counter = PacketCounter()
         self._stamp: float | None = None
         self._lags: deque[tuple[float, float]] = deque()
 
     def stamp(self, count: int, counters: Array | None, arrival: float) -> tuple[Array, Array]:
         """The next samples' stamps, and how many samples were lost before each."""
-        lost = np.zeros(count, int) if counters is None else self._lost(counters)
+        lost = np.zeros(count, int) if counters is None else self._counter.lost(counters)
         elapsed = np.cumsum(1 + lost) * self._period
         start = arrival - elapsed[-1] if self._stamp is None else self._stamp
         self._lags.append((arrival, arrival - start - elapsed[-1]))
@@ -41,13 +78,3 @@ class PacketClock:
         stamps = start + elapsed + (shift if shift > _LOST_LAG_S else np.linspace(0, shift, count + 1)[1:])
         self._stamp = float(stamps[-1])
         return stamps, lost
-
-    def _lost(self, counters: Array) -> Array:
-        steps = np.diff(counters, prepend=counters[0] if self._counter is None else self._counter)
-        steps = np.where(steps > 0, steps, steps % _COUNTER_WRAP).clip(0, 1e6).astype(int)
-        self._steps.update(steps[self._counter is None :].tolist())
-        self._counter = float(counters[-1])
-        usual, seen = self._steps.most_common(1)[0] if self._steps else (0, 0)
-        if not usual or seen < max(_LEAST_STEPS, _REGULAR_SHARE * self._steps.total()):
-            return np.zeros(len(counters), int)
-        return np.asarray(np.maximum(steps // usual - 1, 0))
