@@ -1,4 +1,4 @@
-"""A Cyton's dongle on a pseudo-terminal, for BrainFlow's real driver."""
+"""A Cyton's dongle and a Knight on a pseudo-terminal, for BrainFlow's real drivers."""
 
 import os
 import select
@@ -20,9 +20,13 @@ def counts(numbers):
 class Cyton:
     """`path` is a link to the port. Samples whose numbers are in `lost` are never sent."""
 
+    rate = 250
+    starts_by_itself = False
+
     def __init__(self, path, burst=5, lost=(), answers=True, first=0):
         self.path, self._burst, self._lost, self._answers, self.number = path, burst, set(lost), answers, first
         self.commands = b""
+        self._due = time.monotonic() if self.starts_by_itself else None
         self._ours, self._theirs = os.openpty()
         tty.setraw(self._theirs)
         os.set_blocking(self._ours, False)
@@ -40,20 +44,41 @@ class Cyton:
             os.close(self._theirs)
 
     def _run(self):
-        due, unsent = None, b""
+        unsent = b""
         while not self._closing.is_set():
             readable, writable, _ = select.select([self._ours], [self._ours] if unsent else [], [], 0.005)
             for command in os.read(self._ours, 64) if readable else b"":
                 self.commands += bytes([command])
-                unsent += b"OpenBCI V3 8-16 channel$$$" if command in b"vd" and self._answers else b""
-                due = time.monotonic() if command == ord("b") else None if command == ord("s") else due
-            if due and time.monotonic() >= due + self._burst / 250:
-                due += self._burst / 250
+                unsent += self._obey(command)
+            if self._due and time.monotonic() >= self._due + self._burst / self.rate:
+                self._due += self._burst / self.rate
                 unsent += b"".join(self._packet(self.number + i) for i in range(self._burst))
                 self.number += self._burst
             if writable:
                 unsent = unsent[os.write(self._ours, unsent) :]
 
+    def _obey(self, command):
+        if command in b"bs":
+            self._due = time.monotonic() if command == ord("b") else None
+        return b"OpenBCI V3 8-16 channel$$$" if command in b"vd3" and self._answers else b""
+
     def _packet(self, number):
         values = b"".join(int(count).to_bytes(3, "big", signed=True) for count in counts(number))
-        return b"" if number in self._lost else bytes([0xA0, number % 256]) + values + bytes(6) + b"\xc0"
+        ending = bytes(6) + b"\xc0"
+        if b"/3" in self.commands:  # Digital mode: D11, D12, D13, D17, nothing, D18.
+            ending = bytes([0, 0, 0, number % 100 in range(50, 55), 0, 0, 0xC1])
+        return b"" if number in self._lost else bytes([0xA0, number % 256]) + values + ending
+
+
+class Knight(Cyton):
+    """It sends from the start, and a channel reads 0 until it is switched on."""
+
+    rate = 125
+    starts_by_itself = True
+
+    def _obey(self, command):
+        return b""
+
+    def _packet(self, number):
+        values = b"".join(bytes([0, channel * (b"chon_%d_12" % channel in self.commands)]) for channel in range(1, 9))
+        return bytes([0xA0, number % 256]) + values + bytes(2) + b"\xc0"

@@ -23,7 +23,10 @@ def connect(
         str | None, typer.Option(help="The serial port, as COM3 or /dev/ttyUSB0. Default: the only one.")
     ] = None,
     address: Annotated[
-        str | None, typer.Option(help="A wireless board's MAC or IP address, or its serial number.")
+        str | None, typer.Option(help="A wireless board's IP or MAC address, macOS UUID, or serial number.")
+    ] = None,
+    configure: Annotated[
+        list[str] | None, typer.Option(help="A command for the board, in its maker's words. Repeatable.")
     ] = None,
     channel_names: Annotated[
         str | None, typer.Option(help="Where the electrodes are, in order. Default: as last time.")
@@ -37,7 +40,8 @@ def connect(
     """Stream a BrainFlow board over LSL."""
     from rtbci.intake.boards import board_ids, find_board
     from rtbci.session.sources import placements
-    from rtbci.streams.board_sender import BoardSender, Connection, board_channels
+    from rtbci.streams.board_connection import Connection
+    from rtbci.streams.board_sender import BoardSender, board_channels
     from rtbci.streams.claims import claim_stream
     from rtbci.streams.discovery import LOCAL_VARIABLE
     from rtbci.streams.ports import choose_port, serial_ports
@@ -56,19 +60,20 @@ def connect(
     if warning := placements.warning(found, channels):
         notice(warning)
     port = choose_port(found.name, port) if found.needs_port and not playback else port
+    connection = Connection(found, port, address, playback, tuple(configure or ()))
     claim = claim_stream(name or f"rtbci-{found.name}")
 
     def started() -> None:
         labels = listing(channel.label for channel in channels)
         if names and not playback:
             placements.keep(found, names)
-        say(f'Streaming {labels} at {found.sample_rate:g} Hz as "{claim.name}". Ctrl-C stops.')
+        say(f'Streaming {labels} at {connection.sample_rate:g} Hz as "{claim.name}". Ctrl-C stops.')
 
     with stop_on_signal() as stop, ExitStack() as stack:
         stack.callback(claim.release)
         if supervised or seconds is not None:
             threading.Thread(target=_stop_later, args=(stop, None if supervised else seconds), daemon=True).start()
-        BoardSender(Connection(found, port, address, playback), claim.name, channels, wait).run(stop, started, warn)
+        BoardSender(connection, claim.name, channels, wait).run(stop, started, warn)
 
 
 def _stop_later(stop: threading.Event, seconds: float | None) -> None:

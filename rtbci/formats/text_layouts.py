@@ -126,7 +126,7 @@ def _of_board(path: Path, name: str, first: int, width: int) -> Layout:
     if width != board.n_rows:
         raise InputError(f"{path} has {width} columns, but BrainFlow writes {board.n_rows} for the board {board.name}.")
     titles = [str(number) for number in range(1, width + 1)]
-    markers = [] if board.marker_row is None else [board.marker_row]
+    markers = [row for row in (board.marker_row, board.trigger_row) if row is not None]
     return Layout(titles, first, board.sample_rate, dict(board.channels), board.time_row, 1.0, markers)
 
 

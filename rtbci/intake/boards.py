@@ -4,19 +4,28 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from rtbci.arrays import Array
 from rtbci.errors import InputError, listing
 from rtbci.extras import require
 from rtbci.intake.channels import Declared
 
 # Their electrodes sit wherever the user puts them, so BrainFlow's names for them are only a default.
-_FREE_ELECTRODES = re.compile(r"cyton|ganglion|freeeeg|ant-neuro|pieeg|explore|ironbci")
-_ON_A_SERIAL_PORT = re.compile(r"cyton|cyton-daisy|ganglion|freeeeg\d+|galea-serial.*|ironbci-32|.*-bled")
+_FREE_ELECTRODES = re.compile(r"cyton|ganglion|freeeeg|ant-neuro|pieeg|explore|ironbci|knight")
+_ON_A_SERIAL_PORT = re.compile(r"cyton|cyton-daisy|ganglion|freeeeg\d+|galea-serial.*|ironbci-32|.*-bled|.*-knight.*")
+_IN_VOLTS = re.compile(r"ant-neuro.*")
+# The first of their `other_channels` is a trigger input. Other boards keep contact quality and the like there.
+_WITH_TRIGGER = re.compile(r"ant-neuro.*|crown|notion-\d")
+# A Cyton's are a packet's last byte and six spare ones, which after the command /3 hold its pins.
+_PINS_PACKET = 0xC1
+_PIN_VALUES = np.array([1, 2, 4, 8, 0, 16])  # D11, D12, D13, D17, nothing, D18
 _MOTOR_LAYOUT = (
     *("C3", "C4", "CP3", "CP4", "FC3", "FC4", "Cz", "Pz", "C1", "C2", "C5", "C6", "CP1", "CP2", "P3", "P4"),
     *("FC1", "FC2", "CP5", "CP6", "FC5", "FC6", "FCz", "CPz", "F3", "F4", "Fz", "P1", "P2", "T7", "T8", "POz"),
 )
 _NO_BOARDS = ("no", "streaming", "playback-file")
-_OTHER_ROWS = {"eog": ("EOG", "uV"), "emg": ("EMG", "uV"), "accel": ("Accel", "g"), "gyro": ("Gyro", "deg/s")}
+_OTHER_ROWS = {"eog": ("EOG", ""), "emg": ("EMG", ""), "accel": ("Accel", "g"), "gyro": ("Gyro", "deg/s")}
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,7 @@ class Board:
     time_row: int | None
     marker_row: int | None
     free_electrodes: bool
+    other_rows: tuple[int, ...] = ()
 
     @property
     def n_electrodes(self) -> int:
@@ -42,6 +52,28 @@ class Board:
     def needs_port(self) -> bool:
         """Whether it is reached through a serial port."""
         return bool(_ON_A_SERIAL_PORT.fullmatch(self.name))
+
+    @property
+    def trigger_row(self) -> int | None:
+        """The row of its trigger input, if it has one."""
+        return self.other_rows[0] if self.other_rows and _WITH_TRIGGER.fullmatch(self.name) else None
+
+    def triggers(self, table: Array) -> Array:
+        """The level of its trigger input or its pins at each sample of BrainFlow's table; 0 if it has neither."""
+        if self.trigger_row is not None:
+            return np.asarray(table[self.trigger_row])
+        if not self.name.startswith("cyton"):
+            return np.zeros(table.shape[1])
+        last_byte, *spare = table[list(self.other_rows)]
+        are_pins = (last_byte == _PINS_PACKET) & (np.max(spare, axis=0) <= 1)  # Analogue inputs come this way too.
+        return np.where(are_pins, _PIN_VALUES @ (np.array(spare) > 0), 0)
+
+    def switching_on(self) -> list[str]:
+        """The commands without which it sends no EEG. It takes them only while it streams."""
+        if "knight" not in self.name:
+            return []
+        # BrainFlow's scale assumes a gain of 12. `rldadd` adds the channel to the bias drive.
+        return [word for n in range(1, self.n_electrodes + 1) for word in (f"chon_{n}_12", f"rldadd_{n}")]
 
     def suggested_places(self) -> list[str]:
         """Where to put electrodes that can be moved, for motor imagery."""
@@ -75,9 +107,20 @@ def find_board(name: str) -> Board:
     free = bool(_FREE_ELECTRODES.search(name))
     labels = [] if free else rows.get("eeg_names", "").split(",")
     labels += [""] * len(rows["eeg_channels"])
-    channels = {row: Declared(label, "eeg", "uV") for row, label in zip(rows["eeg_channels"], labels)}
+    voltage = "V" if _IN_VOLTS.fullmatch(name) else "uV"
+    channels = {row: Declared(label, "eeg", voltage) for row, label in zip(rows["eeg_channels"], labels)}
     for kind, (title, unit) in _OTHER_ROWS.items():
         own = [row for row in rows.get(f"{kind}_channels", []) if row not in channels]
-        channels |= {row: Declared(f"{title}{number}", kind, unit) for number, row in enumerate(own, 1)}
-    counter, time, marker = (rows.get(f"{role}_channel") for role in ("package_num", "timestamp", "marker"))
-    return Board(name, ids[name], float(rows["sampling_rate"]), rows["num_rows"], channels, counter, time, marker, free)
+        channels |= {row: Declared(f"{title}{number}", kind, unit or voltage) for number, row in enumerate(own, 1)}
+    return Board(
+        name=name,
+        id=ids[name],
+        sample_rate=float(rows["sampling_rate"]),
+        n_rows=rows["num_rows"],
+        channels=channels,
+        counter_row=rows.get("package_num_channel"),
+        time_row=rows.get("timestamp_channel"),
+        marker_row=rows.get("marker_channel"),
+        free_electrodes=free,
+        other_rows=tuple(rows.get("other_channels", ())),
+    )

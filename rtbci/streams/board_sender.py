@@ -1,11 +1,9 @@
 """A BrainFlow board as the LSL streams NAME and NAME-markers."""
 
-import re
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +12,10 @@ from rtbci.arrays import Array
 from rtbci.decoding.events import GAP
 from rtbci.errors import InputError
 from rtbci.intake.boards import Board, board_shim
-from rtbci.intake.channels import Channel, corrected, describe
+from rtbci.intake.channels import Channel, corrected, describe, scales
+from rtbci.intake.markers import TriggerChannel
 from rtbci.streams import ports
+from rtbci.streams.board_connection import Connection
 from rtbci.streams.claims import NameClaim
 from rtbci.streams.discovery import now
 from rtbci.streams.outlets import MarkerOutlet, SignalFormat, SignalOutlet
@@ -26,35 +26,8 @@ _POLL_S = 0.004
 _SILENCE_S, _FIRST_SILENCE_S, _RETRY_S = 2.0, 6.0, 1.0
 # A loss shorter than this shows in the stamps alone. It is far less harm than a second of warming up.
 _LEAST_MARKED_GAP_S = 0.02
-
-
-@dataclass(frozen=True)
-class Connection:
-    """How a board is reached: a serial `port`, an `address` of any other kind, or a file that BrainFlow plays back."""
-
-    board: Board
-    port: str | None = None
-    address: str | None = None
-    playback: Path | None = None
-
-    def shim(self) -> Any:
-        """BrainFlow's object for it."""
-        module, address = board_shim(), self.address or ""
-        settings, number = module.BrainFlowInputParams(), self.board.id
-        settings.serial_port = self.port or ""
-        if self.playback:
-            settings.file, settings.master_board, number = (
-                str(self.playback),
-                number,
-                module.BoardIds.PLAYBACK_FILE_BOARD,
-            )
-        elif re.fullmatch(r"([0-9a-f]{2}:){5}[0-9a-f]{2}", address, re.IGNORECASE):
-            settings.mac_address = address
-        elif network := re.fullmatch(r"(\d+\.\d+\.\d+\.\d+)(?::(\d+))?", address):
-            settings.ip_address, settings.ip_port = network[1], int(network[2] or 0)
-        else:
-            settings.serial_number = address
-        return module.BoardShim(number, settings)
+# A Knight restarts when its port is opened, and drops a command that follows another too soon.
+_BOOT_S, _COMMAND_S = 2.0, 1.0
 
 
 def board_channels(board: Board, names: Sequence[str] | None) -> list[Channel]:
@@ -66,7 +39,13 @@ class BoardSender:
     """The streams stay while the board is away, so that a run goes on when it is back."""
 
     def __init__(self, connection: Connection, name: str, channels: Sequence[Channel], wait: bool = False) -> None:
-        self._connection, self._board, self._name, self._wait = connection, connection.board, name, wait
+        self._connection = connection
+        self._board = connection.board
+        self._rate = connection.sample_rate
+        self._name = name
+        self._wait = wait
+        self._scales = scales(channels)
+        self._switching_on = [] if connection.playback else self._board.switching_on()
         self._channels = [replace(channel.in_microvolts(), type=channel.declared.type) for channel in channels]
         self._outlets: tuple[SignalOutlet, MarkerOutlet] | None = None
 
@@ -77,7 +56,7 @@ class BoardSender:
         """
         with ExitStack() as stack:
             if port := self._connection.port:
-                claim = NameClaim(own := f"port {Path(port).resolve()}")
+                claim = NameClaim(own := f"port {ports.identity(port)}")
                 stack.callback(claim.release)
                 if claim.name != own:
                     raise InputError(ports.busy(port))
@@ -89,6 +68,7 @@ class BoardSender:
                             tell(f"The board {self._board.name} is back.")
                         else:
                             self._open_outlets(stack, stop, started)
+                        self._start(shim, stop, tell)
                         self._send(shim, stop)
                     if self._connection.playback or stop.is_set():
                         return
@@ -100,7 +80,7 @@ class BoardSender:
 
     def _open_outlets(self, stack: ExitStack, stop: threading.Event, started: Callable[[], None]) -> None:
         made_up = self._board.name == "synthetic"
-        signal = SignalFormat(self._channels, self._board.sample_rate, "double64", simulated=made_up)
+        signal = SignalFormat(self._channels, self._rate, "double64", simulated=made_up)
         markers = stack.enter_context(closing(MarkerOutlet(f"{self._name}-markers")))
         self._outlets = stack.enter_context(closing(SignalOutlet(self._name, signal))), markers
         started()
@@ -116,6 +96,9 @@ class BoardSender:
             ports.check_port(connection.port)
         try:
             shim.prepare_session()
+            if not self._switching_on:
+                for command in connection.configuration:
+                    self._configure(shim, command)
             yield
         except failure as error:
             where = f" on {connection.port or connection.address}" if connection.port or connection.address else ""
@@ -127,24 +110,55 @@ class BoardSender:
             with suppress(failure):
                 shim.release_session()
 
-    def _send(self, shim: Any, stop: threading.Event) -> None:
-        clock = PacketClock(self._board.sample_rate)
+    def _configure(self, shim: Any, command: str) -> None:
+        try:
+            shim.config_board(command)
+        except UnicodeDecodeError:  # It was taken, and the answer is no text.
+            pass
+        except board_shim().BrainFlowError as error:
+            cause = str(error).partition(":")[0]
+            raise InputError(f'The board {self._board.name} did not take the command "{command}" ({cause}).') from None
+
+    def _start(self, shim: Any, stop: threading.Event, tell: Callable[[str], None]) -> None:
         shim.start_stream()
+        if not self._switching_on:
+            return
+        commands = [*self._switching_on, *self._connection.configuration]
+        seconds = _BOOT_S + len(commands) * _COMMAND_S
+        tell(f"The board {self._board.name} is switching its channels on, which takes {seconds:.0f} s.")
+        stop.wait(_BOOT_S)
+        for command in commands:
+            if stop.is_set():
+                return
+            self._configure(shim, command)
+            stop.wait(_COMMAND_S)
+        if shim.get_board_data_count():
+            shim.get_board_data()  # In these, some channels were still off.
+            tell(f"The board {self._board.name} is ready.")
+
+    def _send(self, shim: Any, stop: threading.Event) -> None:
+        clock = PacketClock(self._rate)
+        trigger = TriggerChannel(f"The trigger input of {self._board.name}", self._rate)
+        n_sent = 0
         give_up = now() + _FIRST_SILENCE_S
         while not stop.wait(_POLL_S) and now() < give_up:
             if shim.get_board_data_count():
-                self._push(shim.get_board_data(), clock)
+                table = shim.get_board_data()
+                events = trigger.events(self._board.triggers(table), n_sent)
+                self._push(table, clock, [(event.sample - n_sent, event.code) for event in events])
+                n_sent += table.shape[1]
                 give_up = now() + _SILENCE_S
 
-    def _push(self, table: Array, clock: PacketClock) -> None:
+    def _push(self, table: Array, clock: PacketClock, triggers: list[tuple[int, int]]) -> None:
+        """`triggers` holds samples of this table, and their codes."""
         assert self._outlets
         board, (signal, markers) = self._board, self._outlets
-        stamps, lost = clock.stamp(
-            table.shape[1], None if board.counter_row is None else table[board.counter_row], now()
-        )
-        for sample in np.flatnonzero(lost >= _LEAST_MARKED_GAP_S * board.sample_rate):
-            markers.push(GAP, stamps[sample])
+        counters = None if board.counter_row is None else table[board.counter_row]
+        stamps, lost = clock.stamp(table.shape[1], counters, now())
+        gaps = [(sample, GAP) for sample in np.flatnonzero(lost >= _LEAST_MARKED_GAP_S * self._rate).tolist()]
         codes = np.zeros(0) if board.marker_row is None else np.nan_to_num(table[board.marker_row]).clip(0, 2**31 - 1)
-        for sample in np.flatnonzero(codes):
-            markers.push(round(codes[sample]), stamps[sample])
-        signal.push(table[list(board.channels)], stamps)
+        inserted = [(sample, round(codes[sample])) for sample in np.flatnonzero(codes).tolist()]
+        for sample, code in sorted([*gaps, *inserted, *triggers], key=lambda marker: marker[0]):
+            markers.push(code, stamps[sample])
+        values = table[list(board.channels)]
+        signal.push(values if self._scales is None else values * self._scales, stamps)

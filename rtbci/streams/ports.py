@@ -1,8 +1,8 @@
 """Serial ports: which there are, and why one cannot be used."""
 
 import errno
-import os
 import sys
+from pathlib import Path
 
 from rtbci.errors import InputError, listing
 from rtbci.extras import require
@@ -10,7 +10,7 @@ from rtbci.extras import require
 
 def serial_ports() -> dict[str, str]:
     """Each port that has a device behind it, with its description."""
-    found = require("serial.tools.list_ports", "boards", "Using a board").comports()
+    found = require("serial.tools.list_ports", "serial", "Using a serial port").comports()
     return {port.device: port.description for port in sorted(found) if port.hwid != "n/a" or port.vid}
 
 
@@ -27,11 +27,16 @@ def choose_port(board: str, port: str | None) -> str:
 
 def check_port(port: str) -> None:
     """Open the port for a moment. BrainFlow gives one error for all that can go wrong here."""
-    serial = require("serial", "boards", "Using a board")
+    serial = require("serial", "serial", "Using a serial port")
     try:
         serial.Serial(port, exclusive=True).close()
     except (OSError, ValueError) as error:
         raise InputError(_why(port, error)) from None
+
+
+def identity(port: str) -> str:
+    """The same for every way to name one port. On Windows a port is no file in the present folder."""
+    return port.upper().removeprefix("\\\\.\\") if sys.platform == "win32" else str(Path(port).resolve())
 
 
 def busy(port: str) -> str:
@@ -41,7 +46,7 @@ def busy(port: str) -> str:
 
 def _why(port: str, error: Exception) -> str:
     code, text = getattr(error, "errno", None), str(error)
-    if code in (errno.EBUSY, errno.EAGAIN) or (os.name == "nt" and "PermissionError" in text):
+    if code in (errno.EBUSY, errno.EAGAIN) or (sys.platform == "win32" and "PermissionError" in text):
         return busy(port)
     if code == errno.EACCES:
         remedy = (

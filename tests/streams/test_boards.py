@@ -4,17 +4,20 @@ import errno
 import os
 import signal
 import threading
-from contextlib import closing
+from contextlib import closing, contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import rtbci
 from rtbci import extras
+from rtbci.errors import InputError
 from rtbci.intake.boards import find_board
 from rtbci.live.loop import LiveLoop, StreamOptions
-from rtbci.streams.board_sender import BoardSender, Connection, board_channels
-from rtbci.streams.packet_clock import PacketClock
+from rtbci.streams import board_sender, ports
+from rtbci.streams.board_connection import Connection
+from rtbci.streams.board_sender import BoardSender, board_channels
 from tests.helpers import PATIENCE_S, cli, read_csv, simulated, stream_name, wait_for
 from tests.lsl import Client
 
@@ -67,22 +70,130 @@ def test_the_playback_board_gives_what_decode_gives(request, spawn, tmp_path, so
     assert board.wait(PATIENCE_S) == 0
 
 
-def test_a_boards_markers_go_out_on_their_sample(monkeypatch):
-    board, name, stop = find_board("synthetic"), stream_name(), threading.Event()
-    shim = Connection(board).shim()
-    monkeypatch.setattr(Connection, "shim", lambda _: shim)
-    sender = BoardSender(Connection(board), name, board_channels(board, None))
-    (thread := threading.Thread(target=sender.run, args=(stop, lambda: None, print))).start()
+@contextmanager
+def sending(connection):
+    """A board's streams, from this process: a client of its markers, one of its signal, and what it tells."""
+    name, stop, told = stream_name(), threading.Event(), []
+    sender = BoardSender(connection, name, board_channels(connection.board, None), wait=True)
+    (thread := threading.Thread(target=sender.run, args=(stop, lambda: None, told.append))).start()
     try:
-        markers, client = Client(f"{name}-markers"), Client(name)
+        yield Client(f"{name}-markers"), Client(name), told
+    finally:
+        stop.set()
+        thread.join()
+
+
+def test_a_boards_markers_go_out_on_their_sample(monkeypatch):
+    connection = Connection(find_board("synthetic"))
+    shim = connection.shim()
+    monkeypatch.setattr(Connection, "shim", lambda _: shim)
+    with sending(connection) as (markers, client, _):
         client.until(len)
         shim.insert_marker(769)
         assert markers.until(len).tolist() == [[769]]
         client.until(lambda _: client.stamps[-1] > markers.stamps[0])
         assert markers.stamps[0] in client.stamps
-    finally:
-        stop.set()
-        thread.join()
+
+
+def test_ant_neuros_volts_and_triggers_live_and_in_a_file(tmp_path):
+    from brainflow import DataFilter
+
+    table, path = np.zeros((find_board("ant-neuro-ee-430").n_rows, 256)), tmp_path / "ant.csv"
+    microvolts = np.random.default_rng(0).integers(-50, 50, (8, 256))
+    table[0], table[1:9], table[9] = np.arange(256), microvolts / 1e6, 1.6e9 + np.arange(256) / 512
+    table[11, 40:44], table[11, 200:204] = 5, 9
+    DataFilter.write_file(table, str(path), "w")
+    recording = rtbci.read_recording(f"{path}::ant-neuro-ee-430")
+    np.testing.assert_allclose(recording.signal, microvolts, atol=1e-4)
+    assert [event[:2] for event in recording.events] == [(40, 5), (200, 9)]
+    with sending(Connection(find_board("ant-neuro-ee-430"), playback=path)) as (markers, client, _):
+        np.testing.assert_allclose(client.until(lambda rows: len(rows) == 256).T, microvolts, atol=1e-4)
+        codes = markers.until(lambda rows: [9] in rows)[:, 0]
+    placed = [(client.stamps.index(stamp), code) for stamp, code in zip(markers.stamps, codes) if code != 32766]
+    assert (placed, client.info.get_channel_units()[0]) == ([(40, 5), (200, 9)], "microvolts")
+
+
+@pytest.mark.parametrize(("name", "level"), [("crown", 1), ("unicorn", 0), ("neuropawn-knight", 0), ("cyton", 0)])
+def test_only_a_trigger_input_gives_triggers(name, level):
+    board = find_board(name)
+    assert board.triggers(np.ones((board.n_rows, 2))).tolist() == [level, level]
+
+
+@posix
+def test_a_cytons_pins_are_markers_once_it_is_told_to_read_them(cyton):
+    from tests.cyton import MICROVOLTS_PER_COUNT
+
+    connection = Connection(find_board("cyton"), str(cyton().path), configuration=("/3",))
+    with sending(connection) as (markers, client, _):
+        assert markers.until(lambda rows: len(rows) >= 2)[:2].tolist() == [[8], [8]]
+        rows = client.until(lambda rows: len(rows) > 150)
+    numbers = [round(rows[client.stamps.index(stamp), 0] / MICROVOLTS_PER_COUNT) for stamp in markers.stamps[:2]]
+    assert numbers == [50, 150]
+
+
+@posix
+def test_the_real_knight_driver_switches_every_channel_on_before_a_sample_leaves(tmp_path, monkeypatch):
+    from tests.cyton import Knight
+
+    monkeypatch.setattr(board_sender, "_BOOT_S", 0.1)
+    monkeypatch.setattr(board_sender, "_COMMAND_S", 0.05)
+    board = find_board("neuropawn-knight")
+    assert (board.needs_port, board.free_electrodes, find_board("neuropawn-knight-imu").needs_port) == (True,) * 3
+    with (
+        closing(Knight(tmp_path / "ttyUSB0")) as knight,
+        sending(Connection(board, str(knight.path), configuration=("rldremove_8",))) as (_, client, told),
+    ):
+        rows = client.until(lambda rows: len(rows) >= 20)
+    np.testing.assert_allclose(rows / rows[:, :1], np.tile(np.arange(1, 9), (len(rows), 1)), rtol=1e-5)
+    assert knight.commands.endswith(b"chon_8_12rldadd_8rldremove_8")
+    assert "is switching its channels on" in told[0]
+
+
+UUID = "0A1B2C3D-4E5F-6071-8293-A4B5C6D7E8F9"
+
+
+@pytest.mark.parametrize(
+    ("board", "address", "wanted"),
+    [
+        ("cyton-wifi", "127.0.0.1:6789", {"ip_address": "127.0.0.1", "ip_port": 6789}),
+        ("muse-2", UUID, {"mac_address": UUID}),
+        ("ganglion-native", "d2-b4-11-81-48-ad", {"mac_address": "d2:b4:11:81:48:ad"}),
+        ("unicorn", "UN-2021.05.36", {"serial_number": "UN-2021.05.36"}),
+    ],
+)
+def test_an_address_becomes_the_right_parameters_and_no_others(board, address, wanted):
+    given = vars(Connection(find_board(board), address=address).parameters())
+    assert {name: value for name, value in given.items() if value and name != "master_board"} == wanted
+
+
+@pytest.mark.parametrize("address", ["127.0.0.1", None])
+def test_a_wifi_shield_is_given_a_port_to_call(address):
+    assert Connection(find_board("ganglion-wifi"), address=address).parameters().ip_port > 1023
+
+
+@pytest.mark.parametrize("address", ["127.0.0.256", "127.0.0.1:70000", "my shield"])
+def test_a_wifi_shield_needs_a_real_ip_address(address):
+    with pytest.raises(InputError, match="IP address"):
+        Connection(find_board("cyton-wifi"), address=address).parameters()
+
+
+def test_a_board_that_is_told_another_rate_declares_it():
+    assert Connection(find_board("ant-neuro-ee-221"), configuration=("sampling_rate:500",)).sample_rate == 500
+
+
+def test_ports_on_windows(monkeypatch):
+    import serial
+
+    def refuse(port, **_):  # pyserial on Windows gives the cause only in words.
+        cause = PermissionError(13, "Access is denied.") if port == "COM3" else FileNotFoundError(2, "Not found.")
+        raise serial.SerialException(f"could not open port {port!r}: {cause!r}")
+
+    monkeypatch.setattr(ports, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(serial, "Serial", refuse)
+    for port, words in (("COM3", "is in use"), ("COM4", "There is no port")):
+        with pytest.raises(InputError, match=words):
+            ports.check_port(port)
+    assert ports.identity("com12") == ports.identity(r"\\.\COM12") == "COM12"
 
 
 @posix
@@ -148,20 +259,3 @@ def test_under_the_launcher_an_extra_is_installed_when_first_needed(monkeypatch)
     for _ in range(2):
         extras.require("pythonosc", "osc", "This")
     assert installed == ["checkout[osc]"]
-
-
-@pytest.mark.parametrize(("step", "wrap"), [(1, 256), (2, 256), (1, 2**31)])
-def test_stamps_follow_the_counter_and_a_board_that_runs_fast(step, wrap):
-    numbers = np.delete(np.arange(30_000), np.r_[5000:5003, 9000:9100])
-    clock, times = PacketClock(250), 100 + numbers / 250.5
-    chunks = np.array_split(np.arange(len(numbers)), 1000)
-    stamps, lost = np.hstack(
-        [clock.stamp(len(c), 1.0 * (step * numbers[c] % wrap), times[c[-1]] + 0.001) for c in chunks]
-    )
-    assert lost[lost > 0].tolist() == [3, 100]
-    assert np.abs(stamps - times).max() < 0.008
-
-
-def test_a_counter_without_a_regular_step_shows_no_gaps():
-    counters = np.repeat(np.arange(500) % 100 + 101.0, 2)
-    assert not PacketClock(200).stamp(1000, counters, 5.0)[1].any()

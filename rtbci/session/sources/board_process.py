@@ -1,5 +1,6 @@
 """`rtbci connect` in a process of its own, so that a driver's crash takes no recording with it."""
 
+import os
 import subprocess
 import sys
 import threading
@@ -37,16 +38,21 @@ class BoardProcess:
             with self._lock:
                 if self._closing.is_set():
                     return
-                pipe, both = subprocess.PIPE, subprocess.STDOUT
                 process = subprocess.Popen(
-                    self._command, stdin=pipe, stdout=pipe, stderr=both, text=True, errors="replace"
+                    self._command,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.STDOUT,
+                    env=os.environ | {"PYTHONIOENCODING": "utf-8"},
+                    encoding="utf-8",
+                    errors="replace",
                 )
                 self.process = process
             with process:
                 for line in process.stdout or ():
-                    if line.startswith("Streaming") or line.endswith("is back.\n"):
+                    if line.startswith("Streaming") or line.endswith(("is back.\n", "is ready.\n")):
                         self.problem = ""
-                    elif line.startswith("Error: ") or "has stopped sending" in line:
+                    elif line.startswith("Error: ") or line.startswith("The board "):
                         self.problem = line.removeprefix("Error: ").strip()
             if process.returncode not in (0, 2):
                 self.problem = "The board's driver has crashed, and is being started again. The recording goes on."
