@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 from rtbci.errors import InputError, explain, listing
-from rtbci.formats.bids import with_channels_table, with_events_table
+from rtbci.formats.bids import with_events_table, with_sidecars
 from rtbci.formats.bids_files import recording_in, sidecar
 from rtbci.formats.companions import recording_of, with_rejections
 from rtbci.formats.parsed import Parsed, take_in
@@ -60,8 +60,7 @@ def open_recording(
                 raise
             parsed = _parse(file, ",".join(names) + ",")
             names = None
-        if table := sidecar(file, "channels"):
-            parsed = with_channels_table(parsed, table)
+        parsed = with_sidecars(parsed, file)
         recording = take_in(parsed, names, kinds)
         if (table := sidecar(file, "events")) and not recording.epoched:
             recording = with_events_table(recording, table, parsed.stamps)

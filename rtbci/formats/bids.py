@@ -1,24 +1,32 @@
-"""EEG-BIDS: channels.tsv and events.tsv, which outweigh what the signal's own file says."""
+"""EEG-BIDS: channels.tsv, events.tsv and eeg.json, which outweigh what the signal's own file says."""
 
+import json
 import re
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.events import GAP, UNKNOWN_CUE
+from rtbci.decoding.events import CUED_CLASSES, GAP, REPEAT, REST_BLOCK, UNKNOWN_CUE
 from rtbci.decoding.matching import key
-from rtbci.errors import InputError, listing, notice
+from rtbci.errors import InputError, explain, listing, notice
 from rtbci.formats.annotations import with_annotations
+from rtbci.formats.bids_files import sidecar
 from rtbci.formats.conditions import NO_CUES
 from rtbci.formats.parsed import Parsed
 from rtbci.formats.recording import Recording
 from rtbci.formats.tables import Table, is_comment, is_missing, number, stripped
 from rtbci.intake.words import known_code, text_event
+from rtbci.text import read_text
 
 MAX_BYTES = 16 * 2**20
+# The keys by which eeg.json tells an export of rtbci's own, and EEG that is not the participant's.
+CHECKSUM_KEY, SIMULATED_KEY, STAND_IN_KEY = "RunChecksum", "Simulated", "StandIn"
+_FIXED_CODES = (*NO_CUES, UNKNOWN_CUE, REPEAT)
+_NAMED_CODES = CUED_CLASSES | {"rest_block": REST_BLOCK}
 _TYPE = re.compile(
     r"eeg|[hv]?eog|e[ckm]g|trig|stim|misc|other|ref|audio|eyegaze|pupil|gsr|ppg|resp|temp|sysclock|ecog|seeg|dbs|adc|dac"
     r"|pd|hlu|fiterr|meg\w+"
@@ -27,13 +35,39 @@ _TYPE = re.compile(
 _Row = tuple[int, defaultdict[str, str]]
 
 
-def with_channels_table(parsed: Parsed, path: Path) -> Parsed:
-    """With the table's types and bad channels. Its unit counts only where the signal's file has none."""
+def read_description(signal: Path) -> dict[str, Any]:
+    """The eeg.json beside a recording's signal. It is empty if there is none, or none that can be read."""
+    path = signal.with_suffix(".json")
+    if not (path.name.endswith("_eeg.json") and path.is_file()):
+        return {}
+    try:
+        description = json.loads(read_text(path, MAX_BYTES))
+    except (OSError, ValueError, RecursionError) as error:
+        notice(f"{path.name} was not heeded, since it cannot be read: {explain(error)}")
+        return {}
+    return description if isinstance(description, dict) else {}
+
+
+def with_sidecars(parsed: Parsed, signal: Path) -> Parsed:
+    """With what channels.tsv and eeg.json say of the signal in this file."""
+    description = read_description(signal)
+    if table := sidecar(signal, "channels"):
+        parsed = _with_channels_table(parsed, table, settled=CHECKSUM_KEY in description)
+    stand_in = parsed.stand_in or description.get(STAND_IN_KEY) is True
+    simulated = parsed.simulated or stand_in or description.get(SIMULATED_KEY) is True
+    return replace(parsed, simulated=simulated, stand_in=stand_in)
+
+
+def _with_channels_table(parsed: Parsed, path: Path, settled: bool) -> Parsed:
+    """With the table's types and bad channels. Its unit counts only where the signal's file has none.
+
+    The type EEG outweighs a label such as AUX only if it is `settled`.
+    """
     channels = list(parsed.channels)
     bad_rows = set(parsed.bad_rows)
     unknown = []
     odd_types = set()
-    for line, cells in _read_table(path, "name", ("type", "units", "status")):
+    for line, cells in read_table(path, "name", ("type", "units", "status")):
         status = cells["status"].casefold()
         if status not in ("", "good", "bad"):
             raise InputError(f'{path}, line {line}: the status "{cells["status"][:40]}" should be good, bad or n/a.')
@@ -47,7 +81,7 @@ def with_channels_table(parsed: Parsed, path: Path) -> Parsed:
         for row in rows:
             own = replace(channels[row], unit=channels[row].unit or cells["units"])
             if _TYPE.fullmatch(kind):
-                own = replace(own, type=kind, settled=kind != "eeg")
+                own = replace(own, type=kind, settled=settled or kind != "eeg")
             channels[row] = own
             if status == "bad":
                 bad_rows.add(row)
@@ -65,7 +99,7 @@ def with_events_table(recording: Recording, path: Path, stamps: Array | None) ->
 
     `stamps` are the samples' times, where the file has pauses.
     """
-    rows = _read_table(path, "onset", ("duration", "trial_type", "value"))
+    rows = read_table(path, "onset", ("duration", "trial_type", "value"))
     own_codes = {event.sample: event.code for event in recording.events if event.code not in NO_CUES}
     events = []
     numbers = {}
@@ -83,8 +117,10 @@ def with_events_table(recording: Recording, path: Path, stamps: Array | None) ->
         else:
             event = text_event(sample, name, duration)
             value = known_code(cells["value"])
-            # A trial's start, end or rejection keeps its meaning under any name.
-            events.append(event._replace(code=value) if value and value in (*NO_CUES, UNKNOWN_CUE) else event)
+            # A trial's start, end or rejection keeps its meaning under any name; other codes, under their own.
+            if value and (value in _FIXED_CODES or value == _NAMED_CODES.get(name.casefold())):
+                event = event._replace(code=value)
+            events.append(event)
             if (code := own_codes.get(sample) if value is None else value) is not None:
                 numbers[name] = code
     reasons = []
@@ -135,7 +171,7 @@ def _seconds(path: Path, line: int, cells: defaultdict[str, str], column: str) -
     return value
 
 
-def _read_table(path: Path, needed: str, optional: tuple[str, ...]) -> list[_Row]:
+def read_table(path: Path, needed: str, optional: tuple[str, ...]) -> list[_Row]:
     """The rows under the header, which is the first row to name the `needed` column."""
     rows = [row for block in Table(path, MAX_BYTES).blocks for row in stripped(block) if not is_comment(row[1])]
     first = next((i for i, (_, cells) in enumerate(rows) if needed in map(key, cells)), None)
