@@ -1,0 +1,79 @@
+"""`rtbci report` and `rtbci export`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rtbci.cli.console import progress_bar, say
+from rtbci.errors import InputError, listing
+
+if TYPE_CHECKING:
+    from rtbci.session.records.history import Person
+
+
+def report(
+    participant: Annotated[str, typer.Argument(metavar="PARTICIPANT", help="A participant's code.")],
+    out: Annotated[Path | None, typer.Option(help="The page to write. Default: PARTICIPANT.html.")] = None,
+    unblind: Annotated[
+        bool, typer.Option("--unblind", help="Tell the group, and what the decoder did behind sham feedback.")
+    ] = False,
+) -> None:
+    """Write a page of what happened live, and a CSV of its trials."""
+    from rtbci.session.publishing.report import trial_table_path, write_participant_report
+    from rtbci.session.records.history import people
+    from rtbci.storage import file_word
+
+    person = _find(participant, people())
+    page = out or Path(f"{file_word(person.code)}.html")
+    write_participant_report(person, page, unblind=unblind)
+    say(f"Wrote {page} and {trial_table_path(page)}.")
+    if not unblind and any(run.blinded for run in person.runs):
+        say("The study has sham feedback, so both are blinded. When it is over, add --unblind.")
+
+
+def export(
+    bids: Annotated[
+        Path, typer.Option(metavar="FOLDER", help="A new or empty folder, or an earlier export to add to.")
+    ],
+    participants: Annotated[
+        list[str] | None, typer.Argument(metavar="[PARTICIPANT]...", help="Participants' codes. Default: everyone.")
+    ] = None,
+    reference: Annotated[str | None, typer.Option(help="Where the reference electrode was, or n/a.")] = None,
+    mains: Annotated[str | None, typer.Option(help="The mains frequency in Hz: 50, 60 or n/a.")] = None,
+    shift_days: Annotated[int | None, typer.Option(min=1, max=36_500, help="Move all dates back this far.")] = None,
+) -> None:
+    """Export recorded runs as EEG-BIDS."""
+    from rtbci.session.publishing.bids.answers import Answers
+    from rtbci.session.publishing.bids.export import Export
+    from rtbci.session.records.history import people
+
+    everyone = people()
+    chosen = [_find(code, everyone) for code in dict.fromkeys(participants or ())]
+    planned = Export(bids, everyone, chosen)
+    if not planned.runs:
+        say(f"{bids} has all these runs already.")
+        return
+    reference = reference or planned.folder.usual_reference()
+    mains = mains or planned.folder.usual_mains()
+    if _on_a_terminal():
+        reference = reference or typer.prompt("Where was the reference electrode? (as left earlobe, or n/a)")
+        mains = mains or typer.prompt("What was the mains frequency in Hz? (50, 60 or n/a)")
+    answers = Answers.of(reference, mains, planned.shift_days(shift_days))
+    with progress_bar("Exporting") as progress:
+        planned.write(answers, progress)
+    say(f"Runs added to {bids}: {len(planned.runs)}. Reference: {answers.reference}. Mains: {mains}.")
+    say(f"Dates are {answers.shift_days} days earlier." if answers.shift_days else "Dates are the true ones.")
+    say("Before you share it, give dataset_description.json a name, authors and a licence.")
+
+
+def _on_a_terminal() -> bool:
+    return sys.stdin.isatty()
+
+
+def _find(code: str, everyone: list["Person"]) -> "Person":
+    for person in everyone:
+        if person.code == code:
+            return person
+    raise InputError(f'There is no participant "{code}". There are: {listing(own.code for own in everyone)}.')

@@ -1,0 +1,1 @@
+"""What leaves the data folder: a participant's report, and the export to BIDS."""
