@@ -38,7 +38,7 @@ from rtbci.simulation.stand_in import StandIn
 from rtbci.training.transfer.population import Population
 
 # The recorded trials last 4.1 s. Longer ones would use them up in fewer trials.
-AS_RECORDED = Protocol(task_s=2.55)
+AS_RECORDED_S = 2.55
 STARS = 10
 Tally = Counter[str]
 Rows = Iterator[tuple[str, Tally]]
@@ -63,7 +63,7 @@ def _stand_in(recordings: Sequence[Recording]) -> SteppedSource:
 
 
 def _start_now(model: Population, seed: int) -> FeedbackPlan:
-    return FeedbackPlan(None, FIRST_RUN, starter=StarterPlan(population=model), seed=seed)
+    return FeedbackPlan(None, FIRST_RUN, protocol=Protocol(seed=seed), starter=StarterPlan(population=model))
 
 
 def start_now(person: Person, model: Population, seed: int) -> Rows:
@@ -73,13 +73,14 @@ def start_now(person: Person, model: Population, seed: int) -> Rows:
 
 def calibrated(person: Person, model: Population, seed: int) -> Rows:
     """A calibration on R04 and R08, then the bar and the cursor on R12."""
-    plan = Plan(trials=13, protocol=AS_RECORDED, population=model)
+    as_recorded = Protocol(task_s=AS_RECORDED_S, seed=seed)
+    plan = Plan(trials=13, protocol=as_recorded, population=model)
     session = checked_session(plan, _stand_in(person.runs(4, 8)))
-    run = play(calibration_run(session, seed))
+    run = play(calibration_run(session))
     yield "Calibration with the bar", tally(run)
     plan.recordings.append(run.loop.recorder.path)
-    feedback = FeedbackPlan(train_plan(plan, lambda share: None), seed=seed)
-    bar = replace(feedback, options=FeedbackOptions("bar", 7), protocol=AS_RECORDED)
+    feedback = FeedbackPlan(train_plan(plan, lambda share: None), protocol=Protocol(seed=seed))
+    bar = replace(feedback, options=FeedbackOptions("bar", 7), protocol=as_recorded)
     yield "Calibrated: the bar", _feedback(bar, _stand_in(person.runs(12)))
     cursor = replace(feedback, options=FeedbackOptions("cursor", 6))
     yield "Calibrated: the cursor", _feedback(cursor, _stand_in(person.runs(12)))

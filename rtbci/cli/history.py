@@ -50,5 +50,6 @@ def history(
                 table.append([*run.in_words(), percent(run.chance_threshold_of_ended), run.recording.name])
             say_table(table)
         for profile in person.profiles:
-            say(f"Profile {profile.name}: {judge(profile).headline}")
+            verdict = judge(profile)
+            say(f"Profile {profile.name}: {verdict.headline}. {verdict.figures}".strip())
         say()

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,6 +16,7 @@ from rtbci.errors import InputError
 from rtbci.intake.units import given_unit
 
 if TYPE_CHECKING:
+    from rtbci.session.paradigm.protocol import Protocol
     from rtbci.session.runs.run import Run
     from rtbci.session.runs.starting import FeedbackPlan
 
@@ -64,7 +66,7 @@ def demo(
         from rtbci.live.loop import StreamOptions
         from rtbci.session.runs.starting import FeedbackPlan, feedback_run
 
-        plan = FeedbackPlan(None)
+        plan = FeedbackPlan(None, in_study=False)
         stream = StreamOptions(amplifier.name, channel_names=shared.names(channel_names))
         _show(feedback_run(plan, stream), plan, can_open_window(), seconds, _HEADLESS_TIMEOUT_S, 0)
 
@@ -97,7 +99,14 @@ def run(
         typer.Option(min=0, help="Show the task full screen on this monitor, from 1. Default: as last time."),
     ] = None,
     send: Annotated[
-        list[str] | None, typer.Option(help="Also send to udp://HOST:PORT or osc://HOST:PORT. Repeatable.")
+        list[str] | None,
+        typer.Option(help="Also send to udp://HOST:PORT, osc://HOST:PORT or serial://PORT. Repeatable."),
+    ] = None,
+    confine: Annotated[
+        bool | None,
+        typer.Option(
+            help="Give commands only in a trial, and for its class. Default: on a serial port, in a cued run."
+        ),
     ] = None,
     keys: Annotated[str, typer.Option(help="Hold a key while a command lasts, as left=Left,right=Right.")] = "",
     markers: Annotated[str | None, typer.Option(help="The marker stream. Default: NAME-markers.")] = None,
@@ -123,21 +132,23 @@ def run(
     search_ahead()
     from rtbci.decoding.profile import load_profile
     from rtbci.intake.words import parse_classes
+    from rtbci.live.dispatch import Confined
     from rtbci.live.loop import StreamOptions
     from rtbci.live.output import StarterPlan
-    from rtbci.session.paradigm.protocol import load_protocol
     from rtbci.session.paradigm.task import FeedbackOptions
+    from rtbci.session.runs.outputs import Outputs
     from rtbci.session.runs.starting import FeedbackPlan, feedback_run
 
     if task not in ("bar", "cursor"):
         raise InputError(f'--task "{task}" is not allowed: it should be bar or cursor.')
     if profile and (method or classes):
         raise InputError(f"--method and --classes choose a starter. The profile {profile} has its own.")
-    starter = StarterPlan(parse_classes(classes or "left,right"), method=method or "auto")
+    timing = _protocol(protocol)
+    starter = StarterPlan.of(parse_classes(classes) if classes else timing.cued_classes(), timing.method)
+    starter = replace(starter, method=method or starter.method)
     loaded = load_profile(profile) if profile else None
     windowed = can_open_window()
     source = StreamOptions(stream, markers, shared.names(channel_names), given_unit(unit), rate)
-    timing = load_protocol(protocol)
     trials = (timing.trials_per_class or 0) if trials is None else trials
     options = FeedbackOptions(
         "bar" if task == "bar" else "cursor", trials, delayed, positive_only, scale=scale, scale_fixed=scale is not None
@@ -150,8 +161,9 @@ def run(
         protocol=timing,
         outlet=outlet,
         adapting=not freeze,
-        send=tuple(send or ()),
-        keys=keys,
+        outputs=Outputs(
+            tuple(send or ()), keys, {None: Confined.SERIAL, True: Confined.ALL, False: Confined.NONE}[confine]
+        ),
         starter=starter,
     )
     if windowed and record is None:
@@ -179,7 +191,9 @@ def calibrate(
     rest: Annotated[
         float | None, shared.number(0, 60, "Add a rest state, with this many false activations a minute.")
     ] = None,
-    method: shared.Method = "auto",
+    method: Annotated[
+        str | None, typer.Option(help="A method (see `rtbci recipe`) or a recipe file. Default: auto.")
+    ] = None,
     skill: shared.Skill = 0.8,
     speed: shared.Speed = 1.0,
     headless: shared.Headless = False,
@@ -189,19 +203,21 @@ def calibrate(
     from rtbci.decoding.recipe import load_recipe
     from rtbci.intake.words import parse_classes
     from rtbci.session.calibration import Plan
-    from rtbci.session.paradigm.protocol import load_protocol
     from rtbci.session.sources.source import SourceChoice
     from rtbci.training.data.dataset import MIN_TRIALS
 
     if sum(map(bool, (simulate, stream, recording))) > 1:
         raise InputError("Give only one of --simulate, --stream and --recording.")
+    timing = _protocol(protocol)
+    method = method or timing.method or "auto"
     load_recipe(method)
     if out:
         check_destination(out, recording or ())
     shared.apply_local(local or simulate)
     _warn_of_similar_code(participant)
     wanted = parse_classes(classes) if classes is not None else None
-    timing = load_protocol(protocol)
+    if not recording:  # Files have their own cues.
+        wanted = wanted or timing.cued_classes()
     trials = trials or timing.trials_per_class or 20
     if trials < MIN_TRIALS:
         raise InputError(
@@ -223,6 +239,14 @@ def calibrate(
         from rtbci.cli.terminal_wizard import calibrate_in_terminal
 
         calibrate_in_terminal(plan, source)
+
+
+def _protocol(path: Path | None) -> "Protocol":
+    """The file that was given, or else the data folder's design, or else the default."""
+    from rtbci.session.paradigm.design import load_design
+    from rtbci.session.paradigm.protocol import load_protocol
+
+    return load_protocol(path) if path else load_design() or load_protocol(None)
 
 
 def _warn_of_similar_code(code: str) -> None:

@@ -3,27 +3,32 @@
 import subprocess
 import sys
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
-from PyQt6.QtCore import QUrl
+from PyQt6.QtCore import QSignalBlocker, QUrl
 from PyQt6.QtGui import QDesktopServices
-from PyQt6.QtWidgets import QFileDialog, QListWidget
+from PyQt6.QtWidgets import QComboBox, QFileDialog, QListWidget
 
-from rtbci.errors import listing
+from rtbci.errors import InputError, listing
 from rtbci.gui.forms.file_choice import ask_for_recordings
 from rtbci.gui.forms.participant_code import CodeEdit
 from rtbci.gui.participant.run_view import run_under_way
 from rtbci.gui.plots.results import ProgressPlot
-from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, fill, label, listing_table, row, set_role
+from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, set_role
 from rtbci.gui.windows.demo import DemoChoice
+from rtbci.gui.windows.design import DesignWindow
 from rtbci.gui.windows.feedback_setup import FeedbackSetup
 from rtbci.gui.windows.replay import ReplayWindow
 from rtbci.gui.windows.review import ReviewWindow
+from rtbci.gui.windows.runs_card import RunsCard
 from rtbci.gui.wizard import Wizard
 from rtbci.session.last_time import last_feedback, last_plan, last_source
+from rtbci.session.paradigm.design import design_path, load_design
+from rtbci.session.paradigm.protocol import Protocol, Step
 from rtbci.session.records.history import Person, people
-from rtbci.session.records.past_run import HEADINGS
-from rtbci.storage import home
+from rtbci.session.runs import next_run
+from rtbci.storage import file_word, home
 from rtbci.training.verdict import judge
 
 _NEW = "New participant"
@@ -31,6 +36,25 @@ _ALSO = (
     "Circles are hits among the trials that ended, open for calibrations; crosses are hits among all, timeouts too. "
     "The dashes are chance, and grey is within reach of guessing, for the circles."
 )
+
+
+def _window_of(person: Person, design: Protocol, step: Step) -> Window:
+    """The window that leads to a run of the design."""
+    if not person.code:
+        raise InputError("Give a participant code first.")
+    design.group_of(person.code)
+    if design.steps()[step].task == "calibration":
+        return Wizard(next_run.calibration_of(design, step, last_plan(person)), last_source(person))
+    plan = next_run.feedback_of(design, step, last_feedback(person, next_run.profile_for(person, design, step)))
+    return FeedbackSetup(plan, last_plan(person), last_source(person), Wizard.retraining)
+
+
+def _write_report(person: Person) -> Path:
+    from rtbci.session.publishing.report import write_participant_report
+
+    path = home() / "reports" / f"{file_word(person.code)}.html"
+    write_participant_report(person, path)
+    return path
 
 
 class HomeWindow(Window):
@@ -47,10 +71,16 @@ class HomeWindow(Window):
         self.code = CodeEdit()
         self._name = label(role="title", wrap=False)
         self.progress, self.details = ProgressPlot(), label(role="muted")
-        self.runs = listing_table(HEADINGS)
+        self.steps, self.next_run = QComboBox(), button("Next run", self._next_run, "primary")
+        self._design: Protocol | None = None
+        self._design_stamp: object = None
         self.start_now = button("Start now", lambda: self._set_up_feedback(None))
         self.calibration, self.feedback_run = button("Calibrate", self.calibrate), button("Feedback run", self.feedback)
         self.review = button("Review", self._review)
+        self.report = button("Report", self._report)
+        self.run_list = RunsCard(self, self.report, self.review)
+        self.runs = self.run_list.table
+        self._reporting: Future[Path] | None = None
         self.participants.currentRowChanged.connect(self._show_person)
         self.profiles.currentRowChanged.connect(self._describe)
         self.profiles.itemActivated.connect(self.feedback)
@@ -82,17 +112,19 @@ class HomeWindow(Window):
         """Look for new runs and profiles, unless one of them is being made."""
         if self._listed is not None and self.isVisible() and run_under_way():
             return
+        self._open_report()
         found = people()
         listed = [(person.code, person.runs, [own.path for own in person.profiles]) for person in found]
-        if listed != self._listed:
+        if self._read_design() or listed != self._listed:
             chosen = self.person.code if self._listed is not None else ""
-            self._people, self._listed = [], listed
-            self.participants.clear()
-            self._people, codes = found, [person.code for person in found]
-            self.participants.addItems([_NEW, *codes])
-            self.participants.setCurrentRow(
-                1 + codes.index(chosen) if chosen in codes else int(bool(codes) and not chosen)
-            )
+            self._people, self._listed = found, listed
+            codes = [person.code for person in found]
+            with QSignalBlocker(self.participants):
+                self.participants.clear()
+                self.participants.addItems([_NEW, *codes])
+                newest = int(bool(codes) and not chosen)
+                self.participants.setCurrentRow(1 + codes.index(chosen) if chosen in codes else newest)
+            self._show_person()
 
     def release(self) -> None:
         if self._demo and self._demo.poll() is None:
@@ -101,6 +133,7 @@ class HomeWindow(Window):
 
     def _lay_out(self) -> None:
         others = (
+            button("Study design…", lambda: self._open(DesignWindow, "design")),
             button("Other profile…", self._other_profile),
             button("Replay a recording…", self._replay),
             button("Demo", lambda: self._open(lambda: DemoChoice(self._start_demo), "demo")),
@@ -117,12 +150,18 @@ class HomeWindow(Window):
         )
         progress = card(label("Hits across runs", "heading"), (self.progress, 1), label(_ALSO, "muted"), spacing=4)
         profiles = card(label("Profiles", "heading"), (self.profiles, 1), self.details)
-        runs = card(row((label("Runs", "heading"), 1), self.review), self.runs)
-        self._past = card((row((progress, 1), (profiles, 1)), 5), (runs, 4), role="", spacing=12, margin=0)
+        self._past = card((row((progress, 1), (profiles, 1)), 5), (self.run_list, 4), role="", spacing=12, margin=0)
         top = row(self._name, (self.code, 1), STRETCH, self.start_now, self.calibration, self.feedback_run)
+        self._following = card(
+            row(label("The study's design", "heading", wrap=False), (self.steps, 1), self.next_run), margin=8
+        )
         note = label(f"Research software, not a medical device. Files are in {home()}", "muted")
         self.setLayout(
-            row(side, (column(top, self.banner, (self._welcome, 1), (self._past, 1), note, margin=18), 1), spacing=0)
+            row(
+                side,
+                (column(top, self._following, self.banner, (self._welcome, 1), (self._past, 1), note, margin=18), 1),
+                spacing=0,
+            )
         )
 
     def _show_person(self) -> None:
@@ -133,17 +172,65 @@ class HomeWindow(Window):
         self._welcome.setVisible(not known)
         self._past.setVisible(known)
         self.feedback_run.setVisible(bool(person.profiles))
-        set_role(self.feedback_run, "primary")
-        set_role(self.calibration, "" if person.profiles else "primary")
+        designed = self._show_design(person)
+        set_role(self.feedback_run, "" if designed else "primary")
+        set_role(self.calibration, "" if designed or person.profiles else "primary")
         self.progress.show_runs(person.runs)
-        fill(self.runs, [run.in_words() for run in reversed(person.runs)])
-        self.runs.resizeColumnsToContents()
-        self.runs.selectRow(0)
-        self.review.setEnabled(bool(person.runs))
+        self.run_list.show_runs(person.runs)
+        for needs_a_run in (self.review, self.report):
+            needs_a_run.setEnabled(bool(person.runs))
         self.details.setText("There are none yet. Calibrate to make one.")
         self.profiles.clear()
         self.profiles.addItems(f"{own.name}    {judge(own).headline}" for own in reversed(person.profiles))
         self.profiles.setCurrentRow(0)
+
+    def _read_design(self) -> bool:
+        """Whether the data folder's design has changed."""
+        stamp = design_path().stat().st_mtime_ns if design_path().is_file() else None
+        if stamp == self._design_stamp:
+            return False
+        self._design_stamp, self._design = stamp, None
+        with self.attempt():
+            self._design = load_design()
+        return True
+
+    def _show_design(self, person: Person) -> bool:
+        """Offer their next run, and return whether there is a design with runs."""
+        design = self._design
+        self._following.setVisible(bool(design and design.runs))
+        self.steps.clear()
+        if not (design and design.runs):
+            return False
+        for step in design.steps():
+            self.steps.addItem(next_run.in_words(design, step))
+        self.steps.setPlaceholderText("All its runs are done")
+        following = next_run.next_step(person, design)
+        self.steps.setCurrentIndex(list(design.steps()).index(following) if following else -1)
+        return True
+
+    def _next_run(self) -> None:
+        person = self._settled_person()
+        if self.participants.currentRow() <= 0 and person.runs:  # A known code was typed.
+            self.participants.setCurrentRow(1 + self._people.index(person))
+        if not self._design or self.steps.currentIndex() < 0:
+            self.tell("All runs of the design are done. To do one again, choose it in the list.")
+            return
+        design = self._design
+        step = list(design.steps())[self.steps.currentIndex()]
+        self._open(lambda: _window_of(person, design, step), (person.code, step))
+
+    def _report(self) -> None:
+        worker = ThreadPoolExecutor(1, "rtbci-report")
+        self._reporting = worker.submit(_write_report, self.person)
+        worker.shutdown(wait=False)
+        self.tell("The report is being written…")
+
+    def _open_report(self) -> None:
+        if self._reporting and self._reporting.done():
+            written, self._reporting = self._reporting, None
+            with self.attempt():
+                self.tell(f"The report is {written.result()}")
+                QDesktopServices.openUrl(QUrl.fromLocalFile(str(written.result())))
 
     def _describe(self, index: int) -> None:
         if 0 <= index < len(profiles := self.person.profiles):

@@ -23,7 +23,8 @@ class DatagramSender:
             scheme, host, port = "", None, None
         if scheme not in ("udp", "osc") or not host or not port:
             raise InputError(
-                f'"{target}" is no place to send to. Write udp://HOST:PORT or osc://HOST:PORT, as in udp://127.0.0.1:5005.'
+                f'"{target}" is no place to send to. Write udp://HOST:PORT, osc://HOST:PORT or serial://PORT, '
+                "as in udp://127.0.0.1:5005."
             )
         self._osc = require("pythonosc.osc_message_builder", "osc", "Sending OSC") if scheme == "osc" else None
         try:

@@ -7,9 +7,8 @@ import numpy as np
 from rtbci.decoding.decisions import State
 from rtbci.errors import listing
 from rtbci.live.loop import LiveLoop
+from rtbci.live.sham import LASTING_ARTIFACT_S
 
-# A blink or a twitch has passed by then.
-LASTING_ARTIFACT_S = 2.0
 UNLIKE_TRAINING = "the signal is unlike any in training"
 
 
@@ -44,6 +43,8 @@ def health(loop: LiveLoop) -> Health:
         headline = "Receiving"
     if status.interpolated:
         headline += f". Interpolated from other electrodes: {listing(status.interpolated, 6)}"
+    if trouble := output.dispatch.problem if output else "":
+        headline += f". {trouble}"
     stream = status.stream
     source = (
         f"{stream.header.name}\n{len(stream.channels)} channels, {status.measured_rate or stream.sample_rate:.0f} Hz"
@@ -52,5 +53,5 @@ def health(loop: LiveLoop) -> Health:
     if output and output.latencies_s:
         timing.append(f"latency {1000 * np.median(output.latencies_s.copy()):.0f} ms")
     timing.append(f"backlog {1000 * loop.feed.backlog() / stream.sample_rate:.0f} ms")
-    good = not (status.dead or lasting_artifact or (recorder and recorder.problem))
+    good = not (status.dead or lasting_artifact or trouble or (recorder and recorder.problem))
     return Health(good, headline, source, ", ".join(timing).capitalize(), recording)

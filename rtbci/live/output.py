@@ -3,22 +3,20 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 from rtbci.arrays import Array
-from rtbci.decoding.commands import Commands
-from rtbci.decoding.decisions import Decisions, State
+from rtbci.decoding.decisions import State
 from rtbci.decoding.decoder import Decoder, push_with_events
 from rtbci.decoding.events import LEFT_AND_RIGHT, Event
 from rtbci.decoding.profile import Profile
 from rtbci.intake.channels import Channel, Declared, describe
-from rtbci.live.datagrams import DatagramSender
-from rtbci.live.keys import KeyPresser
+from rtbci.live.dispatch import Dispatch
 from rtbci.live.naming import NamedStream
-from rtbci.streams.claims import claim_stream
+from rtbci.live.sham import Sham
 from rtbci.streams.discovery import now
-from rtbci.streams.outlets import ControlOutlet, MarkerOutlet
 from rtbci.training.transfer.population import Population
-from rtbci.training.transfer.starter import make_starter
+from rtbci.training.transfer.starter import make_starter, starter_methods
 
 DEFAULT_OUTLET = "rtbci-control"
 HISTORY_HOPS = 300
@@ -34,6 +32,12 @@ class StarterPlan:
     population: Population | None = None
     method: str = "auto"
 
+    @classmethod
+    def of(cls, classes: dict[str, int] | None, method: object) -> Self:
+        """For these classes, or left and right; by this method if it has a starter, and else by the usual one."""
+        usual = cls()
+        return cls(classes or usual.classes, method=str(method) if method in starter_methods() else usual.method)
+
     def make(self, channels: Sequence[Channel], rate: float, source: str, labels: Sequence[str] = ()) -> Profile:
         """The starter for a source whose own labels are `labels`."""
         return make_starter(
@@ -48,23 +52,18 @@ class StarterPlan:
         )
 
 
-class _Streams:
-    def __init__(self, name: str, columns: Sequence[str]) -> None:
-        self._claim = claim_stream(name)
-        self.name = self._claim.name
-        self.control = ControlOutlet(self.name, columns)
-        self.commands = MarkerOutlet(f"{self.name}-commands")
+class Hop(NamedTuple):
+    """A decision, as a task takes it."""
 
-    def close(self) -> None:
-        self.control.close()
-        self.commands.close()
-        self._claim.release()
+    time_s: float
+    probabilities: list[float]
+    decoding: bool
 
 
 class Output:
-    """Sends decisions on NAME and commands on NAME-commands, and keeps the latest for the screen.
+    """Decodes, hands each decision to the `dispatch`, and keeps the latest for the screen.
 
-    Without a name, nothing goes out over LSL. A starter is made once the stream is known.
+    A starter is made once the stream is known. With a `sham`, its rows are sent and shown in place of the decoder's.
     """
 
     def __init__(self, profile: Profile | StarterPlan, name: str | None) -> None:
@@ -75,15 +74,12 @@ class Output:
         self.profile = profile
         self.decoder = Decoder(profile)  # Compiles the kernels before any stream is opened.
         self.columns = self.decoder.columns
-        self.senders: tuple[DatagramSender, ...] = ()
-        self.keys: KeyPresser | None = None
-        self._streams = None if name is None else _Streams(name, self.columns[1:])
-        self.name = self._streams.name if self._streams else ""
+        self.dispatch = Dispatch(profile, self.columns, name)
+        self.sham: Sham | None = None
+        self.blinded = False
         self._labels: list[str] = []
         self._next: Decoder | None = None
         self._origin = 0
-        self._commands = Commands.for_profile(profile)
-        self._codes = list(profile.classes.values())
         self._rate = profile.sample_rate
         n_classes = len(profile.classes)
         n_distances = len(self.columns) - n_classes - 2
@@ -91,7 +87,13 @@ class Output:
         self._lost = [0.0] * n_distances + [1 / n_classes] * n_classes + [State.SIGNAL_LOST]
         self.history: deque[list[float]] = deque(maxlen=HISTORY_HOPS)
         self.latencies_s: deque[float] = deque(maxlen=100)
-        self._unread: deque[list[float]] = deque(maxlen=HISTORY_HOPS)
+        self._unread: deque[tuple[list[float], list[float]]] = deque(maxlen=HISTORY_HOPS)
+
+    def blind(self, sham_accuracy: float | None) -> None:
+        """Before the first sample: what is shown will be recorded apart, and is sham if that has an accuracy."""
+        self.blinded = True
+        if sham_accuracy is not None:
+            self.sham = Sham(len(self.profile.classes), self.profile.recipe, sham_accuracy)
 
     def trained_names(self) -> dict[tuple[str, ...], list[str]]:
         """The training source's own labels, and the names that were given to them."""
@@ -109,19 +111,8 @@ class Output:
         self.decoder = Decoder(self.profile, channels=self._labels, sample_rate=self._rate)
 
     def send_to(self, targets: Sequence[str]) -> None:
-        """Send datagrams to these, and no longer to any other. Those are told that the signal is gone."""
-        before = self.senders
-        self.senders = tuple(DatagramSender(target, self.columns) for target in targets)
-        for sender in before:
-            sender.decision(self._lost_row())
-            sender.close()
-
-    def press_keys(self, bindings: str) -> None:
-        """Press these keys, as in `left=Left,right=Right`; with none, stop."""
-        before = self.keys
-        self.keys = KeyPresser(bindings, list(self.profile.classes)) if bindings.strip() else None
-        if before:
-            before.close()
+        """Send to these too, and no longer to any other. Those are told that the signal is gone."""
+        self.dispatch.send_to(targets, self._lost_row())
 
     def hand_over(self, profile: Profile) -> None:
         """Get another profile ready. It takes over with the next chunk, and warms up as at the start."""
@@ -137,49 +128,47 @@ class Output:
         self._next = None
         return True
 
-    def push(self, microvolts: Array, stamps: Array, clock_offset: float, events: Sequence[Event]) -> Decisions:
-        """Decode a chunk. Each hop goes out stamped with the time of its window's last sample."""
-        first = self._origin + self.decoder.consumed
-        decisions = push_with_events(self.decoder, microvolts, events, self._origin)
-        if self._origin:
-            decisions.table[:, 0] += self._origin / self._rate
-        for row in decisions.table.tolist():
-            last = min(max(round(row[0] * self._rate) - 1 - first, 0), len(stamps) - 1)
-            stamp = float(stamps[last]) + clock_offset
-            self._send(row, stamp)
-            self.latencies_s.append(now() - stamp)
-        return decisions
+    def push(
+        self, microvolts: Array, stamps: Array, clock_offset: float, events: Sequence[Event]
+    ) -> tuple[Array, list[list[float]]]:
+        """Decode a chunk; return the decoder's table and the rows that were shown.
 
-    def take_unread(self) -> list[tuple[float, list[float], bool]]:
-        """The hops since this was last asked: each one's time, its probabilities, and whether it was decoded."""
+        Each hop goes out stamped with the time of its window's last sample.
+        """
+        first = self._origin + self.decoder.consumed
+        table = push_with_events(self.decoder, microvolts, events, self._origin).table
+        if self._origin:
+            table[:, 0] += self._origin / self._rate
+        shown = []
+        for real in table.tolist():
+            last = min(max(round(real[0] * self._rate) - 1 - first, 0), len(stamps) - 1)
+            stamp = float(stamps[last]) + clock_offset
+            shown.append(self.sham.in_place_of(real) if self.sham else real)
+            self._send(shown[-1], real, stamp)
+            self.latencies_s.append(now() - stamp)
+        return table, shown
+
+    def take_unread(self) -> list[tuple[Hop, Hop]]:
+        """The hops since this was last asked, each as it was shown and as it was decoded."""
         rows = [self._unread.popleft() for _ in range(len(self._unread))]
-        return [(row[0], row[self._probabilities], row[-1] == State.DECODING) for row in rows]
+        return [(self._hop(shown), self._hop(real)) for shown, real in rows]
 
     def send_lost(self) -> None:
         """One hop of "no signal", so that whatever listens stops."""
-        self._send(self._lost_row(), now())
+        row = self._lost_row()
+        self._send(row, row, now())
 
     def close(self) -> None:
-        """Withdraw the streams, and let go of any key."""
-        self.press_keys("")
-        self.send_to(())
-        if self._streams:
-            self._streams.close()
+        """Withdraw the streams, give up the ports, and let go of any key."""
+        self.dispatch.close(self._lost_row())
+
+    def _hop(self, row: list[float]) -> Hop:
+        return Hop(row[0], row[self._probabilities], row[-1] == State.DECODING)
 
     def _lost_row(self) -> list[float]:
         return [(self._origin + self.decoder.consumed) / self._rate, *self._lost]
 
-    def _send(self, row: list[float], stamp: float) -> None:
-        if self._streams:
-            self._streams.control.push(row[1:], stamp)
-        command = self._commands.push(row[self._probabilities], row[-1] == State.DECODING)
-        if self._streams and command is not None:
-            self._streams.commands.push(self._codes[command], stamp)
-        for sender in self.senders:
-            sender.decision(row)
-            if command is not None:
-                sender.command(row[0], list(self.profile.classes)[command], self._codes[command])
-        if keys := self.keys:
-            keys.follow(self._commands.lasting)
-        self.history.append(row)
-        self._unread.append(row)
+    def _send(self, shown: list[float], real: list[float], stamp: float) -> None:
+        self.dispatch.send(shown, stamp)
+        self.history.append(shown)
+        self._unread.append((shown, real))

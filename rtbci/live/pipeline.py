@@ -111,16 +111,19 @@ class Pipeline:
             self._scales = scales(self._stream.channels)
         microvolts = chunk.samples if self._scales is None else chunk.samples * self._scales
         table = None
+        shown: list[list[float]] = []
         if self._output:
-            table = self._decode(self._output, chunk, microvolts, adapting)
+            table, shown = self._decode(self._output, chunk, microvolts, adapting)
             status = self._after_decoding(self._output, table) if len(table) else status
         elif self._front:
             status = self._guard(self._front, microvolts)
         if self._record_to:
-            self.recorder = Recorder(self._record_to, self._layout(), self._output.columns if self._output else None)
+            output = self._output
+            columns, blinded = (output.columns, output.blinded) if output else (None, False)
+            self.recorder = Recorder(self._record_to, self._layout(), columns, with_shown=blinded)
             self._record_to = None
         if self.recorder:
-            self.recorder.add(status.n_samples, chunk.samples, chunk.events, table)
+            self.recorder.add(status.n_samples, chunk.samples, chunk.events, table, shown)
         self._heard += chunk.events
         self.status = status._replace(
             stream=self._stream,
@@ -141,14 +144,16 @@ class Pipeline:
             self._units_watched_s = now
             self._units.watch(np.hstack(self._recent)[:, -round(rate) :])
 
-    def _decode(self, output: Output, chunk: Chunk, microvolts: Array, adapting: bool) -> Array:
+    def _decode(
+        self, output: Output, chunk: Chunk, microvolts: Array, adapting: bool
+    ) -> tuple[Array, list[list[float]]]:
         events, first = chunk.events, self.status.n_samples
         if output.take_over(first):
             events.insert(0, Event(first, NEW_PROFILE))
         if adapting != output.decoder.adapting:
             events.insert(0, Event(first, ADAPT if adapting else FREEZE))
         events.sort(key=lambda event: event.sample)
-        return output.push(microvolts, chunk.stamps, chunk.offset, events).table
+        return output.push(microvolts, chunk.stamps, chunk.offset, events)
 
     def _after_decoding(self, output: Output, table: Array) -> Status:
         states, artifact_s = table[:, -1].tolist(), self.status.artifact_s

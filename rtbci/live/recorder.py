@@ -18,7 +18,7 @@ from rtbci.arrays import Array
 from rtbci.decoding.events import GAP, Event
 from rtbci.errors import InputError, explain, notice
 from rtbci.evaluation.offline import csv_rows
-from rtbci.formats.companions import decisions_path, journal_path
+from rtbci.formats.companions import decisions_path, journal_path, shown_path
 from rtbci.formats.gdf_events import JOURNAL_COLUMNS
 from rtbci.formats.gdf_writer import GdfWriter, write_at
 from rtbci.intake.channels import Declared
@@ -26,11 +26,12 @@ from rtbci.text import csv_cell, printable
 
 FLUSH_S = 0.25
 MAX_BACKLOG_BYTES = 256 * 2**20
+_Rows = Sequence[list[float]]
 
 
 def check_free(path: Path) -> None:
     """Refuse, before the participant starts, a name that is taken or a folder that cannot be written."""
-    for taken in filter(Path.exists, (path, journal_path(path), decisions_path(path))):
+    for taken in filter(Path.exists, (path, journal_path(path), decisions_path(path), shown_path(path))):
         raise storage.would_overwrite(taken)
     if (record := storage.record_path(path)).exists() and record.stat().st_size:  # An empty one only holds the name.
         raise storage.would_overwrite(record)
@@ -72,18 +73,21 @@ class _TextFile:
 
 
 class Recorder:
-    """Writes NAME.gdf, NAME.markers.csv and, given `columns`, NAME.decisions.csv.
+    """Writes NAME.gdf, NAME.markers.csv and, given `columns`, NAME.decisions.csv; `with_shown`, NAME.shown.csv too.
 
     While the disk refuses, everything waits in memory, `problem` says so, and writing is tried again.
     """
 
-    def __init__(self, path: Path, layout: SignalLayout, columns: Sequence[str] | None) -> None:
+    def __init__(
+        self, path: Path, layout: SignalLayout, columns: Sequence[str] | None, with_shown: bool = False
+    ) -> None:
         self.path, self._layout = path, layout
         self.problem = ""
-        self._queue: deque[tuple[int, Array, Sequence[Event], Array | None]] = deque()
+        self._queue: deque[tuple[int, Array, Sequence[Event], Array | None, _Rows]] = deque()
         self._writer: GdfWriter | None = None
         self._journal = _TextFile(journal_path(path), JOURNAL_COLUMNS)
         self._decisions = _TextFile(decisions_path(path), columns) if columns else None
+        self._shown = _TextFile(shown_path(path), columns) if columns and with_shown else None
         self._samples: list[Array] = []
         self._events: list[Event] = []
         self._origin: int | None = None
@@ -94,9 +98,11 @@ class Recorder:
         self._thread = threading.Thread(target=self._run, name="rtbci-recorder")
         self._thread.start()
 
-    def add(self, first: int, samples: Array, events: Sequence[Event], decisions: Array | None) -> None:
+    def add(
+        self, first: int, samples: Array, events: Sequence[Event], decisions: Array | None, shown: _Rows = ()
+    ) -> None:
         """Hand over a chunk whose first sample has the number `first`. This never blocks."""
-        self._queue.append((first, samples, events, decisions))
+        self._queue.append((first, samples, events, decisions, shown))
 
     def sync(self) -> None:
         """Write what has been handed over so far, and wait for the disk."""
@@ -120,7 +126,7 @@ class Recorder:
             notice(self.problem)
         if self._dropped:
             notice(f"{self._dropped / self._layout.sample_rate:.1f} s were dropped while the disk was full.")
-        for file in (self._writer, self._journal, self._decisions):
+        for file in (self._writer, self._journal, self._decisions, self._shown):
             if file:
                 with suppress(OSError):  # The file stays marked as unfinished, and opens through its journal.
                     file.close()
@@ -164,8 +170,9 @@ class Recorder:
             if self._samples:
                 self._writer.append(np.hstack(self._samples), self._events)
                 self._samples, self._events, self._waiting_bytes = [], [], 0
-            if self._decisions:
-                self._decisions.flush()
+            for rows in (self._decisions, self._shown):
+                if rows:
+                    rows.flush()
         except (OSError, InputError) as error:
             if not self.problem:
                 self.problem = (
@@ -177,7 +184,7 @@ class Recorder:
                 notice(f"Recording to {self.path.name} has caught up.")
             self.problem = ""
 
-    def _take(self, first: int, samples: Array, events: Sequence[Event], decisions: Array | None) -> None:
+    def _take(self, first: int, samples: Array, events: Sequence[Event], decisions: Array | None, shown: _Rows) -> None:
         self._origin = first if self._origin is None else self._origin
         if self._waiting_bytes > MAX_BACKLOG_BYTES:
             self._dropped, self._dropping = self._dropped + samples.shape[1], True
@@ -195,3 +202,5 @@ class Recorder:
                 self._journal.waiting += line.getvalue()
         if self._decisions and decisions is not None:
             self._decisions.waiting += csv_rows(decisions)
+        if self._shown and shown:
+            self._shown.waiting += csv_rows(np.array(shown))

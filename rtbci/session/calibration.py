@@ -15,7 +15,8 @@ from rtbci.errors import listing, notice
 from rtbci.formats import open_recording
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Channel, Kind, corrected
-from rtbci.session.paradigm.protocol import Protocol
+from rtbci.session.paradigm.protocol import Protocol, Step
+from rtbci.session.records.notes import read_note
 from rtbci.session.records.record import record_of
 from rtbci.training.data.inputs import pick_channels
 from rtbci.training.train import train
@@ -29,7 +30,7 @@ class Plan:
 
     `channel_names` holds what was typed, and "" for a label that stays. Like `kinds` it goes by position, so with
     `named_for` both hold only for a source with these labels of its own. With `as_recorded`, a run's record names its
-    recording's channels in any case. `population` replaces the shipped model.
+    recording's channels in any case. `population` replaces the shipped model. `step` is its place in a design.
     """
 
     participant: str = ""
@@ -49,6 +50,7 @@ class Plan:
     named_for: list[str] | None = None
     as_recorded: bool = False
     population: Population | None = None
+    step: Step | None = None
 
     def recipe(self) -> Recipe:
         """The method, on the chosen channels."""
@@ -189,6 +191,8 @@ def plan_for_retraining(profile: Profile | None, recordings: Sequence[Path], *, 
     for path in reversed(own_recordings(profile, recordings) if with_its_own else []):
         if not {*map(key, profile.setup.inputs)} <= {*map(key, plan.open_recording(path).channels)}:
             notice(f"{path.name} has other channels than this run, and is not used.")
+        elif read_note(path).void:
+            notice(f"{path.name} is void, and is not used.")
         elif not any(path.samefile(other) for other in plan.recordings):
             plan.recordings.insert(0, path)
     return plan

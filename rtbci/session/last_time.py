@@ -1,4 +1,4 @@
-"""Setting a participant up as they were last time."""
+"""Setting a participant up as they were last time, except where the data folder's design says otherwise."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -10,6 +10,7 @@ from rtbci.errors import InputError
 from rtbci.formats import open_recording
 from rtbci.live.output import StarterPlan
 from rtbci.session.calibration import Plan
+from rtbci.session.paradigm.design import load_design
 from rtbci.session.paradigm.task import FeedbackOptions
 from rtbci.session.records.history import NOBODY, Person
 from rtbci.session.records.record import RunRecord, StreamUsed
@@ -40,6 +41,11 @@ def last_plan(person: Person) -> Plan:
     if person.profiles and (recipe := person.profiles[-1].recipe).name in methods():
         plan.method = recipe.name
         plan.rest = recipe.rest
+    if design := load_design():
+        plan.protocol = design
+        plan.classes = design.cued_classes() or plan.classes
+        plan.method = design.method or plan.method
+        plan.trials = design.trials_per_class or plan.trials
     return plan
 
 
@@ -48,13 +54,20 @@ def last_feedback(person: Person, profile: Path | None) -> FeedbackPlan:
     plan = FeedbackPlan(
         load_profile(profile) if profile else None, FIRST_RUN, "" if person.code == NOBODY else person.code
     )
-    if records := _records(person):
+    if design := load_design():
+        plan = replace(plan, protocol=design, starter=StarterPlan.of(design.cued_classes(), design.method))
+    elif records := _records(person):
         plan = replace(plan, protocol=records[-1].protocol)
     last = _last(person, "feedback")
     if not (last and last.task):
         return plan
-    if not plan.profile and last.profile and last.ended_with(None, last.classes) and has_starter(last.classes):
-        plan = replace(plan, starter=StarterPlan(last.classes, method=last.profile.method or "auto"))
+    if (
+        not (plan.profile or design)
+        and last.profile
+        and last.ended_with(None, last.classes)
+        and has_starter(last.classes)
+    ):
+        plan = replace(plan, starter=StarterPlan.of(last.classes, last.profile.method))
     options = replace(last.task, gain=1.0, bias=(0.0, 0.0), scale=None, scale_fixed=False)
     # These made up for one profile's faults, and say nothing about another's.
     if last.ended_with(plan.profile, plan.classes):

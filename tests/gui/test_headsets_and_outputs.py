@@ -76,7 +76,7 @@ def test_outputs_are_off_at_first_and_keys_never_steer_rtbci(until, qtbot, monke
     monkeypatch.setattr(keys, "_keyboard", lambda: keyboard)
     source = Source(SourceChoice(simulated=True, speed=3))
     window = start_feedback(FeedbackPlan(None, outlet=stream_name()), source.options(), source, Wizard.retraining)
-    output, form = window.run.loop.output, window.outputs
+    output, form = window.run.loop.output.dispatch, window.outputs
     assert (output.senders, output.keys) == ((), None)
     with catch.listen(0) as receiver:
         form.target.setText(f"udp://127.0.0.1:{receiver.getsockname()[1]}")
@@ -88,7 +88,7 @@ def test_outputs_are_off_at_first_and_keys_never_steer_rtbci(until, qtbot, monke
     assert ('no key "Hyperspace"' in window.banner.text(), form.press.isChecked()) == (True, False)
     form.keys.setText("left=Left,right=Right")
     form.press.click()
-    monkeypatch.setattr(type(output._commands), "lasting", 1)
+    monkeypatch.setattr(type(output._free_commands), "lasting", 1)
     until(lambda: output.keys.held_back == {"focus"} and not down)
     monkeypatch.setattr("rtbci.gui.participant.run_view.QApplication.activeWindow", lambda: None)
     until(lambda: down == {keyboard.Key.right})

@@ -24,7 +24,7 @@ from rtbci.simulation.participant import ELECTRODES, Participant
 from rtbci.simulation.stand_in import StandIn
 from tests.helpers import EEG, altered, cli, cli_json, read_csv, run_record, simulated
 
-BRIEF = Protocol(instructions_s=0, practice_trials=0, ready_s=1, cross_s=1, beep_s=0, between_s=1, task_s=2)
+BRIEF = Protocol(instructions_s=0, practice_trials=0, ready_s=1, cross_s=1, beep_s=0, between_s=1, task_s=2, seed=0)
 CURSOR = FeedbackOptions("cursor", 3)
 
 
@@ -39,13 +39,13 @@ def unlabelled(n_channels=3):
 
 
 def feedback(source, profile=None, options=CURSOR, seconds=np.inf, protocol=BRIEF):
-    plan = FeedbackPlan(profile, options, "p01", protocol, seed=0)
+    plan = FeedbackPlan(profile, options, "p01", protocol)
     return play(feedback_run(plan, source.options(), plan.new_recording_path(), source), seconds)
 
 
 def calibrate(source, plan=None):
     plan = plan or Plan("p01", trials=4, protocol=BRIEF, feedback=False)
-    run = play(calibration_run(checked_session(plan, source), seed=0))
+    run = play(calibration_run(checked_session(plan, source)))
     plan.recordings.append(run.loop.recorder.path)
     return plan
 
@@ -59,7 +59,7 @@ def test_a_stepped_run_is_recorded_and_decodes_again_to_what_was_shown(tmp_path)
 
 
 def test_start_now_instructs_and_practises_and_its_scale_is_recorded_and_carried():
-    first = feedback(participant(skill=0.1), protocol=Protocol())
+    first = feedback(participant(skill=0.1), protocol=Protocol(seed=0))
     record = run_record(first.loop.recorder.path)
     assert [trial["reason"] for trial in record["trials"][:3]] == ["practice", "practice", ""]
     assert record["trials"][0]["cue_sample"] > 128 * (10 + 3 + 3)
@@ -180,7 +180,7 @@ def test_able_real_people_drive_the_cursor_and_the_game(physionet):
 def test_a_switch_runs_from_a_starter_and_is_offered_again(method):
     starter = StarterPlan(parse_classes("rest,right"), method=method)
     plan, source = (
-        FeedbackPlan(None, FeedbackOptions("bar", 8), "p01", starter=starter, seed=0),
+        FeedbackPlan(None, FeedbackOptions("bar", 8), "p01", starter=starter, protocol=Protocol(seed=0)),
         participant(ELECTRODES),
     )
     run = play(feedback_run(plan, source.options(), plan.new_recording_path(), source))

@@ -1,71 +1,75 @@
-"""Sending a run's output to other programs. All of it is off until the operator ticks it."""
+"""Sending a run's output to other programs and devices. All of it is off until the operator ticks it."""
 
-from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QWidget
+from collections.abc import Mapping
+
+from PyQt6.QtCore import Qt, pyqtSignal
+from PyQt6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QLineEdit, QWidget
 
 from rtbci.decoding.events import rest_index
-from rtbci.gui.widgets import Window, label, unfocusable
-from rtbci.live.output import Output
+from rtbci.gui.widgets import label, unfocusable
+from rtbci.live.dispatch import Confined
+from rtbci.session import preferences
 from rtbci.session.paradigm.task import DOWN, LEFT, RIGHT, UP, directions
+from rtbci.session.runs.outputs import Outputs
 
 _ARROWS = {LEFT: "Left", RIGHT: "Right", DOWN: "Down", UP: "Up"}
+_CONFINED = {
+    "On a serial port, only for the cue": Confined.SERIAL,
+    "Everywhere, only for the cue": Confined.ALL,
+    "At any time": Confined.NONE,
+}
 
 
 class OutputsForm(QWidget):
-    """A refusal shows in the `owner`'s banner."""
+    """`changed` comes when the operator has ticked or chosen something."""
 
-    def __init__(self, output: Output, owner: Window) -> None:
+    changed = pyqtSignal(arguments=[])
+
+    def __init__(self, classes: Mapping[str, int], outputs: Outputs) -> None:
         super().__init__()
-        self._output, self._owner = output, owner
-        self.send, self.press, self._note = QCheckBox("Send to"), QCheckBox("Press keys"), label(role="muted")
-        self.target = QLineEdit(" ".join(sender.target for sender in output.senders) or "udp://127.0.0.1:5005")
-        classes = output.profile.classes
-        arrows = [_ARROWS[x, y] for x, y in directions(classes).tolist()]
-        commanded = [(name, arrows[k]) for k, name in enumerate(classes) if k != rest_index(classes)]
-        suggested = ",".join(f"{name}={key}" for name, key in commanded)
-        self.keys = QLineEdit(output.keys.bindings if output.keys else suggested)
+        self.send = QCheckBox("Send to")
+        self.target = QLineEdit(" ".join(outputs.send) or preferences.recall("send to", "udp://127.0.0.1:5005"))
+        self.press = QCheckBox("Press keys")
+        self.keys = QLineEdit(outputs.keys)
+        self.confined = QComboBox()
+        self.confined.addItems(_CONFINED)
+        self.note = label("Send to udp://HOST:PORT, osc://HOST:PORT or serial://PORT.", "muted")
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
-        for line, (box, text, on) in enumerate(
-            ((self.send, self.target, output.senders), (self.press, self.keys, output.keys))
-        ):
-            box.setChecked(bool(on))
-            text.setEnabled(not on)
+        for line, (box, text) in enumerate(((self.send, self.target), (self.press, self.keys))):
             text.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
             box.toggled.connect(text.setDisabled)
+            box.clicked.connect(self.changed)
             grid.addWidget(box, line, 0)
             grid.addWidget(text, line, 1)
-        grid.addWidget(self._note, 2, 0, 1, 2)
-        unfocusable(self.send, self.press)
-        self.send.clicked.connect(self._apply_send)
-        self.press.clicked.connect(self._apply_keys)
+        grid.addWidget(label("Commands", wrap=False), 2, 0)
+        grid.addWidget(self.confined, 2, 1)
+        grid.addWidget(self.note, 3, 0, 1, 2)
+        self.confined.setMinimumWidth(120)
+        self.confined.activated.connect(self.changed)
+        self.send.clicked.connect(lambda: preferences.keep("send to", self.target.text()))
+        unfocusable(self.send, self.press, self.confined)
+        self.show_outputs(outputs)
+        self.suggest_keys(classes)
 
-    @property
-    def targets(self) -> tuple[str, ...]:
-        """Where datagrams are to go."""
-        return tuple(self.target.text().split()) if self.send.isChecked() else ()
+    def outputs(self) -> Outputs:
+        """What is ticked."""
+        return Outputs(
+            send=tuple(self.target.text().split()) if self.send.isChecked() else (),
+            keys=self.keys.text() if self.press.isChecked() else "",
+            confined=_CONFINED[self.confined.currentText()],
+        )
 
-    @property
-    def bindings(self) -> str:
-        """Which keys are to be pressed."""
-        return self.keys.text() if self.press.isChecked() else ""
+    def show_outputs(self, outputs: Outputs) -> None:
+        """Tick what is in use."""
+        self.send.setChecked(bool(outputs.send))
+        self.press.setChecked(bool(outputs.keys))
+        self.confined.setCurrentIndex(list(_CONFINED.values()).index(outputs.confined))
 
-    def refresh(self) -> None:
-        """Say what the keys are doing."""
-        keys = self._output.keys
-        if not keys:
-            self._note.setText(f"LSL: {self._output.name}")
-        elif keys.held_back:
-            self._note.setText("Keys wait while an rtbci window is in front, or the run is paused.")
-        else:
-            self._note.setText("Keys go to the window in front.")
-
-    def _apply_send(self) -> None:
-        with self._owner.attempt():
-            self._output.send_to(self.targets)
-        self.send.setChecked(bool(self._output.senders))
-
-    def _apply_keys(self) -> None:
-        with self._owner.attempt():
-            self._output.press_keys(self.bindings)
-        self.press.setChecked(self._output.keys is not None)
+    def suggest_keys(self, classes: Mapping[str, int]) -> None:
+        """The arrow of each class's direction, unless keys are in use."""
+        arrows = [_ARROWS[x, y] for x, y in directions(classes).tolist()]
+        if not self.press.isChecked():
+            self.keys.setText(
+                ",".join(f"{name}={arrows[k]}" for k, name in enumerate(classes) if k != rest_index(classes))
+            )

@@ -41,7 +41,8 @@ class FeedbackForm(QWidget):
         form.setSpacing(8)
         form.addRow("Imagine", row(self.classes, self.method, STRETCH))
         form.addRow("Task", row(self.task, self.cued, STRETCH))
-        form.addRow("Trials a class", row(self.trials, button("Protocol…", self._edit), STRETCH))
+        self.protocol = button("Protocol…", self._edit)
+        form.addRow("Trials a class", row(self.trials, self.protocol, STRETCH))
         form.addRow("Feedback", self.delayed)
         form.addRow("", self.positive_only)
         form.addRow("Participant's screen", row(self.monitor, STRETCH))
@@ -67,9 +68,16 @@ class FeedbackForm(QWidget):
             (self.positive_only, options.positive_only),
         ):
             box.setChecked(bool(ticked))
+        if plan.step:  # The design has fixed all these.
+            for widget in (self.classes, self.method, self.task, self.cued, self.trials, self.protocol):
+                widget.setEnabled(False)
+            for box in (self.delayed, self.positive_only):
+                box.setEnabled(False)
 
     def plan(self) -> FeedbackPlan:
         """What is chosen."""
+        if self._plan.step:
+            return self._plan
         cued = self.cued.isChecked()
         options = replace(
             self._plan.options,

@@ -129,7 +129,7 @@ class RunView(QWidget):
 
     def _is_pressing_keys(self) -> bool:
         """Keys that rtbci presses for the participant must not steer rtbci."""
-        keys = self.run.loop.output.keys if self.run and self.run.loop.output else None
+        keys = self.run.loop.output.dispatch.keys if self.run and self.run.loop.output else None
         return bool(keys and keys.recently_pressed)
 
     def _pace(self, watched: QWidget) -> None:
@@ -138,8 +138,8 @@ class RunView(QWidget):
 
     def _frame(self) -> None:
         assert self.run
-        if (output := self.run.loop.output) and output.keys:
-            output.keys.hold_back("focus", QApplication.activeWindow() is not None)
+        if (output := self.run.loop.output) and output.dispatch.keys:
+            output.dispatch.keys.hold_back("focus", QApplication.activeWindow() is not None)
         try:
             scene = self.run.tick()
         except Exception as error:  # Whatever it was, the recording must be closed and the operator told.

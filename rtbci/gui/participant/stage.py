@@ -5,8 +5,8 @@ import time
 import unicodedata
 
 import numpy as np
-from PyQt6.QtCore import QLineF, QPointF, QRectF, Qt
-from PyQt6.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF, QTextOption
+from PyQt6.QtCore import QLineF, QPointF, QRectF, QSizeF, Qt
+from PyQt6.QtGui import QColor, QImageReader, QPainter, QPaintEvent, QPen, QPixmap, QPolygonF, QTextOption
 from PyQt6.QtWidgets import QWidget
 
 from rtbci.arrays import Array
@@ -16,6 +16,8 @@ from rtbci.session.runs.scene import Scene
 
 # Decisions come ten times a second; the picture glides to each with this time constant.
 _GLIDE_S = 0.05
+_PATCH_SHARE = 0.1
+_LARGEST_PICTURE = 1200
 _BOTTOM_CENTRE = Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignHCenter
 _ARROW = ((0.08, -0.06), (0.4, -0.06), (0.4, -0.16), (0.62, 0.0), (0.4, 0.16), (0.4, 0.06), (0.08, 0.06))
 
@@ -32,6 +34,7 @@ class Stage(QWidget):
         self._moved_at = time.monotonic()
         self._unit = 1.0
         self.paints = 0
+        self._pictures: dict[str, QPixmap] = {}
         self._hint = ""
 
     def present(self, scene: Scene, at_once: bool = False) -> None:
@@ -39,6 +42,9 @@ class Stage(QWidget):
         elapsed, self._moved_at = time.monotonic() - self._moved_at, time.monotonic()
         goal = np.zeros(2) if scene.place is None else scene.place
         self._place += (goal - self._place) * (1 - math.exp(-elapsed / _GLIDE_S))
+        for file in scene.pictures:
+            if file and file not in self._pictures:  # With the first scene, so that no cue waits for the disk.
+                self._pictures[file] = _load_picture(file)
         self.scene = scene
         self._hint = ""
         self.repaint() if at_once else self.update()
@@ -65,6 +71,8 @@ class Stage(QWidget):
                 self._progress(painter, scene)
             else:
                 self._task(painter, scene)
+            if scene.photodiode:
+                self._patch(painter, lit=scene.phase is Phase.CUE and not scene.message)
         elif self._hint:
             painter.setPen(QColor(theme.STAGE_LINE))
             painter.drawText(self.rect().adjusted(0, 0, 0, -20), _BOTTOM_CENTRE, self._hint)
@@ -113,6 +121,9 @@ class Stage(QWidget):
         self._lines(painter, theme.STAGE_LINE, 0.008, (-0.3, 0, 0.3, 0))
 
     def _cue(self, painter: QPainter, scene: Scene, target: int) -> None:
+        if scene.pictures and scene.pictures[target]:
+            self._picture(painter, self._pictures[scene.pictures[target]])
+            return
         along = scene.directions[target]
         # Where the bar is already there, the cue stands clear of it.
         shift = np.zeros(2)
@@ -130,6 +141,19 @@ class Stage(QWidget):
             beside = 0.4 * along + np.array([0, -0.28]) if along[0] else 0.82 * along
             name_at = np.array([0, -0.42]) if target == scene.rest else beside
             self._text(painter, name_at, scene.classes[target], theme.STAGE_INK, 0.08)
+
+    def _picture(self, painter: QPainter, picture: QPixmap) -> None:
+        room = QSizeF(1.2 * self._unit, min(1.2 * self._unit, 0.8 * self.height()))
+        box = QRectF(QPointF(), QSizeF(picture.size()).scaled(room, Qt.AspectRatioMode.KeepAspectRatio))
+        box.moveCenter(QPointF())
+        painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+        painter.drawPixmap(box, picture, QRectF(picture.rect()))
+
+    def _patch(self, painter: QPainter, lit: bool) -> None:
+        """In the bottom left corner, for a photodiode: white while the cue shows, and black otherwise."""
+        side = round(_PATCH_SHARE * self.height())
+        painter.resetTransform()
+        painter.fillRect(0, self.height() - side, side, side, QColor("white" if lit else "black"))
 
     def _progress(self, painter: QPainter, scene: Scene) -> None:
         if scene.progress:
@@ -162,6 +186,17 @@ class Stage(QWidget):
         layout = QTextOption(Qt.AlignmentFlag.AlignCenter)
         layout.setTextDirection(direction_of(text))
         painter.drawText(box, text, layout)
+
+
+def _load_picture(file: str) -> QPixmap:
+    reader = QImageReader(file)
+    reader.setDecideFormatFromContent(True)
+    reader.setAutoTransform(True)  # As a camera held sideways asks.
+    image = reader.read()
+    if max(image.width(), image.height()) > _LARGEST_PICTURE:
+        ways = Qt.AspectRatioMode.KeepAspectRatio, Qt.TransformationMode.SmoothTransformation
+        image = image.scaled(_LARGEST_PICTURE, _LARGEST_PICTURE, *ways)
+    return QPixmap.fromImage(image)
 
 
 def direction_of(text: str) -> Qt.LayoutDirection:

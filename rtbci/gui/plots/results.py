@@ -96,7 +96,7 @@ class ProgressPlot(Plot):
 
     def show_runs(self, runs: Sequence[PastRun]) -> None:
         """Draw those that have a score."""
-        runs = [run for run in runs if run.accuracy is not None]
+        runs = [run for run in runs if run.accuracy is not None and not run.void]
         dates = [run.started.date() for run in runs]
         days = list(dict.fromkeys(dates))
         self.days = [f"{day.day} {day:%b}" for day in days]
@@ -111,7 +111,7 @@ class ProgressPlot(Plot):
         of_ended = 100 * np.array([run.accuracy_of_ended for run in runs], float)
         of_all = 100 * np.array([run.accuracy for run in runs], float)
         self.item.addItem(pg.BarGraphItem(x=x, height=reach, width=1, brush="#eef0f3", pen=pg.mkPen(None)))
-        chance = np.repeat([100 / run.n_classes for run in runs], 2)
+        chance = np.repeat([np.nan if run.blinded else 100 / run.n_classes for run in runs], 2)
         dashes = pg.mkPen(theme.MUTED, style=Qt.PenStyle.DashLine)
         self.item.plot(np.c_[x - 0.5, x + 0.5].ravel(), chance, pen=dashes, connect="pairs")
         brushes = [pg.mkBrush("white" if run.kind == "calibration" else theme.BLUE) for run in runs]

@@ -56,7 +56,8 @@ class FeedbackWindow(Window):
         self.fitting = QCheckBox("Fit the scale to the person")
         self.fitting.setChecked(not self._task.scale.fixed)
         self.fitting.toggled.connect(lambda fitting: run.fix_scale(not fitting))
-        self.outputs = OutputsForm(self._output, self)
+        self.outputs = OutputsForm(self._profile.classes, run.outputs)
+        self.outputs.changed.connect(self._use_outputs)
         self.pause, self.stop = button("Pause", self.view.toggle_pause), button("Stop", self._stop)
         self.again, self.retrain = (
             button("Run again", self._again, "primary"),
@@ -87,7 +88,7 @@ class FeedbackWindow(Window):
         tabs.addTab(
             card(self.screen_choice, self._tuning, keys, self.fitting, self.adapting, STRETCH, spacing=4), "Feedback"
         )
-        tabs.addTab(card(self.outputs, STRETCH), "Other programs")
+        tabs.addTab(card(self.outputs, STRETCH), "Outputs")
         status = card(self.headline, self._details, (self.monitor, 1), self.score, spacing=4)
         side = card((status, 1), tabs, row(self.pause, self.again, self.stop), self.retrain, role="", margin=0)
         side.setFixedWidth(350)
@@ -120,7 +121,7 @@ class FeedbackWindow(Window):
     def _refresh(self) -> None:
         run, state = self.run, health(self.run.loop)
         self.pause.setText("Go on" if run.script.paused else "Pause")
-        self.pause.setVisible(bool(run.script.total or self._output.keys))
+        self.pause.setVisible(bool(run.script.total or self._output.dispatch.keys))
         self.headline.setText(state.headline)
         set_role(self.headline, "good" if state.good else "bad")
         simulated = ""
@@ -134,12 +135,26 @@ class FeedbackWindow(Window):
         task = self._task
         bias = ", ".join(f"{value:+.2f}" for value in task.bias[task.directions.any(axis=0)])
         self._tuning.setText(f"Scale {task.scale.value:.1f}    Gain {task.gain:.2f}    Bias {bias}")
-        self.outputs.refresh()
+        self._show_outputs()
         # One plot at a time, so that no frame of the task waits for both.
         self._refreshes += 1
         self.monitor.refresh(run, with_traces=not self._refreshes % 2)
         if self._refreshes % 2 and self._output.history:
             self._trace.show_rows(np.array(self._output.history.copy()))
+
+    def _use_outputs(self) -> None:
+        with self.attempt():
+            self.run.use_outputs(self.outputs.outputs())
+        self.outputs.show_outputs(self.run.outputs)
+
+    def _show_outputs(self) -> None:
+        dispatch = self._output.dispatch
+        if not dispatch.keys:
+            self.outputs.note.setText(f"LSL: {dispatch.name}")
+        elif dispatch.keys.held_back:
+            self.outputs.note.setText("Keys wait while an rtbci window is in front, or the run is paused.")
+        else:
+            self.outputs.note.setText("Keys go to the window in front.")
 
     def _show_score(self) -> None:
         show_text(self.score, self.run.logbook.record.score_in_words())
@@ -157,8 +172,9 @@ class FeedbackWindow(Window):
         self.pause.hide()
         self.outputs.setEnabled(False)
         self.stop.setText("Close")
-        self.again.setVisible(not error)
-        self.retrain.setVisible(bool(recorder and self.run.result))
+        in_a_design = self._plan.step is not None  # The home window has its next run.
+        self.again.setVisible(not (error or in_a_design))
+        self.retrain.setVisible(bool(recorder and self.run.result) and not in_a_design)
         if error:
             self.tell(error)
         if self._close_when_over:
@@ -171,7 +187,7 @@ class FeedbackWindow(Window):
             self._plan.options, gain=self._task.gain, bias=(x, y), scale=scale.value, scale_fixed=scale.fixed
         )
         plan = replace(self._plan, options=options, introduced=True)
-        plan = replace(plan, adapting=self.adapting.isChecked(), send=self.outputs.targets, keys=self.outputs.bindings)
+        plan = replace(plan, adapting=self.adapting.isChecked(), outputs=self.run.outputs)
         with self.attempt():
             source, stream = self._source, replace(self.run.loop.options, reserved=frozenset())
             if source and source.choice.replay:

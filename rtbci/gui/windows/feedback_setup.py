@@ -6,12 +6,14 @@ from PyQt6.QtWidgets import QTabWidget
 
 from rtbci.errors import InputError, explain
 from rtbci.gui.forms.channel_table import ChannelTable
+from rtbci.gui.forms.outputs_form import OutputsForm
 from rtbci.gui.forms.source_form import SourceForm
 from rtbci.gui.forms.task_form import FeedbackForm
 from rtbci.gui.plots.quality import SignalCheck
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, show_text
 from rtbci.gui.windows.feedback import FeedbackWindow, Retrain, start_feedback
 from rtbci.session.calibration import Plan
+from rtbci.session.runs.next_run import in_words
 from rtbci.session.runs.starting import FeedbackPlan
 from rtbci.session.session import Session
 from rtbci.session.sources.source import SourceChoice
@@ -30,10 +32,15 @@ class FeedbackSetup(Window):
         self.tabs = QTabWidget()
         self.tabs.addTab(self.check, "Signal check")
         self.tabs.addTab(card(self.channels, row(STRETCH, button("Apply", self.apply_channels))), "Channels")
+        self.outputs = OutputsForm(plan.classes, plan.outputs)
+        self.task.classes.currentIndexChanged.connect(lambda: self.outputs.suggest_keys(self.task.plan().classes))
+        self.tabs.addTab(card(self.outputs, STRETCH), "Outputs")
         self.obstacle, self.start = label(role="bad"), button("Start", self._start, "primary")
         self.start.setEnabled(False)
         self.feedback: FeedbackWindow | None = None
         title = f"Feedback run with {plan.profile.name}" if plan.profile else "Start now, with no calibration"
+        if plan.step:
+            title = f"{plan.person}. {in_words(plan.protocol, plan.step)}"
         left = column((card(self.source), 1), card(self.task))
         bottom = row((self.obstacle, 1), STRETCH, button("Cancel", self.close), self.start)
         self.setLayout(
@@ -72,7 +79,7 @@ class FeedbackSetup(Window):
     def _start(self) -> None:
         with self.attempt():
             session = self.session
-            plan = self.task.plan()
+            plan = replace(self.task.plan(), outputs=self.outputs.outputs())
             plan = replace(plan, starter=replace(plan.starter, without=session.plan.unused(session.listen().channels)))
             with session.handing_over() as (stream, source):
                 self.feedback = start_feedback(plan, stream, source, self._retrain, self.task.monitor.currentIndex())

@@ -44,7 +44,7 @@ class ReviewWindow(Window):
         self.runs, self.trials = QListWidget(), listing_table(["Keep", "Class", "Outcome"])
         for number, run in enumerate(person.runs):
             item = QListWidgetItem("  ".join(run.in_words()[:2]), self.runs)
-            usual = run.kind == "calibration" and not run.missing
+            usual = run.kind == "calibration" and not (run.missing or run.void)
             item.setCheckState(_TICKED if number == index or usual else _UNTICKED)
         self.runs.setCurrentRow(index)
         self.traces, self._output = SignalPlot(), OutputPlot(list(self.review.classes) or ["", ""])

@@ -12,6 +12,7 @@ from rtbci.gui.widgets import STRETCH, card, column, label, row
 from rtbci.gui.wizard.page import Page, WizardSession
 from rtbci.intake.words import classes_of
 from rtbci.live.health import health
+from rtbci.session.paradigm.design import allocate
 from rtbci.session.records.record import record_of
 from rtbci.trials.finding import graz_classes_in, marker_codes, marker_counts
 
@@ -47,6 +48,8 @@ class ParticipantPage(Page):
         person = card(label("Participant code", "heading"), self.code)
         classes = card(label("Classes: tick two to four", "heading"), grid, self._markers, STRETCH)
         channels = card(label("Channels", "heading"), (self.channels, 1))
+        for fixed_by_a_design in (person, classes, decoder):
+            fixed_by_a_design.setEnabled(session.plan.step is None)
         self.setLayout(row((column(person, (classes, 1), decoder), 1), (channels, 1)))
 
     def enter(self) -> None:
@@ -79,6 +82,8 @@ class ParticipantPage(Page):
             raise InputError("Give a participant code, so that the files can be told apart.")
         if self.session.from_files:
             plan.participant = code
+        else:
+            allocate(code, plan.protocol)  # Refuses a stranger now, and not when all is ready.
         self.session.set_participant(code)
         ticked = [(name.text().strip(), marker.text().strip()) for use, name, marker in self.classes if use.isChecked()]
         if classes_of(ticked) != plan.classes:

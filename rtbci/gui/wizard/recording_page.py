@@ -43,6 +43,8 @@ class RecordingPage(Page):
         self.view.ended.connect(self._ended)
         unfocusable(self.start, self.pause, self.stop, self.skip, self.screen_choice)
         self._settings = label("Trials a class", wrap=False), self.trials, self.feedback, self.protocol
+        for fixed_by_a_design in self._settings:
+            fixed_by_a_design.setEnabled(session.plan.step is None)
         controls = row(*self._settings, self.screen_choice, STRETCH, self.skip, self.pause, self.stop, self.start)
         self._watching = card((self.monitor, 1), (self.monitor.traces, 1))
         self._keeping = card(label("Runs kept so far", "heading"), self.kept, self.leave_out)
@@ -93,7 +95,7 @@ class RecordingPage(Page):
         ready = session.listen().has_signal and bool(session.qualities())
         obstacle = session.why_no_feedback() if ready else ""
         self.start.setEnabled(ready)
-        self.feedback.setEnabled(not obstacle)
+        self.feedback.setEnabled(not (obstacle or plan.step))
         show_text(self._note, obstacle and f"There will be no feedback. {obstacle}")
         minutes = plan.protocol.calibration_s(self.trials.value() * len(plan.classes or LEFT_AND_RIGHT)) / 60
         return f"This takes about {max(minutes, 1):.0f} min. The participant's screen gives the instructions."

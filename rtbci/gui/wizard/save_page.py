@@ -1,14 +1,18 @@
 """Step 7: the saved profile, and on to feedback."""
 
+from dataclasses import replace
 from pathlib import Path
 
+from rtbci.decoding.events import LEFT_AND_RIGHT
 from rtbci.decoding.profile import load_profile
+from rtbci.gui.forms.outputs_form import OutputsForm
 from rtbci.gui.forms.task_form import FeedbackForm
-from rtbci.gui.widgets import STRETCH, Window, card, column, label
+from rtbci.gui.widgets import STRETCH, Window, card, column, label, row
 from rtbci.gui.windows.feedback import Retrain, start_feedback
 from rtbci.gui.windows.feedback_setup import FeedbackSetup
 from rtbci.gui.wizard.page import Page, WizardSession
 from rtbci.session.calibration import Plan
+from rtbci.session.runs.outputs import Outputs
 from rtbci.session.runs.starting import FIRST_RUN, FeedbackPlan
 
 
@@ -24,18 +28,28 @@ class SavePage(Page):
         self.path: Path | None = None
         self.opened: Window | None = None
         self._where, self.form = label(), FeedbackForm(FeedbackPlan(None))
-        self._task = card(label("Feedback run", "heading"), self.form)
+        self.outputs = OutputsForm(LEFT_AND_RIGHT, Outputs())
+        feedback, outputs = label("Feedback run", "heading"), label("Outputs", "heading")
+        both = row((card(feedback, self.form, STRETCH), 1), (card(outputs, self.outputs, STRETCH), 1))
+        self._task = card(both, role="", margin=0)
+        if session.plan.step:
+            self.help = "The home window has the design's next run."
+            self.next_text = "Finish"
         self.setLayout(column(card(label("Profile", "heading"), self._where), self._task, STRETCH))
 
     def enter(self) -> None:
         session = self.session
         self.path = session.save()
         self._where.setText(str(self.path))
-        self._task.setVisible(not session.from_files)
+        self._task.setVisible(not (session.from_files or session.plan.step))
         self.form.show_plan(FeedbackPlan(load_profile(self.path), FIRST_RUN, protocol=session.plan.protocol))
+        self.outputs.suggest_keys(self.form.plan().classes)
 
     def accept(self) -> None:
-        session, plan = self.session, self.form.plan()
+        session = self.session
+        plan = replace(self.form.plan(), outputs=self.outputs.outputs())
+        if session.plan.step:
+            return
         if session.from_files:
             self.opened = FeedbackSetup(plan, Plan(), session.choice, self._retrain)
             self.opened.show()

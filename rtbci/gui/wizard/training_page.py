@@ -9,6 +9,7 @@ from rtbci.gui.widgets import STRETCH, button, card, column, label, progress_bar
 from rtbci.gui.wizard.page import Page, WizardSession
 from rtbci.session.calibration import train_plan
 from rtbci.training.train import Cancelled
+from rtbci.trials.account import Account
 
 
 class TrainingPage(Page):
@@ -62,7 +63,7 @@ class TrainingPage(Page):
         plan = self.session.plan
         try:
             profile = train_plan(plan, self._progress)
-            recordings = plan.open_recordings()
+            recordings = Account(plan.open_recordings(), profile.classes).as_counted()
             self.session.result = profile, erd_maps(profile, recordings), head_maps(profile, recordings)
         except Cancelled:
             self._failure = "Cancelled. The recordings are kept."

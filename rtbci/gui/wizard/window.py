@@ -15,7 +15,7 @@ from rtbci.gui.wizard.training_page import TrainingPage
 from rtbci.gui.wizard.verdict_page import VerdictPage
 from rtbci.session.calibration import Plan
 from rtbci.session.sources.source import SourceChoice
-from rtbci.training.verdict import findings
+from rtbci.training.verdict import judge
 
 
 class Wizard(Window):
@@ -74,7 +74,7 @@ class Wizard(Window):
     def _go_on(self) -> None:
         if self._leaving:
             return
-        said = findings(self.session.result[0].training) if self.session.result else []
+        said = judge(self.session.result[0]).warnings if self.session.result else []
         notices = [own for own in self.messages if self.page is self._training and own not in said]
         with self.attempt():
             self.page.accept()

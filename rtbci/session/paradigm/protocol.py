@@ -182,6 +182,10 @@ class Protocol(Options):
         days = range(1, self.days + 1)
         return {Step(day, number): run for day in days for number, run in enumerate(self.runs_of(day), 1)}
 
+    def seed_of(self, step: Step | None) -> str | None:
+        """What shuffles a run's cues: its own for each run of the design, and the same for every participant."""
+        return None if self.seed is None else f"{self.seed} {tuple(step or ())}"
+
     def group_of(self, participant: str) -> str:
         """Empty if there are no groups. Raises InputError for someone who is in none, lest a slip give them any."""
         for group, members in self.groups.items():

@@ -82,7 +82,7 @@ class Paradigm(Script):
         trials_per_class: int,
         protocol: Protocol,
         introduce: bool = False,
-        seed: int | None = None,
+        seed: int | str | None = None,
     ) -> None:
         super().__init__(protocol)
         self._codes, self._random = list(codes), random.Random(seed)

@@ -14,14 +14,16 @@ from rtbci.decoding.events import Event
 from rtbci.decoding.profile import Profile
 from rtbci.errors import InputError, explain, notice
 from rtbci.live.loop import LiveLoop
+from rtbci.session.paradigm.design import Allocation
 from rtbci.session.paradigm.outcomes import Outcome, Result
-from rtbci.session.paradigm.protocol import Protocol
+from rtbci.session.paradigm.protocol import Protocol, Step
 from rtbci.session.paradigm.task import FeedbackOptions, Task
 from rtbci.session.records.record import (
     PRACTICE,
     UNFINISHED,
     Alarm,
     Change,
+    OutputsUsed,
     ProfileUsed,
     RunRecord,
     StreamUsed,
@@ -44,6 +46,8 @@ class Logbook:
         protocol: Protocol,
         task: FeedbackOptions | None,
         trials_per_class: int,
+        step: Step | None,
+        allocation: Allocation,
         source: dict[str, Any] | None = None,
     ) -> None:
         self.recording, self._source = recording, source or {}
@@ -57,6 +61,10 @@ class Logbook:
             protocol=protocol,
             task=task,
             trials_per_class=trials_per_class,
+            step=step,
+            group=allocation.group,
+            sham=allocation.sham and task is not None,
+            blinded=allocation.blinded and task is not None,
         )
         self.active_s = 0.0
         self._trial: TrialDone | None = None
@@ -101,10 +109,13 @@ class Logbook:
                 self._trial.cursor_speed = task.speed if task.options.task == "cursor" else None
             self._save()
 
-    def end_trial(self, outcome: Outcome, reason: str = "") -> None:
+    def end_trial(self, outcome: Outcome, reason: str = "", real_outcome: Outcome | None = None) -> None:
         """The trial is over. A rejected one has a reason."""
         if self._trial:
-            self._trial.outcome, self._trial.reason, self._trial = outcome, reason, None
+            self._trial.outcome = outcome
+            self._trial.reason = reason
+            self._trial.real_outcome = real_outcome
+            self._trial = None
             outcomes = (trial.outcome for trial in self.record.trials)
             self.record.score = Result.of(outcomes, len(self.record.classes), self.active_s)
             self._save()
@@ -130,6 +141,12 @@ class Logbook:
         """Something was changed during the run."""
         self.record.changes.append(change)
         self._save()
+
+    def change_outputs(self, used: OutputsUsed) -> None:
+        """The output goes elsewhere from now on. That it goes over LSL alone needs no entry at first."""
+        if self.record.outputs or used.send or used.keys or used.confined:
+            self.record.outputs.append(used)
+            self._save()
 
     def change_profile(self, profile: Profile) -> None:
         """Another profile is about to take over."""
@@ -179,7 +196,7 @@ class Logbook:
 
     def _lists(self) -> dict[str, Any]:
         """Only the last entries still change, so the others need no copy."""
-        lists = {name: getattr(self.record, name) for name in ("trials", "changes", "alarms")}
+        lists = {name: getattr(self.record, name) for name in ("trials", "changes", "alarms", "outputs")}
         return {name: own[:-2] + [entry.model_copy() for entry in own[-2:]] for name, own in lists.items()}
 
     def _write(self, path: Path, record: RunRecord) -> None:

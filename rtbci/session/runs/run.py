@@ -6,15 +6,18 @@ from typing import Literal
 
 from rtbci.decoding import events
 from rtbci.decoding.events import Event
+from rtbci.errors import InputError
 from rtbci.live.clock import REAL_TIME, Clock
+from rtbci.live.dispatch import Armed
 from rtbci.live.loop import LiveLoop
 from rtbci.live.watch import Watch
 from rtbci.session.paradigm.outcomes import Outcome, Result
 from rtbci.session.paradigm.scripts import IN_TRIAL, Phase, Script
-from rtbci.session.paradigm.task import Task
+from rtbci.session.paradigm.task import FeedbackOptions, Task
 from rtbci.session.records.record import PRACTICE, Change
 from rtbci.session.runs.faults import Faults
 from rtbci.session.runs.logbook import Logbook
+from rtbci.session.runs.outputs import Outputs
 from rtbci.session.runs.retraining import Retraining
 from rtbci.session.runs.scene import Scene, empty_scene, scene_of
 from rtbci.session.sources.cues import CueOutlet
@@ -51,7 +54,10 @@ class Run:
         self.clock = clock
         self.unsent: list[int] = []
         self.closed = False
+        self.outputs = Outputs()
         self._cues = cues
+        # Beside sham feedback, the real decoder is scored unseen, as a bar would be.
+        self._real_task = Task(logbook.record.classes, FeedbackOptions()) if logbook.record.sham else None
         self._faults = Faults(loop, self.watch)
         self._empty_scene = empty_scene(logbook.record.classes, script.protocol)
         self._listening_by = clock.now() + _SIMULATOR_WAIT_S
@@ -95,6 +101,17 @@ class Run:
             self.task.scale.fixed = fixed
             self.logbook.change(Change(sample=self.loop.status.n_samples, scale_fixed=fixed))
 
+    def use_outputs(self, outputs: Outputs) -> None:
+        """Send to these, and to no others. Raises InputError for one that cannot be used."""
+        if output := self.loop.output:
+            try:
+                used = outputs.apply(output, bool(self.script.total), self.loop.status.n_samples)
+            except InputError:
+                self.outputs.apply(output, bool(self.script.total), 0)
+                raise
+            self.outputs = outputs
+            self.logbook.change_outputs(used)
+
     def tick(self) -> Scene:
         """Advance to now. Raises whatever stopped the loop."""
         loop, script = self.loop, self.script
@@ -105,8 +122,6 @@ class Run:
         before, target = script.phase, script.target
         heard = self._take_events()
         self._feed_task()
-        if loop.output and (keys := loop.output.keys):
-            keys.hold_back("pause", script.paused)
         if fault := self._faults.spoiling(heard):
             self._reject(fault, now_s)
         waiting = self._faults.no_signal
@@ -116,6 +131,7 @@ class Run:
             self.logbook.active_s += elapsed_s
         if script.phase is not before:
             self._follow_phase(before, target, now_s)
+        self._steer_outputs(now_s)
         self.logbook.place(heard)
         for channel, verdict in self._faults.alarms():
             self.logbook.alarm(channel, verdict, loop.status.n_samples, elapsed_s)
@@ -140,6 +156,7 @@ class Run:
         loop = self.loop
         status: Literal["finished", "stopped"] = "finished" if self.finished or not self.script.total else "stopped"
         self._reject("the run was stopped", loop.clock_s())
+        self._steer_outputs(loop.clock_s())
         self.shown()
         with ExitStack() as stack:
             for part in (self.retraining, self.watch, self._cues, loop.output):
@@ -189,11 +206,27 @@ class Run:
         output, task, script = self.loop.output, self.task, self.script
         if not (output and task):
             return
-        for time_s, probabilities, decoding in output.take_unread():
-            moving = script.phase is Phase.FREE or (script.phase is Phase.TASK and time_s >= self._task_from_s)
-            task.push(probabilities, decoding, script.target, moving)
+        for shown, real in output.take_unread():
+            moving = script.phase is Phase.FREE or (script.phase is Phase.TASK and shown.time_s >= self._task_from_s)
+            task.push(shown.probabilities, shown.decoding, script.target, moving)
+            if self._real_task:
+                self._real_task.push(real.probabilities, real.decoding, script.target, moving)
         if task.outcome and script.phase is Phase.TASK:
             script.cut_short()
+
+    def _steer_outputs(self, now_s: float) -> None:
+        """Arm the commands for the task of a trial that counts, and at no other time."""
+        script, output = self.script, self.loop.output
+        if not output:
+            return
+        armed = None
+        if script.phase is Phase.TASK and script.target is not None and not (script.practising or script.paused):
+            armed = Armed(script.target, self._task_from_s, now_s + script.seconds_left(now_s))
+        output.dispatch.armed = armed
+        if output.dispatch.keys:
+            output.dispatch.keys.hold_back("pause", script.paused)
+        if output.sham:
+            output.sham.cued = script.target if script.phase in (Phase.CUE, Phase.TASK) else None
 
     def _take_new_profile(self) -> None:
         if self.retraining and self.loop.output and (profile := self.retraining.take()):
@@ -215,6 +248,8 @@ class Run:
             task.begin_trial(script.allowed_s if script.phase is Phase.CUE else None)
         if script.phase is Phase.CUE and script.target is not None:
             logbook.cue(script.target, task)
+            if self._real_task:
+                self._real_task.begin_trial()
         if script.phase is Phase.TASK:
             self._task_from_s = now_s
         if script.phase is Phase.BREAK and self.retraining and self.loop.recorder:
@@ -228,6 +263,8 @@ class Run:
         if self.script.practising:
             self.logbook.end_trial(Outcome.REJECTED, PRACTICE)
             return
-        self.logbook.end_trial(outcome)
+        if self._real_task:
+            self._real_task.end_trial(target)
+        self.logbook.end_trial(outcome, real_outcome=self._real_task.outcome if self._real_task else None)
         if self.task:
             self.unsent.insert(0, events.HIT if outcome is Outcome.HIT else events.MISS)

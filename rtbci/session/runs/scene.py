@@ -16,11 +16,16 @@ from rtbci.session.paradigm.task import Task, directions
 
 @dataclass(frozen=True, kw_only=True)
 class Scene:
-    """`place` is the bar's end or the cursor, and None where neither shows. `rest` is which class is rest, if any."""
+    """`place` is the bar's end or the cursor, and None where neither shows. `rest` is which class is rest, if any.
+
+    `pictures` has a file for each class that is cued by one, and else "".
+    """
 
     classes: list[str]
     directions: Array
     rest: int | None = None
+    pictures: tuple[str, ...] = ()
+    photodiode: bool = False
     phase: Phase = Phase.READY
     task: str | None = None
     target: int | None = None
@@ -38,7 +43,13 @@ class Scene:
 def empty_scene(classes: Mapping[str, int], protocol: Protocol) -> Scene:
     """The classes in their places, and nothing going on."""
     names = [protocol.name_of(name) for name in classes]
-    return Scene(classes=names, directions=directions(classes), rest=rest_index(classes))
+    return Scene(
+        classes=names,
+        directions=directions(classes),
+        rest=rest_index(classes),
+        pictures=tuple(map(protocol.picture_of, classes)),
+        photodiode=protocol.photodiode,
+    )
 
 
 def scene_of(empty: Scene, script: Script, task: Task | None, now_s: float, waiting: bool) -> Scene:

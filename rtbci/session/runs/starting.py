@@ -14,17 +14,18 @@ from rtbci.live.loop import LiveLoop, StreamOptions
 from rtbci.live.output import DEFAULT_OUTLET, Output, StarterPlan
 from rtbci.live.recorder import check_free
 from rtbci.live.watch import Watch
-from rtbci.session.paradigm.protocol import Protocol
+from rtbci.session.paradigm.design import Allocation, allocate
+from rtbci.session.paradigm.protocol import Protocol, Step
 from rtbci.session.paradigm.scripts import Following, Paradigm, Script
 from rtbci.session.paradigm.task import FeedbackOptions, Task
 from rtbci.session.records.history import carried_scale
 from rtbci.session.runs.logbook import Logbook
+from rtbci.session.runs.outputs import Outputs
 from rtbci.session.runs.retraining import Retraining
 from rtbci.session.runs.run import Run
 from rtbci.session.session import Session
 from rtbci.session.sources.cues import CUE_STREAM, CueStream
 from rtbci.session.sources.source import Source
-from rtbci.training.transfer.starter import starter_methods
 
 # Whatever listens to the control stream must not start to move because someone is being calibrated.
 CALIBRATION_OUTLET = "rtbci-calibration"
@@ -39,7 +40,8 @@ _TRIAL_CODES = frozenset(
 class FeedbackPlan:
     """A feedback run apart from its source. Without a profile, the `starter` is made for the stream.
 
-    A starter's cued run begins with instructions and practice, unless the participant has been `introduced`.
+    A starter's cued run begins with instructions and practice, unless the participant has been `introduced`. `step`
+    is its place in a design. A run that is not `in_study`, as the demo's, knows of no groups.
     """
 
     profile: Profile | None
@@ -48,11 +50,11 @@ class FeedbackPlan:
     protocol: Protocol = field(default_factory=Protocol)
     outlet: str = DEFAULT_OUTLET
     adapting: bool = True
-    send: tuple[str, ...] = ()
-    keys: str = ""
+    outputs: Outputs = field(default_factory=Outputs)
     starter: StarterPlan = field(default_factory=StarterPlan)
     introduced: bool = False
-    seed: int | None = None
+    step: Step | None = None
+    in_study: bool = True
 
     @property
     def person(self) -> str:
@@ -77,7 +79,9 @@ class FeedbackPlan:
             protocol = protocol.model_copy(update={"task_s": protocol.cursor_timeout_s})
         if not self.options.trials:
             return Following(codes, protocol)
-        return Paradigm(codes, self.options.trials, protocol, not (self.profile or self.introduced), self.seed)
+        return Paradigm(
+            codes, self.options.trials, protocol, not (self.profile or self.introduced), protocol.seed_of(self.step)
+        )
 
 
 @contextmanager
@@ -89,9 +93,11 @@ def _undone_on_failure(record: Path | None) -> Iterator[ExitStack]:
         stack.pop_all()
 
 
-def _outlet(name: str, stream: StreamOptions) -> str | None:
-    """Decisions that come faster than time must reach no program."""
-    return name if stream.clock.waits else None
+def _output(profile: Profile | StarterPlan, outlet: str, stream: StreamOptions, allocation: Allocation) -> Output:
+    output = Output(profile, outlet if stream.clock.waits else None)  # What outruns time must reach no program.
+    if allocation.blinded:
+        output.blind(allocation.sham_accuracy if allocation.sham else None)
+    return output
 
 
 def feedback_run(
@@ -104,11 +110,12 @@ def feedback_run(
     if options.trials:
         stream = replace(stream, reserved=_TRIAL_CODES | set(plan.classes.values()))
     with _undone_on_failure(record) as stack:
+        allocation = allocate(plan.person, plan.protocol) if plan.in_study else Allocation()
+        plan.protocol.check_pictures()
         if record:
             check_free(record)
-        output = stack.enter_context(closing(Output(plan.profile or plan.starter, _outlet(plan.outlet, stream))))
-        output.send_to(plan.send)
-        output.press_keys(plan.keys)
+        output = stack.enter_context(closing(_output(plan.profile or plan.starter, plan.outlet, stream, allocation)))
+        plan.outputs.apply(output, bool(options.trials), 0)  # Refuses a bad one before anything is recorded.
         loop = stack.enter_context(closing(LiveLoop(stream, output, record, plan.adapting)))
         logbook = Logbook(
             record,
@@ -118,25 +125,31 @@ def feedback_run(
             protocol=plan.protocol,
             task=options,
             trials_per_class=options.trials,
+            step=plan.step,
+            allocation=allocation,
             source=source.choice.as_data() if source else None,
         )
         cues = None
         if options.trials:
             cues = source.open_cues() if source else CueStream(CUE_STREAM)
-        return Run(loop, plan.script(), Task(plan.classes, options), logbook, cues=cues, clock=stream.clock)
+        run = Run(loop, plan.script(), Task(plan.classes, options), logbook, cues=cues, clock=stream.clock)
+        run.use_outputs(plan.outputs)
+        return run
 
 
-def calibration_run(session: Session, seed: int | None = None) -> Run:
+def calibration_run(session: Session) -> Run:
     """Cues, recorded to a new file, on the source whose signal was just checked. Where the plan and the cap allow,
     a starter gives feedback, and is replaced in each break by what the trials so far teach."""
     plan, checked, source = session.plan, session.listen(), session.switch_on()
     classes = plan.classes or LEFT_AND_RIGHT
+    allocation = allocate(plan.participant, plan.protocol)
+    plan.protocol.check_pictures()
     flat = session.flat_channels()  # The operator has seen these, and goes on without them.
     used = [checked.labels[row] for row in plan.check(checked.channels) if checked.labels[row] not in flat]
     starter = options = None
     if plan.feedback and not session.why_no_feedback():
-        method = plan.method if isinstance(plan.method, str) and plan.method in starter_methods() else "auto"
-        wanted = StarterPlan(classes, plan.unused(checked.channels) + flat, plan.population, method)
+        without = plan.unused(checked.channels) + flat
+        wanted = replace(StarterPlan.of(classes, plan.method), without=without, population=plan.population)
         starter = wanted.make(checked.channels, checked.sample_rate, "The source")
         options = FeedbackOptions("bar", plan.trials, scale=carried_scale(plan.participant, None, classes))
     stream = replace(checked.options, reserved=_TRIAL_CODES | set(classes.values()))
@@ -145,7 +158,7 @@ def calibration_run(session: Session, seed: int | None = None) -> Run:
     with _undone_on_failure(record) as stack:
         output = retraining = None
         if starter:
-            output = stack.enter_context(closing(Output(starter, _outlet(CALIBRATION_OUTLET, stream))))
+            output = stack.enter_context(closing(_output(starter, CALIBRATION_OUTLET, stream, allocation)))
             so_far = replace(plan, recordings=[*plan.recordings, record], classes=classes)
             retraining = Retraining(so_far, apart=stream.clock.waits)
         loop = stack.enter_context(closing(LiveLoop(stream, output, record, guarded=used)))
@@ -157,11 +170,19 @@ def calibration_run(session: Session, seed: int | None = None) -> Run:
             protocol=plan.protocol,
             task=options,
             trials_per_class=plan.trials,
+            step=plan.step,
+            allocation=allocation,
             source=source.choice.as_data(),
         )
         return Run(
             loop,
-            Paradigm(list(classes.values()), plan.trials, plan.protocol, introduce=not plan.recordings, seed=seed),
+            Paradigm(
+                list(classes.values()),
+                plan.trials,
+                plan.protocol,
+                introduce=not plan.recordings,
+                seed=plan.protocol.seed_of(plan.step),
+            ),
             Task(classes, options) if options else None,
             logbook,
             cues=source.open_cues(),

@@ -1,0 +1,58 @@
+"""Setting a study's design for the data folder. Who is in which group is never shown."""
+
+from pathlib import Path
+
+from PyQt6.QtWidgets import QFileDialog, QListWidget
+
+from rtbci.errors import listing
+from rtbci.gui.widgets import STRETCH, Window, button, column, label, row
+from rtbci.session.paradigm.design import design_path, load_design, put_design_aside, set_design
+from rtbci.session.paradigm.protocol import Protocol
+from rtbci.session.runs.next_run import in_words
+from rtbci.storage import home
+
+_NONE = "This data folder has no design. Choose a protocol file, and it holds for every participant here."
+
+
+class DesignWindow(Window):
+    """Shows the design's runs."""
+
+    def __init__(self) -> None:
+        super().__init__("rtbci: study design", 680, 520)
+        self.summary, self.runs = label(), QListWidget()
+        self.choose = button("Choose a protocol file…", self._choose, "primary")
+        self.drop = button("Stop using it", self._drop)
+        bottom = row(self.choose, self.drop, STRETCH, button("Close", self.close))
+        self.setLayout(
+            column(label("Study design", "title"), self.banner, self.summary, (self.runs, 1), bottom, margin=20)
+        )
+        with self.attempt():
+            self._show()
+
+    def _choose(self) -> None:
+        if name := QFileDialog.getOpenFileName(self, "Protocol", str(home()), "Protocols (*.toml);;All files (*)")[0]:
+            with self.attempt():
+                set_design(Path(name))
+                self._show()
+
+    def _drop(self) -> None:
+        with self.attempt():
+            put_design_aside()
+            self._show()
+
+    def _show(self) -> None:
+        self.drop.setVisible(design_path().is_file())
+        self.runs.clear()
+        design = load_design()
+        self.summary.setText(_summary(design) if design else _NONE)
+        if design:
+            self.runs.addItems(in_words(design, step) for step in design.steps())
+
+
+def _summary(design: Protocol) -> str:
+    words = f"Classes: {listing(design.classes or ['left', 'right'])}. Method: {design.method or 'auto'}."
+    if design.groups:
+        words += f" {sum(map(len, design.groups.values()))} participants, in {len(design.groups)} groups."
+    if design.sham_groups:
+        words += " Some get sham feedback; no window says who."
+    return words

@@ -1,0 +1,67 @@
+"""A participant's runs, with the note on the one that is chosen."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from PyQt6.QtWidgets import QCheckBox, QLineEdit, QPushButton, QWidget
+
+from rtbci.gui.widgets import Window, card, column, fill, label, listing_table, row
+from rtbci.session.records.notes import LONGEST_NOTE, Note, write_note
+from rtbci.session.records.past_run import HEADINGS, PastRun
+
+
+class RunsCard(QWidget):
+    """The newest run is at the top. A failure to write a note shows in the `owner`'s banner."""
+
+    def __init__(self, owner: Window, *buttons: QPushButton) -> None:
+        super().__init__()
+        self._owner = owner
+        self._runs: list[PastRun] = []
+        self._noted: PastRun | None = None
+        self.table = listing_table([*HEADINGS, "Note"])
+        self.void, self.note = QCheckBox("Void"), QLineEdit()
+        self.note.setPlaceholderText("A note on the chosen run")
+        self.note.setMaxLength(LONGEST_NOTE)
+        self.table.currentCellChanged.connect(self._show_note)
+        self.void.clicked.connect(self._write_note)
+        self.note.editingFinished.connect(self._write_note)
+        top = row(label("Runs", "heading", wrap=False), (self.note, 1), self.void, *buttons)
+        self.setLayout(column(card(top, self.table)))
+
+    @property
+    def chosen(self) -> PastRun | None:
+        """The run in the chosen row."""
+        line = self.table.currentRow()
+        return self._runs[line] if 0 <= line < len(self._runs) else None
+
+    def show_runs(self, runs: Sequence[PastRun]) -> None:
+        """List these. The chosen one stays so, unless there is a new run."""
+        line = max(self.table.currentRow(), 0)
+        if [run.recording for run in reversed(runs)] != [run.recording for run in self._runs]:
+            line = 0
+        self._runs = list(reversed(runs))
+        fill(self.table, [[*run.in_words(), run.note] for run in self._runs])
+        for place in range(len(HEADINGS)):
+            self.table.resizeColumnToContents(place)
+        self.table.selectRow(line)
+        self._show_note()
+
+    def _show_note(self) -> None:
+        run = self.chosen
+        if self.note.isModified():  # What is being typed belongs to the run that it was begun for.
+            if run and self._noted and run.recording == self._noted.recording:
+                return
+            self._write_note()
+        self._noted = run
+        self.void.setChecked(bool(run and run.void))
+        self.note.setText(run.note if run else "")
+        for widget in (self.void, self.note):
+            widget.setEnabled(run is not None)
+
+    def _write_note(self) -> None:
+        self.note.setModified(False)
+        note = Note(void=self.void.isChecked(), text=self.note.text().strip())
+        if (run := self._noted) and (run.void, run.note) != (note.void, note.text):
+            with self._owner.attempt():
+                write_note(run.recording, note)
+                self._noted = replace(run, void=note.void, note=note.text)

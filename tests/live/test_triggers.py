@@ -1,0 +1,178 @@
+"""Bytes on a serial port, and commands that keep to the cue. The port is a pseudo-terminal."""
+
+import json
+import os
+import select
+import threading
+import time
+from contextlib import closing
+
+import catch
+import pytest
+
+from rtbci import InputError
+from rtbci.decoding.decisions import column_names
+from rtbci.live.dispatch import Armed, Confined, Dispatch
+from rtbci.live.health import health
+from rtbci.live.serial_trigger import SerialTrigger, command_bytes, parse_target
+from rtbci.session.paradigm.protocol import Protocol
+from rtbci.session.paradigm.scripts import Phase
+from rtbci.session.paradigm.task import FeedbackOptions
+from rtbci.session.runs.outputs import Outputs
+from rtbci.session.runs.starting import FeedbackPlan, feedback_run
+from rtbci.session.sources.source import Source, SourceChoice
+from tests.helpers import cli, read_csv, run_record, stream_name, trained, wait_for
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+HANDS = {"left": 769, "right": 770}
+
+
+class Device:
+    """Collects what comes down a port, which can be pulled out and put back."""
+
+    def __init__(self, path):
+        self.path, self.target, self.received = path, f"serial://{path}", []
+        self.plug_in()
+
+    def plug_in(self):
+        self._master, self._slave = os.openpty()
+        self.path.unlink(missing_ok=True)
+        self.path.symlink_to(os.ttyname(self._slave))
+        self._there = True
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def _read(self):
+        while self._there:
+            if select.select([self._master], [], [], 0.02)[0]:
+                self.received += os.read(self._master, 100)
+
+    def close(self):
+        if self._there:
+            self._there = False
+            self._reader.join()
+            self.path.unlink()
+            os.close(self._master)
+            os.close(self._slave)
+
+
+@pytest.fixture
+def device(tmp_path):
+    with closing(Device(tmp_path / "ttyUSB0")) as own:
+        yield own
+
+
+def test_targets_and_bytes():
+    assert parse_target("serial://COM3") == ("COM3", 115_200)
+    assert parse_target("serial:///dev/ttyUSB0?baud=9600") == ("/dev/ttyUSB0", 9600)
+    for target in ("serial://", "serial://COM3?baud=fast", "serial://COM3?speed=9600", "serial://COM3?baud=1200"):
+        with pytest.raises(InputError, match=r"no serial port|bootloader"):
+            parse_target(target)
+    assert command_bytes({"rest": 775, "right": 770}) == {775: 7, 770: 2}
+    assert command_bytes({"right": 1, "left": 2}) == {1: 2, 2: 1}
+    assert command_bytes({"a": 0, "b": 5000}) == {0: 1, 5000: 2}
+
+
+def test_a_port_that_is_missing_or_taken_is_refused_before_the_run(device, tmp_path):
+    assert "There is no port" in cli("run", "--headless", "--send", f"serial://{tmp_path}/none", code=2).stderr
+    with closing(SerialTrigger(device.target, HANDS)), pytest.raises(InputError, match="in use"):
+        SerialTrigger(device.target, HANDS)
+
+
+def test_a_port_that_is_pulled_out_is_reported_and_nothing_stale_follows_its_return(device):
+    with closing(SerialTrigger(device.target, HANDS)) as trigger:
+        trigger.command(0, "left", 769)
+        wait_for(lambda: device.received == [1, 0])
+        device.close()
+        wait_for(lambda: "do not reach the device" in trigger.problem)
+        trigger.command(1, "left", 769)
+        device.plug_in()
+        wait_for(lambda: not trigger.problem)
+        trigger.command(2, "right", 770)
+        wait_for(lambda: device.received[-2:] == [2, 0])
+    assert [byte for byte in device.received if byte] == [1, 2]
+
+
+def test_a_port_that_hangs_never_holds_up_the_sender_and_late_commands_are_dropped(device, caplog):
+    with closing(SerialTrigger(device.target, HANDS)) as trigger:
+        release, write = threading.Event(), trigger._port.write
+        trigger._port.write = lambda data: release.wait() and write(data)
+        for code in (769, 770, 770):
+            trigger.command(0, "", code)  # These return though nothing can be written.
+            time.sleep(0.15)
+        time.sleep(0.2)
+        release.set()
+        wait_for(lambda: "too late" in caplog.text and len(device.received) == 2)
+    assert device.received == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("confined", "on_the_port", "over_udp"),
+    [(Confined.SERIAL, [2], [770, 769, 770]), (Confined.ALL, [2], [770]), (Confined.NONE, [2, 1, 2], [770, 769, 770])],
+)
+def test_confined_commands_come_only_in_the_armed_time_for_its_class(device, confined, on_the_port, over_udp):
+    """Right is held from before the trial, then left within it, and right again after it."""
+    dispatch, commands = Dispatch(trained("auto"), column_names(list(HANDS)), None), []
+    dispatch.confined, dispatch.armed = confined, Armed(1, 1.0, 3.0)
+    with catch.listen(0) as receiver:
+        dispatch.send_to([device.target, f"udp://127.0.0.1:{receiver.getsockname()[1]}"], [])
+        for hop, p in enumerate([0.9] * 20 + [0.1] * 10 + [0.9] * 10):
+            dispatch.send([hop / 10, 2 * p - 1, 1 - p, p, 0], 0)
+        dispatch.close([4, 0, 0.5, 0.5, 3])
+        while (message := json.loads(receiver.recv(4096))).get("state") != 3:
+            commands += [message["code"]] if "code" in message else []
+    wait_for(lambda: len(device.received) >= 2 * len(on_the_port))
+    assert (device.received[::2], set(device.received[1::2]), commands) == (on_the_port, {0}, over_udp)
+
+
+def test_a_cued_run_fires_once_for_each_command_and_never_outside_an_armed_trial(device, spawn, tmp_path):
+    name, cues = stream_name(), stream_name()
+    words = ("simulate", "--name", name, "--cues", cues, "--speed", 5, "--skill", 1)
+    amplifier, source = spawn(*words), Source(SourceChoice(name))
+    source.cue_stream = cues
+    protocol = Protocol(instructions_s=0, practice_trials=1, ready_s=1, cross_s=1, beep_s=0, between_s=1, task_s=3)
+    with catch.listen(0) as receiver:
+        targets = device.target, f"udp://127.0.0.1:{receiver.getsockname()[1]}"
+        plan = FeedbackPlan(
+            None, FeedbackOptions("bar", 3), "p01", protocol, stream_name(), outputs=Outputs(targets, "", Confined.ALL)
+        )
+        run, commands = feedback_run(plan, source.options(), tmp_path / "r.gdf", source), []
+        receiver.setblocking(False)
+
+        def until(done):
+            def tick():
+                run.tick()
+                run.shown()
+                while select.select([receiver], [], [], 0)[0]:
+                    commands.extend(own for own in [json.loads(receiver.recv(4096))] if "code" in own)
+                return done()
+
+            wait_for(tick)
+
+        with closing(run):
+            until(lambda: run.script.done == 1 and run.script.phase is Phase.TASK)
+            run.script.paused, resume_s = True, run.loop.clock_s() + 8
+            until(lambda: run.loop.clock_s() > resume_s)
+            run.script.paused = False
+            until(lambda: run.script.done == 3 and run.script.phase is Phase.TASK)
+            amplifier.kill()
+            until(lambda: not run.loop.has_signal and "Signal lost" in health(run.loop).headline)
+            spawn(*words)
+            until(lambda: run.finished)
+        record = run_record(tmp_path / "r.gdf")
+    wait_for(lambda: len(device.received) >= 2 * len(commands))
+    assert device.received == [byte for own in commands for byte in (own["code"] - 768, 0)]
+    assert {"practice", "paused", "the signal was lost"} <= {trial["reason"] for trial in record["trials"]}
+    assert record["outputs"][0]["confined"] == ["lsl", *targets]
+    markers = read_csv_of_markers(tmp_path / "r.markers.csv")
+    states = dict(read_csv(tmp_path / "r.decisions.csv")[:, [0, -1]].round(3).tolist())
+    assert len(commands) >= 4
+    for command in commands:
+        before = [code for sample, code in markers if sample < command["time"] * 250 and code not in (786, 897, 898)]
+        assert before[-3:] == [768, command["code"], 781]
+        assert states[round(command["time"], 3)] == 0
+
+
+def read_csv_of_markers(path):
+    rows = [line.split(",") for line in path.read_text().splitlines()[1:]]
+    return sorted(((int(sample), int(code)) for sample, code, _ in rows), key=lambda row: row[0])
