@@ -21,6 +21,7 @@ from rtbci.gui.windows.feedback_setup import FeedbackSetup
 from rtbci.gui.wizard import Wizard
 from rtbci.live.loop import StreamOptions
 from rtbci.session.calibration import Plan
+from rtbci.session.paradigm.design import set_design
 from rtbci.session.paradigm.scripts import Phase
 from rtbci.session.runs.starting import FIRST_RUN, FeedbackPlan
 from rtbci.session.sources.simulated_amplifier import start_private
@@ -142,6 +143,16 @@ def switch(save: Camera) -> None:
     setup.feedback.close()
 
 
+def design(save: Camera) -> None:
+    """The home window of a study that has the manual's design."""
+    text = (IMAGES.parent / "running-a-study.md").read_text("utf-8").partition("```toml\n")[2].partition("```")[0]
+    Path("study.toml").write_text(text)
+    set_design(Path("study.toml"))
+    home = HomeWindow()
+    home.show()
+    save(home, "design")
+
+
 def main() -> None:
     """Work in a scratch folder, under a name that shows nothing of this computer."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
@@ -163,6 +174,7 @@ def main() -> None:
         if not files:
             headset_and_demo(save)
             switch(save)
+            design(save)
         app.closeAllWindows()
         os.chdir(IMAGES)
 

@@ -1,6 +1,5 @@
 """Calibration apart from its screens: the plan and the training."""
 
-import filecmp
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
@@ -11,7 +10,7 @@ from rtbci import storage
 from rtbci.decoding.matching import key
 from rtbci.decoding.profile import Profile
 from rtbci.decoding.recipe import Recipe, load_recipe, methods
-from rtbci.errors import listing, notice
+from rtbci.errors import InputError, listing, notice
 from rtbci.formats import open_recording
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Channel, Kind, corrected
@@ -21,6 +20,7 @@ from rtbci.session.records.record import record_of
 from rtbci.training.data.inputs import pick_channels
 from rtbci.training.train import train
 from rtbci.training.transfer.population import Population
+from rtbci.trials.account import Account
 
 
 @dataclass
@@ -138,21 +138,19 @@ def save(plan: Plan, profile: Profile) -> Path:
     return path
 
 
-def own_recordings(profile: Profile, near: Sequence[Path] = ()) -> list[Path]:
-    """The profile's training files: near these files, in the recordings folder, near the profile, or where they were.
+def own_recordings(profile: Profile, plan: Plan) -> list[Path]:
+    """The profile's training files: near the plan's, in the recordings folder, near the profile, or where they were.
 
     Where they were comes last, since a data folder that was copied has its own rejections.
     """
-    folders = [*(path.parent for path in near), storage.home() / "recordings"]
+    folders = [*(path.parent for path in plan.recordings), storage.home() / "recordings"]
     if profile.path:
         folders += [profile.path.parent, profile.path.parent.with_name("recordings")]
     found, missing = [], []
     for name, before in zip_longest(profile.training.files, profile.training.folders, fillvalue=""):
-        places = [folder / Path(name).name for folder in folders]
-        if before:
-            original = Path(before, Path(name).name)
-            places = [*(place for place in places if _could_be_a_copy(place, original)), original]
-        if path := next((place for place in places if place.is_file()), None):
+        where = [*folders, Path(before)] if before else folders
+        places = dict.fromkeys(folder / Path(name).name for folder in where)
+        if path := next((place for place in places if place.is_file() and _taught(profile, plan, place)), None):
             found.append(path)
         else:
             missing.append(name)
@@ -161,8 +159,12 @@ def own_recordings(profile: Profile, near: Sequence[Path] = ()) -> list[Path]:
     return found
 
 
-def _could_be_a_copy(path: Path, original: Path) -> bool:
-    return not (path.is_file() and original.is_file()) or filecmp.cmp(path, original)
+def _taught(profile: Profile, plan: Plan, path: Path) -> bool:
+    """Whether the file holds trials that the profile learned from, and does not only have such a file's name."""
+    try:
+        return bool(Account([plan.open_recording(path)], profile.classes).trained_on(profile).any())
+    except InputError:
+        return False
 
 
 def plan_for_retraining(profile: Profile | None, recordings: Sequence[Path], *, with_its_own: bool = True) -> Plan:
@@ -188,10 +190,8 @@ def plan_for_retraining(profile: Profile | None, recordings: Sequence[Path], *, 
     plan.method = recipe.name if recipe.name in methods() else recipe
     plan.rest = recipe.rest
     plan.changes = {"timing": recipe.timing, "false_activations_per_minute": recipe.false_activations_per_minute}
-    for path in reversed(own_recordings(profile, recordings) if with_its_own else []):
-        if not {*map(key, profile.setup.inputs)} <= {*map(key, plan.open_recording(path).channels)}:
-            notice(f"{path.name} has other channels than this run, and is not used.")
-        elif read_note(path).void:
+    for path in reversed(own_recordings(profile, plan) if with_its_own else []):
+        if read_note(path).void:
             notice(f"{path.name} is void, and is not used.")
         elif not any(path.samefile(other) for other in plan.recordings):
             plan.recordings.insert(0, path)

@@ -18,7 +18,6 @@ from rtbci.intake.words import known_code
 from rtbci.simulation.participant import ENDS_IMAGERY
 from rtbci.trials.finding import default_classes, find_trials, require_trials
 
-REPEAT = 32763  # The marker that it sends when it plays imagery that it has played before.
 _FADE_S = 0.06
 _SHORTEST_S = 0.5
 # Imagery takes this long to show, so a trial that is only there to lengthen another is played from here.
@@ -187,7 +186,7 @@ class StandIn:
         if self._pool.repeating and self._pool is self._rest:
             self._say("The stand-in has played all its rest, and begins on that again.")
         elif self._pool.repeating:
-            self.markers.append(REPEAT)
+            self.markers.append(events.REPEAT)
             name = next(name for name, pool in self._trials.items() if pool is self._pool)
             self._say(
                 f"The stand-in has played all its trials of {name}, and now repeats them, which flatters any score."

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from rtbci import InputError, read_recording
-from rtbci.decoding.events import Event
+from rtbci.decoding.events import REPEAT, Event
 from rtbci.formats.gdf_writer import write_gdf
 from rtbci.formats.recording import Recording
-from rtbci.simulation.stand_in import REPEAT, StandIn
+from rtbci.simulation.stand_in import StandIn
 from tests.helpers import cli, simulated, stream_name
 from tests.lsl import Client
 

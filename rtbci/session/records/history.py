@@ -15,7 +15,7 @@ from rtbci.formats import open_recording
 from rtbci.session.records.notes import Note, read_note
 from rtbci.session.records.past_run import PastRun
 from rtbci.session.records.record import RunRecord, load_record
-from rtbci.trials.finding import find_trials, graz_classes_in, marker_codes
+from rtbci.trials.finding import every_trial, graz_classes_in, marker_codes
 
 NOBODY = "(no code)"
 _RECORDS_WITH_A_SCALE = 10
@@ -147,6 +147,7 @@ def _from_record(path: Path, record: RunRecord) -> PastRun:
 def _from_markers(path: Path) -> PastRun:
     recording, named = open_recording(path, reviewed=False), _FILE_NAME.fullmatch(path.stem)
     codes, classes = [event.code for event in recording.events], graz_classes_in(marker_codes([recording]))
+    trials = every_trial(recording, classes)
     hits, scored = codes.count(events.HIT), codes.count(events.HIT) + codes.count(events.MISS)
     started = _time(named[3].replace("-", "T")) if named else datetime.fromtimestamp(path.stat().st_mtime).astimezone()
     return PastRun(
@@ -155,8 +156,8 @@ def _from_markers(path: Path) -> PastRun:
         kind=named[2] if named else "recording",
         recording=path,
         n_classes=max(len(classes), 2),
-        trials=scored or len(find_trials(recording, classes)),
-        rejected=codes.count(events.REJECTED),
+        trials=scored or sum(not trial.left_out for trial in trials),
+        rejected=sum(bool(trial.left_out) for trial in trials),
         hits=hits if scored else None,
         simulated=recording.simulated,
         stand_in=recording.stand_in,

@@ -29,7 +29,6 @@ from rtbci.session.records.record import (
     StreamUsed,
     TrialDone,
 )
-from rtbci.simulation.stand_in import REPEAT
 from rtbci.training.transfer import starter
 
 
@@ -129,7 +128,7 @@ class Logbook:
                     waiting.cue_sample = event.sample
                 elif not self.record.trials_per_class:  # A stream's own cue may come before its trial has begun.
                     self._early = [event]
-            elif event.code == REPEAT and self.record.trials:
+            elif event.code == events.REPEAT and self.record.trials:
                 self.record.trials[-1].repeat = True
             elif event.code == events.NEW_PROFILE:
                 for change in [own for own in self.record.changes if own.profile and own.sample is None][:1]:

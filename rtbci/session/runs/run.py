@@ -7,6 +7,7 @@ from typing import Literal
 from rtbci.decoding import events
 from rtbci.decoding.events import Event
 from rtbci.errors import InputError
+from rtbci.live.awake import Awake
 from rtbci.live.clock import REAL_TIME, Clock
 from rtbci.live.dispatch import Armed
 from rtbci.live.loop import LiveLoop
@@ -63,6 +64,7 @@ class Run:
         self._listening_by = clock.now() + _SIMULATOR_WAIT_S
         self._task_from_s = self._last_tick_s = 0.0
         self._seconds = self._give_up_at = self._stop_at = math.inf
+        self._awake = Awake()
 
     def limit(self, seconds: float | None, timeout_s: float) -> None:
         """Finish `seconds` after the signal begins; fail if it has not begun in `timeout_s`, unless that is 0."""
@@ -159,7 +161,7 @@ class Run:
         self._steer_outputs(loop.clock_s())
         self.shown()
         with ExitStack() as stack:
-            for part in (self.retraining, self.watch, self._cues, loop.output):
+            for part in (self._awake, self.retraining, self.watch, self._cues, loop.output):
                 if part:
                     stack.enter_context(closing(part))
             loop.close()
