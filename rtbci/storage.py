@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import tempfile
+import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -33,6 +34,9 @@ _RECORDING_ENDINGS = (
     ".dat",
     ".ov",
 )
+# Windows' codes for a file that another program has open: access denied, and a sharing or a lock violation.
+_HELD_BY_ANOTHER = (5, 32, 33)
+_RETRY_PAUSES_S = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0, 1.0)
 
 
 def home() -> Path:
@@ -161,6 +165,25 @@ def write_atomically(path: Path) -> Iterator[TextIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        _patiently(lambda: draft.replace(path))
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            remove(draft)
+
+
+def remove(path: Path) -> None:
+    """Delete a file, if it is there."""
+    _patiently(lambda: path.unlink(missing_ok=True))
+
+
+def _patiently(change: Callable[[], object]) -> None:
+    """On Windows a virus scanner, the indexer or a cloud folder holds each new file for a moment."""
+    for pause_s in _RETRY_PAUSES_S:
+        try:
+            change()
+            return
+        except OSError as error:
+            if getattr(error, "winerror", None) not in _HELD_BY_ANOTHER:
+                raise
+        time.sleep(pause_s)
+    change()

@@ -11,7 +11,7 @@ from rtbci.formats.bids_files import described_by
 from rtbci.formats.conditions import NO_CUES
 from rtbci.formats.recording import Recording
 from rtbci.formats.tables import Table, number, stripped
-from rtbci.storage import record_path, write_atomically
+from rtbci.storage import record_path, remove, write_atomically
 
 _MAX_BYTES = 2**22
 
@@ -90,4 +90,4 @@ def write_rejections(recording: Path, samples: Iterable[int]) -> None:
         with write_atomically(rejections_path(recording)) as file:
             file.write(f"cue_sample\n{lines}")
     else:
-        rejections_path(recording).unlink(missing_ok=True)
+        remove(rejections_path(recording))
