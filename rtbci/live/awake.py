@@ -2,7 +2,9 @@
 
 import sys
 import threading
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
+
+from rtbci.errors import InputError
 
 _PATIENCE_S = 10.0
 
@@ -39,3 +41,11 @@ class Awake:
                 self._holds = bool(stack.enter_context(keep.presenting(on_fail="pass")).active)
             self._answered.set()
             self._closing.wait()
+
+
+def check_awake() -> str:
+    """Say that it works here. Raises InputError if it does not."""
+    with closing(Awake()) as awake:
+        if not awake.holds():
+            raise InputError("no desktop agreed to keep the screen on")
+    return "the screen stays on during a run"

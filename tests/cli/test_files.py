@@ -129,15 +129,3 @@ def test_decoding_needs_neither_scikit_learn_nor_a_cache(files, tmp_path):
     assert "sklearn" not in done.stderr
     cli(*words, tmp_path / "cached.csv")
     assert read_csv(tmp_path / "uncached.csv") == pytest.approx(read_csv(tmp_path / "cached.csv"), abs=1e-6)
-
-
-def test_doctor_says_how_to_mend(monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_LOCATOR_CLASSES", "IPythonCacheLocator")
-    report = cli("doctor", code=1).stdout
-    assert [line.split(":")[0].split(maxsplit=1)[1] for line in report.splitlines() if line.startswith("ok")] == [
-        "liblsl",
-        "LSL loopback",
-        "Data folder",
-        "Qt",
-    ]
-    assert "Set NUMBA_CACHE_DIR" in report

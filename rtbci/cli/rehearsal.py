@@ -1,0 +1,58 @@
+"""What `doctor` tries in earnest: a short run from a simulated participant to the disk."""
+
+import time
+import uuid
+from contextlib import closing
+
+from rtbci.errors import InputError
+from rtbci.formats import read_recording
+from rtbci.session.paradigm.outcomes import Outcome
+from rtbci.session.paradigm.protocol import Protocol
+from rtbci.session.paradigm.task import FeedbackOptions
+from rtbci.session.records.record import record_of
+from rtbci.session.runs.run import Run
+from rtbci.session.runs.starting import FeedbackPlan, feedback_run
+from rtbci.session.sources.source import Source, SourceChoice
+from rtbci.streams.discovery import stay_on_this_computer
+from rtbci.trials.finding import find_trials
+
+_BRIEF = Protocol(ready_s=1.5, cross_s=0.2, beep_s=0.2, cue_s=0.5, task_s=1.0, between_s=(0.2, 0.2))
+_PATIENCE_S = 60.0
+_TICK_S = 0.02
+
+
+def recorded_run() -> str:
+    """Run two cued trials in real time over LSL, and read them back. Raises whatever goes wrong."""
+    stay_on_this_computer()
+    # Under a name of its own, so that nothing that listens to rtbci moves.
+    outlet = f"rtbci-doctor-{uuid.uuid4().hex[:8]}"
+    plan = FeedbackPlan(None, FeedbackOptions("bar", 1), "doctor", _BRIEF, outlet, introduced=True)
+    path = plan.new_recording_path()
+    with (
+        closing(Source(SourceChoice(simulated=True))) as source,
+        closing(feedback_run(plan, source.options(), path, source)) as run,
+    ):
+        _play(run)
+    if run.loop.recorder and run.loop.recorder.problem:
+        raise InputError(run.loop.recorder.problem)
+    recording, record = read_recording(path), record_of(path)
+    if not record or record.status != "finished":
+        raise InputError("the run's record was not written to its end")
+    noted = [trial.cue_sample for trial in record.trials if trial.outcome is not Outcome.REJECTED]
+    if len(noted) != run.script.total or noted != [trial.cue for trial in find_trials(recording, plan.classes)]:
+        raise InputError("the recording and the run's record do not hold the same trials")
+    seconds = recording.n_samples / recording.sample_rate
+    again = f"; trials repeated after a fault: {run.repeated}" if run.repeated else ""
+    return f"{len(noted)} trials in {seconds:.0f} s of simulated EEG were decoded, recorded and read back{again}"
+
+
+def _play(run: Run) -> None:
+    run.limit(_PATIENCE_S, _PATIENCE_S)
+    while not run.finished:
+        run.tick()
+        run.shown()
+        time.sleep(_TICK_S)
+    if run.script.done < run.script.total:
+        raise InputError(f"two trials were not over in {_PATIENCE_S:.0f} s; {run.repeated} were rejected")
+    if not (run.loop.output and run.loop.output.history):
+        raise InputError("nothing was decoded")
