@@ -117,13 +117,13 @@ class Controller:
     def __init__(self, recipe: Recipe, arrays: Arrays, sample_rate: float, n_features: int, n_classes: int) -> None:
         self.adapting = True
         self._conditioner = None
+        prior_s = abs(take(arrays, "centre_worth_s", 1)[0]) if "centre_worth_s" in arrays else PRIOR_S
         if recipe.adaptation_s or recipe.response_s:
             centre = take(arrays, "centre", n_features)
-            prior_s = abs(take(arrays, "centre_worth_s", 1)[0]) if "centre_worth_s" in arrays else PRIOR_S
             self._conditioner = Conditioner(centre, recipe.adaptation_s, recipe.response_s, prior_s)
         self._baseline = None
         if "baseline.rest" in arrays and recipe.timing == "continuous":
-            self._baseline = Baseline(unnest("baseline", arrays), n_classes)
+            self._baseline = Baseline(unnest("baseline", arrays), n_classes, prior_s, recipe.adaptation_s)
         timing = _Cued if recipe.timing == "cued" else _Continuous
         self._timing = timing(recipe, arrays, n_features, n_classes)
         self.rest = _RestDetector(recipe, arrays, n_features, n_classes) if recipe.rest else None
@@ -135,6 +135,8 @@ class Controller:
         """A cue comes after this many hops."""
         if isinstance(self._timing, _Cued):
             self._timing.coming.append(hops)
+        if self._baseline:
+            self._baseline.coming.append(hops)
 
     def scores(self, features: Array, states: Array) -> Array:
         """Each class's score at the next hops, before calibration."""
@@ -147,8 +149,9 @@ class Controller:
             return self._timing.scores(features, states, hops)
         means = np.empty_like(features)
         self._conditioner.apply(features, states, self.adapting, means)
-        scores = np.ascontiguousarray(self._timing.scores(features, states, hops))
-        self._baseline.apply(scores, self._timing.scores(means - self._conditioner.centre, states, hops), states)
+        scores = self._timing.scores(features, states, hops)
+        of_mean = self._timing.scores(means - self._conditioner.centre, states, hops)
+        self._baseline.apply(scores, of_mean, states, hops, self.adapting)
         return scores
 
     def push(self, features: Array, states: Array) -> Array:

@@ -126,6 +126,7 @@ def every_trial(recording: Recording, classes: dict[str, int]) -> list[Trial]:
     start_samples = [start.sample for start in starts]
     trials: list[Trial] = []
     previous_cue, previous_end, usual_length = -1, 0, 0
+    rest_from = 0
     for cue in recording.events:
         if cue.code not in cue_codes or not previous_cue < cue.sample < recording.n_samples:
             continue
@@ -147,9 +148,11 @@ def every_trial(recording: Recording, classes: dict[str, int]) -> list[Trial]:
         elif ends and end == recording.n_samples and end - cue.sample < usual_length / 2:
             reason = Reason.SHORT
         if cue.code in order:
-            trials.append(Trial(previous_end, cue.sample, end, order.index(cue.code), reason))
+            trials.append(Trial(rest_from, cue.sample, end, order.index(cue.code), reason))
             usual_length = usual_length if reason else end - cue.sample
         previous_cue, previous_end = cue.sample, end
+        # A cue that lasts longer than any trial is still no rest.
+        rest_from = max(end, min(cue.sample + cue.duration, borders[bisect_right(borders, cue.sample)]))
     return trials
 
 

@@ -85,11 +85,26 @@ def test_a_starter_is_a_switch_that_a_long_rest_does_not_close(method, text):
     assert taken[-600:].mean() < 0.25
 
 
+def given_back(means, settling_s=0.0, cue=None):
+    arrays = {"rest": np.array([0.0, -1.0]), "share": np.zeros(2), "settling_s": np.array([settling_s])}
+    baseline, scores = Baseline(arrays, 2, 30.0, 30.0), np.zeros((len(means), 2))
+    baseline.coming.extend([] if cue is None else [cue])
+    baseline.apply(scores, np.outer(means, [0, 1]), np.zeros(len(means), int), 0, True)
+    return -np.diff(scores)[:, 0]
+
+
 def test_the_baseline_gives_back_the_way_to_rest_and_no_more():
-    arrays = {"rest": np.array([0.0, -1.0]), "share": np.array([0.0, 0.0, 1.0]), "settling_s": np.zeros(1)}
-    means, scores = np.outer([0, -0.4, -1, -3, -2.5, 5], [0, 1]), np.zeros((6, 2))
-    Baseline(arrays, 2).apply(scores, means, np.zeros(6, int))
-    np.testing.assert_allclose(np.diff(scores)[:, 0], [0, -0.4, -1, -1, -0.5, 0], atol=1e-12)
+    np.testing.assert_allclose(given_back([0, -0.4, -1, -3, -2.5, 5]), [0, 0.4, 1, 1, 0.5, 0], atol=1e-12)
+
+
+def test_a_start_far_beyond_rest_is_a_new_day_and_a_later_rest_is_still_rest():
+    np.testing.assert_allclose(given_back([0, -1, -2, -6, -6, -6.7], 0.5), [0, 1, 0.5, 0, 0, 0.7], atol=1e-12)
+
+
+def test_while_cues_come_any_move_is_drift():
+    found = given_back([0, -0.5, *[-0.5] * 18, *[-0.9] * 200], cue=0)
+    assert found[9] == 0.5
+    assert found[-1] == pytest.approx(0.5 * (1 - 1 / 300) ** 120)
 
 
 @pytest.mark.parametrize(("text", "sign"), [("rest,right", 1), ("feet,rest", -1)])

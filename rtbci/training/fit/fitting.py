@@ -139,7 +139,8 @@ def _replay(fitted: Fit, data: Dataset, trials: Array) -> tuple[Array, Array]:
     """Scores and rest activity for all hops; those of other trials may be left at 0."""
     features, states = data.features(fitted.recipe, fitted.spatial)
     scores, activity = np.zeros((len(states), data.n_classes)), np.full(len(states), -np.inf)
-    recipe, cues = fitted.recipe, data.grid[trials, 0]
+    recipe = fitted.recipe
+    cues = data.grid[trials, 0] if recipe.timing == "cued" else data.grid[:, 0]  # A switch minds that any come.
     has_memory = recipe.timing == "cued" or recipe.adaptation_s or recipe.smoothing_s or recipe.rest
     for run in data.runs:
         data.tick()

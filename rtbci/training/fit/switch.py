@@ -9,6 +9,8 @@ from rtbci.training.fit.model import Rows
 
 # On another run rest may lie further from the mix than it did here, and the mix may hold more imagery.
 _FURTHER, _LEAST_SHARE = 1.25, -0.3
+# The level of the rhythms changes more from day to day than their balance does, so the old mean counts for less.
+_PRIOR_S, _SETTLING_S = 10.0, 120.0
 
 
 def fit_switch(recipe: Recipe, arrays: Arrays, rows: Rows, rest: int, n_classes: int) -> Arrays:
@@ -21,7 +23,7 @@ def fit_switch(recipe: Recipe, arrays: Arrays, rows: Rows, rest: int, n_classes:
     resting, mixed = model(np.array([at_rest, np.zeros_like(at_rest)]))
     baseline = {
         "rest": _FURTHER * (resting - mixed),
-        "share": np.array([0.0, _LEAST_SHARE, 1.0]),
-        "settling_s": np.zeros(1),
+        "share": np.array([0.0, _LEAST_SHARE]),
+        "settling_s": np.array([_SETTLING_S]),
     }
-    return own | nest("baseline", baseline)
+    return own | nest("baseline", baseline) | {"centre_worth_s": np.array([_PRIOR_S])}

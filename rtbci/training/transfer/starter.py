@@ -103,7 +103,7 @@ def make_starter(
         arrays["silent"] = np.array([rest_index(classes)], float)
         arrays["centre_worth_s"] = np.zeros(1)
         arrays["baseline.rest"] = np.array([0.0, -contrast.sign * way])
-        arrays["baseline.share"] = np.array([_REST_SHARE, 0.0, 1.0])
+        arrays["baseline.share"] = np.array([_REST_SHARE, 0.0])
         arrays["baseline.settling_s"] = np.array([_SETTLING_S])
     setup = {
         "sample_rate": sample_rate,
