@@ -15,7 +15,7 @@ from rtbci.session.publishing.methods import methods_paragraph
 from rtbci.session.publishing.trial_table import write_trial_table
 from rtbci.session.records.history import Person
 from rtbci.session.records.past_run import percent
-from rtbci.session.records.record import Change
+from rtbci.session.records.record import Alarm, Change
 from rtbci.storage import check_output, write_atomically
 from rtbci.text import printable
 
@@ -47,6 +47,7 @@ def write_participant_report(person: Person, path: Path, *, unblind: bool = Fals
         finalize=_printable,
     )
     environment.filters |= {"percent": percent, "clock": _clock, "change": _change_in_words}
+    environment.filters |= {"by_verdict": _by_verdict, "alarms": _alarms_in_words}
     page = environment.get_template("report.html.jinja").render(
         course=course,
         Total=Total,
@@ -74,10 +75,25 @@ def _clock(sample: int | None, run: ReportedRun) -> str:
     return f"{minutes}:{seconds:02}"
 
 
+def _by_verdict(alarms: list[Alarm]) -> list[list[Alarm]]:
+    """The decoder's alarms go together, though each names other channels."""
+    alike: dict[str, list[Alarm]] = {}
+    for alarm in alarms:
+        alike.setdefault(alarm.verdict.partition(":")[0], []).append(alarm)
+    return list(alike.values())
+
+
+def _alarms_in_words(alarms: list[Alarm]) -> str:
+    verdict, _, cause = max(alarms, key=lambda alarm: alarm.seconds).verdict.partition(":")
+    if cause:
+        return f"{verdict} for {sum(alarm.seconds for alarm in alarms):.1f} s, longest from{cause}"
+    return f"{verdict}: " + ", ".join(f"{alarm.channel} for {alarm.seconds:.1f} s" for alarm in alarms)
+
+
 def _change_in_words(change: Change) -> str:
     words = []
     if change.profile:
-        words.append(f"profile {change.profile.name} took over")
+        words.append(f"profile “{change.profile.name}” took over")
     if change.gain is not None:
         words.append(f"gain {change.gain:g}")
     if change.bias is not None:

@@ -71,7 +71,7 @@ def _settings_at_cue(run: ReportedRun, trial: PastTrial) -> dict[str, Any]:
 
 
 def _rhythm_column(rhythm: Rhythm) -> str:
-    return f"{rhythm.band}_change_{rhythm.channel}"
+    return f"{rhythm.band}_change_{rhythm.channel}".replace(" ", "_")
 
 
 def _cell(value: Any) -> Any:
