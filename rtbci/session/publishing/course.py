@@ -32,7 +32,8 @@ class ReportedRun(OpenedRun):
         super().__init__(run)
         self.day = day
         self.number = number
-        self.concealed = run.blinded and not unblind
+        self.concealed = self.blinded and not unblind
+        self.group = run.record.group if run.record and unblind else ""
 
     @property
     def label(self) -> str:
@@ -43,11 +44,6 @@ class ReportedRun(OpenedRun):
     def sham(self) -> bool:
         """Whether the feedback was sham, and that may be told."""
         return self.feedback == "sham"
-
-    @property
-    def group(self) -> str:
-        """The participant's group, if that may be told."""
-        return self.run.record.group if self.run.record and not self.concealed else ""
 
     @property
     def feedback(self) -> str:
@@ -125,7 +121,7 @@ class Course:
         self.runs = [run for day in self.days for run in day]
         self.counted = [run for run in self.runs if not run.run.void]
         self.concealed = any(run.concealed for run in self.runs)
-        self.unblinded = unblind and any(run.run.blinded for run in self.runs)
+        self.unblinded = unblind and any(run.blinded or run.group for run in self.runs)
 
     def daily_totals(self) -> list[Total]:
         """For each day, a total of each condition."""

@@ -168,7 +168,7 @@ def _feedback(run: ReportedRun, record: RunRecord) -> Iterable[str]:
 
 
 def _allocation(run: ReportedRun, record: RunRecord) -> Iterable[str]:
-    if record.blinded:
+    if run.blinded:
         yield "The study gave some participants sham feedback, and the software's windows did not tell which"
     if run.concealed:
         yield "This participant's allocation is concealed here"
@@ -179,7 +179,7 @@ def _allocation(run: ReportedRun, record: RunRecord) -> Iterable[str]:
             "The feedback was sham: it did not depend on the EEG, and aimed at "
             f"{100 * record.protocol.sham_accuracy:.0f} % of hits, while the real decoder's output was only recorded"
         )
-    elif record.blinded and run.feedback == "real":
+    elif run.blinded and run.feedback == "real":
         yield "The feedback was real"
 
 

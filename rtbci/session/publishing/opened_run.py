@@ -94,6 +94,11 @@ class OpenedRun:
         return "sham" if record and record.sham else "real"
 
     @property
+    def blinded(self) -> bool:
+        """Whether it is part of a study with sham feedback, though it may have had no feedback itself."""
+        return self.run.blinded or bool(self.run.record and self.run.record.protocol.sham_groups)
+
+    @property
     def origin(self) -> str:
         """Whose EEG it is: participant, stand-in or simulated."""
         if self.run.stand_in:

@@ -60,10 +60,11 @@ def describe_run(opened: OpenedRun, answers: Answers) -> dict[str, Any]:
         "Feedback": opened.feedback,
         "Classes": opened.classes,
     }
-    return description | (_from_record(run, run.record) if run.record else {})
+    return description | (_from_record(opened, run.record) if run.record else {})
 
 
-def _from_record(run: PastRun, record: RunRecord) -> dict[str, Any]:
+def _from_record(opened: OpenedRun, record: RunRecord) -> dict[str, Any]:
+    run = opened.run
     protocol = record.protocol
     changes = [
         change.model_dump(exclude_none=True, exclude={"profile"})
@@ -81,7 +82,7 @@ def _from_record(run: PastRun, record: RunRecord) -> dict[str, Any]:
         "RunStatus": "cut off" if record.status == "running" else record.status,
         "Design": record.step and record.step._asdict(),
         "Group": free_text(record.group, run),
-        "Blinded": record.blinded,
+        "Blinded": opened.blinded,
         "ShamAccuracy": protocol.sham_accuracy if record.sham else None,
         "Timing": protocol.model_dump(include=_TIMING),
         "PicturesAsCues": bool(protocol.pictures),

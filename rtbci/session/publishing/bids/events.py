@@ -45,7 +45,7 @@ DESCRIPTIONS: dict[str, dict[str, Any]] = {
     "sample": {"Description": "The marker's sample, counted from 0."},
     "trial": {"Description": "At a cue, the number of its trial in the run."},
     "outcome": {"Description": "How the trial ended on the screen, be the feedback real or sham.", "Levels": _OUTCOMES},
-    "real_outcome": {"Description": "With sham feedback, how the decoder would have ended it.", "Levels": _OUTCOMES},
+    "real_outcome": {"Description": "With sham feedback, how the decoder's bar would have.", "Levels": _OUTCOMES},
     "reason": {"Description": "Why the trial was rejected during the run."},
     "rejected_in_review": {"Description": "Whether the operator rejected the trial afterwards."},
     "repeat": {"Description": "Whether a stand-in had played this EEG before."},

@@ -155,7 +155,7 @@ class Export:
 
     def _warn(self) -> None:
         runs = [opened.run for opened, _ in self.runs]
-        if any(run.blinded for run in runs):
+        if any(opened.blinded for opened, _ in self.runs):
             notice(
                 "This export unblinds: it tells who had sham feedback. Keep it from whoever runs or rates the study."
             )

@@ -78,11 +78,12 @@ def write_run(opened: OpenedRun, place: Place, answers: Answers, root: Path) -> 
         header.with_name(f"{stem}_recording-decoder_physio"),
         "What the real decoder put out live.",
     )
-    _write_output(
-        shown_path(opened.run.recording),
-        header.with_name(f"{stem}_recording-sham_stim"),
-        "The made-up output that drove the sham feedback in the decoder's place.",
-    )
+    if opened.feedback == "sham":  # Every run of a blinded study has this file, lest it give sham away.
+        _write_output(
+            shown_path(opened.run.recording),
+            header.with_name(f"{stem}_recording-sham_stim"),
+            "The made-up output that drove the sham feedback in the decoder's place.",
+        )
     return header
 
 
