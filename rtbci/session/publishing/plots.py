@@ -18,7 +18,7 @@ _MOST_TICKS = 24
 _MOST_CHANNELS = 6
 
 
-def _png(figure: Figure) -> str:
+def as_png(figure: Figure) -> str:
     data = io.BytesIO()
     figure.savefig(data, format="png", dpi=130, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(data.getvalue()).decode()
@@ -53,7 +53,7 @@ def hits_by_run(course: Course) -> str:
     plot.set(xlim=(-0.5, len(runs) - 0.5), ylim=(0, 1), xlabel="Day and run", ylabel="Hits of all trials")
     plot.yaxis.set_major_formatter(PercentFormatter(1, symbol=" %"))
     figure.legend(loc="outside upper left", ncols=3)
-    return _png(figure)
+    return as_png(figure)
 
 
 def _series_name(run: ReportedRun, aside: str) -> str:
@@ -97,4 +97,4 @@ def rhythms_by_day(course: Course) -> str:
     axes[0, 0].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     figure.supxlabel("Day", fontsize=9)
     figure.legend([marks[name] for name in sorted(marks)], sorted(marks), loc="outside upper left", ncols=4)
-    return _png(figure)
+    return as_png(figure)

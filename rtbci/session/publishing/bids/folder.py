@@ -66,7 +66,8 @@ class Folder:
         in_use = any(not path.name.startswith(".") for path in root.glob("*"))
         if in_use and not (root / "dataset_description.json").is_file():
             raise InputError(f"{root} has files in it, and is no BIDS data set. Choose a new or empty folder.")
-        self.subjects = {path.name.removeprefix("sub-").casefold() for path in root.glob("sub-*")}
+        filled = (path for path in root.glob("sub-*") if any(map(Path.is_file, path.rglob("*"))))
+        self.subjects = {path.name.removeprefix("sub-").casefold() for path in filled}
         self.runs: dict[str, Exported] = {}
         self.places: set[Place] = set()
         for header in sorted(root.glob("sub-*/ses-*/eeg/*_eeg.vhdr")):

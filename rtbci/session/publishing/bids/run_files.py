@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -54,15 +55,17 @@ def write_run(opened: OpenedRun, place: Place, answers: Answers, root: Path) -> 
         run=f"{place.run:02}",
         datatype="eeg",
     )
-    path = mne_bids.write_raw_bids(
-        raw,
-        path,
-        events=np.array([(row["sample"], 0, row["value"]) for row in markers]) if markers else None,
-        event_id={row["trial_type"]: row["value"] for row in markers} or None,
-        format="BrainVision",
-        allow_preload=True,
-        verbose="error",
-    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Encountered unsupported non-voltage units")
+        path = mne_bids.write_raw_bids(
+            raw,
+            path,
+            events=np.array([(row["sample"], 0, row["value"]) for row in markers]) if markers else None,
+            event_id={row["trial_type"]: row["value"] for row in markers} or None,
+            format="BrainVision",
+            allow_preload=True,
+            verbose="error",
+        )
     for row, (bad, why) in _channel_faults(opened, recording).items():
         status = "bad" if bad else "good"
         mne_bids.mark_channels(path, ch_names=[raw.ch_names[row]], status=status, descriptions=[why], verbose="error")

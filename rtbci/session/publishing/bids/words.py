@@ -45,4 +45,4 @@ def anonymous(text: str, stream: str = "") -> str:
     names = local_names() | ({stream.rpartition("@")[2]} if "@" in stream else set())
     for name in sorted(filter(None, names), key=len, reverse=True):
         text = re.sub(rf"(?<![^\W_]){re.escape(name)}(?![^\W_])", REMOVED, text, flags=re.IGNORECASE)
-    return printable(text)
+    return printable(text.replace("\t", " ").replace("\r", ""))
