@@ -63,7 +63,8 @@ def export(
     answers = Answers.of(reference, mains, planned.shift_days(shift_days))
     with progress_bar("Exporting") as progress:
         planned.write(answers, progress)
-    say(f"Runs added to {bids}: {len(planned.runs)}. Reference: {answers.reference}. Mains: {mains}.")
+    say(f"Runs added to {bids}: {len(planned.runs)}.")
+    say(f"Reference: {answers.reference}. Mains frequency: {answers.mains_hz or 'n/a'}.")
     say(f"Dates are {answers.shift_days} days earlier." if answers.shift_days else "Dates are the true ones.")
     say("Before you share it, give dataset_description.json a name, authors and a licence.")
 

@@ -123,8 +123,8 @@ def test_no_path_name_or_date_leaves_and_a_note_stays_one_cell(study, root, monk
         record["stream"].update(name="secret", source={"stream": "amp@secretlab", "stand_in": ["/secret/a.edf"]})
         record["outputs"] = [{"sample": 0, "send": ["serial:///dev/secret"], "keys": "", "confined": []}]
         record["alarms"] = [
-            {"channel": label, "verdict": "Too noisy", "sample": 0, "seconds": seconds}
-            for label, seconds in (("C3", 1), ("C4", 100))
+            {"channel": label, "verdict": verdict, "sample": 0, "seconds": seconds}
+            for label, verdict, seconds in (("C3", "Too noisy", 1), ("Cz", "Mains noise", 99), ("C4", "Too noisy", 99))
         ]
 
     recording = study["p01"][1]

@@ -154,6 +154,15 @@ def test_runs_of_releases_1_and_2(home, tmp_path, undrawn):
     assert "for lack of a record" in page
 
 
+def test_a_replay_is_not_taken_for_the_participant(study):
+    edit_record(
+        study["p01"][0],
+        lambda record: record["stream"].update(simulated=False, stand_in=False, source={"replay": "a.gdf"}),
+    )
+    person = next(person for person in people() if person.code == "p01")
+    assert [run.origin for run in Course(person, unblind=False).runs] == ["replayed", "stand-in"]
+
+
 def test_bad_requests_replace_nothing(study, tmp_path):
     assert "There are: p0" in cli("report", "p03", code=2).stderr
     for path in (study["p01"][0], study["p01"][0].with_suffix(".run.json")):

@@ -13,6 +13,7 @@ from rtbci.session.records.record import PRACTICE, ProfileUsed, RunRecord
 from rtbci.training.transfer import starter
 
 _ORIGINS = {
+    "replayed": "The EEG was replayed from a file",
     "simulated": "The EEG was simulated, and is no person's",
     "stand-in": "The EEG was a stand-in's: recorded earlier and replayed on the live cues, so it could not respond",
 }
@@ -82,8 +83,6 @@ def _signal(run: ReportedRun, record: RunRecord) -> Iterable[str]:
         eeg = [label for label, kind in zip(stream.channels, stream.kinds) if kind is Kind.EEG]
         channels = f"{counted(len(eeg), 'EEG channel')} ({listing(eeg, len(eeg))})"
         yield f"The signal of {channels} was recorded at {stream.sample_rate:g} Hz with {record.software}"
-        if stream.source.get("replay"):
-            yield "It was replayed from a file"
 
 
 def _cues(run: ReportedRun, record: RunRecord) -> Iterable[str]:
@@ -160,11 +159,9 @@ def _feedback(run: ReportedRun, record: RunRecord) -> Iterable[str]:
         yield f"Feedback was a bar, {shown}; a trial was a hit if the bar leaned to the cued class on average"
     if record.version > 1:
         fixed = task.scale_fixed or any(change.scale_fixed for change in record.changes)
-        yield (
-            "Its scale was held fixed for some or all of the time" if fixed else "Its scale followed the output's size"
-        )
+        yield (f"The feedback's scale {'was fixed for some or all of the time' if fixed else 'followed the output'}")
     if task.gain != 1 or any(task.bias) or any(change.gain is not None for change in record.changes):
-        yield "The operator adjusted its gain or bias"
+        yield "The operator adjusted the feedback's gain or bias"
 
 
 def _allocation(run: ReportedRun, record: RunRecord) -> Iterable[str]:

@@ -100,10 +100,13 @@ class OpenedRun:
 
     @property
     def origin(self) -> str:
-        """Whose EEG it is: participant, stand-in or simulated."""
+        """Whose EEG it is: participant, stand-in, simulated, or replayed from a file."""
         if self.run.stand_in:
             return "stand-in"
-        return "simulated" if self.run.simulated else "participant"
+        if self.run.simulated:
+            return "simulated"
+        stream = self.run.record.stream if self.run.record else None
+        return "replayed" if stream and stream.source.get("replay") else "participant"
 
     @property
     def sample_rate(self) -> float | None:

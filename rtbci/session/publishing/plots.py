@@ -3,6 +3,7 @@
 import base64
 import io
 from collections import defaultdict
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from rtbci.session.publishing.rhythms import BANDS_HZ, Rhythm
 from rtbci.session.publishing.tally import Tally
 
 _COLOURS = ("#56b4e9", "#e69f00", "#cc79a7", "#009e73", "#0072b2", "#d55e00")
+_SHAM = "sham, as shown"
 _MOST_TICKS = 24
 _MOST_CHANNELS = 6
 
@@ -29,18 +31,20 @@ def hits_by_run(course: Course) -> str:
     runs = [run for run in course.counted if Total([run]).shown]
     if not runs:
         return ""
-    series: dict[str, list[tuple[int, int, Tally]]] = defaultdict(list)
+    series: dict[tuple[str, str], list[tuple[int, int, Tally]]] = defaultdict(list)
     for place, run in enumerate(runs):
         total = Total([run])
         if total.shown:
-            series[_series_name(run, "sham, as shown" if run.sham else "")].append((run.day, place, total.shown))
+            series[_kind_of(run), _SHAM if run.sham else ""].append((run.day, place, total.shown))
         if total.real:
-            series[_series_name(run, "the real decoder")].append((run.day, place, total.real))
+            series[_kind_of(run), "real decoder"].append((run.day, place, total.real))
     figure = Figure(figsize=(10, 3.4), layout="constrained")
     plot = figure.subplots()
-    for number, (name, points) in enumerate(series.items()):
-        style: dict[str, Any] = {"color": _COLOURS[number % len(_COLOURS)], "marker": "o", "clip_on": False}
-        if "sham, as shown" in name:
+    colours = dict(zip(dict.fromkeys(kind for kind, _ in series), cycle(_COLOURS)))
+    for (kind, aside), points in series.items():
+        name = f"{kind}: {aside}" if aside else kind
+        style: dict[str, Any] = {"color": colours[kind], "marker": "o", "clip_on": False}
+        if aside == _SHAM:
             style |= {"markerfacecolor": "white", "linestyle": ":"}
         for day in dict.fromkeys(day for day, _, _ in points):
             places, shares = zip(*((place, tally.of_all) for own, place, tally in points if own == day))
@@ -52,12 +56,12 @@ def hits_by_run(course: Course) -> str:
     plot.set_xticks(range(0, len(runs), every), [run.label for run in runs[::every]])
     plot.set(xlim=(-0.5, len(runs) - 0.5), ylim=(0, 1), xlabel="Day and run", ylabel="Hits of all trials")
     plot.yaxis.set_major_formatter(PercentFormatter(1, symbol=" %"))
-    figure.legend(loc="outside upper left", ncols=3)
+    figure.legend(loc="outside upper left", ncols=2)
     return as_png(figure)
 
 
-def _series_name(run: ReportedRun, aside: str) -> str:
-    words = [run.task.capitalize(), " or ".join(run.classes), "" if run.origin == "participant" else run.origin, aside]
+def _kind_of(run: ReportedRun) -> str:
+    words = [run.task.capitalize(), " or ".join(run.classes), "" if run.origin == "participant" else run.origin]
     return ", ".join(filter(None, words))
 
 

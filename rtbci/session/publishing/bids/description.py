@@ -15,7 +15,7 @@ from rtbci.training.transfer import starter
 
 SHIFTED_KEY, REVIEW_KEY = "DatesShifted", "CuesRejectedInReview"
 SCANS_COLUMNS = {
-    "eeg": {"Description": "Whose EEG it is: the participant's, a stand-in's (recorded and replayed), or simulated."},
+    "eeg": {"Description": "Whose EEG it is: the participant's, a stand-in's, simulated, or replayed from a file."},
     "feedback": {"Description": "None, real, or sham, which did not depend on the EEG."},
     "note": {"Description": "The operator's note."},
 }
@@ -24,6 +24,7 @@ _TIMING = {
     *("break_s", "trials_per_block", "practice_trials", "photodiode"),
 }
 _ORIGINS = {
+    "replayed": " The EEG was replayed from a file.",
     "simulated": " The EEG is simulated, and is no person's.",
     "stand-in": " The EEG is a stand-in's: it was recorded earlier, and replayed on these cues.",
 }

@@ -161,8 +161,8 @@ class Export:
             )
         if any(run.note for run in runs):
             notice("The operator's notes are in the scans.tsv files. Read them for names and dates before you share.")
-        if others := {place.subject: None for opened, place in self.runs if opened.run.simulated}:
-            notice(f"Runs of {listing(others, 8)} hold simulated EEG or a stand-in's. Their names say so.")
+        if others := {place.subject: None for opened, place in self.runs if opened.origin != "participant"}:
+            notice(f"Runs of {listing(others, 8)} hold simulated or replayed EEG, or a stand-in's. Their names say so.")
 
 
 def _free(wanted: int, taken: set[int]) -> int:

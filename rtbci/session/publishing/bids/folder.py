@@ -22,9 +22,9 @@ Motor-imagery EEG, recorded with the brain-computer interface rtbci.
 
 A session is a day. Each cue in events.tsv has its class as trial_type, and the outcome of its trial.
 scans.tsv says of each run whether its feedback was real or sham. Outcomes of sham feedback show no control.
-Files named acq-simulated hold simulated EEG, and acq-standin recorded EEG that was replayed on the cues.
+Files named acq-simulated hold simulated EEG, acq-replayed that of a file, and acq-standin real EEG put on the cues.
 recording-decoder is what the real decoder put out, and recording-sham what drove sham feedback in its place.
-A channel is bad if it was flat, or under a quality alarm for half of the run. Missing samples are NaN.
+A channel is bad if it was flat, clipping or too noisy for half of the run. Missing samples are NaN.
 Runs that the operator made void are left out. Where eeg.json has DatesShifted, all dates were moved back alike.
 
 """

@@ -15,6 +15,7 @@ from rtbci.dsp.hops import HOP_S
 from rtbci.formats.companions import decisions_path, shown_path
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Kind
+from rtbci.live.quality import Quality
 from rtbci.session.publishing.bids.answers import Answers
 from rtbci.session.publishing.bids.description import describe_run
 from rtbci.session.publishing.bids.events import DESCRIPTIONS, event_rows
@@ -25,8 +26,10 @@ from rtbci.session.publishing.opened_run import OpenedRun
 from rtbci.training.data.inputs import is_flat
 
 _BAD_SHARE = 0.5
+# Mains noise and gel bridges are only described: such channels are still decoded, and often a whole cap has them.
+_SPOILING = {quality.verdict for quality in (Quality.FLAT, Quality.CLIPPING, Quality.NOISY)}
 _LARGEST_VALUE = 1e30  # BrainVision's float32 holds no more, and no infinity.
-_ACQUISITIONS = {"simulated": "simulated", "stand-in": "standin"}
+_ACQUISITIONS = {"simulated": "simulated", "stand-in": "standin", "replayed": "replayed"}
 _OUTPUT_COLUMNS = {
     "time": "Seconds of signal consumed, on the clock of the events' onsets.",
     "distance": "The signed output. With two classes it is negative for the first.",
@@ -106,7 +109,7 @@ def _as_raw(recording: Recording) -> Any:
 
 
 def _channel_faults(opened: OpenedRun, recording: Recording) -> dict[int, tuple[bool, str]]:
-    """By row, whether a channel is bad and what was wrong. Bad is flat, or under alarm for half of the run."""
+    """By row, whether a channel is bad and what was wrong. It is bad if it was spoiled for half of the run."""
     faults = {}
     alarms = opened.run.record.alarms if opened.run.record else []
     for row, (channel, flat) in enumerate(zip(recording.described, is_flat(recording))):
@@ -114,7 +117,7 @@ def _channel_faults(opened: OpenedRun, recording: Recording) -> dict[int, tuple[
         if flat and channel.kind not in (Kind.TRIGGER, Kind.OTHER):
             faults[row] = True, "Flat or missing"
         elif own:
-            bad = sum(alarm.seconds for alarm in own) >= _BAD_SHARE * recording.duration_s
+            bad = sum(alarm.seconds for alarm in own if alarm.verdict in _SPOILING) >= _BAD_SHARE * recording.duration_s
             faults[row] = bad, as_cell("; ".join(f"{alarm.verdict} for {alarm.seconds:.1f} s" for alarm in own))
     return faults
 
