@@ -79,7 +79,7 @@ def _derivations(recording: Recording) -> dict[str, Array]:
     """Each measured signal's weights on the channels. A Laplacian, where the cap allows, keeps out distant rhythms."""
     flat = is_flat(recording)
     eeg = [row for row in rows_of(recording.described, Kind.EEG) if not flat[row]]
-    laplacian = PsdOptions(kind="psd", bands_hz=list(BANDS_HZ.values()), spatial="large-laplacian")
+    laplacian = PsdOptions.model_validate({"kind": "psd", "bands_hz": [BANDS_HZ["mu"]], "spatial": "large-laplacian"})
     derivations = {}
     for row in _rows_over_the_hands(recording, eeg):
         name = recording.channels[row].rstrip(".")
