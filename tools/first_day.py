@@ -94,13 +94,19 @@ def replayed(person: Person, model: Population, seed: int) -> Rows:
 
 
 def shuffled(person: Person, model: Population, seed: int) -> Rows:
-    """Start now, with trials whose classes were shuffled."""
-    random, recordings = np.random.default_rng(seed), []
-    for recording in person.runs(*HAND_RUNS):
-        codes = iter(random.permutation([event.code for event in recording.events if event.code]).tolist())
-        events = [event._replace(code=next(codes)) if event.code else event for event in recording.events]
-        recordings.append(recording.with_events(events))
-    yield "Start now, classes shuffled", _feedback(_start_now(model, seed), _stand_in(recordings))
+    """Start now, twice, with trials whose classes were shuffled."""
+    random, originals, counts = np.random.default_rng(seed), person.runs(*HAND_RUNS), Tally()
+    for _ in range(2):
+        recordings = [_with_classes_shuffled(recording, random) for recording in originals]
+        counts += _feedback(_start_now(model, seed), _stand_in(recordings))
+    yield "Start now, classes shuffled", counts
+
+
+def _with_classes_shuffled(recording: Recording, random: np.random.Generator) -> Recording:
+    codes = iter(random.permutation([event.code for event in recording.events if event.code]).tolist())
+    return recording.with_events(
+        event._replace(code=next(codes)) if event.code else event for event in recording.events
+    )
 
 
 def catching(person: Person, model: Population, seed: int) -> Rows:

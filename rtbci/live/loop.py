@@ -126,11 +126,6 @@ class LiveLoop:
         return stream.sample_rate if (stream := self.status.stream) else 0.0
 
     @property
-    def inflow(self) -> Inflow | None:
-        """The intake, once the stream is found."""
-        return self._pipeline.inflow if self._pipeline else None
-
-    @property
     def recorder(self) -> Recorder | None:
         """The recorder, from the first samples on."""
         return self._pipeline.recorder if self._pipeline else None

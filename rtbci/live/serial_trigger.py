@@ -4,7 +4,6 @@ import threading
 import time
 from collections import deque
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, unquote
 
@@ -59,7 +58,7 @@ class SerialTrigger:
         self._name, self._baud = parse_target(target)
         self._serial = require("serial", "serial", "Sending to a serial port")
         self._bytes = command_bytes(classes)
-        wanted = f"port {Path(self._name).resolve()}"
+        wanted = f"port {ports.identity(self._name)}"
         self._claim = NameClaim(wanted)
         try:
             if self._claim.name != wanted:

@@ -56,10 +56,8 @@ class PlannedRun(Options):
     """A `[[runs]]` table. Without `days` it comes on every day."""
 
     task: Annotated[Literal["calibration", "bar", "cursor"], BeforeValidator(lambda task: str(task).strip().lower())]
-    trials_per_class: int = Field(ge=1, le=1000, strict=True)
-    days: Annotated[list[Annotated[int, Field(strict=True)]], BeforeValidator(_as_list), Field(min_length=1)] | None = (
-        None
-    )
+    trials_per_class: int = Field(ge=1, le=1000)
+    days: Annotated[list[int], BeforeValidator(_as_list), Field(min_length=1)] | None = None
     feedback: bool = True
 
     @model_validator(mode="after")
@@ -99,10 +97,10 @@ class Protocol(Options):
     texts: Texts = Field(default_factory=Texts)
     classes: list[str] | None = None
     method: str | None = None
-    seed: int | None = Field(default=None, ge=0, strict=True)
+    seed: int | None = Field(default=None, ge=0)
     pictures: dict[str, str] = Field(default_factory=dict)
     photodiode: bool = False
-    days: int = Field(default=1, ge=1, le=_MOST_DAYS, strict=True)
+    days: int = Field(default=1, ge=1, le=_MOST_DAYS)
     runs: list[PlannedRun] = Field(default_factory=list, max_length=100)
     groups: dict[_Code, Annotated[list[_Code], BeforeValidator(_as_list)]] = Field(default_factory=dict)
     sham_groups: Annotated[list[str], BeforeValidator(_as_list)] = Field(default_factory=list)

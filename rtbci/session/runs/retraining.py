@@ -17,6 +17,7 @@ from rtbci.live.recorder import Recorder
 from rtbci.session.calibration import Plan, train_plan
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ENVIRONMENT = _ONE_THREAD | {"PYTHONIOENCODING": "utf-8"}
 
 
 class Retraining:
@@ -72,10 +73,10 @@ class Retraining:
                 notice(f"Feedback goes on as it was, since the trials so far could not be trained on: {explain(error)}")
 
     def _in_a_process(self) -> Profile:
-        with tempfile.TemporaryDirectory(prefix="rtbci-") as folder:
+        with tempfile.TemporaryDirectory(prefix="rtbci-", ignore_cleanup_errors=True) as folder:
             path, pipe = Path(folder) / "retrained.rtbci", subprocess.PIPE
             command = [sys.executable, "-m", __name__, str(path)]
-            self._process = subprocess.Popen(command, stdin=pipe, stderr=pipe, env=os.environ | _ONE_THREAD)
+            self._process = subprocess.Popen(command, stdin=pipe, stderr=pipe, env=os.environ | _ENVIRONMENT)
             said = self._process.communicate(pickle.dumps(self._plan))[1].decode(errors="replace").strip()
             if self._process.returncode:
                 raise InputError(said.rpartition("\n")[2])
