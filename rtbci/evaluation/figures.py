@@ -133,7 +133,7 @@ def bispectra(epochs: Array, labels: Array, rate: float, classes: list[str], cha
 def scalp_maps(maps: HeadMaps) -> str:
     """The decoder's patterns, then r² between the classes."""
     shown = [*maps.patterns, *maps.differences]
-    figure, (axes,) = _figure(1, len(shown), 0.9 + 9 / len(shown))
+    figure, (axes,) = _figure(1, len(shown), 1.2 + 9 / len(shown))
     for plot, own in zip(axes, shown):
         colours = ["#d55e00", "white", "#0072b2"] if own.signed else ["white", "#0072b2"]
         limits = {"vmin": -own.limit * own.signed, "vmax": own.limit, "extent": (-1, 1, -1, 1)}

@@ -43,6 +43,7 @@ def write_report(path: Path, evaluation: Evaluation) -> None:
         profile=profile,
         training=profile.training,
         pictures=pictures,
+        scored_files=[recording.name for recording in recordings],
         verdict=verdict,
         good=verdict.grade is Grade.GOOD,
         decoded=not evaluation.score.nothing_decoded,
