@@ -7,6 +7,7 @@ a trial is right or wrong throughout, and `auto` on real EEG is near 0.7.
 """
 
 import argparse
+from functools import cache
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -25,6 +26,11 @@ def _noise(random: np.random.Generator, n_trials: int, steadiness: float, width:
     return np.asarray(np.sqrt(steadiness) * shared + np.sqrt(1 - steadiness) * own)
 
 
+@cache
+def _folds(n_trials: int) -> list[tuple[Array, Array]]:
+    return list(split(np.arange(n_trials), np.arange(n_trials) % 2, 5))
+
+
 def new_trials(random: np.random.Generator, n_trials: int, truth: float, steadiness: float) -> bool:
     """One evaluation of a decoder whose accuracy is `truth`."""
     right = (ndtri(truth) + _noise(random, n_trials, steadiness, 1)[..., 0] > 0).mean(axis=1)
@@ -34,11 +40,10 @@ def new_trials(random: np.random.Generator, n_trials: int, truth: float, steadin
 
 def cross_validated(random: np.random.Generator, n_trials: int, best: float, steadiness: float) -> bool:
     """One training of a linear classifier that could reach `best`. The truth is its own accuracy on further trials."""
-    labels = np.arange(n_trials) % 2
     features = _noise(random, n_trials, steadiness, FEATURES)
     features[..., 0] += ndtri(best)  # Each trial is mirrored so that its own class lies on the positive side.
     right = np.empty(n_trials)
-    for train, test in split(np.arange(n_trials), labels, 5):
+    for train, test in _folds(n_trials):
         right[test] = (features[test] @ features[train].mean(axis=(0, 1)) > 0).mean(axis=1)
     weights = features.mean(axis=(0, 1))
     low, high = interval(right, cross_validated=True)

@@ -115,9 +115,11 @@ class Account:
 
     def score(self, outputs: Array, states: Array, steps: slice, *, cross_validated: bool) -> Score:
         """The headline, with its caveats. `outputs` is shaped (trials, steps, classes), `states` (trials, steps)."""
+        counted = [self.recordings[number] for number in np.unique(self.files)]
+        if all(recording.epoched for recording in counted):
+            steps = _once_warm(steps, states)
         score = score_trials(outputs, self.labels, self.files, steps, cross_validated=cross_validated)
         shares = {state.label: float(np.mean(states[:, steps] == state)) for state in State if state != State.DECODING}
-        counted = [self.recordings[number] for number in np.unique(self.files)]
         caveats = {
             "left_out": self.left_out,
             "not_decoded": {label: round(share, 4) for label, share in shares.items() if share},
@@ -135,6 +137,13 @@ class Account:
             usual_s = np.quantile(seconds[labels == label], 0.75, method="higher")
             short |= (labels == label) & (seconds <= min(usual_s / 2, SHORTEST_TASK_S))
         return short
+
+
+def _once_warm(steps: slice, states: Array) -> slice:
+    """An epoch has nothing before it, so its score begins no sooner than the decoder's window is full."""
+    first, stop, _ = steps.indices(states.shape[1])
+    warm = np.mean(states[:, first:stop] == State.WARMING_UP, axis=0) < 0.5
+    return slice(first + int(warm.argmax()), stop)
 
 
 def marking_rows(profile: Profile) -> RowsIn:

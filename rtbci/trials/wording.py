@@ -24,7 +24,7 @@ _ORDERS = {
     ),
     "confounded": (
         "Class and time go together: the classes came in too few blocks, so control cannot be told from drift, "
-        "and the accuracy shows nothing."
+        "and the accuracy shows nothing. Record again with the classes' cues mixed in each run."
     ),
 }
 

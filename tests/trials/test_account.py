@@ -166,3 +166,14 @@ def test_a_stand_in_is_called_so():
     summary = rtbci.evaluate(trained("trsp"), replace(OTHER, stand_in=True))
     assert summary["verdict"].endswith("(stand-in)")
     assert "simulated" not in summary["figures"] + " ".join(summary["warnings"])
+
+
+def test_epochs_are_scored_from_when_the_window_is_full():
+    trials = find_trials(OTHER, LEFT_AND_RIGHT)
+    events = [Event(512 * i, 769 + trial.label, 512) for i, trial in enumerate(trials)]
+    events += [Event(512 * i, GAP) for i in range(1, len(trials))]
+    signal = np.hstack([OTHER.signal[:, trial.cue : trial.cue + 512] for trial in trials])
+    epochs = replace(altered(OTHER, signal=signal, events=events), epoched=True)
+    summary = rtbci.evaluate(trained("bispectrum"), epochs)
+    assert summary["control"]["range_s"][0] == pytest.approx(trained("bispectrum").recipe.window_s, abs=0.11)
+    assert summary["control"]["not_decoded"].get("warming up", 0) < 0.05

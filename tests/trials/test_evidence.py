@@ -135,7 +135,8 @@ def test_drift_in_one_block_a_class_still_gives_a_profile_but_no_claim():
     profile = rtbci.train(drifting, method="trsp")
     assert profile.training.control.accuracy > 0.8
     assert profile.training.at_chance
-    assert (judge(profile).grade, "mixed in each run" in judge(profile).advice) == (Grade.CONFOUNDED, True)
+    assert judge(profile).grade is Grade.CONFOUNDED
+    assert "mixed in each run" in " ".join(judge(profile).warnings)
     assert rtbci.evaluate(rtbci.starter(source), drifting)["grade"] == "confounded"
 
 

@@ -1,7 +1,7 @@
 """Step 6: how well it worked."""
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QGridLayout, QTabWidget
+from PyQt6.QtWidgets import QGridLayout, QSizePolicy, QTabWidget
 
 from rtbci.decoding.profile import Profile
 from rtbci.evaluation.head_maps import HeadMaps
@@ -21,28 +21,29 @@ class VerdictPage(Page):
 
     def __init__(self, session: WizardSession) -> None:
         super().__init__(session)
-        self.headline, self.figures, self.advice, self.warnings = (
-            label(),
-            label(),
-            label(role="muted"),
-            label(role="bad"),
-        )
+        self.headline = label()
+        self.figures = label()
+        self.advice = label(role="muted")
+        self.warnings = label(role="bad")
+        self._accuracy_title = label(role="heading")
         self.more = button("Record more trials", lambda: None)
         self._accuracy, self._erd, self._legend = AccuracyPlot(), ErdPlot(), label(role="muted")
         self._r_squared, self.confusion, self._key = RSquaredPlot(), listing_table([]), label(role="muted")
         self.heads = [(HeadPlot(90), label(role="muted", wrap=False)) for _ in range(_MOST_MAPS)]
         self._grid = QGridLayout()
-        words = column(self.headline, self.figures, self.advice, self.warnings, spacing=4)
-        accuracy = card(label("Accuracy over the trial", "heading"), (self._accuracy, 1))
+        words = column(self.headline, self.figures, self.advice, spacing=4)
+        accuracy = card(self._accuracy_title, (self._accuracy, 1))
         erd = card(label("ERD/ERS: frequency (Hz) over time (s)", "heading"), (self._erd, 1), self._legend)
         self.tabs = QTabWidget()
+        # Where room is short, the plots give way to the warnings.
+        self.tabs.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
         self.tabs.addTab(card((row((accuracy, 2), (erd, 3)), 1), role="", margin=0), "Over the trial")
         r_squared = card(label("r² by channel and frequency", "heading"), (self._r_squared, 1))
         self.tabs.addTab(
             card((row((card((self._grid, 1), self._key), 3), (r_squared, 2)), 1), role="", margin=0), "On the head"
         )
         self.tabs.addTab(card(self.confusion), "Confusion")
-        self.setLayout(column(card(row((words, 1), self.more, spacing=24)), (self.tabs, 1), spacing=6))
+        self.setLayout(column(card(row((words, 1), self.more, spacing=24), self.warnings), (self.tabs, 1), spacing=6))
 
     def enter(self) -> None:
         assert self.session.result
@@ -55,6 +56,8 @@ class VerdictPage(Page):
         show_text(self.warnings, "\n".join(verdict.warnings))
         self.more.setText("Add recordings" if self.session.from_files else "Record more trials")
         set_role(self.more, "primary" if profile.training.at_chance else "")
+        confounded = verdict.grade is Grade.CONFOUNDED
+        self._accuracy_title.setText("Accuracy, perhaps from drift" if confounded else "Accuracy over the trial")
         self._accuracy.show_profile(profile)
         self._erd.show_maps(maps)
         self._legend.setText(
