@@ -1,7 +1,7 @@
 """Step 6: how well it worked."""
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QGridLayout, QSizePolicy, QTabWidget
+from PyQt6.QtWidgets import QFrame, QGridLayout, QScrollArea, QTabWidget
 
 from rtbci.decoding.profile import Profile
 from rtbci.evaluation.head_maps import HeadMaps
@@ -35,15 +35,17 @@ class VerdictPage(Page):
         accuracy = card(self._accuracy_title, (self._accuracy, 1))
         erd = card(label("ERD/ERS: frequency (Hz) over time (s)", "heading"), (self._erd, 1), self._legend)
         self.tabs = QTabWidget()
-        # Where room is short, the plots give way to the warnings.
-        self.tabs.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
         self.tabs.addTab(card((row((accuracy, 2), (erd, 3)), 1), role="", margin=0), "Over the trial")
         r_squared = card(label("r² by channel and frequency", "heading"), (self._r_squared, 1))
         self.tabs.addTab(
             card((row((card((self._grid, 1), self._key), 3), (r_squared, 2)), 1), role="", margin=0), "On the head"
         )
         self.tabs.addTab(card(self.confusion), "Confusion")
-        self.setLayout(column(card(row((words, 1), self.more, spacing=24), self.warnings), (self.tabs, 1), spacing=6))
+        plots = QScrollArea()  # Where room is short, the plots give way to the warnings.
+        plots.setFrameShape(QFrame.Shape.NoFrame)
+        plots.setWidgetResizable(True)
+        plots.setWidget(self.tabs)
+        self.setLayout(column(card(row((words, 1), self.more, spacing=24), self.warnings), (plots, 1), spacing=6))
 
     def enter(self) -> None:
         assert self.session.result
