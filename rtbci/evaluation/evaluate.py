@@ -10,7 +10,7 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.decoding.commands import Commands
 from rtbci.decoding.decisions import Decisions, State
-from rtbci.decoding.events import ANY_CUE, UNKNOWN_CUE
+from rtbci.decoding.events import ANY_CUE, UNKNOWN_CUE, rest_index
 from rtbci.decoding.profile import Profile, Score
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError, listing, notice
@@ -233,8 +233,11 @@ def _command_scores(profile: Profile, decoded: list[Decisions], files: Array, tr
         commands = tracks[number]
         at_rest.append(commands[rest_hops(trial, profile.sample_rate, settling_s(profile.recipe))])
         given = commands[hops[(hops >= 0) & (hops < len(commands))]]
-        any_command.append((given >= 0).any())
-        right_command.append((given == trial.label).any())
+        if trial.label == rest_index(profile.classes):
+            at_rest.append(given)
+        else:
+            any_command.append((given >= 0).any())
+            right_command.append((given == trial.label).any())
     rest = np.concatenate(at_rest)
     return {
         "trials_with_a_command": float(np.mean(any_command)),

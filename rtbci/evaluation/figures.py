@@ -23,7 +23,7 @@ STYLE: Any = {
     "font.size": 9,
     "legend.frameon": False,
 }
-_COLOURS = ("#56b4e9", "#e69f00", "#cc79a7", "#009e73")
+CLASS_COLOURS = ("#56b4e9", "#e69f00", "#cc79a7", "#009e73")
 _INK = "#1d2733"
 _TIME = "Seconds after the cue"
 _BISPECTRUM_TOP_HZ = 30
@@ -36,7 +36,8 @@ def _figure(rows: int, columns: int, height: float, **shared: bool) -> tuple[Fig
     )
 
 
-def _png(figure: Figure) -> str:
+def as_png(figure: Figure) -> str:
+    """The figure as a data URL."""
     data = io.BytesIO()
     figure.savefig(data, format="png", dpi=130, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(data.getvalue()).decode()
@@ -58,20 +59,20 @@ def time_courses(summary: dict[str, Any]) -> str:
         plot.set_title(title, loc="left")
     lines = [
         axes[0, 0].plot(course["time_s"], own, color=c, linewidth=1)[0]
-        for c, own in zip(_COLOURS, course["class_accuracy"].values())
+        for c, own in zip(CLASS_COLOURS, course["class_accuracy"].values())
     ]
     axes[0, 0].axhspan(0, summary["chance_threshold"], color="#eef0f3")
     axes[0, 0].set_ylim(0, 1.02)
     axes[0, 0].legend(lines, list(course["class_accuracy"]), loc="lower right", ncols=4)
     figure.supxlabel(_TIME, fontsize=9)
-    return _png(figure)
+    return as_png(figure)
 
 
 def output_and_roc(evaluation: Evaluation) -> str:
     """The mean output of each class over time, and each class's ROC at the fixed time."""
     figure, ((output, roc),) = _figure(1, 2, 3.4)
     at_fixed, two = (scores.per_class(evaluation.distance[:, evaluation.fixed_step]), evaluation.distance.ndim == 2)
-    for k, (name, colour) in enumerate(zip(evaluation.profile.classes, _COLOURS)):
+    for k, (name, colour) in enumerate(zip(evaluation.profile.classes, CLASS_COLOURS)):
         own = evaluation.labels == k
         distance = evaluation.distance[own] if two else evaluation.distance[own, :, k]
         output.plot(evaluation.times_s, np.median(distance, axis=0), color=colour)
@@ -88,7 +89,7 @@ def output_and_roc(evaluation: Evaluation) -> str:
     roc.set_title("ROC at the fixed time", loc="left")
     roc.set(xlabel="False positive rate", ylabel="True positive rate")
     roc.legend(loc="lower right")
-    return _png(figure)
+    return as_png(figure)
 
 
 def _class_grid(
@@ -101,7 +102,7 @@ def _class_grid(
     figure.supxlabel(labels[0], fontsize=9)
     figure.supylabel("Hz", fontsize=9)
     figure.colorbar(mesh, ax=axes, label=labels[1], shrink=0.8)
-    return _png(figure)
+    return as_png(figure)
 
 
 def erd(maps: ErdMaps) -> str:
@@ -146,7 +147,7 @@ def scalp_maps(maps: HeadMaps) -> str:
         plot.set(xlim=(-1.1, 1.1), ylim=(-1.1, 1.15), title=own.title)
         plot.set_axis_off()
         figure.colorbar(image, ax=plot, location="bottom", shrink=0.7)
-    return _png(figure)
+    return as_png(figure)
 
 
 def r_squared(maps: HeadMaps) -> str:
@@ -160,4 +161,4 @@ def r_squared(maps: HeadMaps) -> str:
     plot.invert_yaxis()
     plot.set_xlabel("Hz")
     figure.colorbar(mesh, label="r²")
-    return _png(figure)
+    return as_png(figure)

@@ -138,7 +138,7 @@ def _run_job(index: int, job: dict[str, Any]) -> tuple[int, Row]:
         recordings = read_with_labels(job["train"], [], job["classes"] or GRAZ_CLASSES, job["channel_names"])
         classes = job["classes"] or epoch_classes(recordings)
         tests = read_with_labels(job["test"], job["labels"], classes or GRAZ_CLASSES, job["channel_names"])
-        profile = train(job["recipe"], recordings, classes=classes)
+        profile = train(job["recipe"], recordings, classes=classes, score_pairs=False)
         evaluation = evaluate(profile, tests)
         summary = evaluation.summary()
     except Exception as error:  # One bad file must not lose the rest.

@@ -40,7 +40,7 @@ def score_trials(outputs: Array, labels: Array, files: Array, steps: slice, *, c
 def interval(right: Array, blocks: Array | None = None, *, cross_validated: bool = False) -> tuple[float, float]:
     """The 95 % interval of the mean of `right`, which has the share of each trial that was decided rightly.
 
-    It is Wilson's, for as many throws of a coin as would scatter so much (Korn and Graubard, 1998). A trial that is
+    It is Wilson's, for as many throws of a coin as would scatter so much, as in cluster surveys. A trial that is
     right for part of the time is worth more than one throw, and a trial that goes with its block is worth less.
     """
     accuracy = float(right.mean())

@@ -1,9 +1,9 @@
 """Knowing a trial by its signal.
 
-The method is that of Haitsma and Kalker's audio fingerprint (ISMIR 2002). Each bit says whether the ratio of the
-power at two neighbouring frequencies rose or fell from one moment to the next. A gain or a filter cancels in that;
-times and frequencies are in seconds and hertz, so the rate does not matter; and the signals are differences of
-channels, so neither does the reference. No amplitude and no phase is kept, so no signal can be rebuilt from the bits.
+The method is borrowed from audio fingerprints. Most bits say whether the ratio of the power at two neighbouring
+frequencies rose or fell from one moment to the next. A gain or a filter cancels in that; times and frequencies are in
+seconds and hertz, so the rate does not matter; and the signals are differences of channels, so neither does the
+reference. No amplitude and no phase is kept, so no signal can be rebuilt from the bits.
 """
 
 import base64

@@ -7,10 +7,12 @@ from scipy import signal as dsp
 
 import rtbci
 from rtbci.decoding.events import GAP, LEFT_AND_RIGHT, REJECTED, TRIAL_END, Event
+from rtbci.evaluation.evaluate import command_track
+from rtbci.evaluation.offline import decode_all
 from rtbci.formats.recording import BadSpan
 from rtbci.training.verdict import judge
 from rtbci.trials.account import Account
-from rtbci.trials.finding import Reason, every_trial, find_trials
+from rtbci.trials.finding import Reason, every_trial, find_trials, hop_grid
 from tests.helpers import ROOT, altered, simulated, trained
 
 SOURCE, OTHER = simulated(), simulated(seed=1, trials=4)
@@ -177,3 +179,13 @@ def test_epochs_are_scored_from_when_the_window_is_full():
     summary = rtbci.evaluate(trained("bispectrum"), epochs)
     assert summary["control"]["range_s"][0] == pytest.approx(trained("bispectrum").recipe.window_s, abs=0.11)
     assert summary["control"]["not_decoded"].get("warming up", 0) < 0.05
+
+
+def test_trials_of_a_rest_class_are_rest_and_miss_no_command():
+    profile = trained("trsp")
+    switch = replace(profile, setup=profile.setup.model_copy(update={"classes": {"rest": 769, "right": 770}}))
+    hands, commands = (rtbci.evaluate(own, OTHER)["commands"] for own in (profile, switch))
+    assert commands["rest_s"] == pytest.approx(hands["rest_s"] + 4 * 4.5, abs=0.5)
+    track = command_track(switch, decode_all(switch, OTHER))
+    rights = hop_grid([trial for trial in find_trials(OTHER, LEFT_AND_RIGHT) if trial.label], 128)
+    assert commands["trials_with_the_right_command"] == np.mean([1 in track[hops[hops >= 0]] for hops in rights]) > 0
