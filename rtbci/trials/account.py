@@ -1,15 +1,17 @@
 """Which trials of some recordings count, and why the others do not. Training and evaluation both ask here."""
 
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from rtbci.arrays import Array
 from rtbci.decoding.decisions import State
-from rtbci.decoding.events import REJECTED, Event
+from rtbci.decoding.events import GAP, REJECTED, Event
 from rtbci.decoding.profile import Profile, Score
 from rtbci.errors import listing
 from rtbci.formats.recording import Recording
@@ -18,6 +20,7 @@ from rtbci.trials.evidence import score_trials
 from rtbci.trials.finding import SHORTEST_TASK_S, Reason, Trial, every_trial, require_trials
 
 _MOST_LOST_SHARE = 0.25
+_LEAST_OF_A_RUN = 8
 RowsIn = Callable[[Recording], Sequence[int]]
 
 
@@ -51,6 +54,18 @@ class Account:
     def files(self) -> Array:
         """The number of each trial's recording."""
         return np.array([number for number, _ in self.trials], int)
+
+    @property
+    def runs(self) -> Array:
+        """As `files`, but runs that were joined into one file are apart: there is a gap, with many trials each side."""
+        gaps = [[event.sample for event in own.events if event.code == GAP] for own in self.recordings]
+        places = [(number, bisect_right(gaps[number], trial.cue)) for number, trial in self.trials]
+        sizes = Counter(places)
+        begins = [
+            before != now and (before[0] != now[0] or min(sizes[before], sizes[now]) >= _LEAST_OF_A_RUN)
+            for before, now in pairwise(places)
+        ]
+        return np.cumsum([0, *begins])
 
     @property
     def left_out(self) -> dict[str, int]:
@@ -118,7 +133,7 @@ class Account:
         counted = [self.recordings[number] for number in np.unique(self.files)]
         if all(recording.epoched for recording in counted):
             steps = _once_warm(steps, states)
-        score = score_trials(outputs, self.labels, self.files, steps, cross_validated=cross_validated)
+        score = score_trials(outputs, self.labels, self.runs, steps, cross_validated=cross_validated)
         shares = {state.label: float(np.mean(states[:, steps] == state)) for state in State if state != State.DECODING}
         caveats = {
             "left_out": self.left_out,

@@ -189,3 +189,9 @@ def test_trials_of_a_rest_class_are_rest_and_miss_no_command():
     track = command_track(switch, decode_all(switch, OTHER))
     rights = hop_grid([trial for trial in find_trials(OTHER, LEFT_AND_RIGHT) if trial.label], 128)
     assert commands["trials_with_the_right_command"] == np.mean([1 in track[hops[hops >= 0]] for hops in rights]) > 0
+
+
+def test_joined_runs_are_told_apart_but_epochs_are_not():
+    assert Account([joined(SOURCE, OTHER), OTHER], LEFT_AND_RIGHT).runs.tolist() == [0] * 16 + [1] * 8 + [2] * 8
+    epochs = SOURCE.with_events([*SOURCE.events, *(Event(cue, GAP) for cue in CUES)])
+    assert not Account([epochs], LEFT_AND_RIGHT).runs.any()
