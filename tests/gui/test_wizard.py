@@ -7,6 +7,7 @@ from rtbci.session.calibration import Plan
 from rtbci.session.paradigm.protocol import Protocol
 from rtbci.session.paradigm.scripts import Phase
 from rtbci.session.sources.source import SourceChoice
+from rtbci.training.verdict import judge
 from rtbci.trials.finding import find_trials
 from tests.helpers import EEG, altered, simulated
 from tests.lsl import Amplifier, Client
@@ -123,6 +124,11 @@ def test_four_classes_have_no_feedback_and_get_a_confusion_matrix(drive, record,
     page = drive(wizard, "Verdict")
     assert (wizard.session.result[0].recipe.name, page.tabs.isTabVisible(2)) == ("psd", True)
     assert [sum(float(page.confusion.item(cue, 1 + k).text()) for k in range(4)) for cue in range(4)] == [4] * 4
+    pair = judge(wizard.session.result[0]).best_pair
+    assert page.pair.text() == pair.words
+    page.use_pair.click()
+    assert not drive(wizard, "Verdict").use_pair.isVisible()
+    assert wizard.session.result[0].classes == pair.classes
 
 
 def test_the_protocol_is_edited_in_the_window(drive, record, until):

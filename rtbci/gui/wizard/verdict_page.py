@@ -27,6 +27,8 @@ class VerdictPage(Page):
         self.warnings = label(role="bad")
         self._accuracy_title = label(role="heading")
         self.more = button("Record more trials", lambda: None)
+        self.pair = label()
+        self.use_pair = button("Use this pair", lambda: None, "primary")
         self._accuracy, self._erd, self._legend = AccuracyPlot(), ErdPlot(), label(role="muted")
         self._r_squared, self.confusion, self._key = RSquaredPlot(), listing_table([]), label(role="muted")
         self.heads = [(HeadPlot(90), label(role="muted", wrap=False)) for _ in range(_MOST_MAPS)]
@@ -45,7 +47,10 @@ class VerdictPage(Page):
         plots.setFrameShape(QFrame.Shape.NoFrame)
         plots.setWidgetResizable(True)
         plots.setWidget(self.tabs)
-        self.setLayout(column(card(row((words, 1), self.more, spacing=24), self.warnings), (plots, 1), spacing=6))
+        top = card(
+            row((words, 1), self.more, spacing=24), row((self.pair, 1), self.use_pair, spacing=24), self.warnings
+        )
+        self.setLayout(column(top, (plots, 1), spacing=6))
 
     def enter(self) -> None:
         assert self.session.result
@@ -58,6 +63,9 @@ class VerdictPage(Page):
         show_text(self.warnings, "\n".join(verdict.warnings))
         self.more.setText("Add recordings" if self.session.from_files else "Record more trials")
         set_role(self.more, "primary" if profile.training.at_chance else "")
+        pair = None if self.session.plan.step else verdict.best_pair  # A design has fixed the classes.
+        show_text(self.pair, pair.words if pair else "")
+        self.use_pair.setVisible(pair is not None)
         confounded = verdict.grade is Grade.CONFOUNDED
         self._accuracy_title.setText("Accuracy, perhaps from drift" if confounded else "Accuracy over the trial")
         self._accuracy.show_profile(profile)

@@ -35,6 +35,7 @@ class Wizard(Window):
             page.go_on.connect(self._go_on)
             page.problem.connect(self.tell)
         verdict.more.clicked.connect(self._add_trials)
+        verdict.use_pair.clicked.connect(self._train_the_best_pair)
         self._steps = [
             label(f"{number}   {page.step}", "step", wrap=False) for number, page in enumerate(self.pages, 1)
         ]
@@ -94,6 +95,11 @@ class Wizard(Window):
             self._show(self._recording)
         elif paths := ask_for_recordings(self, several=True):
             self.session.plan.recordings += [path for path in paths if path not in self.session.plan.recordings]
+            self._show(self._training)
+
+    def _train_the_best_pair(self) -> None:
+        if self.session.result and (pair := judge(self.session.result[0]).best_pair):
+            self.session.plan.classes = pair.classes
             self._show(self._training)
 
     def _show(self, page: Page) -> None:
