@@ -1,7 +1,5 @@
 """The plots of a participant's report, as PNG data."""
 
-import base64
-import io
 from collections import defaultdict
 from itertools import cycle
 from typing import Any
@@ -10,20 +8,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from rtbci.evaluation.figures import CLASS_COLOURS, as_png
 from rtbci.session.publishing.course import Course, ReportedRun, Total
 from rtbci.session.publishing.rhythms import BANDS_HZ, Rhythm
 from rtbci.session.publishing.tally import Tally
 
-_COLOURS = ("#56b4e9", "#e69f00", "#cc79a7", "#009e73", "#0072b2", "#d55e00")
+_COLOURS = (*CLASS_COLOURS, "#0072b2", "#d55e00")
 _SHAM = "sham, as shown"
 _MOST_TICKS = 24
 _MOST_CHANNELS = 6
-
-
-def as_png(figure: Figure) -> str:
-    data = io.BytesIO()
-    figure.savefig(data, format="png", dpi=130, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(data.getvalue()).decode()
 
 
 def hits_by_run(course: Course) -> str:

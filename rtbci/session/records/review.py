@@ -11,7 +11,7 @@ from rtbci.decoding.profile import Profile
 from rtbci.evaluation import offline
 from rtbci.evaluation.evaluate import evaluate
 from rtbci.formats import open_recording
-from rtbci.formats.companions import decisions_path, read_rejections, write_rejections
+from rtbci.formats.companions import decisions_path, read_rejections, shown_path, write_rejections
 from rtbci.session.records.past_run import PastRun
 from rtbci.trials.finding import every_trial, graz_classes_in, marker_codes
 
@@ -47,7 +47,8 @@ class Review:
             )
             for trial in every_trial(recording, self.classes)
         ]
-        self.output = _read_decisions(decisions_path(run.recording))
+        shown = shown_path(run.recording)  # The real decoder's output would give a sham away.
+        self.output = _read_decisions(shown if shown.is_file() else decisions_path(run.recording))
 
     def reject(self, cue: int, rejected: bool = True) -> None:
         """Leave a trial out of all later training and scoring, or take it back."""
