@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from rtbci.errors import InputError
     from rtbci.formats import read_recording
 
-__version__ = "2.0.0"
+__version__ = "3.0.0.dev0"
 __all__ = ["Decoder", "Features", "InputError", "evaluate", "load_profile", "read_recording", "starter", "train"]
 
 # Loaded on first use, so that `rtbci --help` does not wait for Numba.

@@ -135,3 +135,14 @@ def test_a_stored_run_opens_whole(home, tmp_path):
     np.testing.assert_allclose(read_csv(tmp_path / "again.csv"), read_csv(folder / "run.decisions.csv"), atol=1e-5)
     assert "give a profile" in cli(*decode, tmp_path / "again.csv", "--freeze", code=2).stderr
     assert "never overwrites" in cli(*decode, folder / "run.profile-1.rtbci", code=2).stderr
+
+
+def test_a_stored_run_of_a_design_opens_whole(home, tmp_path):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "run-2", folder := home / "recordings")
+    (row,), record = cli_json("history", "p01"), load_record(folder / "run.run.json")
+    assert (row["trials"], row["blinded"], row["void"], row["note"]) == (4, True, True, "A simulated run")
+    assert (record.step, record.sham, record.outputs[0].confined) == ((1, 1), True, ["lsl"])
+    assert holds(json.loads(record.as_text()), json.loads((folder / "run.run.json").read_text("utf-8")))
+    assert load_protocol(folder / "protocol.toml") == record.protocol
+    cli("decode", folder / "run.run.json", folder / "run.gdf", "--out", tmp_path / "again.csv")
+    np.testing.assert_allclose(read_csv(tmp_path / "again.csv"), read_csv(folder / "run.decisions.csv"), atol=1e-5)
