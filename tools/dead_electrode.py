@@ -27,7 +27,7 @@ from rtbci.training.transfer.starter import make_starter
 
 CAP = ["FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4", "Fz"]
 FAULTS_UV = {"flat": 0.0, "railed": 187_500.0}
-SECONDS = 60
+SECONDS = 30
 
 
 def on_cap(recording: Recording) -> Recording:
