@@ -1,5 +1,7 @@
 """The tables of tools/people.py for a hand against rest. Rest has twice a hand's trials, so each class counts alike."""
 
+from unittest import mock
+
 import numpy as np
 from cohort import HEADER, Cohort, Table, percent, row
 from fit_population import ELECTRODES, starter_evaluation
@@ -8,6 +10,7 @@ from scipy.signal import windows
 
 from rtbci import Decoder
 from rtbci.arrays import Array
+from rtbci.decoding.decoder import push_with_events
 from rtbci.decoding.profile import Profile
 from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation.evaluate import evaluate
@@ -27,20 +30,24 @@ def _calibrated(person: Person, model: Population, classes: dict[str, int] = SWI
     return train(load_recipe("auto"), person.runs(4, 8), classes=classes, population=model)
 
 
-def _switch_of(person: Person, model: Population) -> tuple[Array, Array, list[float]]:
+def _switch_of(person: Person, model: Population) -> tuple[Array, Array, Array, list[float]]:
     starter = starter_evaluation(person, model, HAND_RUNS, ELECTRODES, classes=parse_classes("rest=T0,right"))
-    found = evaluate(_calibrated(person, model), person.runs(12))
+    profile = _calibrated(person, model)
+    found = evaluate(profile, person.runs(12))
+    with mock.patch.object(Decoder, "cue"):
+        uncued = evaluate(profile, person.runs(12))
     shares = [np.mean(found.distance[found.labels == label][:, SCORED] > 0) for label in (0, 1)]
-    return balanced_course(starter), balanced_course(found), shares
+    return balanced_course(starter), balanced_course(found), balanced_course(uncued), shares
 
 
 def switch(cohort: Cohort) -> Table:
     """The right hand against rest: the starter over the three runs joined, and `auto` on R12."""
-    starters, calibrated, shares = zip(*cohort.each(_switch_of))
+    starters, calibrated, uncued, shares = zip(*cohort.each(_switch_of))
     return [
         ["Right hand against rest", *HEADER, "Rest taken for the hand", "The hand taken for it"],
         [*row("starter, no calibration", starters), "", ""],
         [*row("auto", calibrated), *map(percent, np.mean(shares, axis=0))],
+        [*row("auto, not told of the cues", uncued), "", ""],
     ]
 
 
@@ -59,11 +66,11 @@ def spliced_rest(run: Recording) -> Array:
     return loop
 
 
-def taken_for_the_hand(profile: Profile, rest: Array, before: Array | None = None) -> tuple[float, float]:
+def taken_for_the_hand(profile: Profile, rest: Array, before: Recording | None = None) -> tuple[float, float]:
     """The share in the first half minute of rest, and in the half minute after five minutes of it."""
     decoder = Decoder(profile)
     if before is not None:
-        decoder.push(before)
+        push_with_events(decoder, before.signal, before.events)
         decoder.gap()
     decisions = decoder.push(np.tile(rest, _HALF_MINUTES))
     first, last = slice(_HALF_MINUTE_HOPS), slice(-_HALF_MINUTE_HOPS, None)
@@ -78,8 +85,8 @@ def _long_rest_of(person: Person, model: Population) -> list[tuple[float, float]
     rest = spliced_rest(run)
     return [
         taken_for_the_hand(profile, rest),
-        taken_for_the_hand(profile, rest, run.signal),
-        taken_for_the_hand(starter, rest, run.signal),
+        taken_for_the_hand(profile, rest, run),
+        taken_for_the_hand(starter, rest, run),
     ]
 
 

@@ -7,7 +7,7 @@ logarithms of M (...) M', whitened by M G M'.
 """
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -19,7 +19,7 @@ from rtbci.features.base import FeatureOptions
 from rtbci.intake.scalp import Point, places_of
 from rtbci.options import Band
 from rtbci.training.transfer.caps import derivations
-from rtbci.training.transfer.contrasts import SIDES, Contrast, contrast_of
+from rtbci.training.transfer.contrasts import SIDES, Contrast
 
 SHIPPED = Path(__file__).with_name("population.json")
 # How many directions of each contrast a band keeps: of the classes, and of any imagery less rest.
@@ -84,12 +84,6 @@ def matrix_function(matrices: Array, function: Callable[[Array], Array]) -> Arra
     """Apply a function to the eigenvalues of symmetric matrices."""
     values, vectors = np.linalg.eigh(matrices)
     return np.asarray(vectors * function(values)[..., None, :] @ vectors.mT)
-
-
-def side_of_second(classes: Mapping[str, int]) -> int:
-    """1 if the classes are the left hand and then the right, -1 the other way round, and 0 for any others."""
-    contrast = contrast_of(classes)
-    return contrast.sign if contrast and not contrast.is_switch else 0
 
 
 def transfer_arrays(
