@@ -23,7 +23,7 @@ def main() -> None:
     """Print a table for each part."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parts = {
-        "hops": [hops.against_peers, hops.kernel_checks, hops.each_method],
+        "hops": [hops.against_peers, hops.kernel_checks, hops.each_method, hops.on_the_sources],
         "epochs": [epochs.against_pybispectra],
         "scaling": [scaling.many_channels],
         "release-1": [release_1.compare],

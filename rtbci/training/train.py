@@ -19,6 +19,7 @@ from rtbci.training.fit.fitting import FOLDS, cross_validate, fit
 from rtbci.training.fit.probability_scale import fit_probability_scale
 from rtbci.training.fit.spatial import fit_common
 from rtbci.training.fit.time_range import earliest_step
+from rtbci.training.fit.weighing import SURELY_SWAPPED
 from rtbci.training.pairs import TriedPair, rank
 from rtbci.training.separation import separation, suspicions
 from rtbci.training.transfer.contrasts import pairs_of
@@ -28,8 +29,6 @@ from rtbci.trials.chance import chance_threshold, wilson_interval
 from rtbci.trials.evidence import score_trials
 from rtbci.trials.finding import graz_classes_in, held, marker_codes
 from rtbci.trials.scores import hits
-
-_SURELY_SWAPPED = 0.5
 
 
 class Cancelled(Exception):
@@ -101,7 +100,7 @@ def train(
         simulated=any(recording.simulated for recording in recordings),
         control=data.account.score(held_out.scores, states, scored, cross_validated=True),
         population_fit=round(final.population.fit, 3) if final.population else None,
-        swapped=bool(final.population and final.population.swapped > _SURELY_SWAPPED),
+        swapped=bool(final.population and final.population.swapped > SURELY_SWAPPED),
         interpolated=data.mended.interpolated,
         dead_s=data.mended.dead_s,
         left_out=list(without),

@@ -1,6 +1,7 @@
 """The population model: its mathematics, its caps, and how `auto` weighs it. All EEG here is simulated."""
 
 import json
+from dataclasses import replace
 from functools import cache
 
 import mne
@@ -16,6 +17,7 @@ from rtbci.intake.channels import Declared, describe
 from rtbci.intake.scalp import places_of, standard_places
 from rtbci.simulation.participant import Participant
 from rtbci.simulation.self_cued import simulate_recording
+from rtbci.training.fit.weighing import PopulationFit
 from rtbci.training.train import train
 from rtbci.training.transfer import population as module
 from rtbci.training.transfer.caps import derivations, interpolation
@@ -160,3 +162,16 @@ def test_a_profile_needs_no_population_model(files, monkeypatch):
     profile = rtbci.load_profile(files / "auto.rtbci")
     assert profile.recipe.population
     assert accuracy(profile, simulated(seed=1)) > 0.9
+
+
+def test_a_few_trials_leave_the_populations_part_as_the_starter_has_it():
+    recording = simulated(seed=1, trials=4)
+    profile, starter = trained("auto"), starter_for(EEG, 128)
+    without_own = replace(profile, arrays=profile.arrays | {"model.0.own_share": np.zeros(1)})
+    ours, theirs = (np.arctanh(decode_all(own, recording).distance) for own in (without_own, starter))
+    assert np.corrcoef(ours, theirs)[0, 1] > 0.9999
+
+
+@pytest.mark.parametrize(("n_trials", "fit", "swapped"), [(8, -1.1, False), (8, -3, True), (30, -1.1, True)])
+def test_a_few_unlucky_trials_do_not_turn_the_population_round(n_trials, fit, swapped):
+    assert (PopulationFit(fit, n_trials).expected < 0) == swapped

@@ -19,7 +19,7 @@ from rtbci.training.fit.model import fit_model, prepare
 from rtbci.training.fit.spatial import fit_spatial, trial_signals
 from rtbci.training.fit.switch import fit_switch
 from rtbci.training.fit.time_range import Epochs, earliest_step, find_range, probe, separation
-from rtbci.training.fit.weighing import PopulationFit, add_population
+from rtbci.training.fit.weighing import PopulationFit, add_population, leaves_the_starter_alone
 from rtbci.training.transfer.contrasts import contrast_of
 from rtbci.trials.finding import held
 from rtbci.trials.folds import split
@@ -63,11 +63,14 @@ def fit(recipe: Recipe, data: Dataset, trials: Array) -> Fit:
     recipe = _estimate_open_values(recipe, data, trials, spatial)
     raw, states = data.features(recipe, spatial)
     grid = np.where((data.grid >= 0) & (states[data.grid] == State.DECODING), data.grid, -1)
+    contrast = contrast_of(data.setup.classes) if data.n_transferred else None
     arrays, features = {"gain": np.ones(1)}, raw
     if recipe.adaptation_s or recipe.response_s or recipe.rest:
         own = states == State.DECODING
         own[np.delete(grid, trials, axis=0)] = False
         arrays["centre"] = own @ raw / max(own.sum(), 1)
+        if contrast and leaves_the_starter_alone(len(data.labels), contrast):
+            arrays["centre"][-data.n_transferred] = 0.0
     if recipe.adaptation_s or recipe.response_s:
         features = _conditioned(data, raw, states, arrays["centre"], recipe.adaptation_s, recipe.response_s)
     everything, n_own = Epochs(features, grid[trials], data.labels[trials]), raw.shape[1] - data.n_transferred
@@ -82,15 +85,17 @@ def fit(recipe: Recipe, data: Dataset, trials: Array) -> Fit:
         recipe = recipe.model_copy(update={"classifier": classifier})
     scored = slice(earliest_step(recipe, grid.shape[1]), None)
     resting, population = rest_index(data.setup.classes), None
-    if data.n_transferred and (contrast := contrast_of(data.setup.classes)):
+    if contrast:
         outputs = replace(everything, features=features[:, n_own:]).rows(scored)
         population = PopulationFit.of(outputs, contrast)
+
+    pauses = features[np.isin(data.rest_owners(rest.settling_s(recipe)), trials) & (states == State.DECODING)]
 
     def model(own_steps: slice) -> Arrays:
         own = fit_model(recipe, recipe.classifier, epochs.rows(own_steps), data.n_classes)
         if not population:
             return own
-        return add_population(recipe, own, everything.rows(own_steps), n_own, population, resting)
+        return add_population(recipe, own, everything.rows(own_steps), pauses, population, resting)
 
     if recipe.timing == "cued":
         cued, steps, score_step = _fit_cued(recipe, data, epochs, model)

@@ -13,8 +13,9 @@ from rtbci.features.base import FeatureOptions
 from rtbci.options import Band
 from rtbci.training.data.dataset import Dataset
 from rtbci.training.data.referencing import fixed_filter
-from rtbci.training.transfer.contrasts import contrast_of
-from rtbci.training.transfer.population import Population, source_arrays, transfer_arrays
+from rtbci.training.fit.weighing import leaves_the_starter_alone
+from rtbci.training.transfer.contrasts import SIDES, contrast_of
+from rtbci.training.transfer.population import WHITENING_WORTH_S, Population, source_arrays, transfer_arrays
 
 _IMAGERY_S, _WHOLE_TRIAL_S = (0.5, 4.5), (-2.0, 8.0)
 _FEW_CHANNELS, _NEARLY_ALL = 8, 0.75
@@ -38,7 +39,9 @@ def fit_common(recipe: Recipe, data: Dataset, population: Population | None) -> 
 
 
 def _with_own_covariances(sources: Arrays, data: Dataset, order: int) -> Arrays:
-    """The whitening starts from the person's mean over whole trials."""
+    """The whitening starts from the person's mean over whole trials, if there are enough."""
+    if leaves_the_starter_alone(len(data.labels), contrast_of(data.setup.classes) or SIDES):
+        return sources | {"worth_s": np.array([WHITENING_WORTH_S])}
     matrix = sources["inputs"]
     covariances = [
         mean_shape(matrix @ covariances_of(data, (low, high), order, _WHOLE_TRIAL_S) @ matrix.T)

@@ -24,6 +24,7 @@ from rtbci.training.transfer.contrasts import SIDES, Contrast
 SHIPPED = Path(__file__).with_name("population.json")
 # How many directions of each contrast a band keeps: of the classes, and of any imagery less rest.
 _DIRECTIONS = (10, 4)
+WHITENING_WORTH_S = 10.0  # The population's covariance counts as this much of the person's own signal.
 _SENSOR_NOISE = 1e-3
 # A switch keeps this share of what a band's overall level would add. Less is steadier when the gain changes.
 _OVERALL_LEVEL = 0.5

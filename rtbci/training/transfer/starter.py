@@ -19,7 +19,13 @@ from rtbci.intake.channels import Channel, Declared, Kind, describe, rows_of
 from rtbci.options import validate
 from rtbci.training.transfer.caps import centre_of, nearest_channels, why_no_hands
 from rtbci.training.transfer.contrasts import Contrast, contrast_of
-from rtbci.training.transfer.population import Population, shipped_population, source_arrays, transfer_arrays
+from rtbci.training.transfer.population import (
+    WHITENING_WORTH_S,
+    Population,
+    shipped_population,
+    source_arrays,
+    transfer_arrays,
+)
 
 NAME = "starter"
 _RECIPE = {
@@ -27,7 +33,7 @@ _RECIPE = {
     **{"population": True, "interpolation": True, "artifact_gate": True, "adaptation_s": 120, "smoothing_s": 1.0},
 }
 # The population's covariance counts as this much of the person's own signal.
-_WHITENING_WORTH_S, _INTERPOLATION_WORTH_S = 10.0, 0.3
+_INTERPOLATION_WORTH_S = 0.3
 _WEAK_REACH = 0.4
 _RANGE_S, _SCORE_TIME_S = (2.0, 4.0), 2.5
 # How far each method's level rises with the log of the power, which the population's scales are for.
@@ -87,7 +93,7 @@ def make_starter(
     inputs = [channel.label for channel in used]
     match(inputs, labels, source, "a starter")
     places = [channel.places for channel in used]
-    transferred = transfer_arrays(population, places, sample_rate, _WHITENING_WORTH_S, contrast)
+    transferred = transfer_arrays(population, places, sample_rate, WHITENING_WORTH_S, contrast)
     full = transfer_arrays(population, [[tuple(place)] for place in population.places], sample_rate, 0, contrast)
     if (reach := np.linalg.norm(transferred["weights"][0]) / np.linalg.norm(full["weights"][0])) < _WEAK_REACH:
         notice(
