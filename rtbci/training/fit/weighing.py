@@ -19,7 +19,7 @@ _PRIOR_TRIALS = 30
 # How far a classifier from 30 trials can be trusted, beside the population's 1. They are what held on another run and
 # on another day; its own trials, even held out, would give it more. Rest is the more personal of the two contrasts.
 _TRUST, _TRUST_IN_A_SWITCH, _TRUST_TRIALS = 0.85, 1.3, 30
-# The same where both are measured on signal that nothing was fitted to. This grows with the root of the trials.
+# The same where both are measured on signal that nothing was fitted to.
 _TRUST_BY_UNSEEN_SIZE, _LEAST_UNSEEN_HOPS = 0.55, 100
 # A classifier fits its training trials of imagery more closely than new ones, so a switch that tips half way from rest
 # to those is too timid. It tips this share of the way.
@@ -97,7 +97,7 @@ def add_population(
         own_unseen, others_unseen = map(_size, parts(pauses))
         trust = _TRUST_BY_UNSEEN_SIZE * trials**0.5 * (own_size / own_unseen) / (population_size / others_unseen)
     else:
-        trust = _TRUST * trials**0.25
+        trust = _TRUST * trials**0.5
     weight = fit.expected / max(abs(fit.expected), _USUAL_FIT) / trust / population_size
     transferred = np.zeros((rows.features.shape[1] - n_own, 2))
     transferred[0, 1] = weight
