@@ -98,12 +98,16 @@ def add_population(
         trust = _TRUST_BY_UNSEEN_SIZE * trials**0.5 * (own_size / own_unseen) / (population_size / others_unseen)
     else:
         trust = _TRUST * trials**0.5
-    weight = fit.expected / max(abs(fit.expected), _USUAL_FIT) / trust / population_size
+    if leaves_the_starter_alone(fit.n_trials, fit.contrast):  # So few are as likely to take away as to add.
+        trust *= (max(fit.n_trials, 1) / _FEW_TRIALS) ** 3
+    share = fit.expected / max(abs(fit.expected), _USUAL_FIT)
+    # The sum keeps its size whatever the shares, since the folds' scale of probabilities must fit the whole.
+    own_weight, weight = np.array([trust / own_size, share / population_size]) / (np.hypot(trust, share) + 1e-30)
     transferred = np.zeros((rows.features.shape[1] - n_own, 2))
     transferred[0, 1] = weight
-    model = model | {"borrowed": transferred, "own_share": np.array([1 / own_size])}
+    model = model | {"borrowed": transferred, "own_share": np.array([own_weight])}
     if rest is not None:
-        both = own / own_size + weight * others
+        both = own_weight * own + weight * others
         at_rest, active = both[rows.labels == rest].mean(), both[rows.labels != rest].mean()
         model["offset"] = np.array([0.0, -(at_rest + _TIPS_AT * (active - at_rest))])
     return model
