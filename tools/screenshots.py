@@ -130,7 +130,7 @@ def headset_and_demo(save: Camera) -> None:
 def switch(save: Camera) -> None:
     """Start now, for the right hand against rest."""
     setup = FeedbackSetup(
-        FeedbackPlan(None, FIRST_RUN), Plan(), SourceChoice(simulated=True, speed=4), Wizard.retraining
+        FeedbackPlan(None, FIRST_RUN, "p01"), Plan(), SourceChoice(simulated=True, speed=4), Wizard.retraining
     )
     setup.show()
     setup.task.classes.setCurrentText("Right hand against rest")

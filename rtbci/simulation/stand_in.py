@@ -11,13 +11,15 @@ from rtbci.arrays import Array
 from rtbci.decoding import events
 from rtbci.decoding.matching import match
 from rtbci.errors import InputError, notice
+from rtbci.formats.conditions import NO_CUES
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Kind, rows_of
 from rtbci.intake.true_rate import is_same_rate
-from rtbci.intake.words import known_code
+from rtbci.intake.words import known_code, marker_code
 from rtbci.simulation.participant import ENDS_IMAGERY
-from rtbci.trials.finding import default_classes, find_trials, require_trials
+from rtbci.trials.finding import Trial, default_classes, find_trials, require_trials
 
+_NO_TASK = (*NO_CUES, events.REST_BLOCK, 0, marker_code("rest"))
 _FADE_S = 0.06
 _SHORTEST_S = 0.5
 # Imagery takes this long to show, so a trial that is only there to lengthen another is played from here.
@@ -95,6 +97,7 @@ class StandIn:
         self._by_code = {code: name for name, code in (*self.classes.items(), *self.cues.items())}
         self._said: set[str] = set()
         self._pool = self._rest
+        self._cued: str | None = None
         self._imagery_left = 0
         self._stretch = self._rest.beginning()
         self._offsets = np.zeros((len(self.declared), 1))
@@ -104,18 +107,18 @@ class StandIn:
         """React to a marker: a cue starts imagery, and the end of the trial stops it."""
         if code in self._by_code:
             self._imagery_left = round(_LONGEST_IMAGERY_S * self.sample_rate)
-            self._turn_to(self._trials[self._by_code[code]])
+            self._turn_to(self._by_code[code])
         elif code in ENDS_IMAGERY or code in events.ANY_CUE:
             if code in events.ANY_CUE:
                 self._say(f"The stand-in has no trials for the cue {code}, and plays rest in their place.")
-            if self._pool is not self._rest:
-                self._turn_to(self._rest)
+            if self._cued:
+                self._turn_to(None)
 
     def generate(self, n: int) -> Array:
         """The next `n` samples, shaped (channels, samples), in microvolts."""
         self._imagery_left -= n
-        if self._imagery_left < 0 and self._pool is not self._rest:
-            self._turn_to(self._rest)
+        if self._imagery_left < 0 and self._cued:
+            self._turn_to(None)
         while (missing := n - self._ready.shape[1]) > 0:
             if self._stretch.length > self._fade:
                 self._queue(self._read(min(missing, self._stretch.length - self._fade)) + self._offsets)
@@ -131,26 +134,28 @@ class StandIn:
         trials: dict[str, list[Stretch]] = {name: [] for name in self.classes}
         pauses: list[Stretch] = []
         for recording in recordings:
-            gaps = [event.sample for event in recording.events if event.code == events.GAP]
             require_trials(recording, self.classes)
             for trial in find_trials(recording, self.classes):
                 trials[list(self.classes)[trial.label]].append(Stretch(recording, trial.cue, trial.end))
-                edges = [trial.rest_from, *(gap for gap in gaps if trial.rest_from < gap < trial.cue), trial.cue]
-                pauses += [Stretch(recording, start, stop) for start, stop in pairwise(edges)]
+                pauses += _pauses(recording, trial)
         pools = {}
         for name, stretches in trials.items():
             if not (usable := [own for own in stretches if own.length >= shortest]):
                 raise InputError(f"A stand-in needs trials of {_SHORTEST_S:g} s or more, and {name} has none.")
             pools[name] = _Pool(usable, onset, shortest)
+        if (resting := events.rest_index(self.classes)) is not None:
+            return pools, list(pools.values())[resting]  # Its trials are the rest that there is.
         if not (rest := [own for own in pauses if own.length >= shortest]):
             notice("These recordings have no rest between trials, so the stand-in plays each trial's start for rest.")
             every = [own for turn in zip(*trials.values()) for own in turn if own.length >= shortest]
             rest = [own._replace(stop=own.start + shortest) for own in every]
         return pools, _Pool(rest, 0, shortest)
 
-    def _turn_to(self, pool: _Pool) -> None:
-        left, self._pool = self._pool, pool
-        remainder = self._join(pool.more() if pool is self._rest else pool.beginning())
+    def _turn_to(self, cued: str | None) -> None:
+        left = self._pool
+        self._cued = cued
+        self._pool = self._trials[cued] if cued else self._rest
+        remainder = self._join(self._pool.beginning() if cued else self._pool.more())
         left.give_back(remainder)
 
     def _join(self, stretch: Stretch) -> Stretch:
@@ -183,19 +188,30 @@ class StandIn:
         self._ready = np.hstack([self._ready, samples])
 
     def _tell_of_repeats(self) -> None:
-        if self._pool.repeating and self._pool is self._rest:
+        if self._pool.repeating and not self._cued:
             self._say("The stand-in has played all its rest, and begins on that again.")
         elif self._pool.repeating:
             self.markers.append(events.REPEAT)
-            name = next(name for name, pool in self._trials.items() if pool is self._pool)
             self._say(
-                f"The stand-in has played all its trials of {name}, and now repeats them, which flatters any score."
+                f"The stand-in has played all its trials of {self._cued}, and repeats them, which flatters any score."
             )
 
     def _say(self, words: str) -> None:
         if words not in self._said:
             self._said.add(words)
             notice(words)
+
+
+def _pauses(recording: Recording, trial: Trial) -> list[Stretch]:
+    """The rest before a trial. It is parted at gaps, and ends where a marker with a length begins some other task."""
+    inside = [event for event in recording.events if trial.rest_from <= event.sample < trial.cue]
+    stop = min((event.sample for event in inside if event.duration and event.code not in _NO_TASK), default=trial.cue)
+    edges = [
+        trial.rest_from,
+        *(event.sample for event in inside if event.code == events.GAP and event.sample < stop),
+        stop,
+    ]
+    return [Stretch(recording, start, end) for start, end in pairwise(edges)]
 
 
 def _rows_like(first: Recording, other: Recording) -> list[int]:

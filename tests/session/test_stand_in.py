@@ -91,3 +91,12 @@ def test_the_command_streams_several_files_and_its_runs_are_marked(spawn, files,
     )
     assert read_recording(tmp_path / "r.gdf").stand_in
     assert "stand-in" in cli("history").stdout
+
+
+@pytest.mark.parametrize("classes", [{"rest": 0, "right": 2}, {"a": 2, "b": 3}])
+def test_trials_of_a_class_that_was_not_named_never_pass_for_rest(classes):
+    source = telling()
+    rests = [Event(event.sample - 400, 0, 400) for event in source.events]
+    relabelled = [event._replace(code=3) if event is source.events[-1] else event for event in source.events]
+    stand_in = StandIn([source.with_events([*relabelled, *rests])], classes)
+    assert set(sources(stand_in.generate(6000))[1]) == {0}

@@ -13,11 +13,7 @@ from rtbci.session.paradigm.task import DOWN, LEFT, RIGHT, UP, directions
 from rtbci.session.runs.outputs import Outputs
 
 _ARROWS = {LEFT: "Left", RIGHT: "Right", DOWN: "Down", UP: "Up"}
-_CONFINED = {
-    "On a serial port, only for the cue": Confined.SERIAL,
-    "Everywhere, only for the cue": Confined.ALL,
-    "At any time": Confined.NONE,
-}
+_CONFINED = {"Serial: only on cue": Confined.SERIAL, "All: only on cue": Confined.ALL, "At any time": Confined.NONE}
 
 
 class OutputsForm(QWidget):
