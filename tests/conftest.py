@@ -1,5 +1,6 @@
 """LSL stays on loopback and Qt off the screen, for the tests and every process that they start."""
 
+import logging
 import lzma
 import os
 import subprocess
@@ -30,6 +31,12 @@ settings.load_profile("quick")
 def home(tmp_path, monkeypatch):
     monkeypatch.setenv("RTBCI_HOME", str(tmp_path / "home"))
     return tmp_path / "home"
+
+
+@pytest.fixture(autouse=True)
+def notices_on():
+    """The scripts in tools/ switch them off for the whole process."""
+    logging.disable(logging.NOTSET)
 
 
 @pytest.fixture

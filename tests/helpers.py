@@ -31,7 +31,9 @@ def simulated(seed=0, trials=8, rate=128.0, classes=2, **participant):
 @cache
 def trained(method, *settings, classes=2, rate=128.0):
     quick = {"classifier.anneal": 3} if method == "wigner" else {}
-    return train(load_recipe(method, quick | parse_changes(settings)), [simulated(classes=classes, rate=rate)])
+    return train(
+        load_recipe(method, quick | parse_changes(settings)), [simulated(classes=classes, rate=rate)], score_pairs=False
+    )
 
 
 def altered(recording, *, signal=None, events=None, channels=None, rate=None):

@@ -24,6 +24,7 @@ from rtbci.intake.unit_check import UnitCheck
 from rtbci.live.naming import NamedStream
 from rtbci.live.output import Output
 from rtbci.live.recorder import Recorder, SignalLayout
+from rtbci.training.verdict import made_up_origin
 
 RECENT_S = 5.0
 _UNIT_CHECK_S = 0.5
@@ -192,8 +193,8 @@ class Pipeline:
 
 def _warn_of_mismatch(stream: NamedStream, output: Output) -> None:
     profile = output.profile
-    if profile.training.simulated and not stream.header.simulated:
-        notice(f"Profile {profile.name} was trained on simulated EEG or a stand-in's, and not on this person's.")
+    if (origin := made_up_origin(profile.training)) and not stream.header.simulated:
+        notice(f"Profile {profile.name} was trained on {origin}, so it says nothing about this person.")
     if stream.sample_rate != profile.sample_rate:
         rates = f"{stream.sample_rate:g} Hz and is resampled to the profile's {profile.sample_rate:g} Hz"
         notice(f"{stream.source} has {rates}.")

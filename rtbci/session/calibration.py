@@ -31,6 +31,7 @@ class Plan:
     `channel_names` holds what was typed, and "" for a label that stays. Like `kinds` it goes by position, so with
     `named_for` both hold only for a source with these labels of its own. With `as_recorded`, a run's record names its
     recording's channels in any case. `population` replaces the shipped model. `step` is its place in a design.
+    `passed_over` are the other classes, if these two were picked as the best pair.
     """
 
     participant: str = ""
@@ -51,6 +52,7 @@ class Plan:
     as_recorded: bool = False
     population: Population | None = None
     step: Step | None = None
+    passed_over: list[str] = field(default_factory=list)
 
     def recipe(self) -> Recipe:
         """The method, on the chosen channels."""
@@ -127,6 +129,7 @@ def train_plan(plan: Plan, progress: Callable[[float], None]) -> Profile:
         progress=progress,
         without=plan.without,
         population=plan.population,
+        passed_over=plan.passed_over,
     )
 
 

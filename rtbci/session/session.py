@@ -15,6 +15,7 @@ from rtbci.live.watch import Watch
 from rtbci.session.calibration import Plan
 from rtbci.session.sources.source import Source, SourceChoice
 from rtbci.training.transfer.starter import has_starter, why_no_starter
+from rtbci.training.verdict import made_up_origin
 
 
 class Session:
@@ -102,8 +103,7 @@ class Session:
         loop = self.listen()
         if profile is None:
             return why_no_starter(loop.channels, self.plan.unused(loop.channels))
-        if profile.training.simulated and loop.header and not loop.header.simulated:
-            origin = "simulated EEG or a stand-in's"
+        if (origin := made_up_origin(profile.training)) and loop.header and not loop.header.simulated:
             return f"Profile {profile.name} was trained on {origin}, and this is a person's. Calibrate, or start now."
         try:
             profile.rows_in(loop.labels, "The source")

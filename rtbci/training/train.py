@@ -45,13 +45,15 @@ def train(
     population: Population | None = None,
     without: Sequence[str] = (),
     score_pairs: bool = True,
+    passed_over: Sequence[str] = (),
     progress: Callable[[float], None] = lambda share: None,
 ) -> Profile:
     """Cross-validate the recipe by trial, then fit it on all trials. `progress` gets the share done, often.
 
     `population` replaces the shipped model, as it must for scoring a person whom that was fitted on.
     Where the recipe leaves the choice of channels open, it chooses none of `without`.
-    With more than two classes, `score_pairs` also cross-validates every two of them.
+    With more than two classes, `score_pairs` also cross-validates every two of them. `passed_over` names the
+    others, if these two were picked from more.
     """
     fits_done, n_fits = 0, FOLDS + 1
 
@@ -74,7 +76,7 @@ def train(
         plain = asked.model_copy(update={"search": {}, "rest": False})
         tried = [_try_pair(plain, data, pair, population, count_fold) for pair in pairs]
     ranked, best_pair = rank(tried, data.labels) if tried else ([], None)
-    data.account.notes += _picking_notes(recordings, data.setup.classes)
+    data.account.notes += _picking_notes(recordings, data.setup.classes, passed_over)
     arrays = data.common | final.spatial | final.arrays
     if recipe.calibrate or recipe.timing == "cued":
         steps = slice(final.score_step, None) if recipe.timing == "cued" else final.steps
@@ -162,8 +164,8 @@ def _try_pair(
     return TriedPair(Pair(classes=pair, score=score), kept, hits(outputs[:, scored], own.labels).mean(axis=1))
 
 
-def _picking_notes(recordings: Sequence[Recording], classes: dict[str, int]) -> list[str]:
-    others = graz_classes_in(marker_codes(recordings) - set(classes.values()))
+def _picking_notes(recordings: Sequence[Recording], classes: dict[str, int], passed_over: Sequence[str]) -> list[str]:
+    others = passed_over or graz_classes_in(marker_codes(recordings) - set(classes.values()))
     if len(classes) > 2 or not others:
         return []
     return [

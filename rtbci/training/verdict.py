@@ -162,6 +162,13 @@ def judge_score(score: Score, n_classes: int, findings: Sequence[str] = ()) -> V
     return Verdict(own, headline, wording.figures(score), advice, [*findings, *wording.caveats(score)])
 
 
+def made_up_origin(training: Training) -> str:
+    """What a profile was trained on, if that was no person's own EEG; else empty."""
+    if training.control and training.control.stand_in:
+        return "a stand-in's EEG"
+    return "simulated EEG" if training.simulated else ""
+
+
 def findings(training: Training) -> list[str]:
     """What the operator should know of the equipment."""
     said = []

@@ -129,6 +129,7 @@ def test_four_classes_have_no_feedback_and_get_a_confusion_matrix(drive, record,
     page.use_pair.click()
     assert not drive(wizard, "Verdict").use_pair.isVisible()
     assert wizard.session.result[0].classes == pair.classes
+    assert "its figure flatters" in page.warnings.text()
 
 
 def test_the_protocol_is_edited_in_the_window(drive, record, until):

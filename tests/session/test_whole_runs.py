@@ -181,7 +181,7 @@ def test_a_switch_runs_from_a_starter_and_is_offered_again(method):
     starter = StarterPlan(parse_classes("rest,right"), method=method)
     plan, source = (
         FeedbackPlan(None, FeedbackOptions("bar", 8), "p01", starter=starter, protocol=Protocol(seed=0)),
-        participant(ELECTRODES),
+        participant(ELECTRODES, skill=1),
     )
     run = play(feedback_run(plan, source.options(), plan.new_recording_path(), source))
     assert run.result.hits >= 13

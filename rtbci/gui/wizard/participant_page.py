@@ -87,6 +87,7 @@ class ParticipantPage(Page):
         self.session.set_participant(code)
         ticked = [(name.text().strip(), marker.text().strip()) for use, name, marker in self.classes if use.isChecked()]
         if classes_of(ticked) != plan.classes:
+            plan.passed_over = []
             ticked.sort(key=lambda own: own[0].casefold() != "rest")  # A switch is positive for its movement.
         if classes_of(ticked) != (plan.classes or LEFT_AND_RIGHT) and not self.session.from_files:
             plan.recordings = []

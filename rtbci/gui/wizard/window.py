@@ -99,6 +99,9 @@ class Wizard(Window):
 
     def _train_the_best_pair(self) -> None:
         if self.session.result and (pair := judge(self.session.result[0]).best_pair):
+            self.session.plan.passed_over = [
+                name for name in self.session.result[0].classes if name not in pair.classes
+            ]
             self.session.plan.classes = pair.classes
             self._show(self._training)
 
