@@ -61,7 +61,7 @@ def main() -> None:
         sys.exit(130)
     if first == ["test"]:
         os.chdir(ROOT)
-        words = ["-m", "pytest", "-n", "3", *rest]
+        words = ["-m", "pytest", "-n", "4", "--dist", "worksteal", *rest]
     else:
         words = rest if first == ["python"] else ["-m", "rtbci", *first, *rest]
     command = [str(PYTHON), *words]
