@@ -69,8 +69,8 @@ class Account:
 
     @property
     def left_out(self) -> dict[str, int]:
-        """How many trials do not count, for each reason."""
-        return dict(Counter(str(trial.left_out) for _, trial in self._every if trial.left_out))
+        """How many trials do not count, for each reason. Practice was never meant to, and is not among them."""
+        return dict(Counter(str(trial.left_out) for _, trial in self._every if trial.left_out and not trial.practice))
 
     def trials_of(self, number: int) -> list[Trial]:
         """The trials that count in one recording."""

@@ -36,13 +36,17 @@ class Reason(StrEnum):
 
 @dataclass(frozen=True)
 class Trial:
-    """In samples: the pause since the trial before begins at `rest_from`; imagery lasts from `cue` up to `end`."""
+    """In samples: the pause since the trial before begins at `rest_from`; imagery lasts from `cue` up to `end`.
+
+    A `practice` trial is marked as rejected, though nothing went wrong in it.
+    """
 
     rest_from: int
     cue: int
     end: int
     label: int
     left_out: Reason | None = None
+    practice: bool = False
 
 
 def marker_counts(recordings: Sequence[Recording]) -> Counter[str]:
@@ -127,6 +131,8 @@ def every_trial(recording: Recording, classes: dict[str, int]) -> list[Trial]:
     trials: list[Trial] = []
     previous_cue, previous_end, usual_length = -1, 0, 0
     rest_from = 0
+    # Practice opens a run, marked from its start. The Graz data sets mark artifacts so too, but no trial's end.
+    practice = bool(ends)
     for cue in recording.events:
         if cue.code not in cue_codes or not previous_cue < cue.sample < recording.n_samples:
             continue
@@ -140,6 +146,7 @@ def every_trial(recording: Recording, classes: dict[str, int]) -> list[Trial]:
             until = next(iter(start_samples[latest + 1 :]), recording.n_samples + 1)
         else:
             until = end + 1 if end == recording.n_samples else end
+        practice = practice and start is not cue and start.sample in rejections
         reason = None
         if bisect_left(rejections, since) < bisect_left(rejections, until):
             reason = Reason.REJECTED
@@ -148,7 +155,7 @@ def every_trial(recording: Recording, classes: dict[str, int]) -> list[Trial]:
         elif ends and end == recording.n_samples and end - cue.sample < usual_length / 2:
             reason = Reason.SHORT
         if cue.code in order:
-            trials.append(Trial(rest_from, cue.sample, end, order.index(cue.code), reason))
+            trials.append(Trial(rest_from, cue.sample, end, order.index(cue.code), reason, practice))
             usual_length = usual_length if reason else end - cue.sample
         previous_cue, previous_end = cue.sample, end
         # A cue that lasts longer than any trial is still no rest.

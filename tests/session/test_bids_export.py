@@ -81,7 +81,8 @@ def test_mne_bids_reads_the_same_signal_and_cues_and_sham_is_told(study, root):
 
     original = rtbci.train(study["p01"][0], channel_names=EEG, method="psd").training
     again = rtbci.train(headers(root)[0], method="psd").training
-    assert (again.control.left_out, again.control.stand_in) == ({"rejected": 2}, True)
+    assert again.control.left_out == original.control.left_out == {"rejected": 1}
+    assert again.control.stand_in
     assert (again.trials, again.cv_accuracy) == (original.trials, original.cv_accuracy)
     assert again.control.accuracy == original.control.accuracy
 

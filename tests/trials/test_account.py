@@ -48,6 +48,15 @@ def test_each_trial_that_does_not_count_has_its_reason():
     assert find_trials(account.as_counted()[0], LEFT_AND_RIGHT) == account.trials_of(0)
 
 
+def test_practice_does_not_count_and_is_no_cause_for_a_warning():
+    starts = [event.sample for event in SOURCE.events if event.code == 768]
+    marks = [Event(starts[i], REJECTED) for i in (0, 1, 5)]
+    ours = Account([SOURCE.with_events([*SOURCE.events, *marks])], LEFT_AND_RIGHT)
+    assert (len(ours.trials), ours.left_out) == (len(CUES) - 3, {"rejected": 1})
+    as_in_graz = [event for event in [*SOURCE.events, *marks] if event.code != TRIAL_END]
+    assert Account([SOURCE.with_events(as_in_graz)], LEFT_AND_RIGHT).left_out == {"rejected": 3}
+
+
 @pytest.mark.parametrize("code", [0, TRIAL_END, 768])
 def test_a_marker_that_ends_trials_is_a_cue_if_a_class_has_it(code):
     recording = altered(SOURCE, events=[Event(500 * i, (code, 2)[i % 2]) for i in range(4)])
