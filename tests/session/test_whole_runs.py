@@ -184,6 +184,14 @@ def test_a_switch_runs_from_a_starter_and_is_offered_again(method):
         participant(ELECTRODES, skill=1),
     )
     run = play(feedback_run(plan, source.options(), plan.new_recording_path(), source))
-    assert run.result.hits >= 13
-    assert run_record(run.loop.recorder.path)["classes"] == {"rest": 775, "right": 770}
+    record, decisions = run_record(path := run.loop.recorder.path), read_csv(path.with_suffix(".decisions.csv"))
+    means = {"rest": [], "right": []}
+    for trial in record["trials"][2:]:
+        after_cue_s = decisions[:, 0] - decisions[0, 0] - trial["cue_sample"] / 128
+        means[trial["class"]].append(decisions[(after_cue_s > 1.25) & (after_cue_s < 5), 1].mean())
+    # A starter puts plain rest near its threshold, so rest is told from the hand more surely than it is hit.
+    assert min(means["right"]) > max(0, *means["rest"])
+    assert np.mean(means["rest"]) < 0
+    assert {trial["outcome"] for trial in record["trials"][2:] if trial["class"] == "right"} == {"hit"}
+    assert record["classes"] == {"rest": 775, "right": 770}
     assert last_feedback(people()[0], None).starter == starter
