@@ -107,6 +107,10 @@ def test_two_days(drive, record, until, qtbot, home, tmp_path, monkeypatch):
     assert "Scalp maps" in review.report_path.read_text("utf-8")
     review.retrain.click()
     drive(review.opened, "Save")
-    assert sum(review.opened.session.result[0].training.trials.values()) == 16 + 5
+    training = review.opened.session.result[0].training
+    # A cursor that reaches its target at once leaves a trial too short to train on.
+    short = training.control.left_out.get("short", 0)
+    assert short <= 2
+    assert sum(training.trials.values()) + short == 16 + 5
     assert paths[-1].read_bytes() == before
     until(lambda: window.profiles.count() == 2)
