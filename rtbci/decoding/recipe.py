@@ -89,6 +89,10 @@ class Recipe(Options):
             return 0.0
         return _LONGEST_AUTO_SMOOTHING_S if self.smoothing_s == "auto" else self.smoothing_s
 
+    def decimation(self, sample_rate: float) -> int:
+        """Every how many samples the features see one."""
+        return decimation_factor(sample_rate)
+
     def for_trials_of(self, seconds: float, is_switch: bool = False) -> Self:
         """With automatic smoothing settled: short enough for the output to forget one trial early in the next."""
         automatic = min(round(seconds / 4, 1), SWITCH_SMOOTHING_S if is_switch else _LONGEST_AUTO_SMOOTHING_S)
@@ -108,15 +112,15 @@ class Recipe(Options):
         usual = {f"features.{key}": values for key, values in self.features[0].usual_candidates().items()}
         return self.model_copy(update={"search": usual | self.search})
 
-    def changed(self, changes: Mapping[str, Any]) -> "Recipe":
+    def changed(self, changes: Mapping[str, Any]) -> Self:
         """A copy with new values at dotted keys, such as `classifier.kind` or `features.window_s`."""
-        return validate(Recipe, _apply(self.model_dump(), changes), f"Recipe {self.name}")
+        return validate(type(self), _apply(self.model_dump(), changes), f"Recipe {self.name}")
 
     def at_rate(self, sample_rate: float) -> Self:
         """Without the bands that this rate cannot hold."""
         if sample_rate < MIN_RATE_HZ:
             raise InputError(f"The signal has {sample_rate:g} samples a second; EEG needs at least {MIN_RATE_HZ:g}.")
-        limit = sample_rate / decimation_factor(sample_rate) / 2
+        limit = sample_rate / self.decimation(sample_rate) / 2
         features = []
         for feature in self.features:
             kept = [band for band in feature.bands_hz if band[1] < limit]
