@@ -1,10 +1,11 @@
-from PyQt6.QtWidgets import QFileDialog
+from PyQt6.QtWidgets import QApplication, QFileDialog
 
 import rtbci
 from rtbci.formats.gdf_writer import write_gdf
+from rtbci.gui.forms.protocol_window import ProtocolWindow
 from rtbci.gui.wizard import Wizard
 from rtbci.session.calibration import Plan
-from rtbci.session.paradigm.protocol import Protocol
+from rtbci.session.paradigm.protocol import Protocol, Texts
 from rtbci.session.paradigm.scripts import Phase
 from rtbci.session.sources.source import SourceChoice
 from rtbci.training.verdict import judge
@@ -140,8 +141,19 @@ def test_the_protocol_is_edited_in_the_window(drive, record, until):
     page.editor.use.click()
     assert "task_s" in page.editor.banner.text()
     page.editor.numbers["task_s"][0].setValue(2)
-    page.editor.instructions.setPlainText("Bitte still sitzen")
+    page.editor.paragraphs["instructions"].setPlainText("Bitte still sitzen")
     page.editor.use.click()
     record(wizard)
     until(lambda: page.view.preview.scene.message == "Bitte still sitzen")
     assert page.view.run.script.protocol.task_s == 2
+
+
+def test_the_protocol_window_shows_every_text_whole(until):
+    editor = ProtocolWindow(Protocol(), ["left", "right"], print)
+    editor.resize(1180, 660)  # The screen of the tests is smaller than any real one.
+    editor.show()
+    QApplication.processEvents()
+    assert {*editor.paragraphs, *editor.phrases} == set(Texts.model_fields)
+    assert not [name for name, box in editor.paragraphs.items() if box.verticalScrollBar().maximum()]
+    widths = {name: box.fontMetrics().horizontalAdvance(box.text()) for name, box in editor.phrases.items()}
+    assert not [name for name, box in editor.phrases.items() if widths[name] > box.width() - 24]
