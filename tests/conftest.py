@@ -5,26 +5,24 @@ import lzma
 import os
 import subprocess
 import sys
-import tempfile
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from rtbci.streams.loopback import LOOPBACK_CONFIG
 from tests.helpers import DATA, simulated, trained
+from tests.sharing import compile_each_kernel_once, shared_folder
 
-_scratch = tempfile.TemporaryDirectory(prefix="rtbci-tests-")
 _config = DATA.parent / "lsl-loopback.cfg"
 if not _config.is_file():
-    _config = Path(_scratch.name) / "lsl.cfg"
-    _config.write_text(LOOPBACK_CONFIG)
+    _config = shared_folder("lsl", lambda folder: (folder / "lsl.cfg").write_text(LOOPBACK_CONFIG)) / "lsl.cfg"
 os.environ.update(LSLAPICFG=str(_config), QT_QPA_PLATFORM="offscreen", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+compile_each_kernel_once()
 
 
 @pytest.fixture(autouse=True)
@@ -47,18 +45,20 @@ def data():
 
 
 @pytest.fixture(scope="session")
-def physionet(tmp_path_factory):
+def physionet():
     """Twelve of PhysioNet's people, unpacked."""
     from physionet import people_in
 
     if not (DATA / "physionet").is_dir():
         pytest.skip("needs the real EEG in ../shared/data, which is not part of the project")
-    root = tmp_path_factory.mktemp("physionet")
-    for folder in sorted((DATA / "physionet").glob("S*"))[:12]:
-        (root / folder.name).mkdir()
-        for packed in folder.glob("*.xz"):
-            (root / folder.name / packed.stem).write_bytes(lzma.decompress(packed.read_bytes()))
-    return people_in(root)
+
+    def unpack(root):
+        for folder in sorted((DATA / "physionet").glob("S*"))[:12]:
+            (root / folder.name).mkdir()
+            for packed in folder.glob("*.xz"):
+                (root / folder.name / packed.stem).write_bytes(lzma.decompress(packed.read_bytes()))
+
+    return people_in(shared_folder("physionet", unpack))
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,6 @@
 import json
 import time
 import uuid
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,7 @@ from rtbci.formats.recording import Recording
 from rtbci.simulation.participant import Participant
 from rtbci.simulation.self_cued import simulate_recording
 from rtbci.training.train import train
+from tests.sharing import shared
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = ROOT.parent / "shared" / "data"
@@ -22,13 +22,13 @@ EEG = ["C3", "Cz", "C4"]
 PATIENCE_S = 90  # Only a hang waits this long; no test measures speed.
 
 
-@cache
+@shared
 def simulated(seed=0, trials=8, rate=128.0, classes=2, **participant):
     person = Participant(sample_rate=rate, channels=EEG, seed=seed, **participant)
     return simulate_recording(person, trials, list(range(769, 769 + classes)), seed)
 
 
-@cache
+@shared
 def trained(method, *settings, classes=2, rate=128.0):
     quick = {"classifier.anneal": 3} if method == "wigner" else {}
     return train(
