@@ -25,12 +25,12 @@ def check_destination(out: Path, inputs: Sequence[Path]) -> None:
 
 def _holds_a_signal(path: Path) -> bool:
     """A name cannot tell a text recording from a result, so try to read it."""
-    from rtbci.formats import SUFFIXES, read_recording
+    from rtbci.formats import SUFFIXES, TEXT_SUFFIXES, read_recording
 
     with path.open("rb") as file:
         if file.read(len(_DECODED)) == _DECODED:
             return False
-    is_text = path.suffix.lower() in (".csv", ".tsv", ".txt")
+    is_text = path.suffix.lower() in TEXT_SUFFIXES
     if path.name.lower().endswith(SUFFIXES) and not is_text:
         return True
     # A large table is somebody's recording even if rtbci cannot read it, for want of a rate or a header.

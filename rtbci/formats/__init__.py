@@ -15,6 +15,7 @@ from rtbci.formats.text_layouts import NoHeader
 from rtbci.intake.channels import Kind
 from rtbci.text import check_file
 
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 # The module that parses each kind of file. Each has `read(path)`, and loads its library only when needed.
 _READERS = {
     ".gdf": "gdf",
@@ -22,7 +23,7 @@ _READERS = {
     **dict.fromkeys((".xdf", ".xdfz"), "xdf"),
     ".mat": "matlab",
     ".dat": "bci2000",
-    **dict.fromkeys((".csv", ".tsv", ".txt"), "delimited"),
+    **dict.fromkeys(TEXT_SUFFIXES, "delimited"),
 }
 SUFFIXES = tuple(_READERS)
 _HAVE_PARTS = ("xdf", "matlab", "delimited")
