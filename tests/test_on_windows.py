@@ -9,8 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from rtbci import storage
-from rtbci.cli import console
+from rtbci import interrupts, storage
 from rtbci.live import keys
 from tests.helpers import PATIENCE_S, wait_for
 
@@ -66,19 +65,19 @@ def test_closing_the_console_lets_go_of_the_key_before_windows_ends_the_process(
     controller = SimpleNamespace(press=down.add, release=down.remove)
     monkeypatch.setattr(ctypes, "WINFUNCTYPE", ctypes.CFUNCTYPE, raising=False)
     monkeypatch.setattr(ctypes, "WinDLL", lambda name: kernel32, raising=False)
-    monkeypatch.setattr(console, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setattr(console, "time", SimpleNamespace(sleep=lambda seconds: exited.wait(PATIENCE_S)))
+    monkeypatch.setattr(interrupts, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(interrupts, "time", SimpleNamespace(sleep=lambda seconds: exited.wait(PATIENCE_S)))
     monkeypatch.setattr(keys, "_SILENCE_S", PATIENCE_S)
     monkeypatch.setattr(keys, "_keyboard", lambda: SimpleNamespace(Key=Enum("Key", []), Controller=lambda: controller))
-    console._watch_console.cache_clear()
-    request.addfinalizer(console._watch_console.cache_clear)
+    interrupts._watch_console.cache_clear()
+    request.addfinalizer(interrupts._watch_console.cache_clear)
 
     def close_the_console():
         handlers[0](2)
         down_when_killed.append(set(down))
 
     windows = threading.Thread(target=close_the_console)
-    with console.stop_on_signal() as stop, closing(keys.KeyPresser("left=a", ["left"])) as presser:
+    with interrupts.stop_on_signal() as stop, closing(keys.KeyPresser("left=a", ["left"])) as presser:
         presser.follow(0)
         wait_for(lambda: down)
         assert (handlers[0](0), stop.is_set()) == (0, False)  # Ctrl-C is left to Python.

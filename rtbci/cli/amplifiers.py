@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rtbci.cli import arguments as shared
-from rtbci.cli.console import say, say_json, say_table, stop_on_signal
+from rtbci.cli.console import say, say_json, say_table
 from rtbci.errors import InputError, listing
+from rtbci.interrupts import stop_on_signal
 
 if TYPE_CHECKING:
     from rtbci.streams.player import Player

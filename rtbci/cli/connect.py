@@ -10,8 +10,9 @@ from typing import Annotated
 import typer
 
 from rtbci.cli import arguments as shared
-from rtbci.cli.console import say, say_table, stop_on_signal, warn
+from rtbci.cli.console import say, say_table, warn
 from rtbci.errors import listing, notice
+from rtbci.interrupts import stop_on_signal
 
 
 def connect(

@@ -1,13 +1,9 @@
 """What commands print, and how they end."""
 
-import ctypes
 import functools
 import json
 import logging
-import signal
 import sys
-import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -18,10 +14,6 @@ from rtbci.errors import InputError, explain, log
 from rtbci.text import printable
 
 _REPEAT_AFTER_S = 60.0
-# Windows' events for a closed console, a log-off and a shutdown. Python has no signal for them.
-_CONSOLE_ENDS = (2, 5, 6)
-_WINDOWS_GRACE_S = 5.0
-_STOPS: list[threading.Event] = []
 
 
 def say(text: str = "") -> None:
@@ -79,44 +71,6 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(2) from None
 
     return run
-
-
-@contextmanager
-def stop_on_signal() -> Iterator[threading.Event]:
-    """An event that Ctrl-C, a closed terminal or a request to terminate sets, so that a run is closed in good order."""
-    stop = threading.Event()
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
-    # Under nohup a hang-up is ignored, and should stay so.
-    numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) is not signal.SIG_IGN]
-    previous = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
-    if sys.platform == "win32":
-        _watch_console()
-    _STOPS.append(stop)
-    try:
-        yield stop
-    finally:
-        _STOPS.remove(stop)
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-
-
-@functools.cache
-def _watch_console() -> object:
-    """The handler stays for good, and the cache keeps it alive: removing one while it runs would block."""
-    windows: Any = ctypes
-    handler = windows.WINFUNCTYPE(ctypes.c_int, ctypes.c_ulong)(_on_console_event)
-    windows.WinDLL("kernel32").SetConsoleCtrlHandler(handler, True)
-    return handler
-
-
-def _on_console_event(event: int) -> bool:
-    """Windows calls this in a thread of its own, and kills the process as soon as it returns."""
-    if event not in _CONSOLE_ENDS or not _STOPS:
-        return False
-    for stop in list(_STOPS):
-        stop.set()
-    time.sleep(_WINDOWS_GRACE_S)  # Meanwhile the main thread lets go of keys, closes its files, and exits.
-    return True
 
 
 @contextmanager

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rtbci.cli import arguments as shared
-from rtbci.cli.console import say, stop_on_signal, warn
+from rtbci.cli.console import say, warn
 from rtbci.cli.destination import check_destination
 from rtbci.errors import InputError
 from rtbci.intake.units import given_unit
+from rtbci.interrupts import stop_on_signal
 
 if TYPE_CHECKING:
     from rtbci.session.paradigm.protocol import Protocol
@@ -289,7 +290,7 @@ def _show(
                 stop,
             )
         else:
-            from rtbci.cli.terminal import follow
+            from rtbci.terminal import follow
 
             follow(running, stop)
     if running.loop.error:

@@ -8,13 +8,13 @@ from contextlib import closing
 import typer
 
 from rtbci.cli import arguments as shared
-from rtbci.cli.console import progress_bar, say, say_table, stop_on_signal
-from rtbci.cli.terminal import follow
+from rtbci.cli.console import progress_bar, say, say_table
 from rtbci.decoding.events import LEFT_AND_RIGHT
 from rtbci.decoding.profile import Profile, load_profile
 from rtbci.errors import InputError, listing
 from rtbci.intake.channels import Channel
 from rtbci.intake.words import parse_classes
+from rtbci.interrupts import stop_on_signal
 from rtbci.live.quality import Quality
 from rtbci.session.calibration import Plan, save, train_plan
 from rtbci.session.records.history import similar_code
@@ -23,6 +23,7 @@ from rtbci.session.runs.starting import FIRST_RUN, FeedbackPlan, calibration_run
 from rtbci.session.session import Session
 from rtbci.session.sources.source import SourceChoice
 from rtbci.streams.discovery import find_streams
+from rtbci.terminal import follow
 from rtbci.training.verdict import Grade, judge
 
 _CHECK_S = 4.0
