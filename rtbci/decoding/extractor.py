@@ -11,8 +11,8 @@ from rtbci.decoding.decisions import State
 from rtbci.decoding.front import Front, Hop
 from rtbci.decoding.recipe import Recipe
 from rtbci.decoding.transfer import Transfer
-from rtbci.dsp import filters
 from rtbci.dsp.hops import HOP_S, hops_in
+from rtbci.features.base import Feature
 
 MAX_FEATURES = 20_000
 
@@ -26,9 +26,12 @@ class Extractor:
     """
 
     def __init__(self, recipe: Recipe, arrays: Arrays, sample_rate: float, rows: list[int]) -> None:
-        rate, longest = sample_rate / filters.decimation_factor(sample_rate), math.ceil(HOP_S * sample_rate) + 1
-        self._rate, self._window_samples = sample_rate, round(recipe.window_s * sample_rate)
-        self.front = Front(arrays, sample_rate, rows)
+        decimation = recipe.decimation(sample_rate)
+        rate = sample_rate / decimation
+        longest = math.ceil(HOP_S * sample_rate) + 1
+        self._rate = sample_rate
+        self._window_samples = round(recipe.window_s * sample_rate)
+        self.front = Front(arrays, sample_rate, rows, decimation=decimation)
         self.adapting = True
         self._branches: list[tuple[Branch | SourceBranch, slice]] = []
         self._readout: tuple[Array, slice] | None = None
@@ -57,6 +60,11 @@ class Extractor:
         elif recipe.population:
             self._transfer = Transfer(unnest("borrowed", arrays), len(rows), rate, longest, recipe.adaptation_s)
             self.n_features += self._transfer.size
+
+    @property
+    def features(self) -> list[Feature]:
+        """Each table's feature."""
+        return [branch.feature for branch, _ in self._branches]
 
     def push(self, samples: Array) -> tuple[Array, Array]:
         """Features (hops, features) and states of the hops that these float64 samples complete."""

@@ -13,7 +13,6 @@ from rtbci.decoding.matching import match
 from rtbci.decoding.profile import Setup
 from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.amplitude import amplitude
-from rtbci.dsp.filters import decimation_factor
 from rtbci.errors import InputError, listing, notice
 from rtbci.formats.recording import Recording
 from rtbci.intake.true_rate import is_same_rate
@@ -57,6 +56,7 @@ class Dataset:
     """
 
     setup: Setup
+    working_rate: float
     account: Account
     runs: list[TrainingRun]
     inputs: Inputs
@@ -68,11 +68,6 @@ class Dataset:
     trial_covariances: dict[object, Array] = field(default_factory=dict)
     _features: dict[object, Array] = field(default_factory=dict)
     _judged: dict[object, tuple[Array, Array]] = field(default_factory=dict)
-
-    @property
-    def working_rate(self) -> float:
-        """The rate of the mended signal."""
-        return self.setup.sample_rate / decimation_factor(self.setup.sample_rate)
 
     @property
     def n_transferred(self) -> int:
@@ -129,7 +124,7 @@ class Dataset:
             transferred = np.empty((self.runs[-1].hops.stop, self.n_transferred))
             self._judged[shape] = (
                 transferred,
-                np.array([e.judge(hop, transferred[i]) for e, i, hop in self._hops(recipe, arrays)]),
+                np.array([e.judge(hop, transferred[i]) for e, i, hop in self.hops(recipe, arrays)]),
             )
         transferred, states = self._judged[shape]
         key = (recipe.model_dump_json(include={"features"}), shape, *(array.tobytes() for array in arrays.values()))
@@ -138,7 +133,7 @@ class Dataset:
                 del self._features[next(iter(self._features))]
             features = np.empty((len(states), self._extractor(recipe, arrays).n_features))
             features[:, features.shape[1] - self.n_transferred :] = transferred
-            for extractor, number, hop in self._hops(recipe, arrays):
+            for extractor, number, hop in self.hops(recipe, arrays):
                 extractor.describe(hop, features[number], states[number])
             self._features[key] = features
         return self._features[key], states
@@ -149,7 +144,8 @@ class Dataset:
         except ValueError as error:
             raise InputError(f"Recipe {recipe.name} cannot work on this signal: {error}.") from None
 
-    def _hops(self, recipe: Recipe, arrays: Arrays) -> Iterator[tuple[Extractor, int, Hop]]:
+    def hops(self, recipe: Recipe, arrays: Arrays) -> Iterator[tuple[Extractor, int, Hop]]:
+        """Every hop with its number, and an extractor that is new at the start of each recording."""
         for run in self.runs:
             extractor = self._extractor(recipe, arrays)
             for number, hop in enumerate(run.mended, run.hops.start):
@@ -209,6 +205,7 @@ def build_dataset(
     )
     return Dataset(
         setup=setup,
+        working_rate=rate / recipe.decimation(rate),
         account=account,
         runs=runs,
         inputs=inputs,

@@ -43,13 +43,14 @@ def mend(recipe: Recipe, inputs: Inputs, recordings: Sequence[Recording], tick: 
         signal = _load(recording, inputs, recordings[0].name)
         gaps = {e.sample for e in recording.events if e.code == GAP and e.sample < recording.n_samples}
         if not arrays and recipe.interpolation and len(inputs.eeg) >= LEAST_CHANNELS:
-            survey = Front(nest("bridge", interpolation_arrays(inputs.eeg, np.eye(len(inputs.eeg)), 0)), rate, rows)
+            nothing = nest("bridge", interpolation_arrays(inputs.eeg, np.eye(len(inputs.eeg)), 0))
+            survey = Front(nothing, rate, rows, decimation=recipe.decimation(rate))
             _push(survey, signal[:, : round(_SURVEY_S * rate)], gaps, rate, tick)
             assert survey.interpolator
             arrays = nest(
                 "bridge", interpolation_arrays(inputs.eeg, survey.interpolator.covariance, _INTERPOLATION_WORTH_S)
             )
-        front = Front(arrays, rate, rows)
+        front = Front(arrays, rate, rows, decimation=recipe.decimation(rate))
         hops.append(_push(front, signal, gaps, rate, tick))
         dead_s += front.dead_hops * HOP_S
         if front.interpolator:
