@@ -11,7 +11,7 @@ from rtbci.formats.companions import read_rejections
 from rtbci.formats.recording import Recording
 from rtbci.session.paradigm.outcomes import Outcome
 from rtbci.session.records.past_run import PastRun
-from rtbci.session.records.record import RunRecord, TrialDone
+from rtbci.session.records.record import PRACTICE, RunRecord, TrialDone
 from rtbci.trials.finding import Reason, Trial, every_trial, graz_classes_in, marker_codes
 
 NO_HIT = "miss or timeout"  # The two have one marker.
@@ -186,10 +186,16 @@ class OpenedRun:
                 class_name=list(self.classes)[trial.label],
                 cue=trial.cue,
                 outcome=Outcome.REJECTED if trial.left_out else self._marked_outcomes[trial.cue],
-                reason="marker 1023" if trial.left_out is Reason.REJECTED else str(trial.left_out or ""),
+                reason=_reason_by_markers(trial),
                 rejected_in_review=trial.cue in self.rejected_in_review,
                 done=None,
                 marked=trial,
             )
             for number, trial in enumerate(self.marked.values(), 1)
         ]
+
+
+def _reason_by_markers(trial: Trial) -> str:
+    if trial.practice:
+        return PRACTICE
+    return "marker 1023" if trial.left_out is Reason.REJECTED else str(trial.left_out or "")

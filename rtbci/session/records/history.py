@@ -145,20 +145,30 @@ def _from_record(path: Path, record: RunRecord) -> PastRun:
 
 
 def _from_markers(path: Path) -> PastRun:
-    recording, named = open_recording(path, reviewed=False), _FILE_NAME.fullmatch(path.stem)
-    codes, classes = [event.code for event in recording.events], graz_classes_in(marker_codes([recording]))
-    trials = every_trial(recording, classes)
-    hits, scored = codes.count(events.HIT), codes.count(events.HIT) + codes.count(events.MISS)
-    started = _time(named[3].replace("-", "T")) if named else datetime.fromtimestamp(path.stat().st_mtime).astimezone()
+    recording = open_recording(path, reviewed=False)
+    classes = graz_classes_in(marker_codes([recording]))
+    trials = [trial for trial in every_trial(recording, classes) if not trial.practice]
+    rejected = sum(trial.left_out is not None for trial in trials)
+    codes = [event.code for event in recording.events]
+    hits = codes.count(events.HIT)
+    scored = hits + codes.count(events.MISS)
+    participant, kind, started = _from_name(path)
     return PastRun(
-        participant=named[1] or "" if named else "",
+        participant=participant,
         started=started,
-        kind=named[2] if named else "recording",
+        kind=kind,
         recording=path,
         n_classes=max(len(classes), 2),
-        trials=scored or sum(not trial.left_out for trial in trials),
-        rejected=sum(bool(trial.left_out) for trial in trials),
+        trials=scored or len(trials) - rejected,
+        rejected=rejected,
         hits=hits if scored else None,
         simulated=recording.simulated,
         stand_in=recording.stand_in,
     )
+
+
+def _from_name(path: Path) -> tuple[str, str, datetime]:
+    """The participant, the kind of run and its start. A name that rtbci did not give tells none of them."""
+    if named := _FILE_NAME.fullmatch(path.stem):
+        return named[1] or "", named[2], _time(named[3].replace("-", "T"))
+    return "", "recording", datetime.fromtimestamp(path.stat().st_mtime).astimezone()
