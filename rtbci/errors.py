@@ -8,7 +8,22 @@ log = logging.getLogger("rtbci")
 
 
 class InputError(ValueError):
-    """A file, stream or setting cannot be used. The message names the cause and is meant for the user."""
+    """A file, stream or setting cannot be used.
+
+    Parameters
+    ----------
+    message : str
+        Names the cause, and is meant for the user.
+
+    Examples
+    --------
+    >>> import rtbci
+    >>> try:
+    ...     rtbci.read_recording("missing.gdf")
+    ... except rtbci.InputError as error:
+    ...     print(error)
+    missing.gdf does not exist.
+    """
 
 
 def notice(message: str) -> None:

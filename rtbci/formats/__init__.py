@@ -34,9 +34,33 @@ def read_recording(path: str | os.PathLike[str]) -> Recording:
     """Open a GDF, EDF, BDF, BrainVision, EEGLAB, FIF, XDF, MAT, BCI2000 or text recording.
 
     Epochs are joined with gaps between them. A BIDS recording comes with its events.tsv and channels.tsv.
-    `FILE::PART` chooses a stream of an XDF file, or `train` or `test` of a competition MAT file. For a MAT file of
-    trials it gives the sample rate, and for text without a header the BrainFlow board or the columns.
-    Raises InputError if the file cannot be used.
+
+    Parameters
+    ----------
+    path : path-like
+        The file, or a BIDS folder that holds one recording. `FILE::PART` chooses a stream of an XDF file, or `train`
+        or `test` of a competition MAT file. For a MAT file of trials it gives the sample rate, and for text without
+        a header the BrainFlow board or the columns.
+
+    Returns
+    -------
+    recording : Recording
+        Its `signal` is shaped (channels, samples), in microvolts. It also has `sample_rate`, `channels`, `n_samples`,
+        `events`, `bad_channels` and `bad_spans`, and the methods `read` and `to_mne`.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or of another kind.
+
+    Examples
+    --------
+    >>> import rtbci
+    >>> recording = rtbci.read_recording("recordings/sample.gdf")
+    >>> recording.channels, recording.sample_rate
+    (['C3', 'Cz', 'C4'], 128.0)
+    >>> next(event.sample for event in recording.events if event.code == 769)
+    256
     """
     return open_recording(path)
 

@@ -52,12 +52,31 @@ class Recording:
     """Channels in microvolts, and their events in order of time.
 
     Samples stay on disk until they are asked for: `read` and `blocks` take little memory for a file of any size.
-    Missing samples are NaN. Channels that are no voltage keep their own unit. `original_channels` are the file's own
-    labels, whatever the user calls them; `missing_markers` says why markers that the file has are not among `events`.
-    `bad_channels` (labels as in `channels`) and `bad_spans` are what the file marks as bad; their samples are kept.
-    `epoched` means that each trial was cut out and stands alone. `marker_numbers` holds the number that the file
-    gives a marker beside its name, as MNE's `event_id` does. A `stand_in` is someone's real EEG, replayed on
-    live cues; it counts as `simulated` too.
+    Missing samples are NaN. Channels that are no voltage keep their own unit.
+
+    Attributes
+    ----------
+    signal : ndarray, shape (n_channels, n_samples)
+        All samples, in microvolts.
+    sample_rate : float
+        In Hz.
+    channels : list of str
+        The labels.
+    n_samples : int
+        The length of each channel.
+    events : list of Event
+        Each has `sample` (from 0), `code`, `duration` (in samples) and `text`.
+    bad_channels : list of str
+        Those that the file marks as bad. Their samples are kept.
+    bad_spans : list of BadSpan
+        The same for spans of time. Each has `start` and `stop` (in samples), and `reason`.
+
+    Notes
+    -----
+    The other attributes are internal. `original_channels` are the file's own labels, whatever the user calls them;
+    `missing_markers` says why markers that the file has are not among `events`. `epoched` means that each trial was
+    cut out and stands alone. `marker_numbers` holds the number that the file gives a marker beside its name, as MNE's
+    `event_id` does. A `stand_in` is someone's real EEG, replayed on live cues; it counts as `simulated` too.
     """
 
     name: str
@@ -110,7 +129,7 @@ class Recording:
 
     @cached_property
     def signal(self) -> Array:
-        """All samples, shaped (channels, samples)."""
+        """All samples in microvolts, shaped (channels, samples). They are loaded at first use, up to 4 GB."""
         return self.load(range(len(self.channels)))
 
     def load(self, rows: Sequence[int]) -> Array:
@@ -125,7 +144,26 @@ class Recording:
         return signal
 
     def read(self, start: int, stop: int) -> Array:
-        """The samples from `start` up to `stop`."""
+        """Read part of the signal, without loading the rest.
+
+        Parameters
+        ----------
+        start : int
+            The first sample, counted from 0.
+        stop : int
+            The sample after the last. What lies outside the recording is left out.
+
+        Returns
+        -------
+        samples : ndarray, shape (n_channels, n_samples)
+            In microvolts.
+
+        Examples
+        --------
+        >>> import rtbci
+        >>> rtbci.read_recording("recordings/sample.gdf").read(256, 384).shape
+        (3, 128)
+        """
         start, stop = max(start, 0), min(stop, self.n_samples)
         return self.reader(start, stop) if start < stop else np.empty((len(self.channels), 0))
 
@@ -136,7 +174,20 @@ class Recording:
             yield start, self.read(start, start + step)
 
     def to_mne(self) -> "mne.io.RawArray":
-        """As MNE's Raw, in volts, with its bad channels and spans. Each event is an annotation: its words or code."""
+        """Convert to MNE's Raw. This loads the whole signal.
+
+        Returns
+        -------
+        raw : mne.io.RawArray
+            In volts, with the bad channels and spans. Each event is an annotation: its words, or else its code.
+
+        Examples
+        --------
+        >>> import rtbci
+        >>> raw = rtbci.read_recording("recordings/sample.gdf").to_mne()
+        >>> raw.ch_names, "769" in raw.annotations.description
+        (['C3', 'Cz', 'C4'], True)
+        """
         import mne
 
         types = [TYPE_NAMES[channel.kind] for channel in self.described]
