@@ -13,7 +13,7 @@ from rtbci.decoding.events import GRAZ_CLASSES
 from rtbci.decoding.recipe import load_recipe, methods
 from rtbci.errors import InputError, explain
 from rtbci.evaluation.evaluate import evaluate, read_with_labels
-from rtbci.formats.companions import rejections_path
+from rtbci.formats import files_behind
 from rtbci.formats.conditions import epoch_classes
 from rtbci.intake.words import parse_classes
 from rtbci.options import Options, dotted, validate
@@ -118,9 +118,8 @@ def _job(study: Study, subject: Subject, method: Method) -> dict[str, Any]:
 
 
 def _fingerprint(job: dict[str, Any]) -> str:
-    files = [Path(str(path).partition("::")[0]) for path in (*job["train"], *job["test"], *job["labels"])]
-    files += [*map(rejections_path, files)]
-    stamps = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.is_file()]
+    files = [file for path in (*job["train"], *job["test"], *job["labels"]) for file in files_behind(path)]
+    stamps = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files]
     return hashlib.sha256(repr((__version__, job, stamps)).encode()).hexdigest()[:24]
 
 

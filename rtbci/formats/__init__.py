@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
 from rtbci.errors import InputError, explain, listing
 from rtbci.formats.bids import with_events_table, with_sidecars
 from rtbci.formats.bids_files import recording_in, sidecar
-from rtbci.formats.companions import recording_of, with_rejections
+from rtbci.formats.companions import journal_path, recording_of, rejections_path, with_rejections
 from rtbci.formats.parsed import Parsed, take_in
 from rtbci.formats.recording import Recording
 from rtbci.formats.text_layouts import NoHeader
@@ -72,10 +73,7 @@ def open_recording(
     reviewed: bool = True,
 ) -> Recording:
     """`read_recording`, with the user's names and kinds. If `reviewed`, trials rejected in review are marked 1023."""
-    file, part = Path(path), ""
-    if not file.exists() and "::" in file.name:
-        name, _, part = file.name.partition("::")
-        file = file.with_name(name)
+    file, part = _file_and_part(Path(path))
     try:
         file = _signal_file(file)
         try:
@@ -95,6 +93,23 @@ def open_recording(
         raise InputError(explain(error)) from None
     recording.folder = str(file.resolve().parent)
     return recording
+
+
+def files_behind(path: Path) -> list[Path]:
+    """The files that have a say in what `read_recording` gives for this path."""
+    file, _ = _file_and_part(path)
+    with suppress(InputError):
+        file = _signal_file(file)
+    parts = [file.with_suffix(own) for own, header in _HEADER_FILES.items() if header == file.suffix.lower()]
+    beside = [journal_path(file), rejections_path(file), sidecar(file, "events"), sidecar(file, "channels")]
+    return [own for own in (file, *parts, *beside) if own and own.is_file()]
+
+
+def _file_and_part(path: Path) -> tuple[Path, str]:
+    if path.exists() or "::" not in path.name:
+        return path, ""
+    name, _, part = path.name.partition("::")
+    return path.with_name(name), part
 
 
 def _signal_file(path: Path) -> Path:
