@@ -35,6 +35,12 @@ def kernel(
     return compile_function
 
 
+def inlined(function: Callable[..., Any]) -> Any:
+    """A part of a kernel that Python never calls. It compiles sooner so, and is cached with the kernel."""
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return numba.njit(error_model="numpy", **options)(function)
+
+
 def cache_folder() -> str:
     """Where compiled kernels are kept. Raises RuntimeError if no folder can be written."""
     return str(numba.njit(cache=True)(_nothing).stats.cache_path)

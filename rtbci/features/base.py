@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
 
-import numpy as np
 from pydantic import Field
 
 from rtbci.arrays import Array
@@ -43,10 +42,10 @@ class Feature(ABC):
     def compute(self, window: Array, out: Array) -> None:
         """Fill `out` from a window shaped (signals, history), oldest sample first."""
 
-    def compute_epochs(self, block: Array, out: Array) -> None:
-        """Fill `out` (epochs, size) from whole windows side by side, shaped (samples, epochs * signals)."""
-        for window, own in zip(np.split(block.T, len(out)), out):
-            self.compute(np.ascontiguousarray(window), own)
+    def compute_epochs(self, windows: Array, out: Array) -> None:
+        """Fill `out` (epochs, size) from whole windows, shaped (epochs, signals, samples)."""
+        for window, own in zip(windows, out):
+            self.compute(window, own)
 
     def names(self, bands: list[str], channels: list[str]) -> list[str]:
         """What each number belongs to. By default each band and channel has equally many, in a row."""
@@ -81,11 +80,9 @@ class FeatureOptions(Options):
         """A filter for each of these bands; None where whole windows are filtered both ways instead."""
         if self.filter == "butterworth":
             return filters.IirBank([filters.butterworth(band, self.order, rate) for band in bands])
-        return (
-            filters.FirBank([filters.fir(band, self.fir_delay_s, rate) for band in bands])
-            if self.filter == "fir"
-            else None
-        )
+        if self.filter == "fir":
+            return filters.FirBank([filters.fir(band, self.fir_delay_s, rate) for band in bands])
+        return None
 
     def usual_candidates(self) -> dict[str, list[Any]]:
         """What `--search` tries, the present value first so that it wins a tie."""

@@ -10,7 +10,6 @@ import math
 from typing import Literal
 
 import numpy as np
-import scipy
 from pydantic import Field
 
 from rtbci.arrays import Array
@@ -18,11 +17,9 @@ from rtbci.dsp.hops import HOP_S
 from rtbci.dsp.jit import kernel
 from rtbci.features.band_bispectrum import BandBispectrum
 from rtbci.features.base import MAX_STATE_BYTES, TINY, Feature, FeatureOptions, Layout
+from rtbci.features.bispectrum_epochs import mean_log_bispectra
 
 MIN_SEGMENTS = 7
-_SINGLE_SIZE = 1e11
-_SIGNALS_AT_ONCE, _LANES = 16, 8
-_ROW = 536  # Room for the bins of the longest segment at the highest working rate, and for padding.
 _MANTISSA_BITS = (1 << 52) - 1
 _EXPONENT_OF_ONE = 1023 << 52
 
@@ -137,68 +134,6 @@ def _hop(window: Array, lags: Array, done: int, basis: Array, sums: Array, scrat
         out[s] = 0.5 * _sum_of_log_squares(slots[count + 1], slots[slot + 1], squares) / len(squares) - math.log(count)
 
 
-@kernel(threads=True)
-def _cut(block: Array, first: int, starts: Array, taper: Array, signal: Array, segments: Array) -> None:
-    for s in range(len(segments)):
-        for t in range(len(block)):
-            signal[t] = block[t, first + s]
-        for j in range(len(starts)):
-            piece, out = signal[starts[j] :], segments[s, j]
-            for i in range(len(taper)):
-                out[i] = piece[i] * taper[i]
-
-
-@kernel(reorder=True)
-def _add_eight_segments(parts: Array, top: int, x: Array, y: Array) -> None:
-    """Add their triple products to x + iy, a row of l after the other, each padded to whole vectors."""
-    at, lanes = np.uint64(0), np.uint64(_LANES)
-    for low in range(np.uint64(1), np.uint64(top // 2 + 1)):
-        count = (np.uint64(top) - low - low + lanes) // lanes * lanes
-        for i in range(count):
-            u, v = x[at + i], y[at + i]
-            for j in range(_LANES):  # Constant bounds and strides: this loop unrolls, and the one around it vectorises.
-                re, im = np.uint64(2 * j * _ROW) + low, np.uint64((2 * j + 1) * _ROW) + low
-                a, b, c, d = parts[re], parts[im], parts[re + i], parts[im + i]
-                e, f = parts[re + low + i], parts[im + low + i]
-                g, h = a * c - b * d, a * d + b * c
-                u += g * e + h * f
-                v += h * e - g * f
-            x[at + i], y[at + i] = u, v
-        at += count
-
-
-@kernel(reorder=True, threads=True)
-def _whole_windows(spectra: Array, pairs: int, out: Array) -> None:
-    """The features of spectra shaped (signals, segments, bins * 2), where no segment is shared with a window before.
-
-    The products are in single precision, so that eight go at once. Each signal is first brought to one size, and the
-    spectra themselves stay double, so the mean of the logarithms is good to about 1e-7.
-    """
-    count, bins = spectra.shape[1], spectra.shape[2] // 2
-    parts = np.zeros((count + _LANES, 2, _ROW), np.float32)
-    padded = np.empty((2, pairs + _LANES * bins // 2), np.float32)
-    sums, zeros, squares = np.empty((2, pairs)), np.zeros((2, pairs)), np.empty(pairs)
-    for s in range(len(spectra)):
-        values, energy = spectra[s].reshape(-1), 0.0
-        for i in range(len(values)):
-            energy += values[i] * values[i]
-        gain = _SINGLE_SIZE / math.sqrt(energy) if energy > TINY else 1.0
-        for j in range(count):
-            source, real, imaginary = spectra[s, j], parts[j, 0], parts[j, 1]
-            for k in range(bins):
-                real[k], imaginary[k] = gain * source[2 * k], gain * source[2 * k + 1]
-        padded[:] = 0
-        for j in range(0, count, _LANES):
-            _add_eight_segments(parts[j : j + _LANES].reshape(-1), bins - 1, padded[0], padded[1])
-        at = padded_at = np.uint64(0)
-        for length in range(bins - 2, 0, -2):
-            for i in range(np.uint64(length)):
-                sums[0, at + i], sums[1, at + i] = padded[0, padded_at + i], padded[1, padded_at + i]
-            at += np.uint64(length)
-            padded_at += np.uint64((length + _LANES - 1) // _LANES * _LANES)
-        out[s] = 0.5 * _sum_of_log_squares(sums, zeros, squares) / pairs - math.log(count) - 3 * math.log(gain)
-
-
 class Bispectrum(Feature):
     """One feature for each signal."""
 
@@ -210,7 +145,8 @@ class Bispectrum(Feature):
         per_hop = math.ceil((MIN_SEGMENTS - 1) / span_hops - 1e-9)
         self.n_segments = int(span_hops * per_hop + 1e-9) + 1
         self.lags = np.array([round(j * HOP_S * layout.rate / per_hop) for j in reversed(range(per_hop))])
-        self.size, self.history = layout.n_signals, n + int(self.lags[0])
+        self.size = layout.n_signals
+        self.history = n + int(self.lags[0])
 
         half, bins, pairs = (n + 1) // 2, n // 2 + 1, len(principal_domain(n)[0])
         if 16 * layout.n_signals * (self.n_segments + 2) * pairs > MAX_STATE_BYTES:
@@ -221,21 +157,18 @@ class Bispectrum(Feature):
         self._basis = np.stack([np.cos(angles), -np.sin(angles)]) * taper
         self._sums = np.zeros((layout.n_signals, self.n_segments + 2, 2, pairs))
         self._scratch = np.zeros(2 * half + 2 * bins + pairs)
-        self._done, self._n, self._stride = 0, n, HOP_S * layout.rate / per_hop
+        self._done = 0
+        self._n = n
+        self._stride = HOP_S * layout.rate / per_hop
 
     def compute(self, window: Array, out: Array) -> None:
         _hop(window, self.lags, self._done, self._basis, self._sums, self._scratch, out)
         self._done += len(self.lags)
 
-    def compute_epochs(self, block: Array, out: Array) -> None:
-        n, count, flat = self._n, self.n_segments, out.reshape(-1)
-        starts = np.maximum(len(block) - n - np.rint(self._stride * np.arange(count)).astype(np.int64), 0)
-        segments, signal, taper = np.empty((_SIGNALS_AT_ONCE, count, n)), np.empty(len(block)), np.hanning(n)
-        for first in range(0, len(flat), _SIGNALS_AT_ONCE):
-            some = segments[: len(flat) - first]
-            _cut(block, first, starts, taper, signal, some)
-            # SciPy's transform lets other threads run meanwhile; NumPy's does not at this size.
-            _whole_windows(scipy.fft.rfft(some).view(float), self._sums.shape[3], flat[first:])
+    def compute_epochs(self, windows: Array, out: Array) -> None:
+        lags = np.rint(self._stride * np.arange(self.n_segments)).astype(np.int64)
+        starts = np.maximum(windows.shape[2] - self._n - lags, 0)
+        out[:] = mean_log_bispectra(windows.reshape(-1, windows.shape[2]), starts, self._n).reshape(out.shape)
 
 
 class BispectrumOptions(FeatureOptions):
