@@ -1,13 +1,13 @@
 """Text from outside: decoding files as people save them, and showing their words as mere words."""
 
 import codecs
+import csv
 import re
 import tomllib
 import unicodedata
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from rtbci.errors import InputError, notice
 
@@ -51,10 +51,12 @@ def text_blocks(path: Path, max_bytes: int) -> Iterator[str]:
         block = file.read(_BLOCK_BYTES) + file.readline()
         while block:
             following = file.read(_BLOCK_BYTES) + file.readline()
-            block = block if following else block.rstrip("\0\x1a")
+            if not following:
+                block = block.rstrip("\0\x1a")
             if "\0" in block:
                 raise InputError(f"{path} is not a text file.")
-            block = re.sub(r"\r+\n?", _line_ends, block) if "\r" in block else block
+            if "\r" in block:
+                block = re.sub(r"\r+\n?", _line_ends, block)
             yield unicodedata.normalize("NFC", block).replace("\ufeff", "").replace("\xa0", " ")
             block = following
 
@@ -71,7 +73,8 @@ def _encoding(path: Path) -> str:
             encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
         file.seek(0)
         try:
-            deque(codecs.iterdecode(iter(lambda: file.read(_BLOCK_BYTES), b""), encoding), maxlen=0)
+            for _ in codecs.iterdecode(iter(lambda: file.read(_BLOCK_BYTES), b""), encoding):
+                pass
         except UnicodeError:
             file.seek(0)
             if b"\0" not in file.read(_BLOCK_BYTES):
@@ -94,6 +97,22 @@ def read_toml(path: Path) -> dict[str, Any]:
 def printable(text: str) -> str:
     """Replace control characters, with which a name could steer the terminal."""
     return "".join(c if c == "\n" or unicodedata.category(c) not in ("Cc", "Cf", "Cs") else "?" for c in text)
+
+
+def one_line(text: str) -> str:
+    """`printable`, with one space for each run of white space."""
+    return printable(" ".join(text.split()))
+
+
+def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    """A table in which no text can steer a terminal or a spreadsheet. What a row lacks is left empty."""
+
+    def cells(values: Iterable[Any]) -> list[Any]:
+        return [csv_cell(printable(value)) if isinstance(value, str) else value for value in values]
+
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(cells(columns))
+    writer.writerows(cells(map(row.get, columns)) for row in rows)
 
 
 def csv_cell(text: str) -> str:

@@ -2,15 +2,11 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from rtbci.cli.console import progress_bar, say
-from rtbci.errors import InputError, listing
-
-if TYPE_CHECKING:
-    from rtbci.session.records.history import Person
 
 
 def report(
@@ -22,10 +18,10 @@ def report(
 ) -> None:
     """Write a page of what happened live, and a CSV of its trials."""
     from rtbci.session.publishing.report import trial_table_path, write_participant_report
-    from rtbci.session.records.history import people
+    from rtbci.session.records.history import people, person_called
     from rtbci.storage import file_word
 
-    person = _find(participant, people())
+    person = person_called(participant, people())
     page = out or Path(f"{file_word(person.code)}.html")
     write_participant_report(person, page, unblind=unblind)
     say(f"Wrote {page} and {trial_table_path(page)}.")
@@ -47,10 +43,10 @@ def export(
     """Export recorded runs as EEG-BIDS."""
     from rtbci.session.publishing.bids.answers import Answers
     from rtbci.session.publishing.bids.export import Export
-    from rtbci.session.records.history import people
+    from rtbci.session.records.history import people, person_called
 
     everyone = people()
-    chosen = [_find(code, everyone) for code in dict.fromkeys(participants or ())]
+    chosen = [person_called(code, everyone) for code in dict.fromkeys(participants or ())]
     planned = Export(bids, everyone, chosen)
     if not planned.runs:
         say(f"{bids} has all these runs already.")
@@ -71,10 +67,3 @@ def export(
 
 def _on_a_terminal() -> bool:
     return sys.stdin.isatty()
-
-
-def _find(code: str, everyone: list["Person"]) -> "Person":
-    for person in everyone:
-        if person.code == code:
-            return person
-    raise InputError(f'There is no participant "{code}". There are: {listing(own.code for own in everyone)}.')

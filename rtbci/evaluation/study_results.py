@@ -1,16 +1,15 @@
 """A study's results as a CSV and as tables."""
 
-import csv
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from rtbci.evaluation.significance import compare_pairs, two_way_anova
+from rtbci.evaluation.significance import Comparison, compare_pairs, two_way_anova
 from rtbci.evaluation.study import SCORES, Row, Study
 from rtbci.storage import write_atomically
-from rtbci.text import csv_cell, printable
+from rtbci.text import one_line, write_csv
 
 # An underscore inside a word, as in peak_kappa, is no markup.
 _MARKUP = re.compile(r"[|<\[`\\*&~$]|(?<![^\W_])_|_(?![^\W_])")
@@ -21,11 +20,7 @@ _COLUMNS = ["subject", "method", "trials", *SCORES[:-1], "error", SCORES[-1], "w
 def write_results(study: Study, rows: list[Row], folder: Path) -> str:
     """Write results.csv and results.md; return the latter's text."""
     with write_atomically(folder / "results.csv") as file:
-        writer = csv.DictWriter(file, _COLUMNS, lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(
-            {k: csv_cell(printable(v)) if isinstance(v, str) else v for k, v in row.items()} for row in rows
-        )
+        write_csv(file, _COLUMNS, rows)
     text = _tables(study, rows)
     with write_atomically(folder / "results.md") as file:
         file.write(text + "\n")
@@ -34,7 +29,7 @@ def write_results(study: Study, rows: list[Row], folder: Path) -> str:
 
 def markdown_table(rows: Sequence[Sequence[str]]) -> str:
     """Rows, the first being the header, as a table that also reads well as plain text."""
-    cells = [[_MARKUP.sub(r"\\\g<0>", printable(" ".join(cell.split()))) for cell in row] for row in rows]
+    cells = [[_MARKUP.sub(r"\\\g<0>", one_line(cell)) for cell in row] for row in rows]
     widths = [max(3, *(len(row[i]) for row in cells)) for i in range(len(cells[0]))]
     cells.insert(1, ["-" * width for width in widths])
     return "\n".join("| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths)) + " |" for row in cells)
@@ -45,31 +40,28 @@ def _tables(study: Study, rows: list[Row]) -> str:
     scores = np.array([row.get(study.score, np.nan) for row in rows]).reshape(len(study.subjects), len(names))
     complete = scores[np.isfinite(scores).all(axis=1)]
     table = [[study.score, *names]]
-    table += [
-        [s.name, *(f"{v:.3f}" if np.isfinite(v) else "failed" for v in own)] for s, own in zip(study.subjects, scores)
-    ]
+    table += [[subject.name, *map(_cell, own)] for subject, own in zip(study.subjects, scores)]
     if len(complete):
-        table.append([f"Mean of {len(complete)}", *(f"{value:.3f}" for value in complete.mean(axis=0))])
+        table.append([f"Mean of {len(complete)}", *map(_cell, complete.mean(axis=0))])
     parts = [markdown_table(table)]
     if min(complete.shape) >= 2:
-        parts.append(
-            "Two-way ANOVA (methods by subjects): F = {:.2f}, p = {:.4f} for the methods.".format(
-                *two_way_anova(complete)
-            )
-        )
+        f, p = two_way_anova(complete)
+        parts.append(f"Two-way ANOVA (methods by subjects): F = {f:.2f}, p = {p:.4f} for the methods.")
     if pairs := compare_pairs(scores):
-        table = [["Pair", "Subjects", "Difference", "p (ANOVA = paired t)", "p (Holm)", "p (Wilcoxon)"]]
-        for pair in pairs:
-            p_values = (f"{p:.4f}" for p in (pair.p_t, pair.p_holm, pair.p_wilcoxon))
-            table.append(
-                [
-                    f"{names[pair.first]} - {names[pair.second]}",
-                    str(pair.subjects),
-                    f"{pair.difference:+.3f}",
-                    *p_values,
-                ]
-            )
-        parts.append(markdown_table(table))
+        parts.append(_pairs_table(pairs, names))
     if warned := [[row["subject"], row["method"], row["warnings"]] for row in rows if row.get("warnings")]:
         parts.append(markdown_table([["Subject", "Method", "Warnings"], *warned]))
     return "\n\n".join(parts)
+
+
+def _cell(score: float) -> str:
+    return f"{score:.3f}" if np.isfinite(score) else "failed"
+
+
+def _pairs_table(pairs: list[Comparison], names: list[str]) -> str:
+    table = [["Pair", "Subjects", "Difference", "p (ANOVA = paired t)", "p (Holm)", "p (Wilcoxon)"]]
+    for pair in pairs:
+        title = f"{names[pair.first]} - {names[pair.second]}"
+        p_values = (f"{p:.4f}" for p in (pair.p_t, pair.p_holm, pair.p_wilcoxon))
+        table.append([title, str(pair.subjects), f"{pair.difference:+.3f}", *p_values])
+    return markdown_table(table)

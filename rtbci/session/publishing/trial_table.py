@@ -1,6 +1,5 @@
 """Every trial of a participant as a row of a CSV."""
 
-import csv
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +7,7 @@ from rtbci.session.publishing.course import Course, ReportedRun
 from rtbci.session.publishing.opened_run import PastTrial
 from rtbci.session.publishing.rhythms import Rhythm
 from rtbci.storage import write_atomically
-from rtbci.text import csv_cell, printable
+from rtbci.text import one_line, write_csv
 
 COLUMNS = (
     *("participant", "group", "day", "run", "design_day", "design_run", "started", "task", "eeg", "feedback", "void"),
@@ -22,9 +21,7 @@ def write_trial_table(course: Course, path: Path) -> None:
     rows = [_row(course.code, run, trial) for run in course.runs for trial in run.trials]
     columns = dict.fromkeys([*COLUMNS, *(name for row in rows for name in row)])
     with write_atomically(path) as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_cell, columns))
-        writer.writerows([_cell(row.get(name)) for name in columns] for row in rows)
+        write_csv(file, list(columns), ({name: _cell(value) for name, value in row.items()} for row in rows))
 
 
 def _row(code: str, run: ReportedRun, trial: PastTrial) -> dict[str, Any]:
@@ -75,4 +72,4 @@ def _rhythm_column(rhythm: Rhythm) -> str:
 
 
 def _cell(value: Any) -> Any:
-    return csv_cell(printable(" ".join(value.split()))) if isinstance(value, str) else value
+    return one_line(value) if isinstance(value, str) else value

@@ -10,7 +10,7 @@ from pathlib import Path
 from rtbci import storage
 from rtbci.decoding import events
 from rtbci.decoding.profile import Profile, peek_at_profile
-from rtbci.errors import InputError, notice
+from rtbci.errors import InputError, listing, notice
 from rtbci.formats import open_recording
 from rtbci.session.records.notes import Note, read_note
 from rtbci.session.records.past_run import PastRun
@@ -18,7 +18,7 @@ from rtbci.session.records.record import RunRecord, load_record
 from rtbci.trials.finding import every_trial, graz_classes_in, marker_codes
 
 NOBODY = "(no code)"
-_RECORDS_WITH_A_SCALE = 10
+_RECORDS_SEARCHED_FOR_A_SCALE = 10
 _FILE_NAME = re.compile(r"(?:(.*)-)?(calibration|feedback)-(\d{8}-\d{6})(?:-\d+)?")
 
 
@@ -33,8 +33,7 @@ class Person:
 
 def people() -> list[Person]:
     """Everyone, the most recent first."""
-    runs = [run for path in storage.known_runs() if (run := _past_run(path, _stamp(path)))]
-    runs = [_with_note(run) for run in runs]
+    runs = [_with_note(run) for path in storage.known_runs() if (run := _past_run(path, _stamp(path)))]
     profiles = [own for path in storage.known_files("profiles", ".rtbci") if (own := _profile(path, _stamp(path)))]
     # Without a record, a code is known only as it stands in a file's name.
     codes = [*(run.participant for run in runs if run.record), *(own.training.participant for own in profiles)]
@@ -47,9 +46,15 @@ def people() -> list[Person]:
     for profile in sorted(profiles, key=_made):
         code = profile.training.participant
         found.setdefault(code, Person(code or NOBODY)).profiles.append(profile)
-    return sorted(
-        found.values(), key=lambda own: max([r.started for r in own.runs] + [*map(_made, own.profiles)]), reverse=True
-    )
+    return sorted(found.values(), key=_last_seen, reverse=True)
+
+
+def person_called(code: str, everyone: list[Person]) -> Person:
+    """Raises InputError if nobody has this code."""
+    for person in everyone:
+        if person.code == code:
+            return person
+    raise InputError(f'There is no participant "{code}". There are: {listing(own.code for own in everyone)}.')
 
 
 def similar_code(code: str) -> str | None:
@@ -59,7 +64,9 @@ def similar_code(code: str) -> str | None:
         return re.sub(r"[\W_]+", "", own.casefold())
 
     known = [person.code for person in people()]
-    return None if code in known else next((own for own in known if bare(own) == bare(code) != ""), None)
+    if code in known or not bare(code):
+        return None
+    return next((own for own in known if bare(own) == bare(code)), None)
 
 
 def carried_scale(participant: str, profile: Profile | None, classes: dict[str, int]) -> float | None:
@@ -67,7 +74,7 @@ def carried_scale(participant: str, profile: Profile | None, classes: dict[str, 
     if not participant:
         return None
     paths = (storage.home() / "recordings").glob(f"{storage.file_word(participant)}*.run.json")
-    for path in sorted(paths, key=_stamp, reverse=True)[:_RECORDS_WITH_A_SCALE]:
+    for path in sorted(paths, key=_stamp, reverse=True)[:_RECORDS_SEARCHED_FOR_A_SCALE]:
         with suppress(InputError):
             record = load_record(path)
             if record.participant == participant and record.scale and record.ended_with(profile, classes):
@@ -81,6 +88,10 @@ def _with_note(run: PastRun) -> PastRun:
     except InputError as error:
         note = Note(text=str(error))
     return replace(run, void=note.void, note=note.text)
+
+
+def _last_seen(person: Person) -> datetime:
+    return max([run.started for run in person.runs] + [_made(profile) for profile in person.profiles])
 
 
 def _made(profile: Profile) -> datetime:

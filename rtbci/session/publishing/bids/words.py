@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from rtbci.session.publishing.bids.answers import UNKNOWN
-from rtbci.text import csv_cell, printable
+from rtbci.text import csv_cell, one_line, printable
 
 REMOVED = "[removed]"
 # A word that is or holds a path, a web address, NAME@HOST or an IP address. One slash, as in left/right, is none.
@@ -26,8 +26,10 @@ def as_cell(value: object) -> str:
     """A cell of a TSV. Text can neither end it, nor open a quotation, nor pass for a formula or a comment."""
     if not isinstance(value, str):
         return UNKNOWN if value is None else str(value).lower()
-    text = csv_cell(printable(" ".join(value.split())))
-    return f"'{text}" if text.startswith(('"', "#", "%")) else text or UNKNOWN
+    text = csv_cell(one_line(value))
+    if not text:
+        return UNKNOWN
+    return f"'{text}" if text.startswith(('"', "#", "%")) else text
 
 
 def local_names() -> set[str]:
