@@ -14,7 +14,8 @@ def take(arrays: Arrays, name: str, *shape: int | None) -> Array:
     if name not in arrays:
         raise ValueError(f"the array {name} is missing")
     array = arrays[name]
-    if array.ndim != len(shape) or 0 in array.shape or any(w not in (None, h) for w, h in zip(shape, array.shape)):
+    fits = array.ndim == len(shape) and all(wanted in (None, size) for wanted, size in zip(shape, array.shape))
+    if not fits or not array.size:
         raise ValueError(f"the array {name} has shape {array.shape} where {shape} is needed")
     return np.array(array, dtype=np.float64, order="C")
 

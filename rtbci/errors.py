@@ -49,4 +49,5 @@ def explain(error: BaseException) -> str:
 def without_flags(message: str) -> str:
     """A message for a window: its sentences that advise a command-line flag are left out."""
     sentences = re.split(r"(?<=[.?])(?=\s)", message)
-    return "".join(sentence for sentence in sentences if not re.search(r"(?<!\S)--[a-z]", sentence)).strip() or message
+    kept = [sentence for sentence in sentences if not re.search(r"(?<!\S)--[a-z]", sentence)]
+    return "".join(kept).strip() or message

@@ -58,9 +58,10 @@ def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
     """Undo TOML's reading of a bare `classifier.kind` as a table inside a table."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
-        flat |= (
-            {f"{key}.{inner}": own for inner, own in dotted(value).items()} if isinstance(value, dict) else {key: value}
-        )
+        if isinstance(value, dict):
+            flat |= {f"{key}.{inner}": own for inner, own in dotted(value).items()}
+        else:
+            flat[key] = value
     return flat
 
 

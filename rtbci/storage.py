@@ -18,21 +18,8 @@ from platformdirs import user_documents_path
 from rtbci.errors import InputError
 
 _RECORDING_ENDINGS = (
-    ".gdf",
-    ".edf",
-    ".bdf",
-    ".xdf",
-    ".xdfz",
-    ".fif",
-    ".fif.gz",
-    ".mat",
-    ".eeg",
-    ".vhdr",
-    ".vmrk",
-    ".set",
-    ".fdt",
-    ".dat",
-    ".ov",
+    *(".gdf", ".edf", ".bdf", ".xdf", ".xdfz", ".fif", ".fif.gz", ".mat", ".dat", ".ov"),
+    *(".vhdr", ".eeg", ".vmrk", ".set", ".fdt"),
 )
 # Windows' codes for a file that another program has open: access denied, and a sharing or a lock violation.
 _HELD_BY_ANOTHER = (5, 32, 33)
@@ -120,8 +107,8 @@ def known_runs() -> list[Path]:
     """The known recordings, and those of which only the run's record is left."""
     records = sorted((home() / "recordings").glob("*.run.json"))
     promised = [*(record.with_suffix("").with_suffix(".gdf") for record in records), *_remembered()]
-    missing = [path for path in promised if path.suffix.lower() == ".gdf" and _has_content(record_path(path))]
-    return list(dict.fromkeys([*known_files("recordings", ".gdf"), *missing]))
+    with_a_record = [path for path in promised if path.suffix.lower() == ".gdf" and _has_content(record_path(path))]
+    return list(dict.fromkeys([*known_files("recordings", ".gdf"), *with_a_record]))
 
 
 def _has_content(path: Path) -> bool:
@@ -129,8 +116,9 @@ def _has_content(path: Path) -> bool:
 
 
 def _remembered() -> list[Path]:
-    lines = _elsewhere().read_text("utf-8", "surrogateescape").splitlines() if _elsewhere().is_file() else []
-    return [*map(Path, lines)]
+    if not _elsewhere().is_file():
+        return []
+    return [Path(line) for line in _elsewhere().read_text("utf-8", "surrogateescape").splitlines()]
 
 
 def _elsewhere() -> Path:

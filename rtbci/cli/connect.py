@@ -49,19 +49,19 @@ def connect(
 
     if board is None:
         say(f"Boards: {listing(board_ids(), 200)}\n")
-        say_table(
-            [("Serial port", "Device"), *serial_ports().items()]
-            if serial_ports()
-            else [("There are no serial ports.",)]
-        )
+        if ports := serial_ports():
+            say_table([("Serial port", "Device"), *ports.items()])
+        else:
+            say("There are no serial ports.")
         return
     shared.apply_local(local or LOCAL_VARIABLE in os.environ)
     found, names = find_board(board), shared.names(channel_names)
     channels = board_channels(found, names or (None if playback else placements.recall(found)))
     if warning := placements.warning(found, channels):
         notice(warning)
-    port = choose_port(found.name, port) if found.needs_port and not playback else port
-    connection = Connection(found, port, address, playback, tuple(configure or ()))
+    if found.needs_port and not playback:
+        port = choose_port(found.name, port)
+    connection = Connection(found, port=port, address=address, playback=playback, configuration=tuple(configure or ()))
     claim = claim_stream(name or f"rtbci-{found.name}")
 
     def started() -> None:
@@ -78,5 +78,9 @@ def connect(
 
 
 def _stop_later(stop: threading.Event, seconds: float | None) -> None:
-    os.read(sys.stdin.fileno(), 1) if seconds is None else stop.wait(seconds)
+    """After these seconds; without any, when standard input closes."""
+    if seconds is None:
+        os.read(sys.stdin.fileno(), 1)
+    else:
+        stop.wait(seconds)
     stop.set()

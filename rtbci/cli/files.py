@@ -1,7 +1,8 @@
 """Commands that work on files."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,8 +10,11 @@ from rtbci.cli import arguments as shared
 from rtbci.cli import summaries
 from rtbci.cli.console import progress_bar, say, say_json, say_table, warn
 from rtbci.cli.destination import check_destination
-from rtbci.errors import InputError
+from rtbci.errors import InputError, notice
 from rtbci.intake.units import given_unit
+
+if TYPE_CHECKING:
+    from rtbci.decoding.profile import Profile
 
 
 def info(
@@ -19,7 +23,6 @@ def info(
     as_json: shared.AsJson = False,
 ) -> None:
     """Describe a recording or a profile."""
-    from rtbci.errors import notice
     from rtbci.formats import open_recording
     from rtbci.intake.channels import guesses
 
@@ -34,7 +37,7 @@ def info(
         for guess in guesses(recording.described, recording.name):
             notice(guess)
         summary, describe = recording.summary(), summaries.of_recording
-    say_json(summary) if as_json else say_table(describe(summary))
+    _say_summary(summary, describe, as_json)
 
 
 def train(
@@ -65,7 +68,11 @@ def train(
     from rtbci.intake.words import parse_classes
 
     check_destination(out, [*files, *(labels or ()), *(rest_recording or ())])
-    changes: dict[str, Any] = {} if rest is None else {"rest": True, "false_activations_per_minute": rest}
+    changes: dict[str, Any] = {}
+    if rest is not None:
+        changes |= {"rest": True, "false_activations_per_minute": rest}
+    if timing:
+        changes["timing"] = timing
     with progress_bar("Training") as progress:
         profile = functions.train(
             files,
@@ -75,14 +82,12 @@ def train(
             channel_names=shared.names(channel_names),
             labels=labels or (),
             rest_recordings=rest_recording or (),
-            settings=changes | ({"timing": timing} if timing else {}) | parse_changes(settings or ()),
+            settings=changes | parse_changes(settings or ()),
             search=search,
             participant=participant,
             progress=progress,
         )
-    profile.save(out)
-    summary = summaries.profile_summary(profile)
-    say_json(summary) if as_json else say_table([*summaries.of_profile(summary), ("Saved as", out)])
+    _save_and_describe(profile, out, as_json)
 
 
 def starter(
@@ -123,9 +128,7 @@ def starter(
         profile = functions.starter_among(described, labels, chosen=wanted, rate=rate, source=source, **options)
     else:
         profile = functions.starter(like, channels=wanted, sample_rate=rate, channel_names=names, **options)
-    profile.save(out)
-    summary = summaries.profile_summary(profile)
-    say_json(summary) if as_json else say_table([*summaries.of_profile(summary), ("Saved as", out)])
+    _save_and_describe(profile, out, as_json)
 
 
 def decode(
@@ -154,7 +157,10 @@ def decode(
             raise InputError(f"{profile.name} says how its run was decoded. To decode it otherwise, give a profile.")
         loaded, blocks = decode_as_shown(load_record(profile), profile, file)
     else:
-        loaded, how = load_profile(profile), offline.Decoding(resample, freeze, given_unit(unit))
+        loaded, how = (
+            load_profile(profile),
+            offline.Decoding(resample=resample, freeze=freeze, microvolts=given_unit(unit)),
+        )
         recording = open_recording(file, shared.names(channel_names))
         if any(event.code == NEW_PROFILE for event in recording.events):
             warn(f"The profile changed during this run. For what was shown, give {record_path(file).name} as profile.")
@@ -197,7 +203,7 @@ def evaluate(
     )
     if report:
         warn(f"Wrote {report}.")
-    say_json(summary) if as_json else say_table(summaries.of_evaluation(summary))
+    _say_summary(summary, summaries.of_evaluation, as_json)
 
 
 def study(
@@ -232,8 +238,23 @@ def recipe(method: Annotated[str | None, typer.Argument(help="A method, or a rec
         say(read_text(recipe_path(method)).expandtabs().rstrip())
 
 
+def _say_summary(summary: dict[str, Any], describe: Callable[[dict[str, Any]], summaries.Rows], as_json: bool) -> None:
+    if as_json:
+        say_json(summary)
+    else:
+        say_table(describe(summary))
+
+
+def _save_and_describe(profile: "Profile", out: Path, as_json: bool) -> None:
+    profile.save(out)
+    summary = summaries.profile_summary(profile)
+    _say_summary(summary, lambda own: [*summaries.of_profile(own), ("Saved as", out)], as_json)
+
+
 def _is_profile(file: Path) -> bool:
-    if file.suffix.lower() == ".rtbci" or not file.is_file():
-        return file.suffix.lower() == ".rtbci"
+    if file.suffix.lower() == ".rtbci":
+        return True
+    if not file.is_file():
+        return False
     with file.open("rb") as stream:
         return stream.read(1) == b"{" and b"rtbci-profile" in stream.read(100)

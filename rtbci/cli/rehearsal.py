@@ -26,7 +26,8 @@ def recorded_run() -> str:
     stay_on_this_computer()
     # Under a name of its own, so that nothing that listens to rtbci moves.
     outlet = f"rtbci-doctor-{uuid.uuid4().hex[:8]}"
-    plan = FeedbackPlan(None, FeedbackOptions("bar", 1), "doctor", _BRIEF, outlet, introduced=True)
+    options = FeedbackOptions("bar", trials=1)
+    plan = FeedbackPlan(None, options, participant="doctor", protocol=_BRIEF, outlet=outlet, introduced=True)
     path = plan.new_recording_path()
     with (
         closing(Source(SourceChoice(simulated=True))) as source,
@@ -41,7 +42,7 @@ def recorded_run() -> str:
     noted = [trial.cue_sample for trial in record.trials if trial.outcome is not Outcome.REJECTED]
     if len(noted) != run.script.total or noted != [trial.cue for trial in find_trials(recording, plan.classes)]:
         raise InputError("the recording and the run's record do not hold the same trials")
-    seconds = recording.n_samples / recording.sample_rate
+    seconds = recording.duration_s
     again = f"; trials repeated after a fault: {run.repeated}" if run.repeated else ""
     return f"{len(noted)} trials in {seconds:.0f} s of simulated EEG were decoded, recorded and read back{again}"
 

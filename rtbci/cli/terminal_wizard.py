@@ -54,7 +54,8 @@ def calibrate_in_terminal(plan: Plan, choice: SourceChoice) -> None:
             good = judge(profile).grade is Grade.GOOD
             if good or not asking or not typer.confirm("Record more trials and add them?", True):
                 break
-        say(f"Saved as {(path := save(plan, profile))}")
+        path = save(plan, profile)
+        say(f"Saved as {path}")
         if asking and typer.confirm("Start a cursor run now?", True):
             _cursor_run(session, FeedbackPlan(load_profile(path), FIRST_RUN, protocol=plan.protocol))
     finally:
@@ -89,18 +90,18 @@ def _ask_participant(plan: Plan, channels: list[Channel]) -> None:
                 typer.prompt("Classes, of left, right, feet, tongue, hands, rest", "left,right")
             )
             if plan.channel_names is None:
-                plan.channel_names = shared.names(
-                    typer.prompt("New names in order (Enter keeps them)", "", show_default=False)
-                )
+                plan.channel_names = _ask_names("New names in order (Enter keeps them)")
             if plan.channels is None:
-                plan.channels = shared.names(
-                    typer.prompt("Channels to use (Enter lets rtbci choose)", "", show_default=False)
-                )
+                plan.channels = _ask_names("Channels to use (Enter lets rtbci choose)")
             plan.check(channels)
             return
         except InputError as error:
             say(str(error))
             plan.channel_names = plan.channels = None
+
+
+def _ask_names(question: str) -> list[str] | None:
+    return shared.names(typer.prompt(question, "", show_default=False))
 
 
 def _await(session: Session, ready: Callable[[], object]) -> None:

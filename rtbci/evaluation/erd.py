@@ -43,14 +43,15 @@ def cut_trials(profile: Profile, recordings: Sequence[Recording], before_s: floa
 
     That is 0 where the trials follow each other too closely for `before_s`.
     """
-    found = [(recording, trial) for recording in recordings for trial in find_trials(recording, profile.classes)]
     rate = recordings[0].sample_rate
-    found = [(recording, trial) for recording, trial in found if is_same_rate(recording.sample_rate, rate)]
-    before = round(before_s * rate) if np.median([t.cue - t.rest_from for _, t in found]) >= before_s * rate else 0
+    alike = [recording for recording in recordings if is_same_rate(recording.sample_rate, rate)]
+    found = [(recording, trial) for recording in alike for trial in find_trials(recording, profile.classes)]
+    usual_pause = np.median([trial.cue - trial.rest_from for _, trial in found])
+    before = round(before_s * rate) if usual_pause >= before_s * rate else 0
     after = int(np.median([trial.end - trial.cue for _, trial in found]))
     places = [profile.setup.inputs.index(label) for label in shown_channels(profile)]
     epochs = np.full((len(found), len(places), before + after), np.nan)
-    rows = {r: np.array(profile.rows_in(r.channels, r.name))[places] for r in recordings}
+    rows = {own: np.array(profile.rows_in(own.channels, own.name))[places] for own in alike}
     for epoch, (recording, trial) in zip(epochs, found):
         piece = recording.read(trial.cue - before, min(trial.cue + after, trial.end))[rows[recording]]
         epoch[:, max(before - trial.cue, 0) :][:, : piece.shape[1]] = np.where(np.abs(piece) < 1e12, piece, np.nan)
@@ -62,14 +63,20 @@ def erd_maps(profile: Profile, recordings: Sequence[Recording]) -> ErdMaps:
     epochs, labels, before_s = cut_trials(profile, recordings, _BEFORE_S)
     rate = recordings[0].sample_rate
     n = min(round(_SEGMENT_S * rate), epochs.shape[2])
-    hz, times_s, power = scipy.signal.spectrogram(epochs, rate, "hann", n, n - max(n // 5, 1), 2 * n)
+    overlap = n - max(n // 5, 1)
+    hz, times_s, power = scipy.signal.spectrogram(epochs, rate, "hann", nperseg=n, noverlap=overlap, nfft=2 * n)
     inside = (hz >= _BAND_HZ[0]) & (hz <= _BAND_HZ[1])
-    levels, times_s = np.ma.masked_invalid(np.log(power[:, :, inside] + 1e-30)), times_s - before_s
+    levels = np.ma.masked_invalid(np.log(power[:, :, inside] + 1e-30))
+    times_s = times_s - before_s
     baseline = levels[..., times_s < -_SEGMENT_S / 2] if before_s else levels
     levels = levels - baseline.mean(axis=(0, 3))[..., None]
     means = np.array([levels[labels == k].mean(axis=0).filled(0) for k in range(len(profile.classes))])
     means = scipy.ndimage.gaussian_filter(means, (0, 0, 1, 1.5))
-    reference = "the 2 s before the cue" if before_s else "the mean of all trials"
     return ErdMaps(
-        list(profile.classes), shown_channels(profile), hz[inside], times_s, 100 * np.expm1(means), reference
+        classes=list(profile.classes),
+        channels=shown_channels(profile),
+        hz=hz[inside],
+        times_s=times_s,
+        percent=100 * np.expm1(means),
+        reference="the 2 s before the cue" if before_s else "the mean of all trials",
     )

@@ -25,15 +25,15 @@ STYLE: Any = {
 }
 CLASS_COLOURS = ("#56b4e9", "#e69f00", "#cc79a7", "#009e73")
 _INK = "#1d2733"
+_SIGNED = LinearSegmentedColormap.from_list("signed", ["#d55e00", "white", "#0072b2"])
+_POSITIVE = LinearSegmentedColormap.from_list("positive", ["white", "#0072b2"])
 _TIME = "Seconds after the cue"
 _BISPECTRUM_TOP_HZ = 30
 
 
-def _figure(rows: int, columns: int, height: float, **shared: bool) -> tuple[Figure, Any]:
+def _figure(rows: int, columns: int, height: float, **shared_axes: Any) -> tuple[Figure, Any]:
     figure = Figure(figsize=(10, height), layout="constrained")
-    return figure, figure.subplots(
-        rows, columns, squeeze=False, sharex=shared.get("x", False), sharey=shared.get("y", False)
-    )
+    return figure, figure.subplots(rows, columns, squeeze=False, **shared_axes)
 
 
 def as_png(figure: Figure) -> str:
@@ -45,7 +45,7 @@ def as_png(figure: Figure) -> str:
 
 def time_courses(summary: dict[str, Any]) -> str:
     """Accuracy, kappa, mutual information and separability."""
-    figure, axes = _figure(2, 2, 5.2, x=True)
+    figure, axes = _figure(2, 2, 5.2, sharex=True)
     course = summary["over_time"]
     titles = {
         "accuracy": "Accuracy",
@@ -57,10 +57,9 @@ def time_courses(summary: dict[str, Any]) -> str:
         plot.plot(course["time_s"], course[name], color=_INK)
         plot.axvline(summary["fixed_time"]["time_s"], color="grey", linestyle=":")
         plot.set_title(title, loc="left")
-    lines = [
-        axes[0, 0].plot(course["time_s"], own, color=c, linewidth=1)[0]
-        for c, own in zip(CLASS_COLOURS, course["class_accuracy"].values())
-    ]
+    lines = []
+    for colour, own in zip(CLASS_COLOURS, course["class_accuracy"].values()):
+        lines += axes[0, 0].plot(course["time_s"], own, color=colour, linewidth=1)
     axes[0, 0].axhspan(0, summary["chance_threshold"], color="#eef0f3")
     axes[0, 0].set_ylim(0, 1.02)
     axes[0, 0].legend(lines, list(course["class_accuracy"]), loc="lower right", ncols=4)
@@ -71,17 +70,15 @@ def time_courses(summary: dict[str, Any]) -> str:
 def output_and_roc(evaluation: Evaluation) -> str:
     """The mean output of each class over time, and each class's ROC at the fixed time."""
     figure, ((output, roc),) = _figure(1, 2, 3.4)
-    at_fixed, two = (scores.per_class(evaluation.distance[:, evaluation.fixed_step]), evaluation.distance.ndim == 2)
+    at_fixed = scores.per_class(evaluation.distance[:, evaluation.fixed_step])
     for k, (name, colour) in enumerate(zip(evaluation.profile.classes, CLASS_COLOURS)):
         own = evaluation.labels == k
-        distance = evaluation.distance[own] if two else evaluation.distance[own, :, k]
+        distance = evaluation.distance[own] if evaluation.distance.ndim == 2 else evaluation.distance[own, :, k]
         output.plot(evaluation.times_s, np.median(distance, axis=0), color=colour)
-        output.fill_between(
-            evaluation.times_s, *np.quantile(distance, (0.25, 0.75), axis=0), color=colour, alpha=0.2, linewidth=0
-        )
-        roc.plot(
-            *scores.roc(at_fixed[:, k], own), color=colour, label=f" {name}, AUC {scores.auc(at_fixed[:, k], own):.2f}"
-        )
+        lower, upper = np.quantile(distance, (0.25, 0.75), axis=0)
+        output.fill_between(evaluation.times_s, lower, upper, color=colour, alpha=0.2, linewidth=0)
+        auc = scores.auc(at_fixed[:, k], own)
+        roc.plot(*scores.roc(at_fixed[:, k], own), color=colour, label=f" {name}, AUC {auc:.2f}")
     output.axhline(0, color="grey", linewidth=0.8)
     output.set_title("Distance: median and quartiles", loc="left")
     output.set_xlabel(_TIME)
@@ -95,7 +92,7 @@ def output_and_roc(evaluation: Evaluation) -> str:
 def _class_grid(
     classes: list[str], channels: list[str], x: Array, y: Array, maps: Array, labels: tuple[str, str], **style: Any
 ) -> str:
-    figure, axes = _figure(len(classes), len(channels), 0.6 + 1.9 * len(classes), x=True, y=True)
+    figure, axes = _figure(len(classes), len(channels), 0.6 + 1.9 * len(classes), sharex=True, sharey=True)
     for k, c in np.ndindex(axes.shape):
         mesh = axes[k, c].pcolormesh(x, y, maps[k, c], **style)
         axes[k, c].set_title(f"{classes[k]}, {channels[c]}", loc="left")
@@ -107,10 +104,9 @@ def _class_grid(
 
 def erd(maps: ErdMaps) -> str:
     """A map for each class and channel."""
-    colours = LinearSegmentedColormap.from_list("erd", ["#d55e00", "white", "#0072b2"])
     labels = _TIME, "Change in power (%)"
     return _class_grid(
-        maps.classes, maps.channels, maps.times_s, maps.hz, maps.percent, labels, cmap=colours, vmin=-80, vmax=80
+        maps.classes, maps.channels, maps.times_s, maps.hz, maps.percent, labels, cmap=_SIGNED, vmin=-80, vmax=80
     )
 
 
@@ -136,10 +132,12 @@ def scalp_maps(maps: HeadMaps) -> str:
     shown = [*maps.patterns, *maps.differences]
     figure, (axes,) = _figure(1, len(shown), 1.2 + 9 / len(shown))
     for plot, own in zip(axes, shown):
-        colours = ["#d55e00", "white", "#0072b2"] if own.signed else ["white", "#0072b2"]
-        limits = {"vmin": -own.limit * own.signed, "vmax": own.limit, "extent": (-1, 1, -1, 1)}
         image = plot.imshow(
-            own.limit * maps.picture(own), cmap=LinearSegmentedColormap.from_list("", colours), **limits
+            own.limit * maps.picture(own),
+            cmap=_SIGNED if own.signed else _POSITIVE,
+            vmin=-own.limit if own.signed else 0,
+            vmax=own.limit,
+            extent=(-1, 1, -1, 1),
         )
         around = np.linspace(0, 2 * np.pi, 100)
         plot.plot(np.sin(around), np.cos(around), [-0.12, 0, 0.12], [0.99, 1.13, 0.99], color="grey", linewidth=1)
@@ -153,9 +151,8 @@ def scalp_maps(maps: HeadMaps) -> str:
 def r_squared(maps: HeadMaps) -> str:
     """r² by channel and frequency."""
     figure, ((plot,),) = _figure(1, 1, min(1.5 + 0.11 * len(maps.labels), 9))
-    colours = LinearSegmentedColormap.from_list("", ["white", "#0072b2"])
     rows, top = np.arange(len(maps.labels)), max(maps.r_squared.max(initial=0), 0.25)
-    mesh = plot.pcolormesh(maps.hz, rows, maps.r_squared, cmap=colours, vmin=0, vmax=top)
+    mesh = plot.pcolormesh(maps.hz, rows, maps.r_squared, cmap=_POSITIVE, vmin=0, vmax=top)
     step = len(rows) // 65 + 1
     plot.set_yticks(rows[::step], maps.labels[::step], fontsize=7)
     plot.invert_yaxis()

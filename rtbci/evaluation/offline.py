@@ -46,7 +46,8 @@ def decode(profile: Profile, recording: Recording, how: Decoding | None = None) 
     how = how or Decoding()
     rate, rows = how.rate_of(recording, profile), profile.rows_in(recording.channels, recording.name)
     # Where the unit was guessed while recording, the user's word is about the values as they came.
-    guess = (first.microvolts or 1.0) if (first := recording.described[rows[0]]).declared.guessed else 1.0
+    first = recording.described[rows[0]]
+    guess = (first.microvolts or 1.0) if first.declared.guessed else 1.0
     factor = how.microvolts / guess if how.microvolts else 1.0
     cues = {*ANY_CUE, *profile.classes.values()}
     if profile.recipe.timing == "cued" and not any(event.code in cues for event in recording.events):
@@ -62,15 +63,14 @@ def decode(profile: Profile, recording: Recording, how: Decoding | None = None) 
     return _blocks(decoder, recording, factor)
 
 
-def _blocks(decoder: Decoder, recording: Recording, microvolts: float) -> Iterator[Decisions]:
+def _blocks(decoder: Decoder, recording: Recording, factor: float) -> Iterator[Decisions]:
     places = [event.sample for event in recording.events]
     for start, block in recording.blocks():
         events = recording.events[bisect_left(places, start) : bisect_left(places, start + block.shape[1])]
-        yield push_with_events(decoder, block if microvolts == 1 else block * microvolts, events)
+        yield push_with_events(decoder, block if factor == 1 else block * factor, events)
     least_s = max(_WORTH_NAMING * recording.duration_s, 2.0)
-    if interpolated := [
-        f"{label} for {seconds:.0f} s" for label, seconds in decoder.interpolated_s.items() if seconds >= least_s
-    ]:
+    interpolated = [f"{label} for {s:.0f} s" for label, s in decoder.interpolated_s.items() if s >= least_s]
+    if interpolated:
         notice(f"{recording.name}: bad electrodes were interpolated from the others: {listing(interpolated)}.")
 
 

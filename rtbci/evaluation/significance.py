@@ -1,6 +1,6 @@
 """Whether methods differ, given one score for each subject and method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -42,12 +42,20 @@ def compare_pairs(scores: Array) -> list[Comparison]:
     for first, second in combinations(range(scores.shape[1]), 2):
         both = scores[:, [first, second]]
         both = both[np.isfinite(both).all(axis=1)]
-        if len(both) >= 2:
-            gaps = (both[:, 0] - both[:, 1]).round(12)
-            p_wilcoxon = float(stats.wilcoxon(gaps).pvalue) if gaps.any() else 1.0
-            found.append((first, second, len(both), float(gaps.mean()), two_way_anova(both)[1], p_wilcoxon))
-    corrected = holm([pair[4] for pair in found])
-    return [Comparison(*pair, p_holm=p) for pair, p in zip(found, corrected)]
+        if len(both) < 2:
+            continue
+        gaps = (both[:, 0] - both[:, 1]).round(12)
+        pair = Comparison(
+            first=first,
+            second=second,
+            subjects=len(both),
+            difference=float(gaps.mean()),
+            p_t=two_way_anova(both)[1],
+            p_wilcoxon=float(stats.wilcoxon(gaps).pvalue) if gaps.any() else 1.0,
+        )
+        found.append(pair)
+    corrected = holm([pair.p_t for pair in found])
+    return [replace(pair, p_holm=p) for pair, p in zip(found, corrected)]
 
 
 def holm(p_values: list[float]) -> list[float]:

@@ -56,12 +56,13 @@ class Method(Options):
     set: dict[str, Any] = Field(default_factory=dict)
 
 
+_MethodOrName = Annotated[Method, BeforeValidator(lambda value: {"name": value} if isinstance(value, str) else value)]
+
+
 class Study(Options):
     """docs/studies.md describes each key."""
 
-    methods: list[Annotated[Method, BeforeValidator(lambda v: {"name": v} if isinstance(v, str) else v)]] = Field(
-        min_length=1
-    )
+    methods: list[_MethodOrName] = Field(min_length=1)
     subjects: list[Subject] = Field(min_length=1)
     timing: Literal["continuous", "cued"] | None = None
     score: Literal[SCORES] = "kappa"  # type: ignore[valid-type]
@@ -69,7 +70,8 @@ class Study(Options):
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
-        for kind, names in (("methods", [m.name for m in self.methods]), ("subjects", [s.name for s in self.subjects])):
+        for kind in ("methods", "subjects"):
+            names = [entry.name for entry in getattr(self, kind)]
             if repeated := next((name for name in names if names.count(name) > 1), None):
                 raise ValueError(f"{kind} has name = {repeated!r} twice; each name is allowed once")
         return self
@@ -94,7 +96,8 @@ def run_study(
     files = [out / "jobs" / f"{_fingerprint(job)}.json" for job in work]
     rows = {index: row for index, file in enumerate(files) if (row := _finished(file))}
     waiting = [(index, job) for index, job in enumerate(work) if index not in rows]
-    for index, row in _on_cluster(waiting, scheduler) if scheduler else _here(waiting, jobs):
+    results = _on_cluster(waiting, scheduler) if scheduler else _here(waiting, jobs)
+    for index, row in results:
         rows[index] = row
         if not row["error"]:
             with write_atomically(files[index]) as file:
@@ -131,8 +134,11 @@ def _finished(file: Path) -> Row | None:
     return row if isinstance(row, dict) and {*SCORES, "subject", "method", "error"} <= set(row) else None
 
 
+def _row_of(job: dict[str, Any], error: str = "") -> Row:
+    return {"subject": job["subject"], "method": job["method"], "error": error}
+
+
 def _run_job(index: int, job: dict[str, Any]) -> tuple[int, Row]:
-    row = {"subject": job["subject"], "method": job["method"], "error": ""}
     try:
         recordings = read_with_labels(job["train"], [], job["classes"] or GRAZ_CLASSES, job["channel_names"])
         classes = job["classes"] or epoch_classes(recordings)
@@ -141,12 +147,12 @@ def _run_job(index: int, job: dict[str, Any]) -> tuple[int, Row]:
         evaluation = evaluate(profile, tests)
         summary = evaluation.summary()
     except Exception as error:  # One bad file must not lose the rest.
-        return index, row | {"error": explain(error)}
+        return index, _row_of(job, explain(error))
     found = summary | summary["fixed_time"] | {"cv_accuracy": profile.training.cv_accuracy}
     found["headline_accuracy"] = summary["control"]["accuracy"]
     in_training = [f"In training: {warning}" for warning in judge(profile).warnings]
     found["warnings"] = " ".join([*summary["warnings"], *origin(evaluation.score), *in_training])
-    return index, row | {name: found[name] for name in ("trials", *SCORES, "warnings")}
+    return index, _row_of(job) | {name: found[name] for name in ("trials", *SCORES, "warnings")}
 
 
 def _here(waiting: list[tuple[int, dict[str, Any]]], jobs: int) -> Iterator[tuple[int, Row]]:
@@ -171,9 +177,7 @@ def _on_cluster(waiting: list[tuple[int, dict[str, Any]]], scheduler: str) -> It
         futures = {client.submit(_run_job, index, job, pure=False): (index, job) for index, job in waiting}
         for future in as_completed(futures, loop=client.loop):
             index, job = futures[future]
-            failure = future.exception()
-            yield (
-                (index, {"subject": job["subject"], "method": job["method"], "error": explain(failure)})
-                if failure
-                else future.result()
-            )
+            if failure := future.exception():
+                yield index, _row_of(job, explain(failure))
+            else:
+                yield future.result()

@@ -18,6 +18,7 @@ from rtbci.intake.units import microvolts_per
 
 _SAMPLE_TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 _LARGEST_HEADER_BYTES = 2**24
+_SAMPLES_AT_ONCE = 2**14
 # Each state that gives markers, and how a value is written as one.
 _STATES = {"StimulusCode": "StimulusCode{}", "TargetCode": "TargetCode{}", "Feedback": "781"}
 _QUANTITY = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?)(.*)", re.IGNORECASE)
@@ -50,16 +51,15 @@ def read(path: Path) -> Parsed:
         def records(start: int, stop: int) -> Array:
             return np.fromfile(path.resolve(), record, stop - start, offset=header_bytes + start * record.itemsize)
 
-        states = np.vstack(
-            [records(at, min(at + 2**14, n_samples))["states"].copy() for at in range(0, n_samples, 2**14)]
-        )
+        blocks = (records(at, min(at + _SAMPLES_AT_ONCE, n_samples)) for at in range(0, n_samples, _SAMPLES_AT_ONCE))
+        states = np.vstack([block["states"].copy() for block in blocks])
         events = [_state_events(header, states, name, rate) for name in _STATES]
 
     def samples(start: int, stop: int) -> Array:
         return np.asarray((records(start, stop)["values"] - np.array(offsets)).T * factors)
 
     channels = [Declared(label.strip("%"), unit="uV") for label in labels]
-    return Parsed(path.name, rate, channels, n_samples, samples, lambda _: events)
+    return Parsed(path.name, rate, channels, n_samples, samples, events=lambda rate: events)
 
 
 def _parameter(header: str, name: str) -> list[str]:
@@ -70,8 +70,13 @@ def _parameter(header: str, name: str) -> list[str]:
 def _listed(header: str, name: str, most: int) -> list[str]:
     """A list begins with its length, or with its entries' names in braces; its default and limits follow it."""
     words = _parameter(header, name) or ["0"]
-    first = words.index("}") + 1 if words[0] == "{" else 1
-    return words[first : first + min(first - 2 if words[0] == "{" else int(words[0]), most)]
+    if words[0] == "{":
+        first = words.index("}") + 1
+        length = first - 2
+    else:
+        first = 1
+        length = int(words[0])
+    return words[first : first + min(length, most)]
 
 
 def _quantity(word: str) -> tuple[float, str]:
@@ -88,6 +93,5 @@ def _state_events(header: str, states: Array, name: str, rate: float) -> list[Ev
     own = states[:, byte : byte + (shift + bits + 7) // 8]
     values = (own @ 256 ** np.arange(own.shape[1], dtype=np.int64) >> shift) & ((1 << bits) - 1)
     changes = np.flatnonzero(np.diff(values, prepend=0)).tolist()
-    return column_events(
-        [(i, _STATES[name].format(values[i]) if values[i] else "") for i in changes], len(values), rate
-    )
+    markers = [(sample, _STATES[name].format(values[sample]) if values[sample] else "") for sample in changes]
+    return column_events(markers, len(values), rate)

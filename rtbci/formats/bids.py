@@ -18,7 +18,7 @@ from rtbci.formats.bids_files import sidecar
 from rtbci.formats.conditions import NO_CUES
 from rtbci.formats.parsed import Parsed
 from rtbci.formats.recording import Recording
-from rtbci.formats.tables import Table, is_comment, is_missing, number, stripped
+from rtbci.formats.tables import Table, is_comment, is_missing, number
 from rtbci.intake.words import known_code, text_event
 from rtbci.text import read_text
 
@@ -121,7 +121,8 @@ def with_events_table(recording: Recording, path: Path, stamps: Array | None) ->
             if value and (value in _FIXED_CODES or value == _NAMED_CODES.get(name.casefold())):
                 event = event._replace(code=value)
             events.append(event)
-            if (code := own_codes.get(sample) if value is None else value) is not None:
+            code = own_codes.get(sample) if value is None else value
+            if code is not None:
                 numbers[name] = code
     reasons = []
     if unnamed:
@@ -173,7 +174,7 @@ def _seconds(path: Path, line: int, cells: defaultdict[str, str], column: str) -
 
 def read_table(path: Path, needed: str, optional: tuple[str, ...]) -> list[_Row]:
     """The rows under the header, which is the first row to name the `needed` column."""
-    rows = [row for block in Table(path, MAX_BYTES).blocks for row in stripped(block) if not is_comment(row[1])]
+    rows = [row for row in Table(path, MAX_BYTES).rows() if not is_comment(row[1])]
     first = next((i for i, (_, cells) in enumerate(rows) if needed in map(key, cells)), None)
     if first is None:
         raise InputError(f'{path} has no column "{needed}", which BIDS requires.')

@@ -10,7 +10,7 @@ from rtbci.errors import InputError, listing, notice
 from rtbci.formats.bids_files import described_by
 from rtbci.formats.conditions import NO_CUES
 from rtbci.formats.recording import Recording
-from rtbci.formats.tables import Table, number, stripped
+from rtbci.formats.tables import Table, number
 from rtbci.storage import record_path, remove, write_atomically
 
 _MAX_BYTES = 2**22
@@ -27,7 +27,7 @@ def decisions_path(recording: Path) -> Path:
 
 
 def shown_path(recording: Path) -> Path:
-    """Where the made-up output lies that a run with sham feedback showed and sent."""
+    """Where the output lies that a blinded run showed and sent. With sham feedback it is made up."""
     return recording.with_suffix(".shown.csv")
 
 
@@ -49,9 +49,8 @@ def recording_of(path: Path) -> Path:
     if len(path.suffixes) < 2:
         return described_by(path) or path
     recording = path.with_suffix("").with_suffix(".gdf")
-    beside = path in (journal_path(recording), decisions_path(recording), record_path(recording))
-    beside |= path in (shown_path(recording), note_path(recording))
-    beside |= bool(re.search(r"\.profile-\d+\.rtbci$", path.name))
+    companions = [path_of(recording) for path_of in (journal_path, decisions_path, record_path, shown_path, note_path)]
+    beside = path in companions or re.search(r"\.profile-\d+\.rtbci$", path.name)
     return recording if beside and journal_path(recording).exists() else path
 
 
@@ -59,7 +58,7 @@ def read_rejections(recording: Path) -> list[int]:
     """The samples of the rejected trials' cues."""
     if not (path := rejections_path(recording)).is_file():
         return []
-    rows = [row for block in Table(path, _MAX_BYTES).blocks for row in stripped(block)]
+    rows = Table(path, _MAX_BYTES).rows()
     samples = []
     header = next((i for i, (_, cells) in enumerate(rows) if cells[0].casefold() == "cue_sample"), -1)
     for line, cells in rows[header + 1 :]:

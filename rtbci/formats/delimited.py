@@ -39,10 +39,15 @@ def read(path: Path, given: str = "") -> Parsed:
     columns = _Columns(path, layout)
     for rows in _complete_rows(table, layout, chain([head[layout.first_row :]], table.blocks)):
         columns.add(rows)
-    channels, n_samples = list(layout.signals.values()), columns.starts[-1]
-    stamps = _in_seconds(path, layout, np.concatenate(columns.times)) if columns.times else None
     return Parsed(
-        path.name, layout.sample_rate, channels, n_samples, columns.read, columns.events, stamps, columns.dated
+        name=path.name,
+        sample_rate=layout.sample_rate,
+        channels=list(layout.signals.values()),
+        n_samples=columns.starts[-1],
+        read=columns.read,
+        events=columns.events,
+        stamps=_in_seconds(path, layout, np.concatenate(columns.times)) if columns.times else None,
+        markers=columns.dated,
     )
 
 
@@ -50,14 +55,16 @@ def _complete_rows(table: Table, layout: Layout, blocks: Iterator[list[Row]]) ->
     """Rows as wide as the header. Spreadsheets drop empty marker cells at the end; a cut file ends mid-row."""
     width, needed = len(layout.titles), max([*layout.signals, layout.time or 0]) + 1
     titles = [title.casefold() for title in layout.titles[:2]]
+
+    def is_no_sample(cells: list[str]) -> bool:
+        return is_comment(cells) or [cell.strip().casefold() for cell in cells[:2]] == titles
+
     cut: Row | None = None
     for block in blocks:
         rows = []
         for row in block:
             cells = row[1]
-            if not cells[0][:1].isdigit() and (
-                is_comment(cells) or [c.strip().casefold() for c in cells[:2]] == titles
-            ):
+            if not cells[0][:1].isdigit() and is_no_sample(cells):
                 continue
             if cut:
                 raise _misfit(table, cut, width)
@@ -170,7 +177,8 @@ class _Columns:
     def _follow(self, changes: list[tuple[int, str]], cells: Array, tidy: bool) -> None:
         for row in np.flatnonzero(np.r_[True, cells[1:] != cells[:-1]]).tolist():
             marker = _marker(cells[row])
-            marker = unicodedata.normalize("NFKC", marker).rstrip(".") if tidy else marker
+            if tidy:
+                marker = unicodedata.normalize("NFKC", marker).rstrip(".")
             if marker.casefold() != (changes[-1][1].casefold() if changes else ""):
                 changes.append((self.starts[-1] + row, marker))
 
@@ -205,8 +213,10 @@ def _in_seconds(path: Path, layout: Layout, times: Array) -> Array | None:
     if layout.of_day:
         steps = np.diff(times, prepend=times[0])
         return times + np.cumsum(np.rint(-steps.clip(max=0) / _HALF_DAY_S)) * _HALF_DAY_S
-    if layout.seconds or times[0] > 1e11:  # Unix time tells its unit by its size.
-        return times * (layout.seconds or 1000.0 ** -round(np.log10(times[0] / 1.7e9) / 3))
+    if layout.seconds:
+        return times * layout.seconds
+    if times[0] > 1e11:  # Unix time tells its unit by its size.
+        return times * 1000.0 ** -round(np.log10(times[0] / 1.7e9) / 3)
     measured = measure_rate(times)
     if measured is None or measured >= _SLOWEST_HZ:
         return times

@@ -8,8 +8,8 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.decoding.events import GAP, Event
 from rtbci.errors import InputError, notice
-from rtbci.formats.parsed import Parsed, from_array
-from rtbci.formats.recording import check_rate
+from rtbci.formats.parsed import Parsed
+from rtbci.formats.recording import check_rate, from_array
 from rtbci.intake.channels import Declared
 from rtbci.intake.words import text_event
 

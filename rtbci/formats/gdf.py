@@ -37,11 +37,17 @@ def read(path: Path) -> Parsed:
     declared = [column.declared for column in header.channels]
     eeg = [own.kind is Kind.EEG and c.digital_min < 0 for own, c in zip(describe(declared), header.channels)]
     reader = partial(_read_samples, path.resolve(), header, n_records, eeg)
-    parsed = Parsed(path.name, header.sample_rate, declared, n_samples, reader, events)
-    parsed.merged = header.from_rtbci and bool(events)
-    parsed.simulated = header.simulated
-    parsed.stand_in = header.stand_in
-    return parsed
+    return Parsed(
+        name=path.name,
+        sample_rate=header.sample_rate,
+        channels=declared,
+        n_samples=n_samples,
+        read=reader,
+        events=events,
+        merged=header.from_rtbci and bool(events),
+        simulated=header.simulated,
+        stand_in=header.stand_in,
+    )
 
 
 def _events(path: Path, header: Header, n_records: int) -> list[Event]:

@@ -48,7 +48,8 @@ def read_table(path: Path, header: Header, at: int) -> list[Event]:
         body = file.read(12 * count)
     # A float32 cannot hold every sample rate exactly, and 0 stands for the signal's own.
     stretch = header.sample_rate / rate if 1e-3 < rate < 1e7 else 1.0
-    stretch = 1.0 if abs(stretch - 1) < 1e-6 else stretch
+    if abs(stretch - 1) < 1e-6:
+        stretch = 1.0
     positions = np.frombuffer(body, "<u4", count).tolist()
     codes = np.frombuffer(body, "<u2", count, 4 * count).tolist()
     timed = head[0] & 2 and len(body) == 12 * count

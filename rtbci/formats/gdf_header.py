@@ -27,8 +27,18 @@ STAND_IN = SIMULATED + b" stand-in"
 # ISO 11073 codes: volts, plus a decimal prefix.
 UNIT_CODES = {1e6: 4256, 1e3: 4274, 1.0: 4275, 1e-3: 4276}
 SAMPLE_TYPES = {
-    **{1: "i1", 2: "u1", 3: "<i2", 4: "<u2", 5: "<i4", 6: "<u4", 7: "<i8", 8: "<u8"},
-    **{16: "<f4", 17: "<f8", 279: "i24", 535: "u24"},
+    1: "i1",
+    2: "u1",
+    3: "<i2",
+    4: "<u2",
+    5: "<i4",
+    6: "<u4",
+    7: "<i8",
+    8: "<u8",
+    16: "<f4",
+    17: "<f8",
+    279: "i24",
+    535: "u24",
 }
 
 
@@ -86,6 +96,7 @@ def read_header(path: Path) -> Header:
     if not (0 < numerator < np.inf and denominator):
         raise InputError(f"{path} is damaged: its records last {numerator}/{denominator} s.")
     rate = max(channel.per_record for channel in channels) * denominator / numerator
+    from_rtbci = fixed[RECORDING_ID_AT:].startswith(WRITER)
     return Header(
         version=version,
         n_bytes=n_bytes,
@@ -94,10 +105,10 @@ def read_header(path: Path) -> Header:
         record_s=numerator / denominator,
         sample_rate=round(rate, 9),
         channels=channels,
-        from_rtbci=fixed[RECORDING_ID_AT:].startswith(WRITER),
+        from_rtbci=from_rtbci,
         unfinished=fixed[RECORDING_ID_AT:].startswith(UNFINISHED),
-        simulated=fixed[RECORDING_ID_AT:].startswith(WRITER) and fixed[SIMULATED_AT:].startswith(SIMULATED),
-        stand_in=fixed[RECORDING_ID_AT:].startswith(WRITER) and fixed[SIMULATED_AT:].startswith(STAND_IN),
+        simulated=from_rtbci and fixed[SIMULATED_AT:].startswith(SIMULATED),
+        stand_in=from_rtbci and fixed[SIMULATED_AT:].startswith(STAND_IN),
     )
 
 
@@ -134,11 +145,14 @@ def _channels(path: Path, data: bytes, count: int, version: float) -> tuple[list
     limits = zip(column(104, "<f8"), column(112, "<f8"), *(column(at, "<i8" if old else "<f8") for at in (120, 128)))
     coded = {code: UNIT_NAMES[scale] for scale, code in UNIT_CODES.items()}
     places = np.frombuffer(data, "<f4", 3 * count, 224 * count).reshape(-1, 3).tolist()
+    samples_a_record = column(216, "<u4")
+    type_codes = column(220, "<u4")
+    transducers = column(16, "S80")
     channels, first_byte = [], 0
-    for name, unit, unit_code, (low, high, digital_low, digital_high), per_record, type_code, transducer, sensor in zip(
-        names, units, unit_codes, limits, column(216, "<u4"), column(220, "<u4"), column(16, "S80"), places
-    ):
-        label = _text(name)
+    for row, (low, high, digital_low, digital_high) in enumerate(limits):
+        label = _text(names[row])
+        per_record = samples_a_record[row]
+        type_code = type_codes[row]
         if per_record == 0:
             notice(f'{path.name}: channel "{label}" has no regular samples and was left out.')
             continue
@@ -152,9 +166,9 @@ def _channels(path: Path, data: bytes, count: int, version: float) -> tuple[list
             offset = low - gain * digital_low
         if not (np.isfinite(gain) and np.isfinite(offset)):
             raise InputError(f'{path} is damaged: channel "{label}" has an empty or endless range of values.')
-        declared = Declared(label, unit=coded.get(unit_code) or _text(unit))
-        if (note := _text(transducer)).startswith(TYPE_PREFIX.strip()):
-            kind, place = note.removeprefix(TYPE_PREFIX.strip()).removesuffix(GUESSED).strip(), tuple(sensor)
+        declared = Declared(label, unit=coded.get(unit_codes[row]) or _text(units[row]))
+        if (note := _text(transducers[row])).startswith(TYPE_PREFIX.strip()):
+            kind, place = note.removeprefix(TYPE_PREFIX.strip()).removesuffix(GUESSED).strip(), tuple(places[row])
             declared = replace(declared, type=kind, place=place, settled=True, guessed=note.endswith(GUESSED))
         channels.append(Column(declared, sample_type, per_record, first_byte, digital_low, gain, offset))
         first_byte += per_record * (3 if "24" in sample_type else np.dtype(sample_type).itemsize)

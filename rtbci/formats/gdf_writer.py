@@ -137,7 +137,7 @@ def _header(sample_rate: float, channels: Sequence[Declared], double: bool, orig
     units, codes, gains = zip(*map(_unit, channels))
     columns = (
         np.array([_cut(own.label, 16) for own in channels], "S16"),
-        np.array([TYPE_PREFIX + own.type + GUESSED * own.guessed for own in channels], "S80"),
+        np.array([TYPE_PREFIX + own.type + (GUESSED if own.guessed else "") for own in channels], "S80"),
         np.array([_cut(unit, 6) for unit in units], "S6"),
         np.array(codes, "<u2"),
         np.outer([-_LIMIT, _LIMIT], gains).astype("<f8"),

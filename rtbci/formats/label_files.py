@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from rtbci.decoding.events import GRAZ_CLASSES, TRIAL_START
 from rtbci.errors import InputError, listing
-from rtbci.formats.tables import Table, is_comment, is_number, stripped
+from rtbci.formats.tables import Table, is_comment, is_number
 from rtbci.intake.words import marker_code
 
 MAX_BYTES = 16 * 2**20
@@ -32,9 +33,9 @@ def read_labels(path: Path, classes: dict[str, int]) -> list[int]:
 def _code(word: str, classes: dict[str, int]) -> int | None:
     by_name = {name.casefold(): code for name, code in classes.items()}
     code = by_name.get(word.casefold(), marker_code(word.replace(",", ".").removeprefix("'")))
-    if code in classes.values() or 769 <= code <= 772:
+    if code in classes.values() or code in GRAZ_CLASSES.values():
         return code
-    return 768 + code if 1 <= code <= 4 else None
+    return TRIAL_START + code if TRIAL_START + code in GRAZ_CLASSES.values() else None
 
 
 def _mat_words(path: Path) -> list[tuple[str, str]]:
@@ -49,7 +50,7 @@ def _mat_words(path: Path) -> list[tuple[str, str]]:
 
 def _text_words(path: Path, classes: dict[str, int]) -> list[tuple[str, str]]:
     table = Table(path, MAX_BYTES)
-    rows = [(line, cells) for block in table.blocks for line, cells in stripped(block) if not is_comment(cells)]
+    rows = [(line, cells) for line, cells in table.rows() if not is_comment(cells)]
 
     def is_label(cell: str) -> bool:
         return is_number(cell) or (bool(cell) and _code(cell, classes) is not None)

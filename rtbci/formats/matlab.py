@@ -10,7 +10,8 @@ from rtbci.decoding.events import GAP, REJECTED, TRIAL_END, TRIAL_START, UNKNOWN
 from rtbci.errors import InputError, explain, listing, notice
 from rtbci.formats.mat_trials import FIELDTRIP_FIELDS, from_fieldtrip, from_trial_array, trial_array
 from rtbci.formats.mat_variables import load_variables, records
-from rtbci.formats.parsed import Parsed, from_array
+from rtbci.formats.parsed import Parsed
+from rtbci.formats.recording import from_array
 from rtbci.intake.channels import Declared
 from rtbci.intake.markers import Marker
 
@@ -56,7 +57,8 @@ def _by_layout(path: Path, variables: dict[str, Any], part: str) -> Parsed:
         if len(fieldtrip) > 1:
             raise InputError(f"{path} holds {len(fieldtrip)} of FieldTrip's data sets. Save each in a file of its own.")
         return from_fieldtrip(path, fieldtrip[0])
-    if isinstance(runs := variables.get("data"), dict | list) or getattr(runs, "dtype", None) == np.dtype(object):
+    runs = variables.get("data")
+    if isinstance(runs, dict | list) or getattr(runs, "dtype", None) == np.dtype(object):
         return _bnci(path, records(runs, "fs"))
     if {"samples", "samplingFreq"} <= set(variables):
         return _openvibe(path, variables)
@@ -77,7 +79,8 @@ def _openvibe(path: Path, variables: dict[str, Any]) -> Parsed:
         raise InputError(f"{path} has {signal.shape[1]} samples, but {len(stamps)} times in sampleTime.")
     stimulations = np.reshape(variables.get("stims", []), (-1, 3)).tolist()
     markers = [Marker(time_s, f"{code:.0f}", duration_s, "stims") for time_s, code, duration_s in stimulations]
-    return Parsed(path.name, rate, [*map(Declared, labels)], len(stamps), from_array(signal), [], stamps, markers)
+    channels = [Declared(label) for label in labels]
+    return Parsed(path.name, rate, channels, len(stamps), from_array(signal), stamps=stamps, markers=markers)
 
 
 def _set_iii(path: Path, variables: dict[str, Any], parts: list[str]) -> Parsed:
@@ -107,7 +110,8 @@ def _bnci(path: Path, runs: list[dict[str, Any]]) -> Parsed:
             known = index < len(classes) and np.isfinite(classes[index])
             code, cue = TRIAL_START + int(classes[index]) if known else UNKNOWN_CUE, int(onset) + delay
             events += [Event(int(onset), TRIAL_START), Event(cue, code)]
-            events += [Event(int(onset), REJECTED)] if index < len(spoiled) and spoiled[index] else []
+            if index < len(spoiled) and spoiled[index]:
+                events.append(Event(int(onset), REJECTED))
             events.append(Event(min(cue + round(_BNCI_IMAGERY_S * rate), start + len(run["X"])), TRIAL_END))
         start += len(run["X"])
     return _recording(path, rate, [run["X"] for run in runs], events)

@@ -48,11 +48,6 @@ class Parsed:
     marker_numbers: dict[str, int] = field(default_factory=dict)
 
 
-def from_array(signal: Array) -> Callable[[int, int], Array]:
-    """A `read` for values that are in memory, shaped (channels, samples)."""
-    return lambda start, stop: signal[:, start:stop].astype(float)
-
-
 def take_in(parsed: Parsed, names: Sequence[str] | None = None, kinds: Mapping[int, Kind] | None = None) -> Recording:
     """Decide the channels, the rate, the gaps and each marker's sample. `names` and `kinds` are the user's word."""
     check_shape(parsed.name, len(parsed.channels), parsed.n_samples)
@@ -92,14 +87,17 @@ def take_in(parsed: Parsed, names: Sequence[str] | None = None, kinds: Mapping[i
 
 
 def _rate(parsed: Parsed) -> float:
+    """The declared rate, unless the stamps tell a truer one."""
     rate = parsed.sample_rate
     if rate is not None:
         check_rate(parsed.name, rate)
-    if parsed.stamps is not None and not np.isfinite(parsed.stamps).all():
+    if parsed.stamps is None:
+        return rate or 0.0
+    if not np.isfinite(parsed.stamps).all():
         raise InputError(f"{parsed.name} is damaged: some of its time stamps are not numbers.")
-    if parsed.stamps is not None and not (parsed.exact and rate):
-        rate = true_rate(parsed.name, rate, parsed.stamps, parsed.speed)
-    return rate or 0.0
+    if parsed.exact and rate:
+        return rate
+    return true_rate(parsed.name, rate, parsed.stamps, parsed.speed)
 
 
 def _align(alignment: Alignment, stamps: Array, markers: Sequence[Marker]) -> list[Event]:

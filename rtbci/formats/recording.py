@@ -39,6 +39,11 @@ def check_rate(name: str, sample_rate: float) -> None:
         raise InputError(f"{name} has a sample rate of {sample_rate:g} Hz; 0.01 to 100000 Hz is allowed.")
 
 
+def from_array(signal: Array) -> Callable[[int, int], Array]:
+    """A reader of values that are in memory, shaped (channels, samples)."""
+    return lambda start, stop: signal[:, start:stop].astype(float)
+
+
 class BadSpan(NamedTuple):
     """The samples from `start` up to `stop`, which the file marks as bad; `reason` is its word, as "BAD_muscle"."""
 
@@ -110,7 +115,7 @@ class Recording:
     ) -> Self:
         """Wrap an array of microvolts shaped (channels, samples)."""
         described = describe([Declared(label, unit="uV") for label in channels])
-        return cls(name, sample_rate, described, signal.shape[1], lambda a, b: signal[:, a:b].astype(float), [*events])
+        return cls(name, sample_rate, described, signal.shape[1], from_array(signal), list(events))
 
     def with_events(self, events: Iterable[Event], name: str = "") -> Self:
         """The same signal with other events."""

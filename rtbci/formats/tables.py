@@ -15,6 +15,7 @@ from rtbci.text import text_blocks
 
 _MISSING = ("", "na", "n/a", "#n/a", "null", "none")
 _SEPARATORS = ("\t", ";", ",", "|", " ")
+_SEPARATOR_HINT = re.compile(r"sep=.")  # Excel's first line.
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 _MISSING_CELL = re.compile(rf"^[ \t]*({'|'.join(_MISSING[1:])})?[ \t]*$", re.IGNORECASE | re.MULTILINE)
 # A line's number and its cells.
@@ -35,6 +36,10 @@ class Table:
             raise InputError(f"{path} is empty.")
         self.separator = _separator([line for _, line in first[-200:]])
         self.blocks = map(self._split, chain([first], lines))
+
+    def rows(self) -> list[Row]:
+        """All of a small table, `stripped`."""
+        return [row for block in self.blocks for row in stripped(block)]
 
     def _split(self, filled: list[tuple[int, str]]) -> list[Row]:
         if self.separator == " ":
@@ -94,7 +99,7 @@ def _filled_lines(path: Path, max_bytes: int) -> Iterator[list[tuple[int, str]]]
     for block in text_blocks(path, max_bytes):
         lines = enumerate(block.replace("\u200b", "").split("\n"), first)
         first += block.count("\n")
-        if filled := [(n, line) for n, line in lines if line.strip(' \t;,|"') and (line[:4], len(line)) != ("sep=", 5)]:
+        if filled := [(n, line) for n, line in lines if line.strip(' \t;,|"') and not _SEPARATOR_HINT.fullmatch(line)]:
             yield filled
 
 

@@ -67,7 +67,8 @@ def find_layout(path: Path, head: list[Row], separator: str, given: str) -> Layo
     elif place is not None:
         if given:
             raise InputError(f"{path} names its own columns; leave out ::{given}.")
-        titles, first = rows[place], place + 1 + bool(units)
+        titles = rows[place]
+        first = place + 2 if units else place + 1
     elif given and "," not in given:
         return _of_board(path, given, first, len(sample))
     elif given:
@@ -127,7 +128,15 @@ def _of_board(path: Path, name: str, first: int, width: int) -> Layout:
         raise InputError(f"{path} has {width} columns, but BrainFlow writes {board.n_rows} for the board {board.name}.")
     titles = [str(number) for number in range(1, width + 1)]
     markers = [row for row in (board.marker_row, board.trigger_row) if row is not None]
-    return Layout(titles, first, board.sample_rate, dict(board.channels), board.time_row, 1.0, markers)
+    return Layout(
+        titles=titles,
+        first_row=first,
+        sample_rate=board.sample_rate,
+        signals=dict(board.channels),
+        time=board.time_row,
+        seconds=1.0,
+        markers=markers,
+    )
 
 
 def _given_titles(path: Path, names: list[str], sample: list[str]) -> list[str]:
@@ -139,7 +148,8 @@ def _given_titles(path: Path, names: list[str], sample: list[str]) -> list[str]:
     if time is None or time <= len(names) or (number(sample[0]) or 0) % 1:
         raise InputError(f"{path} has no header and {len(sample)} columns, but {len(names)} names were given.")
     titles = ["Index", *names, *["Other"] * (len(sample) - len(names) - 1)]
-    titles[-1], titles[time] = "Marker", "Time"
+    titles[-1] = "Marker"
+    titles[time] = "Time"
     notice(f"{path.name} has no header. Its columns were taken to be: {listing(titles, 40)}.")
     return titles
 
@@ -151,9 +161,8 @@ def _old_openbci_titles(path: Path, preamble: str, sample: list[str]) -> list[st
     if stated := re.search(r"number of channels\W*(\d{1,4})", preamble, re.IGNORECASE):
         count = int(stated[1])
     else:
-        count = (
-            min(len(list(filter(None, sample))), time or len(sample), clock or len(sample)) - 1 - _OPENBCI_AUX_COLUMNS
-        )
+        before_the_time = min(_n_filled(sample), time or len(sample), clock or len(sample))
+        count = before_the_time - 1 - _OPENBCI_AUX_COLUMNS
         notice(f"{path.name} does not say how many channels it has; by its columns, there are {count}.")
     if not 0 < count < len(sample):
         raise InputError(f"{path} should have {count} channels after the index, but has {len(sample)} columns.")
@@ -190,8 +199,13 @@ def _find_header(above: list[list[str]], width: int) -> tuple[int | None, list[s
     candidates = [i for i in candidates if _names_time(above[i]) and above[i][0][:1] != "%"] or candidates
     if not candidates:
         return None, []
-    place = max(candidates, key=lambda i: (min(len(list(filter(None, above[i]))), width), i))
-    return place, above[place + 1] if place + 1 < len(above) and _is_units(above[place + 1]) else []
+    place = max(candidates, key=lambda i: (min(_n_filled(above[i]), width), i))
+    below = above[place + 1] if place + 1 < len(above) else []
+    return place, below if _is_units(below) else []
+
+
+def _n_filled(cells: list[str]) -> int:
+    return sum(map(bool, cells))
 
 
 def _names_time(cells: list[str]) -> bool:
@@ -206,13 +220,14 @@ def _is_data(cells: list[str]) -> bool:
     """Mostly numbers. OpenViBE numbers its channels, and a title may give the rate, so those are told apart."""
     count = sum(map(is_number, cells))
     stamps = sum(bool(TIME_OF_DAY.search(cell)) for cell in cells)
-    mostly_numbers = count and count + stamps >= len(list(filter(None, cells))) / 2
+    mostly_numbers = count and count + stamps >= _n_filled(cells) / 2
     return bool(mostly_numbers) and not _names_time(cells) and not _RATE.search(" ".join(cells))
 
 
 def _split_unit(title: str) -> tuple[str, str]:
     """`C3 (mV)` has a unit. In `[C3]` and `Ch (C4)` the brackets hold the label."""
-    parts = _WITH_UNIT.fullmatch(title := unicodedata.normalize("NFKC", title))
+    title = unicodedata.normalize("NFKC", title)
+    parts = _WITH_UNIT.fullmatch(title)
     if not parts:
         return title, ""
     name, inside = parts[1], (parts[2] or parts[3] or "").strip()

@@ -10,7 +10,8 @@ import pyxdf
 
 from rtbci.errors import InputError, listing, notice
 from rtbci.formats.library_errors import parsing
-from rtbci.formats.parsed import Parsed, from_array
+from rtbci.formats.parsed import Parsed
+from rtbci.formats.recording import from_array
 from rtbci.intake.headers import StreamHeader, carries_markers, carries_signal, likeliest_eeg, parse_header
 from rtbci.intake.markers import MarkerStream
 from rtbci.text import check_file
@@ -43,12 +44,19 @@ def read(path: Path, stream_name: str = "") -> Parsed:
                 else:
                     markers += found
         read_values = from_array(np.asarray(eeg["time_series"]).T)
-    parsed = Parsed(path.name, chosen.sample_rate, chosen.channels, len(stamps), read_values, [], stamps, markers)
-    parsed.speed = chosen.speed
-    parsed.exact = chosen.exact
-    parsed.simulated = chosen.simulated
-    parsed.stand_in = chosen.stand_in
-    return parsed
+    return Parsed(
+        name=path.name,
+        sample_rate=chosen.sample_rate,
+        channels=chosen.channels,
+        n_samples=len(stamps),
+        read=read_values,
+        stamps=stamps,
+        markers=markers,
+        speed=chosen.speed,
+        exact=chosen.exact,
+        simulated=chosen.simulated,
+        stand_in=chosen.stand_in,
+    )
 
 
 def _element(tag: str, content: Any) -> Element:

@@ -22,12 +22,13 @@ from rtbci.training.transfer.starter import has_starter
 def last_source(person: Person) -> SourceChoice:
     """Where their last run's EEG came from."""
     records = _records(person)
-    return SourceChoice.from_data(records[-1].stream.source) if records and records[-1].stream else SourceChoice()
+    stream = records[-1].stream if records else None
+    return SourceChoice.from_data(stream.source) if stream else SourceChoice()
 
 
 def last_plan(person: Person) -> Plan:
     """A calibration like their last one, with the protocol of their last run and what was said of its channels."""
-    plan = Plan("" if person.code == NOBODY else person.code)
+    plan = Plan(_code_of(person))
     for run in reversed(person.runs):
         if run.record and run.record.stream:
             plan.protocol = run.record.protocol
@@ -51,9 +52,7 @@ def last_plan(person: Person) -> Plan:
 
 def last_feedback(person: Person, profile: Path | None) -> FeedbackPlan:
     """A feedback run with this profile, or a starter, and otherwise the settings of their last one."""
-    plan = FeedbackPlan(
-        load_profile(profile) if profile else None, FIRST_RUN, "" if person.code == NOBODY else person.code
-    )
+    plan = FeedbackPlan(load_profile(profile) if profile else None, FIRST_RUN, participant=_code_of(person))
     if design := load_design():
         plan = replace(plan, protocol=design, starter=StarterPlan.of(design.cued_classes(), design.method))
     elif records := _records(person):
@@ -61,18 +60,16 @@ def last_feedback(person: Person, profile: Path | None) -> FeedbackPlan:
     last = _last(person, "feedback")
     if not (last and last.task):
         return plan
-    if (
-        not (plan.profile or design)
-        and last.profile
-        and last.ended_with(None, last.classes)
-        and has_starter(last.classes)
-    ):
+    had_a_starter = last.ended_with(None, last.classes) and has_starter(last.classes)
+    if had_a_starter and last.profile and not (plan.profile or design):
         plan = replace(plan, starter=StarterPlan.of(last.classes, last.profile.method))
-    options = replace(last.task, gain=1.0, bias=(0.0, 0.0), scale=None, scale_fixed=False)
-    # These made up for one profile's faults, and say nothing about another's.
     if last.ended_with(plan.profile, plan.classes):
-        options = _as_adjusted(last, last.task)
-    return replace(plan, options=options)
+        return replace(plan, options=_as_adjusted(last, last.task))
+    return replace(plan, options=last.task.unadjusted())
+
+
+def _code_of(person: Person) -> str:
+    return "" if person.code == NOBODY else person.code
 
 
 def _records(person: Person) -> list[RunRecord]:

@@ -55,4 +55,9 @@ def allocate(participant: str, protocol: Protocol) -> Allocation:
     design = load_design()
     deciding = design if design and design.groups else protocol
     group = deciding.group_of(participant)
-    return Allocation(group, group in deciding.sham_groups, bool(deciding.sham_groups), deciding.sham_accuracy)
+    return Allocation(
+        group=group,
+        sham=group in deciding.sham_groups,
+        blinded=bool(deciding.sham_groups),
+        sham_accuracy=deciding.sham_accuracy,
+    )

@@ -37,7 +37,13 @@ class Result:
             return None
         accuracy = counts[Outcome.HIT] / trials
         bits = bits_per_trial(accuracy, n_classes) * trials
-        return cls(trials, counts[Outcome.HIT], counts[Outcome.TIMEOUT], accuracy, 60 * bits / max(seconds, 1.0))
+        return cls(
+            trials=trials,
+            hits=counts[Outcome.HIT],
+            timeouts=counts[Outcome.TIMEOUT],
+            accuracy=accuracy,
+            bits_per_minute=60 * bits / max(seconds, 1.0),
+        )
 
     @property
     def ended(self) -> int:

@@ -197,10 +197,11 @@ class Protocol(Options):
     def calibration_s(self, trials: int) -> float:
         """About how long a calibration takes."""
         trial_s = self.cross_s + self.beep_s + self.cue_s + self.task_s + sum(self.between_s) / 2
-        start_s = self.instructions_s + self.rest_s + self.ready_s * (1 + bool(self.practice_trials))
-        return (
-            start_s + (trials + self.practice_trials) * trial_s + (trials - 1) // self.trials_per_block * self.break_s
-        )
+        start_s = self.instructions_s + self.rest_s + self.ready_s
+        if self.practice_trials:
+            start_s += self.ready_s + self.practice_trials * trial_s
+        breaks = (trials - 1) // self.trials_per_block
+        return start_s + trials * trial_s + breaks * self.break_s
 
 
 def _plain(word: str) -> str:
@@ -231,9 +232,9 @@ def save_protocol(protocol: Protocol, path: Path) -> None:
     unset = {key for key in DESIGN_KEYS if getattr(protocol, key) == getattr(usual, key)}
     values = protocol.model_dump(exclude_none=True, exclude=unset)
     tables = [f"\n[texts]\n{lines(values.pop('texts'))}"]
-    tables += [
-        f"\n[{key}]\n{lines(values.pop(key), quote=True)}" for key in ("names", "pictures", "groups") if key in values
-    ]
+    for key in ("names", "pictures", "groups"):
+        if key in values:
+            tables.append(f"\n[{key}]\n{lines(values.pop(key), quote=True)}")
     tables += [f"\n[[runs]]\n{lines(run)}" for run in values.pop("runs", ())]
     with write_atomically(path) as file:
         file.write(lines(values) + "".join(tables))

@@ -4,7 +4,8 @@ import math
 
 from rtbci.dsp.hops import HOP_S
 
-LIMITS = (1.0, 50.0)
+_LEAST = 1.0
+_MOST = 50.0
 _FULL_AT_SPREADS = 1.5  # The bar is full at this many times the output's root mean square.
 _USUAL_SPREAD = 0.25
 _MEMORY_S = 120.0
@@ -37,4 +38,4 @@ class Scale:
         """Follow what has been measured."""
         if not self.fixed:
             wanted = 1 / (_FULL_AT_SPREADS * math.sqrt(self._mean_square) + 1e-9)
-            self.value = round(min(max(wanted, LIMITS[0]), LIMITS[1]), 3)
+            self.value = round(min(max(wanted, _LEAST), _MOST), 3)

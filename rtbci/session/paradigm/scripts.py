@@ -125,7 +125,8 @@ class Paradigm(Script):
             case Phase.TASK | Phase.SPOILED:
                 if self.phase is Phase.TASK:
                     (self._practice or self._order).popleft()
-                    self.done += not self.practising
+                    if not self.practising:
+                        self.done += 1
                 return self._enter(Phase.BETWEEN, now_s + self._random.uniform(*protocol.between_s), events.TRIAL_END)
             case Phase.PAUSED:
                 return self._enter(Phase.READY, now_s + protocol.ready_s)
@@ -140,7 +141,8 @@ class Paradigm(Script):
 
     def _next_step(self, now_s: float) -> list[int]:
         self.target, self.practising = None, bool(self._practice)
-        if steps := self._before_practice or (None if self._practice else self._before_trials):
+        steps = self._before_practice if self._before_practice or self._practice else self._before_trials
+        if steps:
             phase, seconds = steps.popleft()
             if phase is Phase.REST:
                 return self._enter(phase, now_s + seconds, events.REST_BLOCK)

@@ -1,8 +1,8 @@
 """Feedback tasks: how decisions move the bar or the cursor, and what counts as a hit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import numpy as np
 
@@ -29,7 +29,8 @@ def directions(classes: Mapping[str, int]) -> Array:
     for name in classes:
         if (place := _COMPASS.get(name.casefold())) and place not in places.values():
             places[name] = place
-    for name in (name for name in classes if name not in places):
+    unplaced = [name for name in classes if name not in places]
+    for name in unplaced:
         opposite = [(0 - x, 0 - y) for x, y in places.values()]
         places[name] = next(place for place in (*opposite, LEFT, RIGHT, DOWN, UP) if place not in places.values())
     return np.array([places[name] for name in classes])
@@ -50,6 +51,10 @@ class FeedbackOptions:
     bias: tuple[float, float] = (0.0, 0.0)
     scale: float | None = None
     scale_fixed: bool = False
+
+    def unadjusted(self) -> Self:
+        """Gain, bias and scale made up for one decoder's faults, and say nothing of another's."""
+        return replace(self, gain=1.0, bias=(0.0, 0.0), scale=None, scale_fixed=False)
 
 
 class Task:

@@ -61,7 +61,8 @@ class OpenedRun:
         self.marked: dict[int, Trial] = {}
         self.rejected_in_review: set[int] = set()
         stream = run.record.stream if run.record else None
-        names, kinds = (stream.channels, stream.corrected_kinds) if stream else (None, None)
+        names = stream.channels if stream else None
+        kinds = stream.corrected_kinds if stream else None
         try:
             self.recording = open_recording(run.recording, names, kinds, reviewed=False)
             self.classes = self.classes or graz_classes_in(marker_codes([self.recording]))

@@ -10,7 +10,7 @@ from rtbci.session.publishing.bids.answers import UNKNOWN, Answers
 from rtbci.session.publishing.bids.words import anonymous
 from rtbci.session.publishing.opened_run import OpenedRun
 from rtbci.session.records.past_run import PastRun
-from rtbci.session.records.record import ProfileUsed, RunRecord
+from rtbci.session.records.record import Change, ProfileUsed, RunRecord
 from rtbci.training.transfer import starter
 
 SHIFTED_KEY, REVIEW_KEY = "DatesShifted", "CuesRejectedInReview"
@@ -48,9 +48,9 @@ def describe_run(opened: OpenedRun, answers: Answers) -> dict[str, Any]:
     """The fields of eeg.json that MNE-BIDS does not know."""
     run = opened.run
     classes = " or ".join(opened.classes) or "unknown classes"
+    origin = _ORIGINS.get(opened.origin, "")
     description = {
-        "TaskDescription": f"Motor imagery of {classes}, with {_FEEDBACK[opened.feedback]}."
-        + _ORIGINS.get(opened.origin, ""),
+        "TaskDescription": f"Motor imagery of {classes}, with {_FEEDBACK[opened.feedback]}.{origin}",
         "Manufacturer": UNKNOWN,  # MNE-BIDS takes it from the format that it writes.
         "EEGReference": answers.reference,
         CHECKSUM_KEY: checksum(run),
@@ -67,11 +67,6 @@ def describe_run(opened: OpenedRun, answers: Answers) -> dict[str, Any]:
 def _from_record(opened: OpenedRun, record: RunRecord) -> dict[str, Any]:
     run = opened.run
     protocol = record.protocol
-    changes = [
-        change.model_dump(exclude_none=True, exclude={"profile"})
-        | ({"decoder": _decoder(change.profile)} if change.profile else {})
-        for change in record.changes
-    ]
     outputs = [
         {"sample": own.sample, "to": address.partition(":")[0], "confined": address in own.confined}
         for own in record.outputs
@@ -89,11 +84,18 @@ def _from_record(opened: OpenedRun, record: RunRecord) -> dict[str, Any]:
         "PicturesAsCues": bool(protocol.pictures),
         "FeedbackOptions": record.task and asdict(record.task),
         "Decoder": record.profile and _decoder(record.profile),
-        "Changes": changes,
+        "Changes": [_change(change) for change in record.changes],
         "Alarms": [alarm.model_dump() for alarm in record.alarms],
         "Outputs": outputs,
     }
     return {name: value for name, value in fields.items() if value not in (None, "")}
+
+
+def _change(change: Change) -> dict[str, Any]:
+    described = change.model_dump(exclude_none=True, exclude={"profile"})
+    if change.profile:
+        described["decoder"] = _decoder(change.profile)
+    return described
 
 
 def _decoder(used: ProfileUsed) -> dict[str, Any]:

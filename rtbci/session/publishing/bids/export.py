@@ -132,7 +132,7 @@ class Export:
                     change = "made void" if run.void else "reviewed"
                     notice(f"{name} was {change} after its export as {own.header.name}, which stays as it is.")
                 return None
-            if read_note(run.recording).void:
+            if read_note(run.recording).void:  # Unlike `run.void`, this refuses a damaged note.
                 raise InputError("It is void.")
             if run.missing:
                 raise InputError("The recording is missing.")
@@ -161,7 +161,7 @@ class Export:
             )
         if any(run.note for run in runs):
             notice("The operator's notes are in the scans.tsv files. Read them for names and dates before you share.")
-        if others := {place.subject: None for opened, place in self.runs if opened.origin != "participant"}:
+        if others := dict.fromkeys(place.subject for opened, place in self.runs if opened.origin != "participant"):
             notice(f"Runs of {listing(others, 8)} hold simulated or replayed EEG, or a stand-in's. Their names say so.")
 
 
