@@ -29,7 +29,8 @@ def replay(
     from rtbci.streams.faults import parse_fault
 
     shared.apply_local(local)
-    recording, faults = read_recording(file), [parse_fault(text) for text in fault or ()]
+    recording = read_recording(file)
+    faults = [parse_fault(text) for text in fault or ()]
     playing = player.replay(recording, name, speed=speed, loop=loop, wait=wait, faults=faults)
     _play(playing, f'Replaying {recording.name} ({recording.duration_s:.0f} s) as "{name}" and "{name}-markers".', None)
 

@@ -55,7 +55,8 @@ def connect(
             say("There are no serial ports.")
         return
     shared.apply_local(local or LOCAL_VARIABLE in os.environ)
-    found, names = find_board(board), shared.names(channel_names)
+    found = find_board(board)
+    names = shared.names(channel_names)
     channels = board_channels(found, names or (None if playback else placements.recall(found)))
     if warning := placements.warning(found, channels):
         notice(warning)

@@ -29,14 +29,16 @@ def info(
     if _is_profile(file):
         from rtbci.decoding.profile import load_profile
 
-        summary, describe = summaries.profile_summary(load_profile(file)), summaries.of_profile
+        summary = summaries.profile_summary(load_profile(file))
+        describe = summaries.of_profile
         for warning in summary["warnings"]:
             notice(warning)
     else:
         recording = open_recording(file, shared.names(channel_names))
         for guess in guesses(recording.described, recording.name):
             notice(guess)
-        summary, describe = recording.summary(), summaries.of_recording
+        summary = recording.summary()
+        describe = summaries.of_recording
     _say_summary(summary, describe, as_json)
 
 
@@ -112,7 +114,8 @@ def starter(
     from rtbci.intake.words import parse_classes
 
     options: dict[str, Any] = {"participant": participant, "classes": parse_classes(classes), "method": method}
-    wanted, names = shared.names(channels), shared.names(channel_names)
+    wanted = shared.names(channels)
+    names = shared.names(channel_names)
     if (like and stream) or not (like or stream or (wanted and rate)):
         raise InputError("Give one of --like FILE, --stream NAME, or --channels C3,Cz,C4 with --rate.")
     check_destination(out, [like] if like else [])
@@ -121,9 +124,11 @@ def starter(
         from rtbci.streams.inlets import look_up
 
         shared.apply_local(local)
-        header, source = look_up(stream), f'Stream "{stream}"'
+        header = look_up(stream)
+        source = f'Stream "{stream}"'
         own = describe(header.channels)
-        labels, rate = [channel.label for channel in own], rate or header.sample_rate
+        labels = [channel.label for channel in own]
+        rate = rate or header.sample_rate
         described = corrected(own, names, source)
         profile = functions.starter_among(described, labels, chosen=wanted, rate=rate, source=source, **options)
     else:
@@ -157,10 +162,8 @@ def decode(
             raise InputError(f"{profile.name} says how its run was decoded. To decode it otherwise, give a profile.")
         loaded, blocks = decode_as_shown(load_record(profile), profile, file)
     else:
-        loaded, how = (
-            load_profile(profile),
-            offline.Decoding(resample=resample, freeze=freeze, microvolts=given_unit(unit)),
-        )
+        loaded = load_profile(profile)
+        how = offline.Decoding(resample=resample, freeze=freeze, microvolts=given_unit(unit))
         recording = open_recording(file, shared.names(channel_names))
         if any(event.code == NEW_PROFILE for event in recording.events):
             warn(f"The profile changed during this run. For what was shown, give {record_path(file).name} as profile.")
@@ -216,7 +219,8 @@ def study(
     from rtbci.evaluation.study import load_study, run_study
     from rtbci.evaluation.study_results import write_results
 
-    plan, folder = load_study(file), out or file.with_name(f"{file.stem}-results")
+    plan = load_study(file)
+    folder = out or file.with_name(f"{file.stem}-results")
     with progress_bar("Study") as progress:
         rows = run_study(plan, folder, jobs=jobs, scheduler=scheduler, progress=progress)
     say(write_results(plan, rows, folder))

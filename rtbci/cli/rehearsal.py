@@ -36,7 +36,8 @@ def recorded_run() -> str:
         _play(run)
     if run.loop.recorder and run.loop.recorder.problem:
         raise InputError(run.loop.recorder.problem)
-    recording, record = read_recording(path), record_of(path)
+    recording = read_recording(path)
+    record = record_of(path)
     if not record or record.status != "finished":
         raise InputError("the run's record was not written to its end")
     noted = [trial.cue_sample for trial in record.trials if trial.outcome is not Outcome.REJECTED]

@@ -63,7 +63,8 @@ def calibrate_in_terminal(plan: Plan, choice: SourceChoice) -> None:
 
 
 def _cursor_run(session: Session, plan: FeedbackPlan) -> None:
-    source, path = session.switch_on(), plan.new_recording_path()
+    source = session.switch_on()
+    path = plan.new_recording_path()
     stream = session.stream_options()
     with stop_on_signal() as stop, closing(feedback_run(plan, stream, path, source)) as run:
         follow(run, stop)

@@ -151,7 +151,8 @@ def scalp_maps(maps: HeadMaps) -> str:
 def r_squared(maps: HeadMaps) -> str:
     """r² by channel and frequency."""
     figure, ((plot,),) = _figure(1, 1, min(1.5 + 0.11 * len(maps.labels), 9))
-    rows, top = np.arange(len(maps.labels)), max(maps.r_squared.max(initial=0), 0.25)
+    rows = np.arange(len(maps.labels))
+    top = max(maps.r_squared.max(initial=0), 0.25)
     mesh = plot.pcolormesh(maps.hz, rows, maps.r_squared, cmap=_POSITIVE, vmin=0, vmax=top)
     step = len(rows) // 65 + 1
     plot.set_yticks(rows[::step], maps.labels[::step], fontsize=7)

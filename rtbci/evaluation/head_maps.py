@@ -51,7 +51,8 @@ class HeadMaps:
     def picture(self, own: ScalpMap) -> Array:
         """The map as a square image of the head, nose up, in units of its limit. Far from any electrode it is 0."""
         x, y = np.meshgrid(*[np.linspace(-1, 1, _PIXELS)] * 2)
-        points, values = self.points[self.placed], own.values[self.placed] / own.limit
+        points = self.points[self.placed]
+        values = own.values[self.placed] / own.limit
         apart = np.linalg.norm(points[:, None] - points, axis=2) + 9 * np.eye(len(points))
         width = np.clip(0.6 * np.median(apart.min(axis=1)), 0.06, 0.2)
         weights = np.exp(-((x[..., None] - points[:, 0]) ** 2 + (-y[..., None] - points[:, 1]) ** 2) / (2 * width**2))
@@ -63,7 +64,8 @@ def head_maps(profile: Profile, recordings: Sequence[Recording]) -> HeadMaps:
 
     Unlike a classifier's weights, that shows where the signal is, and can be had for any method.
     """
-    found, names = separation(recordings, profile.classes), list(profile.classes)
+    found = separation(recordings, profile.classes)
+    names = list(profile.classes)
     eeg = [row for row, channel in enumerate(found.channels) if channel.kind is Kind.EEG] or list(
         range(len(found.channels))
     )

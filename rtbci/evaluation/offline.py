@@ -44,7 +44,8 @@ class Decoding:
 def decode(profile: Profile, recording: Recording, how: Decoding | None = None) -> Iterator[Decisions]:
     """The decisions for the whole recording, a block at a time. A mismatch is raised before the first."""
     how = how or Decoding()
-    rate, rows = how.rate_of(recording, profile), profile.rows_in(recording.channels, recording.name)
+    rate = how.rate_of(recording, profile)
+    rows = profile.rows_in(recording.channels, recording.name)
     # Where the unit was guessed while recording, the user's word is about the values as they came.
     first = recording.described[rows[0]]
     guess = (first.microvolts or 1.0) if first.declared.guessed else 1.0

@@ -30,7 +30,8 @@ def two_way_anova(scores: Array) -> tuple[float, float]:
     n_subjects, n_methods = scores.shape
     effects = scores.mean(axis=0) - scores.mean()
     residuals = scores - scores.mean(axis=1, keepdims=True) - effects
-    between, left = n_subjects * np.sum(effects**2), np.sum(residuals**2)
+    between = n_subjects * np.sum(effects**2)
+    left = np.sum(residuals**2)
     freedom = n_methods - 1, (n_methods - 1) * (n_subjects - 1)
     f = float(between / freedom[0] / (left / freedom[1] + 1e-24))
     return f, float(stats.f.sf(f, *freedom))
@@ -60,6 +61,7 @@ def compare_pairs(scores: Array) -> list[Comparison]:
 
 def holm(p_values: list[float]) -> list[float]:
     """Holm's step-down correction."""
-    order, corrected = np.argsort(p_values), np.empty(len(p_values))
+    order = np.argsort(p_values)
+    corrected = np.empty(len(p_values))
     corrected[order] = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(p_values), 0, -1))
     return list(corrected.clip(max=1).tolist())

@@ -107,7 +107,8 @@ def run_study(
 
 
 def _job(study: Study, subject: Subject, method: Method) -> dict[str, Any]:
-    folder, source = Path(study.folder), method.recipe or method.name
+    folder = Path(study.folder)
+    source = method.recipe or method.name
     own_file = source.lower() not in methods() and (folder / source).exists()
     changes = ({"timing": study.timing} if study.timing else {}) | dotted(method.set)
     return {

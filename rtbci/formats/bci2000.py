@@ -30,7 +30,8 @@ def read(path: Path) -> Parsed:
         sizes = dict(re.findall(r"(\w+)=\s*(\S+)", file.readline(200).decode("latin-1")))
         if not {"HeaderLen", "SourceCh", "StatevectorLen"} <= set(sizes):
             raise InputError(f"{path} is not a BCI2000 data file. For BrainVision, open the .vhdr file.")
-        header_bytes, count = int(sizes["HeaderLen"]), int(sizes["SourceCh"])
+        header_bytes = int(sizes["HeaderLen"])
+        count = int(sizes["SourceCh"])
         check_shape(path.name, count, 1)
         header = file.read(min(header_bytes, _LARGEST_HEADER_BYTES) - file.tell()).decode("latin-1")
         values = ("values", _SAMPLE_TYPES[sizes.get("DataFormat", "int16")], (count,))

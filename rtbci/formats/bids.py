@@ -24,7 +24,9 @@ from rtbci.text import read_text
 
 MAX_BYTES = 16 * 2**20
 # The keys by which eeg.json tells an export of rtbci's own, and EEG that is not the participant's.
-CHECKSUM_KEY, SIMULATED_KEY, STAND_IN_KEY = "RunChecksum", "Simulated", "StandIn"
+CHECKSUM_KEY = "RunChecksum"
+SIMULATED_KEY = "Simulated"
+STAND_IN_KEY = "StandIn"
 _FIXED_CODES = (*NO_CUES, UNKNOWN_CUE, REPEAT)
 _NAMED_CODES = CUED_CLASSES | {"rest_block": REST_BLOCK}
 _TYPE = re.compile(

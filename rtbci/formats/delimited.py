@@ -53,7 +53,8 @@ def read(path: Path, given: str = "") -> Parsed:
 
 def _complete_rows(table: Table, layout: Layout, blocks: Iterator[list[Row]]) -> Iterator[list[Row]]:
     """Rows as wide as the header. Spreadsheets drop empty marker cells at the end; a cut file ends mid-row."""
-    width, needed = len(layout.titles), max([*layout.signals, layout.time or 0]) + 1
+    width = len(layout.titles)
+    needed = max([*layout.signals, layout.time or 0]) + 1
     titles = [title.casefold() for title in layout.titles[:2]]
 
     def is_no_sample(cells: list[str]) -> bool:
@@ -95,7 +96,8 @@ class _Columns:
     """Collects the signal, the times, and where each column of markers or words changes."""
 
     def __init__(self, path: Path, layout: Layout) -> None:
-        self._path, self._layout = path, layout
+        self._path = path
+        self._layout = layout
         self._blocks: list[Array] = []
         self._marks: dict[int, set[str]] = {}
         self._changes: dict[int, list[tuple[int, str]]] = {column: [] for column in layout.markers + layout.words}
@@ -110,7 +112,8 @@ class _Columns:
             rows = self._without_notes(rows, layout.notes)
         if not rows or not layout.signals:
             return
-        lines, columns = [line for line, _ in rows], list(zip(*(cells for _, cells in rows)))
+        lines = [line for line, _ in rows]
+        columns = list(zip(*(cells for _, cells in rows)))
         if layout.time is not None:
             self.times.append(self._times(lines, columns[layout.time], layout.time))
         self._blocks.append(np.array([self._numbers(lines, columns[i], i) for i in layout.signals]))
@@ -122,11 +125,13 @@ class _Columns:
         self.starts.append(self.starts[-1] + len(rows))
 
     def read(self, start: int, stop: int) -> Array:
-        first, last = bisect_right(self.starts, start) - 1, bisect_right(self.starts, stop - 1)
+        first = bisect_right(self.starts, start) - 1
+        last = bisect_right(self.starts, stop - 1)
         return np.hstack(self._blocks[first:last])[:, start - self.starts[first] : stop - self.starts[first]]
 
     def events(self, rate: float) -> list[list[Event]]:
-        layout, n_samples = self._layout, self.starts[-1]
+        layout = self._layout
+        n_samples = self.starts[-1]
         cues = [column for column in layout.words if _are_cues(self._changes[column], n_samples, rate)]
         if unused := [layout.titles[column] for column in layout.words if column not in cues]:
             notice(f"{self._path.name}: the columns {listing(unused)} hold no numbers and were left out.")
@@ -148,11 +153,13 @@ class _Columns:
         return kept
 
     def _numbers(self, lines: list[int], cells: Sequence[str], column: int) -> Array:
-        title, values = self._layout.titles[column], numbers(cells)
+        title = self._layout.titles[column]
+        values = numbers(cells)
         if values is None:
             line, cell = next((line, cell) for line, cell in zip(lines, cells) if number(cell) is None)
             raise InputError(f'{self._path}, line {line}: "{cell.strip()[:40]}" in column {title} is not a number.')
-        text, marks = "".join(cells), self._marks.setdefault(column, set())
+        text = "".join(cells)
+        marks = self._marks.setdefault(column, set())
         marks.update(mark for mark in ".," if mark in text)
         if len(marks) > 1:
             raise InputError(
@@ -167,7 +174,8 @@ class _Columns:
             if len(parts) != len(cells):
                 line = next(line for line, cell in zip(lines, cells) if len(TIME_OF_DAY.findall(cell)) != 1)
                 raise InputError(f"{self._path}, line {line}: the time is missing.")
-            self._layout.seconds, self._layout.of_day = 1.0, True
+            self._layout.seconds = 1.0
+            self._layout.of_day = True
             return np.asarray(np.dot([3600, 60, 1], [self._numbers(lines, own, column) for own in zip(*parts)]))
         times = self._numbers(lines, cells, column)
         if not np.isfinite(times).all():

@@ -33,7 +33,8 @@ def inspect(path: Path, sample_bytes: int) -> Edf:
     """Check the file against its header, and read its annotations."""
     with path.open("rb") as file:
         fixed = file.read(256).replace(b"\0", b" ")
-        count, n_records = int(fixed[252:256]), int(fixed[236:244])
+        count = int(fixed[252:256])
+        n_records = int(fixed[236:244])
         if not 0 < count <= MAX_CHANNELS:
             raise InputError(f"{path} declares {count} channels; 1 to {MAX_CHANNELS} are allowed.")
         fields = file.read(256 * count).decode("latin-1")

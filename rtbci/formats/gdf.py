@@ -68,7 +68,8 @@ def _events(path: Path, header: Header, n_records: int) -> list[Event]:
 
 def _read_samples(path: Path, header: Header, n_records: int, eeg: list[bool], start: int, stop: int) -> Array:
     fastest = max(channel.per_record for channel in header.channels)
-    first, last = max(start - _GAP_SAMPLES, 0), min(stop + _GAP_SAMPLES, n_records * fastest)
+    first = max(start - _GAP_SAMPLES, 0)
+    last = min(stop + _GAP_SAMPLES, n_records * fastest)
     records, places = np.divmod(np.arange(first, last), fastest)
     signal = np.empty((len(header.channels), last - first))
     missing = np.full(last - first, any(eeg))
@@ -92,7 +93,8 @@ def _read_samples(path: Path, header: Header, n_records: int, eeg: list[bool], s
 
 def _digital(data: mmap.mmap, header: Header, n_records: int, channel: Column, records: Array, places: Array) -> Array:
     def pick(dtype: str, width: int, skip: int = 0) -> Array:
-        shape, at = (n_records, channel.per_record), header.n_bytes + channel.first_byte + skip
+        shape = (n_records, channel.per_record)
+        at = header.n_bytes + channel.first_byte + skip
         return np.ndarray(shape, dtype, data, at, (header.record_bytes, width))[records, places]
 
     if "24" in channel.sample_type:

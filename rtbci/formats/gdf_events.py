@@ -35,9 +35,11 @@ def read_table(path: Path, header: Header, at: int) -> list[Event]:
             return []
         short = int.from_bytes(head[1:4], "little")
         if header.version < 1.94:
-            rate, count = float(short), struct.unpack_from("<I", head, 4)[0]
+            rate = float(short)
+            count = struct.unpack_from("<I", head, 4)[0]
         else:
-            rate, count = struct.unpack_from("<f", head, 4)[0], short
+            rate = struct.unpack_from("<f", head, 4)[0]
+            count = short
         if count == 0:
             return []
         if head[0] not in (1, 3, 5, 7) or at + 8 + 6 * count > path.stat().st_size:

@@ -21,8 +21,10 @@ RECORD_COUNT_AT = 236
 WRITER = b"rtbci"
 UNFINISHED = WRITER + b" unfinished"
 # rtbci puts a channel's type into the field for its transducer, as "rtbci: eeg" or "rtbci: eeg, unit guessed".
-TYPE_PREFIX, GUESSED = "rtbci: ", ", unit guessed"
-SIMULATED_AT, SIMULATED = RECORDING_ID_AT + 32, b"simulated"
+TYPE_PREFIX = "rtbci: "
+GUESSED = ", unit guessed"
+SIMULATED_AT = RECORDING_ID_AT + 32
+SIMULATED = b"simulated"
 STAND_IN = SIMULATED + b" stand-in"
 # ISO 11073 codes: volts, plus a decimal prefix.
 UNIT_CODES = {1e6: 4256, 1e3: 4274, 1.0: 4275, 1e-3: 4276}
@@ -92,7 +94,8 @@ def read_header(path: Path) -> Header:
     if version < 2.21:
         numerator, denominator = struct.unpack_from("<II", fixed, 244)
     else:
-        numerator, denominator = struct.unpack_from("<d", fixed, 244)[0], 1
+        numerator = struct.unpack_from("<d", fixed, 244)[0]
+        denominator = 1
     if not (0 < numerator < np.inf and denominator):
         raise InputError(f"{path} is damaged: its records last {numerator}/{denominator} s.")
     rate = max(channel.per_record for channel in channels) * denominator / numerator
@@ -140,7 +143,8 @@ def _channels(path: Path, data: bytes, count: int, version: float) -> tuple[list
         return list(np.frombuffer(data, dtype, count, at * count).tolist())
 
     old = version < 1.9
-    names, units = column(0, "S16"), column(96, "S8" if old else "S6")
+    names = column(0, "S16")
+    units = column(96, "S8" if old else "S6")
     unit_codes = [0] * count if old else column(102, "<u2")
     limits = zip(column(104, "<f8"), column(112, "<f8"), *(column(at, "<i8" if old else "<f8") for at in (120, 128)))
     coded = {code: UNIT_NAMES[scale] for scale, code in UNIT_CODES.items()}
@@ -168,7 +172,8 @@ def _channels(path: Path, data: bytes, count: int, version: float) -> tuple[list
             raise InputError(f'{path} is damaged: channel "{label}" has an empty or endless range of values.')
         declared = Declared(label, unit=coded.get(unit_codes[row]) or _text(units[row]))
         if (note := _text(transducers[row])).startswith(TYPE_PREFIX.strip()):
-            kind, place = note.removeprefix(TYPE_PREFIX.strip()).removesuffix(GUESSED).strip(), tuple(places[row])
+            kind = note.removeprefix(TYPE_PREFIX.strip()).removesuffix(GUESSED).strip()
+            place = tuple(places[row])
             declared = replace(declared, type=kind, place=place, settled=True, guessed=note.endswith(GUESSED))
         channels.append(Column(declared, sample_type, per_record, first_byte, digital_low, gain, offset))
         first_byte += per_record * (3 if "24" in sample_type else np.dtype(sample_type).itemsize)

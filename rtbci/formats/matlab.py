@@ -72,7 +72,8 @@ def _recording(path: Path, rate: float, pieces: list[Array], events: list[Event]
 
 
 def _openvibe(path: Path, variables: dict[str, Any]) -> Parsed:
-    signal, rate = np.reshape(variables["samples"], (len(variables["samples"]), -1)).T, float(variables["samplingFreq"])
+    signal = np.reshape(variables["samples"], (len(variables["samples"]), -1)).T
+    rate = float(variables["samplingFreq"])
     labels = [*map(str, np.ravel(variables.get("channelNames", []))), *[""] * len(signal)][: len(signal)]
     stamps = np.ravel(variables.get("sampleTime", np.arange(signal.shape[1]) / rate)).astype(float)
     if len(stamps) != signal.shape[1]:
@@ -98,17 +99,20 @@ def _set_iii(path: Path, variables: dict[str, Any], parts: list[str]) -> Parsed:
 
 
 def _bnci(path: Path, runs: list[dict[str, Any]]) -> Parsed:
-    rate, n_channels = float(runs[0]["fs"]), runs[0]["X"].shape[1]
+    rate = float(runs[0]["fs"])
+    n_channels = runs[0]["X"].shape[1]
     if n_channels not in _CUE_DELAY_S:
         notice(f"{path.name} is neither set 2a nor 2b, so each trial's start is taken as its cue.")
-    delay, start = round(_CUE_DELAY_S.get(n_channels, 0.0) * rate), 0
+    delay = round(_CUE_DELAY_S.get(n_channels, 0.0) * rate)
+    start = 0
     events = []
     for run in runs:
         events.append(Event(start, GAP))
         onsets, classes, spoiled = (np.ravel(run.get(name, [])) for name in ("trial", "y", "artifacts"))
         for index, onset in enumerate(start + onsets.astype(int) - 1):
             known = index < len(classes) and np.isfinite(classes[index])
-            code, cue = TRIAL_START + int(classes[index]) if known else UNKNOWN_CUE, int(onset) + delay
+            code = TRIAL_START + int(classes[index]) if known else UNKNOWN_CUE
+            cue = int(onset) + delay
             events += [Event(int(onset), TRIAL_START), Event(cue, code)]
             if index < len(spoiled) and spoiled[index]:
                 events.append(Event(int(onset), REJECTED))

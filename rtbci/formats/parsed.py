@@ -52,7 +52,8 @@ def take_in(parsed: Parsed, names: Sequence[str] | None = None, kinds: Mapping[i
     """Decide the channels, the rate, the gaps and each marker's sample. `names` and `kinds` are the user's word."""
     check_shape(parsed.name, len(parsed.channels), parsed.n_samples)
     own = describe(parsed.channels)
-    channels, rate = corrected(own, names, parsed.name, kinds), _rate(parsed)
+    channels = corrected(own, names, parsed.name, kinds)
+    rate = _rate(parsed)
     factors = scales(channels)
 
     def microvolts(start: int, stop: int) -> Array:
@@ -122,7 +123,8 @@ def _say_missed(parsed: Parsed, missed: Sequence[Marker]) -> str:
     """Markers a moment before or after the signal are ordinary. All others that have no sample are worth a word."""
     if not missed or parsed.stamps is None:
         return ""
-    first, last = float(parsed.stamps.min()), float(parsed.stamps.max())
+    first = float(parsed.stamps.min())
+    last = float(parsed.stamps.max())
     reasons = []
     for source in dict.fromkeys(marker.source for marker in missed):
         times = np.array([marker.stamp for marker in parsed.markers if marker.source == source])

@@ -169,7 +169,8 @@ class Recording:
         >>> rtbci.read_recording("recordings/sample.gdf").read(256, 384).shape
         (3, 128)
         """
-        start, stop = max(start, 0), min(stop, self.n_samples)
+        start = max(start, 0)
+        stop = min(stop, self.n_samples)
         return self.reader(start, stop) if start < stop else np.empty((len(self.channels), 0))
 
     def blocks(self) -> Iterator[tuple[int, Array]]:

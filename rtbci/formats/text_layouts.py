@@ -60,7 +60,8 @@ def find_layout(path: Path, head: list[Row], separator: str, given: str) -> Layo
     if first is None:
         raise InputError(f"{path} has no signal in it: no row holds numbers.")
     preamble = "\n".join(separator.join(cells) for cells in rows[:first])
-    rate, sample = _stated_rate(path, preamble), rows[first]
+    rate = _stated_rate(path, preamble)
+    sample = rows[first]
     place, units = _find_header(rows[:first], len(sample))
     if listed := re.search(r"\blabels:([^,]+)", preamble):  # Emotiv's TestBench
         titles = listed[1].split()
@@ -179,7 +180,8 @@ def _unix_time_column(sample: list[str]) -> int | None:
 def _stated_rate(path: Path, preamble: str) -> float | None:
     if not (stated := _RATE.search(preamble)):
         return None
-    digits, kilo = stated[2], stated[1] or stated[3]
+    digits = stated[2]
+    kilo = stated[1] or stated[3]
     grouped = re.fullmatch(r"([1-9]\d?)([.,' ])(\d{3}(?:\.\d+)?)", digits)
     if grouped and not kilo and int(grouped[1]) < 50:  # No EEG is that slow, so these may be thousands.
         if int(grouped[1]) >= 10 and grouped[2] in ".,":
@@ -230,7 +232,8 @@ def _split_unit(title: str) -> tuple[str, str]:
     parts = _WITH_UNIT.fullmatch(title)
     if not parts:
         return title, ""
-    name, inside = parts[1], (parts[2] or parts[3] or "").strip()
+    name = parts[1]
+    inside = (parts[2] or parts[3] or "").strip()
     is_unit = microvolts_per(inside) or is_no_voltage(inside)
     if not name or (not is_unit and re.fullmatch(r"(ch|chan|channel|eeg)?\d*", key(name)) and kind_by_label(inside)):
         return inside, ""

@@ -143,7 +143,8 @@ def _bad_rows(source: Any) -> set[int]:
 
 def _with_records(parsed: Parsed, own: edf.Edf) -> Parsed:
     """MNE joins the records of EDF+D as if no time lay between them."""
-    rate, onsets = parsed.sample_rate or 1.0, own.onsets_s
+    rate = parsed.sample_rate or 1.0
+    onsets = own.onsets_s
     if own.discontinuous and len(onsets):
         if not np.isfinite(onsets).all() or parsed.n_samples % len(onsets):
             raise InputError(f"{parsed.name} is discontinuous (EDF+D), but not every record says when it began.")

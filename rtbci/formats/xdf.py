@@ -35,7 +35,8 @@ def read(path: Path, stream_name: str = "") -> Parsed:
         eeg = next(own for header, own in streams if header is chosen)
         if "footer" not in eeg:
             notice(f"{path.name} is truncated or was not closed; what is there was read.")
-        stamps, markers = np.asarray(eeg["time_stamps"], float), []
+        stamps = np.asarray(eeg["time_stamps"], float)
+        markers = []
         for header, own in streams:
             if header is not chosen and carries_markers(header):
                 found = MarkerStream(header).markers(own["time_series"], np.asarray(own["time_stamps"]))

@@ -24,7 +24,8 @@ DESIGN_KEYS = (
     *("days", "runs", "groups", "sham_groups", "sham_accuracy"),
 )
 _MOST_DAYS = 366
-_LEAST_CALIBRATION_TRIALS, _MOST_CALIBRATION_TRIALS = 4, 200
+_LEAST_CALIBRATION_TRIALS = 4
+_MOST_CALIBRATION_TRIALS = 200
 
 
 def _as_list(value: Any) -> Any:
@@ -62,7 +63,8 @@ class PlannedRun(Options):
 
     @model_validator(mode="after")
     def _fits_its_task(self) -> Self:
-        least, most = _LEAST_CALIBRATION_TRIALS, _MOST_CALIBRATION_TRIALS
+        least = _LEAST_CALIBRATION_TRIALS
+        most = _MOST_CALIBRATION_TRIALS
         if self.task == "calibration" and not least <= self.trials_per_class <= most:
             raise ValueError(f"a calibration has {least} to {most} trials_per_class, not {self.trials_per_class}")
         if self.task != "calibration" and not self.feedback:

@@ -10,7 +10,8 @@ _FULL_AT_SPREADS = 1.5  # The bar is full at this many times the output's root m
 _USUAL_SPREAD = 0.25
 _MEMORY_S = 120.0
 # How much of the person's signal a guess counts as, and how much a scale that an earlier run found.
-_GUESS_WORTH_S, _CARRIED_WORTH_S = 2.0, 30.0
+_GUESS_WORTH_S = 2.0
+_CARRIED_WORTH_S = 30.0
 
 
 class Scale:

@@ -85,7 +85,8 @@ class Paradigm(Script):
         seed: int | str | None = None,
     ) -> None:
         super().__init__(protocol)
-        self._codes, self._random = list(codes), random.Random(seed)
+        self._codes = list(codes)
+        self._random = random.Random(seed)
         self.total = trials_per_class * len(codes)
         # Shuffled in rounds, so that a run stopped early is still balanced and slow drift favours no class.
         self._order: deque[int] = deque()
@@ -158,7 +159,8 @@ class Paradigm(Script):
         return self._enter(Phase.CROSS, until_s, events.TRIAL_START, events.CROSS)
 
     def _enter(self, phase: Phase, until_s: float, *markers: int) -> list[int]:
-        self.phase, self._until_s = phase, until_s
+        self.phase = phase
+        self._until_s = until_s
         return list(markers)
 
 
@@ -209,5 +211,6 @@ class Following(Script):
         self._until_s = 0.0
 
     def spoil(self, now_s: float) -> list[int]:
-        self.phase, self.target = Phase.FREE, None
+        self.phase = Phase.FREE
+        self.target = None
         return []

@@ -12,7 +12,10 @@ from rtbci.dsp.hops import HOP_S
 from rtbci.session.paradigm.outcomes import Outcome
 from rtbci.session.paradigm.scale import Scale
 
-LEFT, RIGHT, DOWN, UP = (-1.0, 0.0), (1.0, 0.0), (0.0, -1.0), (0.0, 1.0)
+LEFT = (-1.0, 0.0)
+RIGHT = (1.0, 0.0)
+DOWN = (0.0, -1.0)
+UP = (0.0, 1.0)
 _COMPASS = {"left": LEFT, "right": RIGHT, "feet": DOWN, "tongue": UP, "hands": UP}
 # At a full bar, the cursor could go its way this many times in the time that a trial allows. Slower, real people's
 # trials time out; faster, they end on their first twitch.

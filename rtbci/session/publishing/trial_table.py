@@ -59,7 +59,8 @@ def _settings_at_cue(run: ReportedRun, trial: PastTrial) -> dict[str, Any]:
     record = run.run.record
     if not (record and record.task) or trial.cue is None:
         return {}
-    gain, profile = record.task.gain, record.profile
+    gain = record.task.gain
+    profile = record.profile
     for change in record.changes:
         if change.sample is not None and change.sample <= trial.cue:
             gain = change.gain or gain

@@ -13,7 +13,8 @@ from rtbci.session.records.past_run import PastRun
 from rtbci.session.records.record import Change, ProfileUsed, RunRecord
 from rtbci.training.transfer import starter
 
-SHIFTED_KEY, REVIEW_KEY = "DatesShifted", "CuesRejectedInReview"
+SHIFTED_KEY = "DatesShifted"
+REVIEW_KEY = "CuesRejectedInReview"
 SCANS_COLUMNS = {
     "eeg": {"Description": "Whose EEG it is: the participant's, a stand-in's, simulated, or replayed from a file."},
     "feedback": {"Description": "None, real, or sham, which did not depend on the EEG."},
