@@ -10,7 +10,9 @@ import sys
 
 PORT = 5005
 HOP_S = 0.1
-PAUSE_S, REACTION_S, FALL_S = 3.0, 1.2, 7.0  # Between stars; until the basket is free; until the star is down.
+PAUSE_S = 3.0  # Between stars.
+REACTION_S = 1.2  # Until the basket is free.
+FALL_S = 7.0  # Until the star is down.
 SPEED = 0.4  # Half widths of the field a second, for a pull of the player's usual size.
 MEMORY_HOPS = 1200
 STAR_X, BASKET_REACH = 0.7, 0.4
@@ -42,8 +44,10 @@ class Game:
         if decision["state"] not in (1, 3):
             self.falling_s += HOP_S
         if self.falling_s >= FALL_S:
-            caught = bool(abs(self.basket - self.star) <= BASKET_REACH)
-            self.caught, self.missed = self.caught + caught, self.missed + (not caught)
+            if abs(self.basket - self.star) <= BASKET_REACH:
+                self.caught += 1
+            else:
+                self.missed += 1
             self._new_star()
 
     def picture(self) -> str:
@@ -86,7 +90,8 @@ def play_one(game: Game, receiver: socket.socket) -> None:
 
 def main() -> None:
     """Play until Ctrl-C."""
-    game, port = Game(), int(sys.argv[1]) if sys.argv[1:] else PORT
+    game = Game()
+    port = int(sys.argv[1]) if sys.argv[1:] else PORT
     with listen(port) as receiver:
         try:
             while True:

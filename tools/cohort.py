@@ -47,7 +47,8 @@ def percent(share: float) -> str:
 
 def row(title: str, courses: Sequence[Array]) -> list[str]:
     """The cells under HEADER, from each person's accuracy over the trial."""
-    means, scored = np.mean(courses, axis=0), np.mean(np.array(courses)[:, SCORED], axis=1)
+    means = np.mean(courses, axis=0)
+    scored = np.mean(np.array(courses)[:, SCORED], axis=1)
     low, high = 100 * np.array(stats.t.interval(0.95, len(scored) - 1, scored.mean(), stats.sem(scored)))
     middle = f"{percent(scored.mean())} ({low:.1f} to {high:.1f})"
     return [title, percent(means[0]), percent(means[14]), middle, f"{np.sum(scored >= 0.7)} of {len(scored)}"]

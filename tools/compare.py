@@ -4,30 +4,23 @@ python tools/compare.py FOLDER [--only peers|parts]
 """
 
 import argparse
-import logging
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from competition import Folder
+from competition import DAYS, Folder, open_files
 from joblib import Parallel, delayed
 from peers import PEERS, Trials, peer_distances
 
 from rtbci import starter
 from rtbci.arrays import Array
-from rtbci.decoding.events import GRAZ_CLASSES
 from rtbci.decoding.recipe import load_recipe
-from rtbci.evaluation.evaluate import evaluate, read_with_labels
+from rtbci.evaluation.evaluate import evaluate
 from rtbci.evaluation.study import Subject
 from rtbci.evaluation.study_results import markdown_table
-from rtbci.formats import read_recording
-from rtbci.formats.recording import Recording
-from rtbci.intake.words import parse_classes
 from rtbci.training.train import train
 from rtbci.trials import scores
-from rtbci.trials.finding import default_classes
 
-DAYS = ("01T", "02T", "03T")
 _COVARIANCE = load_recipe("auto").features[0].model_dump()
 _OTHERS = [load_recipe(name).features[0].model_dump() | {"window_s": 1.0} for name in ("bispectrum", "trsp")]
 PARTS: dict[str, dict[str, Any]] = {
@@ -39,14 +32,6 @@ PARTS: dict[str, dict[str, Any]] = {
     "one band, 8-30 Hz, in place of eight": {"features.bands_hz": [[8, 30]]},
     "with bispectral and TRSP features added": {"features": [_COVARIANCE, _OTHERS[0], _OTHERS[1] | {"log": True}]},
 }
-
-
-def open_files(subject: Subject) -> tuple[list[Recording], list[Recording], dict[str, int]]:
-    """Training recordings, test recordings and classes."""
-    logging.disable()
-    training = [read_recording(path) for path in subject.train]
-    classes = parse_classes(subject.classes) if subject.classes else default_classes(training)
-    return (training, read_with_labels([*map(Path, subject.test)], [*map(Path, subject.labels)], GRAZ_CLASSES), classes)
 
 
 def course_scores(distance: Array, labels: Array) -> list[float]:
@@ -73,7 +58,8 @@ def score(subject: Subject, decoder: str, changes: dict[str, Any]) -> list[float
 
 def mean_score(subjects: list[Subject], decoder: str, changes: dict[str, Any]) -> list[str]:
     """`score`, averaged over subjects."""
-    return [f"{v:.3f}" for v in np.mean(Parallel(-1)(delayed(score)(s, decoder, changes) for s in subjects), axis=0)]
+    found = Parallel(-1)(delayed(score)(subject, decoder, changes) for subject in subjects)
+    return [f"{mean:.3f}" for mean in np.mean(found, axis=0)]
 
 
 def peers_table(folder: Folder) -> list[list[str]]:
@@ -85,7 +71,9 @@ def peers_table(folder: Folder) -> list[list[str]]:
     }
     table = [["Data", "Decoder", "Peak accuracy", "Peak kappa", "Mean kappa, 2-4 s", "Peak bits"]]
     for title, (subjects, changes) in protocols.items():
-        decoders = ("auto", *(["starter"] if title.startswith("2b") else []), *PEERS) if subjects else ()
+        if not subjects:
+            continue
+        decoders = ("auto", "starter", *PEERS) if title.startswith("2b") else ("auto", *PEERS)
         table += [[title, decoder, *mean_score(subjects, decoder, changes)] for decoder in decoders]
     return table
 

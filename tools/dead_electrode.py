@@ -10,7 +10,7 @@ import logging
 from pathlib import Path
 
 import numpy as np
-from fit_population import fit_all
+from fit_population import EIGHT, fit_all
 from physionet import HANDS, Person, people_in
 
 from rtbci.arrays import Array
@@ -20,12 +20,13 @@ from rtbci.decoding.matching import match
 from rtbci.decoding.profile import Profile
 from rtbci.decoding.recipe import load_recipe
 from rtbci.dsp.hops import HOP_S
+from rtbci.evaluation.study_results import markdown_table
 from rtbci.formats.recording import Recording
 from rtbci.training.train import train
 from rtbci.training.transfer.population import Population
 from rtbci.training.transfer.starter import make_starter
 
-CAP = ["FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4", "Fz"]
+CAP = EIGHT
 FAULTS_UV = {"flat": 0.0, "railed": 187_500.0}
 SECONDS = 30
 
@@ -70,15 +71,14 @@ def report(people: list[Person], models: list[Population]) -> None:
             for fault, value_uv in FAULTS_UV.items():
                 own = [states(profile, signal, row, value_uv) for row in range(len(CAP))]
                 found.setdefault((name, fault), []).extend(own)
-    print(f"| Profile | Fault | Starts | Within 3 s | Latest | Decoding in the first {SECONDS} s: mean | Least |")
-    print("|---|---|---|---|---|---|---|")
+    header = ["Profile", "Fault", "Starts", "Within 3 s", "Latest", f"Decoding in the first {SECONDS} s: mean", "Least"]
+    rows = []
     for (name, fault), runs in found.items():
         starts_s = np.array([start_s(own) for own in runs])
         shares = 100 * np.mean(np.array(runs) == State.DECODING, axis=1)
-        print(
-            f"| {name} | {fault} | {len(runs)} | {np.sum(starts_s <= 3)} | {starts_s.max():.1f} s "
-            f"| {shares.mean():.1f} % | {shares.min():.1f} % |"
-        )
+        starts = [str(len(runs)), str(np.sum(starts_s <= 3)), f"{starts_s.max():.1f} s"]
+        rows.append([name, fault, *starts, f"{shares.mean():.1f} %", f"{shares.min():.1f} %"])
+    print(markdown_table([header, *rows]))
 
 
 def main() -> None:

@@ -18,7 +18,7 @@ import numpy as np
 from catch import Game
 from fit_population import fit_all
 from joblib import Parallel, delayed
-from physionet import HAND_RUNS, HANDS, Person, joined, people_in
+from physionet import HAND_RUNS, HANDS, Person, joined, people_in, with_classes_shuffled
 
 from rtbci.decoding.decisions import State
 from rtbci.decoding.decoder import Decoder
@@ -95,30 +95,28 @@ def replayed(person: Person, model: Population, seed: int) -> Rows:
 
 def shuffled(person: Person, model: Population, seed: int) -> Rows:
     """Start now, twice, with trials whose classes were shuffled."""
-    random, originals, counts = np.random.default_rng(seed), person.runs(*HAND_RUNS), Tally()
+    random = np.random.default_rng(seed)
+    originals = person.runs(*HAND_RUNS)
+    counts = Tally()
     for _ in range(2):
-        recordings = [_with_classes_shuffled(recording, random) for recording in originals]
+        recordings = [with_classes_shuffled(recording, HANDS, random) for recording in originals]
         counts += _feedback(_start_now(model, seed), _stand_in(recordings))
     yield "Start now, classes shuffled", counts
-
-
-def _with_classes_shuffled(recording: Recording, random: np.random.Generator) -> Recording:
-    codes = iter(random.permutation([event.code for event in recording.events if event.code]).tolist())
-    return recording.with_events(
-        event._replace(code=next(codes)) if event.code else event for event in recording.events
-    )
 
 
 def catching(person: Person, model: Population, seed: int) -> Rows:
     """catch.py with a starter: the stand-in imagines the hand on each star's side."""
     recordings = person.runs(*HAND_RUNS)
-    stand_in, game, rate = StandIn(recordings, HANDS), Game(seed), recordings[0].sample_rate
+    stand_in = StandIn(recordings, HANDS)
+    game = Game(seed)
+    rate = recordings[0].sample_rate
     decoder = Decoder(StarterPlan(population=model).make(recordings[0].described, rate, "PhysioNet"))
     seen = TRIAL_END
     while game.caught + game.missed < STARS:
         shown = TRIAL_END if game.falling_s < 0 else LEFT_AND_RIGHT["right" if game.star > 0 else "left"]
         if shown != seen:
-            stand_in.see(seen := shown)
+            stand_in.see(shown)
+            seen = shown
         for row in decoder.push(stand_in.generate(round(rate / 10))).table:
             game.step(dict(zip(decoder.columns, row)))
     yield "catch.py with a starter", Counter(hit=game.caught, miss=game.missed)
@@ -132,13 +130,15 @@ PARTS: dict[str, Callable[[Person, Population, int], Rows]] = {
 def one_day(person: Person, model: Population, seed: int, parts: Sequence[str]) -> dict[str, Tally]:
     """Each run's tally. Its files go to a scratch folder."""
     logging.disable()
-    with tempfile.TemporaryDirectory(prefix="rtbci-") as os.environ["RTBCI_HOME"]:
+    with tempfile.TemporaryDirectory(prefix="rtbci-") as home:
+        os.environ["RTBCI_HOME"] = home
         return {title: counts for part in parts for title, counts in PARTS[part](person, model, seed)}
 
 
 def table(days: Sequence[dict[str, Tally]]) -> str:
     """Shares of all people's trials, the spread of hits over people, and the shares of time."""
-    outcomes, states = ("hit", "miss", "timeout"), [state.label for state in State]
+    outcomes = ("hit", "miss", "timeout")
+    states = [state.label for state in State]
     rows = [
         ["Run", "Trials", "Hits", "Misses", "Timeouts", "Hits of ended", "People's quartiles", "Rejected", "Repeats"]
     ]

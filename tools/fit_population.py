@@ -6,7 +6,6 @@ python tools/fit_population.py FOLDER
 import argparse
 import json
 import logging
-import re
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -34,13 +33,16 @@ ELECTRODES = [
     *(f"{row}{column}" for row in ("FC", "C", "CP") for column in "531z246"),
     *(f"{row}{column}" for row in "FP" for column in "3z4"),
 ]
+EIGHT = ["FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4", "Fz"]
 THREE = ["C3", "Cz", "C4"]
 BANDS_HZ = [(9.5, 14.0), (19.0, 27.0), (25.0, 35.0)]
-IMAGERY_S, REST_S = (0.5, 4.0), (-2.5, 0.0)
+IMAGERY_S = (0.5, 4.0)
+REST_S = (-2.5, 0.0)
 RIDGE = 1e-3
 # Imagery and rest are equally long for the switch, since the log of a covariance is biased by its length.
-SWITCH_SPANS_S, SWITCH_RIDGE = ((1.0, 4.0), (-3.0, 0.0)), 4.0
-_MIRROR = [ELECTRODES.index(re.sub(r"\d", lambda n: str(int(n[0]) - 1 + 2 * (int(n[0]) % 2)), e)) for e in ELECTRODES]
+SWITCH_SPANS_S = ((1.0, 4.0), (-3.0, 0.0))
+SWITCH_RIDGE = 4.0
+_MIRROR = [ELECTRODES.index(label.translate(str.maketrans("123456", "214365"))) for label in ELECTRODES]
 _UPPER = np.triu_indices(len(ELECTRODES))
 _LENGTHS = np.where(_UPPER[0] == _UPPER[1], 1.0, np.sqrt(2))
 
@@ -50,7 +52,8 @@ def _covariances(person: Person, spans_s: Sequence[tuple[float, float]]) -> tupl
     found: list[list[Array]] = [[] for _ in spans_s]
     labels = []
     for run in person.runs(*HAND_RUNS):
-        signal, rate = run.signal[match(ELECTRODES, run.channels, run.name, "the model")], run.sample_rate
+        signal = run.signal[match(ELECTRODES, run.channels, run.name, "the model")]
+        rate = run.sample_rate
         bands = np.array([sosfilt(butterworth(band, FILTER_ORDER, rate), signal - signal[:, :1]) for band in BANDS_HZ])
         for trial in find_trials(run, HANDS):
             for (first_s, last_s), kept in zip(spans_s, found):
@@ -111,14 +114,21 @@ def average(described: Array) -> Population:
     mean = described.mean(axis=0)
     mean = (mean + np.array([1, -1, 1])[:, None, None, None] * _mirrored(mean)) / 2
     return Population(
-        ELECTRODES, BANDS_HZ, matrix_function(mean[0], np.exp), mean[1:], (1.0, 1.0), len(described), CREDIT
+        electrodes=ELECTRODES,
+        bands_hz=BANDS_HZ,
+        means=matrix_function(mean[0], np.exp),
+        contrasts=mean[1:],
+        probability_scales=(1.0, 1.0),
+        people=len(described),
+        credit=CREDIT,
     )
 
 
 def switches(people: list[Person]) -> tuple[Array, list[Array]]:
     """The switch of everyone, and for each person that of the others."""
     differences, residuals = zip(*Parallel(-1)(delayed(describe_switch)(person) for person in people))
-    total, scatter = np.sum(differences, axis=0), sum(rows.T @ rows for rows in residuals)
+    total = np.sum(differences, axis=0)
+    scatter = sum(rows.T @ rows for rows in residuals)
     without = [
         discriminant((total - difference) / (len(people) - 1), scatter - rows.T @ rows)
         for difference, rows in zip(differences, residuals)
@@ -164,13 +174,11 @@ def fit_all(people: list[Person]) -> tuple[Population, list[Population]]:
     described = np.array(Parallel(-1)(delayed(describe)(person) for person in people))
     switch, others = switches(people)
     without = [replace(average(np.delete(described, index, axis=0)), switch=own) for index, own in enumerate(others)]
+    unscaled = [replace(average(described), switch=switch), *without]
+    scales = zip(fit_scales(people, without, "left,right"), fit_scales(people, without, "rest=T0,right"))
     models = [
         replace(model, probability_scales=sides, switch_scales=resting)
-        for model, sides, resting in zip(
-            [replace(average(described), switch=switch), *without],
-            fit_scales(people, without, "left,right"),
-            fit_scales(people, without, "rest=T0,right"),
-        )
+        for model, (sides, resting) in zip(unscaled, scales)
     ]
     return models[0], models[1:]
 

@@ -18,11 +18,14 @@ from rtbci.trials.evidence import interval
 from rtbci.trials.folds import split
 
 HOPS, FEATURES = 20, 8
-TRIALS, TRUTHS, STEADINESS = (16, 24, 40, 100), (0.5, 0.6, 0.7, 0.8, 0.9), (0.4, 0.7, 1.0)
+TRIALS = (16, 24, 40, 100)
+TRUTHS = (0.5, 0.6, 0.7, 0.8, 0.9)
+STEADINESS = (0.4, 0.7, 1.0)
 
 
 def _noise(random: np.random.Generator, n_trials: int, steadiness: float, width: int) -> Array:
-    shared, own = random.standard_normal((n_trials, 1, width)), random.standard_normal((n_trials, HOPS, width))
+    shared = random.standard_normal((n_trials, 1, width))
+    own = random.standard_normal((n_trials, HOPS, width))
     return np.asarray(np.sqrt(steadiness) * shared + np.sqrt(1 - steadiness) * own)
 
 
@@ -54,7 +57,8 @@ def main() -> None:
     """Print the coverage for each number of trials: its mean, and its range over accuracies and steadiness."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=2000)
-    runs, random = parser.parse_args().runs, np.random.default_rng(0)
+    runs = parser.parse_args().runs
+    random = np.random.default_rng(0)
     table = [["Trials", "New trials", "Cross-validated"]]
     for n_trials in TRIALS:
         table.append([str(n_trials)])

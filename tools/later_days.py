@@ -11,8 +11,7 @@ import logging
 from pathlib import Path
 
 import numpy as np
-from compare import DAYS, open_files
-from competition import Folder
+from competition import DAYS, Folder, open_files
 from physionet import SCORED, balanced_course
 
 from rtbci.decoding.events import TRIAL_END

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from fit_population import ELECTRODES, THREE, fit_all
+from fit_population import EIGHT, ELECTRODES, THREE, fit_all
 from physionet import HAND_RUNS, Person, people_in
 from scipy import signal as dsp
 
@@ -26,7 +26,7 @@ from rtbci.training.transfer.population import Population
 
 RATE, TRIAL = 160, 640
 ORDERS = ("shuffled", "unequal classes", "short blocks", "long blocks", "one block a class", "uneven files")
-CAPS = (THREE, THREE, ["FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4", "Fz"], ELECTRODES)
+CAPS = (THREE, THREE, EIGHT, ELECTRODES)
 METHODS = ("auto", "auto", "auto", "psd", "trsp")
 _LEAST_OF_A_CLASS = 7  # So that four remain when some end early.
 
@@ -76,7 +76,8 @@ def _copy_of(recording: Recording, random: np.random.Generator) -> Recording:
 def draw_design(person: Person, seed: int, caps: tuple[list[str], ...] = CAPS) -> Design:
     """From 20 to 45 trials, in one to three files."""
     random = np.random.default_rng(seed)
-    order, cap = ORDERS[seed % len(ORDERS)], caps[random.integers(len(caps))]
+    order = ORDERS[seed % len(ORDERS)]
+    cap = caps[random.integers(len(caps))]
     pieces = rest_of(person, cap)[: random.integers(20, 46)]
     n_files = random.integers(2 if order == "uneven files" else 1, 4)
     files = np.arange(len(pieces)) * n_files // len(pieces)
@@ -85,7 +86,8 @@ def draw_design(person: Person, seed: int, caps: tuple[list[str], ...] = CAPS) -
         labels = _labels(order, files, random)
         labels[random.integers(len(labels), size=2)] = 1
     faults = [fault for fault in ("drift", "short trials", "repeats") if random.random() < 0.4]
-    signal, lengths = np.hstack(pieces), np.full(len(pieces), TRIAL)
+    signal = np.hstack(pieces)
+    lengths = np.full(len(pieces), TRIAL)
     if "drift" in faults:
         signal = _drifted(signal, random)
     if "short trials" in faults:
@@ -120,7 +122,9 @@ def main() -> None:
     logging.disable()
     people = people_in(options.folder)
     models = fit_all(people)[1]
-    designs, tested, claims = Counter[str](), Counter[str](), Counter[str]()
+    designs = Counter[str]()
+    tested = Counter[str]()
+    claims = Counter[str]()
     for seed in range(options.first, options.first + options.designs):
         design = draw_design(people[seed % len(people)], seed)
         score = score_of_design(design, models[seed % len(people)])

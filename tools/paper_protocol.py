@@ -9,8 +9,7 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from compare import open_files
-from competition import Folder
+from competition import Folder, open_files
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import butter, sosfilt, sosfiltfilt
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -22,7 +21,10 @@ from rtbci.formats.recording import Recording
 from rtbci.trials.finding import find_trials
 
 COMPONENTS = (2, 4, 8, 16)
-RATE, WINDOW, DELAY, DIMENSION = 128, 256, 3, 9
+RATE = 128
+WINDOW = 256
+DELAY = 3
+DIMENSION = 9
 SPAN = (DIMENSION - 1) * DELAY
 
 

@@ -52,7 +52,8 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--out", type=Path, default=Path("build/papers"))
     arguments = parser.parse_args()
-    folder, out = Folder(arguments.folder), arguments.out
+    folder = Folder(arguments.folder)
+    out = arguments.out
     set_2b = folder.set_2b(("03T",))
 
     cued = [Method(name=name, set={"timing": "cued"}) for name in ("distance-series", "dft", "dwt", "moments")]

@@ -18,13 +18,14 @@ from rtbci.decoding.matching import match
 from rtbci.dsp.hops import HOP_S, hop_end
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Kind, rows_of
-from rtbci.trials.finding import common_steps, find_trials, hop_grid
+from rtbci.trials.finding import common_steps, find_trials, held, hop_grid
 from rtbci.trials.folds import split
 
 PEERS = ("MNE CSP + LDA", "pyRiemann tangent space")
 BAND_HZ = (8, 30)
 WINDOWS_S = (2.0, 1.0)
-_TRANSFER_WINDOW_S, _TRANSFER_STEPS = 2.0, (24, 34)
+_TRANSFER_WINDOW_S = 2.0
+_TRANSFER_STEPS = (24, 34)
 
 
 def pipeline(peer: str, n_channels: int) -> Pipeline:
@@ -43,18 +44,21 @@ class Trials:
     ) -> None:
         self.rate = recordings[0].sample_rate
         self._lead = round(max(WINDOWS_S) * self.rate)
-        self._signals, grids, labels = [], [], []
+        self._signals = []
+        grids = []
+        labels = []
         for recording in recordings:
-            rows = match(labels_used, recording.channels, recording.name, "the peer") or rows_of(
-                recording.described, Kind.EEG
-            )
+            rows = rows_of(recording.described, Kind.EEG)
+            if labels_used:
+                rows = match(labels_used, recording.channels, recording.name, "the peer")
             eeg = np.nan_to_num(recording.signal[rows])
             filtered = sosfilt(butter(4, BAND_HZ, "bandpass", fs=self.rate, output="sos"), eeg - eeg[:, :1])
             trials = find_trials(recording, classes)
             self._signals += [np.pad(filtered, ((0, 0), (self._lead, 0)))] * len(trials)
             grids.append(hop_grid(trials, self.rate))
             labels += [trial.label for trial in trials]
-        self.grid, self.labels = (np.maximum.accumulate(common_steps(np.vstack(grids)), axis=1), np.array(labels))
+        self.grid = held(common_steps(np.vstack(grids)))
+        self.labels = np.array(labels)
 
     def windows(self, step: int, window_s: float) -> Array:
         """Shaped (trials, channels, samples)."""
@@ -75,13 +79,14 @@ def peer_distances(peer: str, train: Trials, test: Trials, cued: bool) -> Array:
 
     With `cued` the outputs are summed from the cue, once half a window lies in the trial, as rtbci sums its own.
     """
-    everything, n_steps = np.arange(len(train.labels)), train.grid.shape[1]
+    everything = np.arange(len(train.labels))
+    n_steps = train.grid.shape[1]
     candidates = [(step, w) for w in WINDOWS_S for step in range(round(w / HOP_S) - 1, n_steps, 10)]
 
     def merit(candidate: tuple[int, float]) -> float:
         windows = train.windows(*candidate)
         folds = split(everything, train.labels, 3)
-        return sum(_fit(peer, train, *candidate, own).score(windows[held], train.labels[held]) for own, held in folds)
+        return sum(_fit(peer, train, *candidate, own).score(windows[new], train.labels[new]) for own, new in folds)
 
     step, window_s = max(candidates, key=merit)
     model = _fit(peer, train, step, window_s, everything)

@@ -7,7 +7,6 @@ import argparse
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -15,12 +14,13 @@ from unittest import mock
 import numpy as np
 import switches
 from cohort import HEADER, Cohort, Table, calibrated, percent, row
-from fit_population import ELECTRODES, THREE, starter_evaluation
+from fit_population import EIGHT, ELECTRODES, THREE, starter_evaluation
 from joblib import Parallel, delayed
 from peers import PEERS, Trials, peer_distances, recentred, transfer_distances, transfer_rows
-from physionet import FISTS_AND_FEET_RUNS, HAND_RUNS, HANDS, SCORED, Person, course, joined
+from physionet import FISTS_AND_FEET_RUNS, HAND_RUNS, HANDS, SCORED, Person, course, joined, with_classes_shuffled
 
 from rtbci.arrays import Array
+from rtbci.decoding.events import LEFT_AND_RIGHT, UNKNOWN_CUE
 from rtbci.decoding.matching import key
 from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation.evaluate import evaluate
@@ -31,11 +31,7 @@ from rtbci.training.train import train
 from rtbci.training.transfer.population import Population
 from rtbci.training.verdict import grade
 
-CAPS = {
-    "27 channels": ELECTRODES,
-    "8 channels": ["FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4", "Fz"],
-    "C3, Cz, C4": THREE,
-}
+CAPS = {"27 channels": ELECTRODES, "8 channels": EIGHT, "C3, Cz, C4": THREE}
 PAPERS = ("bispectrum", "psd-ar", "trsp", "vsbs", "psd", "distance-series", "dft", "dwt", "moments", "wigner")
 
 
@@ -95,7 +91,8 @@ def starters(cohort: Cohort) -> Table:
     table = [["Starter", *HEADER, *(f"Right at p from {low}" for low in edges[:-1])]]
     for title, cap in CAPS.items():
         courses, signed = zip(*cohort.each(starter_course, runs=HAND_RUNS, cap=cap))
-        claimed, right = (1 + np.abs(np.concatenate(signed))) / 2, np.concatenate(signed) > 0
+        claimed = (1 + np.abs(np.concatenate(signed))) / 2
+        right = np.concatenate(signed) > 0
         shares = np.histogram(claimed, edges, weights=1.0 * right)[0] / np.maximum(np.histogram(claimed, edges)[0], 1)
         table.append([*row(title, courses), *map(percent, shares)])
     return table
@@ -120,7 +117,8 @@ def _shuffled_course(person: Person, model: Population) -> Array:
 
 def source_starters(cohort: Cohort) -> Table:
     """The papers' features on the sources, over the three runs joined; and what the bispectrum's phases add."""
-    table, courses = [["Starter", *HEADER, "Claims", "Is right"]], {}
+    table = [["Starter", *HEADER, "Claims", "Is right"]]
+    courses = {}
     for method in ("auto-trsp", "auto-bispectrum"):
         courses[method], signed = zip(*cohort.each(starter_course, runs=HAND_RUNS, cap=ELECTRODES, method=method))
         hops = np.concatenate(signed)
@@ -139,9 +137,9 @@ def source_methods(cohort: Cohort) -> Table:
 
 def _with_first_trials(person: Person, model: Population, each: int) -> list[Array]:
     recording = joined(person.runs(4, 8))
-    cues = [[event for event in recording.events if event.code == code] for code in (769, 770)]
+    cues = [[event for event in recording.events if event.code == code] for code in LEFT_AND_RIGHT.values()]
     later = {event for own in cues for event in own[each:]}
-    cut = recording.with_events(event._replace(code=783) if event in later else event for event in recording.events)
+    cut = recording.with_events(own._replace(code=UNKNOWN_CUE) if own in later else own for own in recording.events)
     test = [joined(person.runs(12))]
     return [
         course(evaluate(train(load_recipe("auto", {"population": on}), [cut], population=model), test))
@@ -160,14 +158,16 @@ def trial_counts(cohort: Cohort) -> Table:
 
 def spoiled(recording: Recording, fault: str) -> Recording:
     """With C3 flat or noisy from the tenth second on."""
-    signal, c3 = recording.signal.copy(), [*map(key, recording.channels)].index("c3")
+    signal = recording.signal.copy()
+    c3 = [*map(key, recording.channels)].index("c3")
     late = signal[c3, round(10 * recording.sample_rate) :]
     late[:] = 0 if fault == "flat" else late + np.random.default_rng(0).normal(0, float(fault), len(late))
     return replace(recording, reader=lambda start, stop: signal[:, start:stop])
 
 
 def _faults_of(person: Person, model: Population) -> dict[str, Array]:
-    training, (test,) = person.runs(4, 8), person.runs(12)
+    training = person.runs(4, 8)
+    (test,) = person.runs(12)
     profile = calibrated(training, model)
     found = {"No fault": course(evaluate(profile, [test]))}
     for title, fault in {"flat": "flat", "with 30 µV of noise": "30", "with 200 µV of noise": "200"}.items():
@@ -186,7 +186,8 @@ def _faults_of(person: Person, model: Population) -> dict[str, Array]:
 def faults(cohort: Cohort) -> Table:
     """Able people are those at 70 % in calibration."""
     found = cohort.each(_faults_of)
-    able, said = np.array([own.pop("able") for own in found]), np.sum([own.pop("said") for own in found], axis=0)
+    able = np.array([own.pop("able") for own in found])
+    said = np.sum([own.pop("said") for own in found], axis=0)
     table = [["auto", "Everyone", f"The {able.sum()} able people"]]
     for title in found[0]:
         scored = np.array([own[title][SCORED].mean() for own in found])
@@ -195,31 +196,26 @@ def faults(cohort: Cohort) -> Table:
 
 
 def _verdicts_of(person: Person, model: Population, shuffles: int) -> tuple[float, Any, list[bool]]:
-    recording, passed = joined(person.runs(4, 8)), []
+    recording = joined(person.runs(4, 8))
+    passed = []
     profile = train(load_recipe("auto"), [recording], population=model)
     random = np.random.default_rng(int(person.folder.name[1:]))
     for turn in range(shuffles):
-        codes = iter(random.permutation([e.code for e in recording.events if e.code in (769, 770)]).tolist())
-        shuffled = recording.with_events(
-            e._replace(code=next(codes)) if e.code in (769, 770) else e for e in recording.events
-        )
-        passed.append(
-            not train(
-                load_recipe("auto", {"population": turn % 2 == 0}), [shuffled], population=model
-            ).training.at_chance
-        )
+        shuffled = with_classes_shuffled(recording, LEFT_AND_RIGHT, random)
+        recipe = load_recipe("auto", {"population": turn % 2 == 0})
+        passed.append(not train(recipe, [shuffled], population=model).training.at_chance)
     return course(evaluate(profile, [joined(person.runs(12))]))[SCORED].mean(), profile.training, passed
 
 
 def verdicts(cohort: Cohort) -> Table:
     """What people are told after R04 and R08, beside what they then reach in R12."""
     later, trainings, passed = zip(*cohort.each(_verdicts_of, shuffles=8))
-    later, grades = np.array(later), np.array([grade(training, 2) for training in trainings])
+    later = np.array(later)
+    grades = np.array([grade(training, 2) for training in trainings])
     table = [["Verdict", "People", "Their accuracy in R12", "Of them at 70 %"]]
-    table += [
-        [g, str(sum(grades == g)), percent(later[grades == g].mean()), str(sum(later[grades == g] >= 0.7))]
-        for g in np.unique(grades)
-    ]
+    for name in np.unique(grades):
+        own = later[grades == name]
+        table.append([name, str(len(own)), percent(own.mean()), str(np.sum(own >= 0.7))])
     for title, own in (("with", np.array(passed)[:, ::2]), ("without", np.array(passed)[:, 1::2])):
         table.append([f"Shuffled labels that pass, {title} the population", f"{own.sum()} of {own.size}", "", ""])
     return table
@@ -257,7 +253,7 @@ def four_classes(cohort: Cohort) -> Table:
 
 def papers(cohort: Cohort) -> Table:
     """The papers' methods, with continuous timing."""
-    return [["Method", *HEADER], *(row(name, cohort.each(partial(trained_course, method=name))) for name in PAPERS)]
+    return [["Method", *HEADER], *(row(name, cohort.each(trained_course, method=name)) for name in PAPERS)]
 
 
 def main() -> None:

@@ -10,7 +10,8 @@ from rtbci.evaluation.evaluate import Evaluation
 from rtbci.formats import read_recording
 from rtbci.formats.recording import Recording
 
-HANDS, HAND_RUNS = {"left": 1, "right": 2}, (4, 8, 12)
+HANDS = {"left": 1, "right": 2}
+HAND_RUNS = (4, 8, 12)
 SWITCH = {"rest": 0, "right": 2}
 FISTS_AND_FEET_RUNS = (6, 10, 14)
 SCORED = slice(19, 40)  # From 2 to 4 s after the cue.
@@ -33,13 +34,13 @@ class Person:
 
     def runs(self, *runs: int) -> list[Recording]:
         """These runs. In runs 6, 10 and 14, T1 and T2 are both fists and both feet, and become codes 3 and 4."""
-        recordings = [read_recording(self._path(run)) for run in runs]
-        return [
-            own.with_events(
-                e._replace(code=e.code + 2 * (e.code > 0 and run in FISTS_AND_FEET_RUNS)) for e in own.events
-            )
-            for run, own in zip(runs, recordings)
-        ]
+        return [self._read(run) for run in runs]
+
+    def _read(self, run: int) -> Recording:
+        own = read_recording(self._path(run))
+        if run not in FISTS_AND_FEET_RUNS:
+            return own
+        return own.with_events(event._replace(code=event.code + 2) if event.code else event for event in own.events)
 
     def _path(self, run: int) -> Path:
         return self.folder / f"{self.folder.name}R{run:02}.edf"
@@ -58,6 +59,15 @@ def joined(recordings: list[Recording]) -> Recording:
         events += [Event(start + e.sample, 768 + e.code if e.code else 0, e.duration) for e in own.events]
     signal = np.hstack([own.signal for own in recordings])
     return Recording.from_signal("joined", recordings[0].sample_rate, recordings[0].channels, signal, events)
+
+
+def with_classes_shuffled(recording: Recording, classes: dict[str, int], random: np.random.Generator) -> Recording:
+    """The same cues, each with the class of another."""
+    events = list(recording.events)
+    cues = [place for place, event in enumerate(events) if event.code in classes.values()]
+    for place, code in zip(cues, random.permutation([events[place].code for place in cues]).tolist()):
+        events[place] = events[place]._replace(code=code)
+    return recording.with_events(events)
 
 
 def course(evaluation: Evaluation) -> np.ndarray:

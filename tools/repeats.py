@@ -21,7 +21,9 @@ from rtbci.trials import fingerprints
 from rtbci.trials.finding import find_trials
 
 RATE = 160
-FIVE, THREE, TWO = ["FC5", "C3", "Cz", "C4", "CP6"], ["C3", "Cz", "C4"], ["C3", "C4"]
+FIVE = ["FC5", "C3", "Cz", "C4", "CP6"]
+THREE = ["C3", "Cz", "C4"]
+TWO = ["C3", "C4"]
 Change = Callable[[Array], Array]
 
 
@@ -79,7 +81,8 @@ def copies_found(runs: Sequence[Recording], cap: Sequence[str], trial_s: float) 
 def mistaken(runs: Sequence[Recording], cap: Sequence[str], fault: Change, trial_s: float) -> tuple[int, float]:
     """How many pairs of different trials are taken for one, and the most evidence that any pair has."""
     prints = prints_of(runs, cap, fault, trial_s)
-    known, others = fingerprints.unshifted(prints), np.tri(len(prints), k=-1, dtype=bool)
+    known = fingerprints.unshifted(prints)
+    others = np.tri(len(prints), k=-1, dtype=bool)
     nats = fingerprints.evidence(prints, known)
     return int(fingerprints.same_signal(prints, known)[others].sum()), float(nats[others].max())
 

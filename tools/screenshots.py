@@ -161,7 +161,8 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=IMAGES)
     arguments = parser.parse_args()
     stay_on_this_computer()
-    app, save = QApplication([]), Camera(arguments.out)
+    app = QApplication([])
+    save = Camera(arguments.out)
     apply_theme(app)
     with tempfile.TemporaryDirectory() as scratch:
         choice = SourceChoice(simulated=True, speed=SPEED, skill=0.22)

@@ -54,8 +54,10 @@ def switch(cohort: Cohort) -> Table:
 def spliced_rest(run: Recording) -> Array:
     """Half a minute of a run's rest that can be played in a loop: the late part of each pause, cross-faded."""
     rate = run.sample_rate
-    fade, signal = round(_FADE_S * rate), run.signal
-    loop, at = np.zeros((len(signal), round(30 * rate))), 0
+    fade = round(_FADE_S * rate)
+    signal = run.signal
+    loop = np.zeros((len(signal), round(30 * rate)))
+    at = 0
     pauses = [signal[:, t.cue + round(_LINGERS_S * rate) : t.end] for t in find_trials(run, SWITCH) if not t.label]
     while at < loop.shape[1]:
         piece = pauses[0][:, : loop.shape[1] + fade - at]
@@ -73,14 +75,16 @@ def taken_for_the_hand(profile: Profile, rest: Array, before: Recording | None =
         push_with_events(decoder, before.signal, before.events)
         decoder.gap()
     decisions = decoder.push(np.tile(rest, _HALF_MINUTES))
-    first, last = slice(_HALF_MINUTE_HOPS), slice(-_HALF_MINUTE_HOPS, None)
+    first = slice(_HALF_MINUTE_HOPS)
+    last = slice(-_HALF_MINUTE_HOPS, None)
     both = (decisions.state[first] == 0) & (decisions.state[last] == 0)
     early, late = (float(np.sum(decisions.distance[own][both] > 0) / max(both.sum(), 1)) for own in (first, last))
     return early, late
 
 
 def _long_rest_of(person: Person, model: Population) -> list[tuple[float, float]]:
-    (run,), profile = person.runs(12), _calibrated(person, model)
+    (run,) = person.runs(12)
+    profile = _calibrated(person, model)
     starter = make_starter(run.described, run.sample_rate, "It", classes=SWITCH, population=model)
     rest = spliced_rest(run)
     return [
