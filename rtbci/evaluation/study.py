@@ -15,6 +15,8 @@ from rtbci.errors import InputError, explain
 from rtbci.evaluation.evaluate import evaluate, read_with_labels
 from rtbci.formats import files_behind
 from rtbci.formats.conditions import epoch_classes
+from rtbci.formats.recording import Recording
+from rtbci.intake.true_rate import is_same_rate
 from rtbci.intake.words import parse_classes
 from rtbci.options import Options, dotted, validate
 from rtbci.storage import write_atomically
@@ -144,7 +146,8 @@ def _run_job(index: int, job: dict[str, Any]) -> tuple[int, Row]:
         recordings = read_with_labels(job["train"], [], job["classes"] or GRAZ_CLASSES, job["channel_names"])
         classes = job["classes"] or epoch_classes(recordings)
         tests = read_with_labels(job["test"], job["labels"], classes or GRAZ_CLASSES, job["channel_names"])
-        profile = train(job["recipe"], recordings, classes=classes, score_pairs=False)
+        _require_one_rate(recordings[0], tests)
+        profile = train(job["recipe"], recordings, classes=classes, participant=job["subject"], score_pairs=False)
         evaluation = evaluate(profile, tests)
         summary = evaluation.summary()
     except Exception as error:  # One bad file must not lose the rest.
@@ -154,6 +157,15 @@ def _run_job(index: int, job: dict[str, Any]) -> tuple[int, Row]:
     in_training = [f"In training: {warning}" for warning in judge(profile).warnings]
     found["warnings"] = " ".join([*summary["warnings"], *origin(evaluation.score), *in_training])
     return index, _row_of(job) | {name: found[name] for name in ("trials", *SCORES, "warnings")}
+
+
+def _require_one_rate(training: Recording, tests: list[Recording]) -> None:
+    for test in tests:
+        if not is_same_rate(test.sample_rate, training.sample_rate):
+            raise InputError(
+                f"{test.name} has {test.sample_rate:g} Hz, but {training.name} has {training.sample_rate:g} Hz. "
+                "A study does not resample."
+            )
 
 
 def _here(waiting: list[tuple[int, dict[str, Any]]], jobs: int) -> Iterator[tuple[int, Row]]:
