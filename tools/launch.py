@@ -20,6 +20,7 @@ ROOT = Path(__file__).resolve().parent.parent
 VENV = Path(os.environ.get("RTBCI_VENV") or ROOT / ".venv").resolve()
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 OLDEST_PYTHON = (3, 11)
+TEST_WORKERS = 4  # More than a small computer has cores, since tests with streams spend most of their time waiting.
 
 
 def step(command: "list[object]", failure: str) -> None:
@@ -61,7 +62,9 @@ def main() -> None:
         sys.exit(130)
     if first == ["test"]:
         os.chdir(ROOT)
-        words = ["-m", "pytest", "-n", "4", "--dist", "worksteal", *rest]
+        # The tests start many processes, and each would otherwise compile rtbci and the tests to bytecode anew.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        words = ["-m", "pytest", "-n", str(TEST_WORKERS), "--dist", "worksteal", *rest]
     else:
         words = rest if first == ["python"] else ["-m", "rtbci", *first, *rest]
     command = [str(PYTHON), *words]
