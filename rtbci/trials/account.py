@@ -35,6 +35,7 @@ class Account:
         self.classes = classes
         self.notes: list[str] = []
         self._every: list[tuple[int, Trial]] = []
+        self._prints: dict[tuple[int, ...], Array] = {}
         for number, recording in enumerate(recordings):
             require_trials(recording, classes)
             self._every += [(number, trial) for trial in every_trial(recording, classes)]
@@ -96,7 +97,13 @@ class Account:
     def prints(self, rows_in: RowsIn) -> Array:
         """The fingerprints of `trials`. `rows_in` finds the same channels in each recording."""
         rows = {number: rows_in(self.recordings[number]) for number in set(self.files.tolist())}
-        return np.array([fingerprints.fingerprint(self.recordings[n], rows[n], trial) for n, trial in self.trials])
+        prints = []
+        for number, trial in self.trials:
+            key = number, trial.cue, *rows[number]
+            if key not in self._prints:
+                self._prints[key] = fingerprints.fingerprint(self.recordings[number], rows[number], trial)
+            prints.append(self._prints[key])
+        return np.array(prints)
 
     def leave_out_repeats(self, rows_in: RowsIn) -> None:
         """Keep the first of the trials that are one signal: on both sides of a fold, it would be known by heart."""

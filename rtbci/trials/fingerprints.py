@@ -8,6 +8,7 @@ reference. No amplitude and no phase is kept, so no signal can be rebuilt from t
 
 import base64
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import scipy
@@ -50,7 +51,8 @@ def fingerprint(recording: Recording, rows: Sequence[int], trial: Trial) -> Arra
     # neighbouring frames, since its slow fall after the cue is the same in every trial.
     mu = levels[:, _SHIFTS_A_FRAME:, _MU] - levels[:, :-_SHIFTS_A_FRAME, _MU]
     changes = slopes[:, apart:] - slopes[:, :-apart]
-    signs = np.nan_to_num(np.sign(np.concatenate([mu[:, : changes.shape[1]], changes], axis=2)))
+    both = np.concatenate([mu[:, : changes.shape[1]], changes], axis=2)
+    signs = (both > 0).astype(np.int8) - (both < 0)
     shifted = np.zeros((2 * _MOST_SHIFT + 1, *_SHAPE), np.int8)
     for shift, own in enumerate(shifted):
         own[: len(signs)] = signs[:, shift::_SHIFTS_A_FRAME][:, : _SHAPE[1]]
@@ -77,11 +79,18 @@ def _levels(recording: Recording, rows: Sequence[int], trial: Trial) -> Array:
     if len(rows) > 1:
         signal = np.diff(signal, axis=0)
     windows = np.lib.stride_tricks.sliding_window_view(signal, length, axis=1)[:, starts - starts[0]]
-    windows = windows - windows[..., :1]  # Exactly 0 where the signal is flat.
-    windows = (windows - windows.mean(axis=2, keepdims=True)) * scipy.signal.get_window("hann", length)
-    angles = 2 * np.pi * np.outer(np.arange(length) / rate, _HZ)
-    power = (windows @ np.cos(angles)) ** 2 + (windows @ np.sin(angles)) ** 2
+    windows -= windows[..., :1].copy()  # Exactly 0 where the signal is flat.
+    squares = (windows @ _waves(length, rate)) ** 2
+    power = squares[..., : len(_HZ)] + squares[..., len(_HZ) :]
     return np.log(np.where(power > 0, power, np.nan))
+
+
+@cache
+def _waves(length: int, rate: float) -> Array:
+    """Cosines and then sines under Hann's taper, as columns. They have no mean, so that a window's does not count."""
+    angles = 2 * np.pi * np.outer(np.arange(length) / rate, _HZ)
+    waves = np.hstack([np.cos(angles), np.sin(angles)]) * np.hanning(length + 1)[:-1, None]
+    return np.asarray(waves - waves.mean(axis=0))
 
 
 def _likeness(prints: Array, known: Array) -> tuple[Array, Array]:
@@ -92,13 +101,14 @@ def _likeness(prints: Array, known: Array) -> tuple[Array, Array]:
     near electrodes do, count as one.
     """
     theirs = known.reshape(len(known), -1).astype(np.float32)
+    they_have = np.abs(theirs)
     n_bits, agreement = np.zeros((2, len(prints), len(known)), np.float32)
     for shift in range(prints.shape[1]):
         own = prints[:, shift].reshape(len(prints), -1).astype(np.float32)
         lead = own @ theirs.T
         better = lead > agreement
-        agreement[better] = lead[better]
-        n_bits[better] = (np.abs(own) @ np.abs(theirs).T)[better]
+        np.copyto(agreement, lead, where=better)
+        np.copyto(n_bits, np.abs(own) @ they_have.T, where=better)
     own_likeness, their_likeness = _between_pairs(unshifted(prints)), _between_pairs(known)
     diagonal = np.eye(_SHAPE[0]).ravel()
     n_pairs = (own_likeness * diagonal) @ their_likeness.T

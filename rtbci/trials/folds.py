@@ -45,8 +45,16 @@ def order_of(labels: Array, files: Array) -> Order:
         sizes = [np.bincount(blocks[labels == label]) for label in np.unique(labels)]
         fewest = min(own.sum() ** 2 / np.sum(own**2) for own in sizes)  # Kish's effective number.
         return "blocks" if fewest >= _LEAST_BLOCKS else "confounded"
-    table = scipy.stats.contingency.crosstab(files, labels).count
-    return "uneven files" if scipy.stats.chi2_contingency(table, correction=False).pvalue < CHANCE_P else "mixed"
+    return "uneven files" if _p_of_independence(files, labels) < CHANCE_P else "mixed"
+
+
+def _p_of_independence(files: Array, labels: Array) -> float:
+    """By Pearson's chi-squared test. Importing scipy.stats for it would take longer than a short training does."""
+    in_file, of_class = (own[:, None] == np.unique(own) for own in (files, labels))
+    counts = in_file.T.astype(float) @ of_class
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(labels)
+    freedom = (counts.shape[0] - 1) * (counts.shape[1] - 1)
+    return float(scipy.special.chdtrc(freedom, np.sum((counts - expected) ** 2 / expected))) if freedom else 1.0
 
 
 def split(trials: Array, labels: Array, n_folds: int) -> Iterator[tuple[Array, Array]]:
