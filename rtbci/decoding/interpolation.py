@@ -6,8 +6,10 @@ further from its prediction than the others are from theirs.
 """
 
 import numpy as np
+import scipy
 
 from rtbci.arrays import Array, Arrays, take, take_indices
+from rtbci.decoding import running_covariance
 from rtbci.dsp.filters import IirBank, butterworth
 from rtbci.dsp.hops import HOP_S
 from rtbci.dsp.jit import kernel
@@ -31,20 +33,16 @@ _POWER, _PREDICTED, _MISFIT, _LASTING = range(4)
 def _measure(probe: Array, residuals: Array, usual: Array, found: Array) -> float:
     """Fills in each channel's powers and its misfit, and returns the largest ratio of any to its limit."""
     n = probe.shape[1]
+    errors = np.dot(probe, residuals.T)
     for c in range(n):
         power = predicted = error = 0.0
         for t in range(len(probe)):
-            residual = 0.0
-            for other in range(n):
-                residual += residuals[c, other] * probe[t, other]
             power += probe[t, c] ** 2
-            predicted += (probe[t, c] - residual) ** 2
-            error += residual**2
-        found[_POWER, c], found[_PREDICTED, c], found[_MISFIT, c] = (
-            power,
-            error / (predicted + 1e-200),
-            error / usual[c],
-        )
+            predicted += (probe[t, c] - errors[t, c]) ** 2
+            error += errors[t, c] ** 2
+        found[_POWER, c] = power
+        found[_PREDICTED, c] = error / (predicted + 1e-200)
+        found[_MISFIT, c] = error / usual[c]
     power, misfit, worst = _median(found[_POWER]) + 1e-200, _median(found[_MISFIT]) + 1e-200, 0.0
     for c in range(n):
         found[_POWER, c] /= power
@@ -63,22 +61,6 @@ def _median(values: Array) -> float:
         if below <= (len(values) - 1) // 2 < below + equal:
             return float(value)
     return 0.0
-
-
-@kernel(reorder=True)
-def _learn(covariance: Array, probe: Array, count: float) -> None:
-    """Each hop counts the same, however strong it is."""
-    n, power = len(covariance), 1e-200
-    for t in range(len(probe)):
-        for c in range(n):
-            power += probe[t, c] ** 2
-    for c in range(n):
-        for other in range(n):
-            covariance[c, other] *= 1 - 1 / count
-        for t in range(len(probe)):
-            weight = probe[t, c] * (n / power / count)
-            for other in range(n):
-                covariance[c, other] += weight * probe[t, other]
 
 
 def most_interpolated(n_channels: int) -> int:
@@ -107,7 +89,7 @@ class Interpolator:
         self._offsets, self._last = np.zeros(n), np.zeros(n)
         self._hops, self._mending, self._spliced, self._wary = 0, False, False, 0
         self._refit()
-        _learn(self.covariance.copy(), np.zeros((1, n)), 1.0)  # Compiles now, not at the first good hop.
+        running_covariance.compile_now()
 
     def apply(self, block: Array, faults: Array | None) -> bool:
         """Mend (samples, inputs) in place, given each input's faults, if any. Returns whether none is left."""
@@ -124,12 +106,13 @@ class Interpolator:
             broken = np.zeros(len(self.bad), bool) if faults is None else faults[self.columns] != 0
             mended = self._judge(signal, probe, broken | (np.ptp(signal, axis=0) == 0))
         if self._spliced:
-            signal = signal @ self._filling.T + self._offsets
+            signal = self._filled(signal) + self._offsets
             block[:, self.columns] = signal
         self._last = signal[-1]
         if mended:
             self._count = min(self._count + 1, _MEMORY_HOPS)
-            _learn(self.covariance, probe @ self._filling.T if self._mending else probe, self._count)
+            learned = self._filled(probe) if self._mending else probe
+            running_covariance.follow(self.covariance[None], learned, self._count)
             if self._mending:  # A prediction lacks its own error, and the channel must not be expected to.
                 self.covariance[self.bad, self.bad] += self._usual[self.bad] / self._count
         return mended
@@ -161,7 +144,7 @@ class Interpolator:
         found[_LASTING] += _LASTING_STEP * (np.where(self.bad, 1, found[_MISFIT]) - found[_LASTING])
         if (self.bad != before).any():
             self._good_for[self.bad & ~before] = 0
-            self._offsets = np.where(self.bad | before, self._last - self._filling @ signal[0], self._offsets)
+            self._offsets = np.where(self.bad | before, self._last - self._filled(signal[0]), self._offsets)
             self._mending, self._spliced = bool(self.bad.any()), True
         self.bad_hops += self.bad
         return True
@@ -173,11 +156,42 @@ class Interpolator:
             _measure(probe, self._residuals, self._usual, self._found)
 
     def _refit(self) -> None:
-        """`_filling` puts predictions in place of bad channels; `_residuals` gives each channel less its prediction."""
+        """`_predictions` gives the bad channels from the good; `_residuals` gives each channel less its prediction."""
         n, good, bad = len(self.bad), np.flatnonzero(~self.bad), np.flatnonzero(self.bad)
-        precision = np.linalg.inv(self.covariance[good][:, good] + _RIDGE * np.eye(len(good)))
-        self._filling = np.diag(1.0 * ~self.bad)
-        self._filling[bad[:, None], good] = self.covariance[bad][:, good] @ precision
-        self._residuals = np.eye(n) - self._filling
-        self._residuals[good[:, None], good] = precision / precision.diagonal()[:, None]
-        self._usual = np.abs((self._residuals @ self.covariance * self._residuals).sum(axis=1)) + _RIDGE / 4
+        precision = _ridged_inverse(self.covariance[np.ix_(good, good)] if len(bad) else self.covariance)
+        diagonal = precision.diagonal()
+        # With P the precision and C the covariance, P C P = P - ridge P P, which saves a product of matrices.
+        usual = (diagonal - _RIDGE * np.einsum("ij,ij->i", precision, precision)) / diagonal**2
+        residuals = precision / diagonal[:, None]
+        self._predictions = np.zeros((len(bad), n))
+        if not len(bad):
+            self._residuals = residuals
+            self._usual = np.abs(usual) + _RIDGE / 4
+            return
+        self._predictions[:, good] = self.covariance[np.ix_(bad, good)] @ precision
+        self._residuals = np.eye(n)
+        self._residuals[np.ix_(good, good)] = residuals
+        self._residuals[bad] -= self._predictions
+        self._usual = np.empty(n)
+        self._usual[good] = usual
+        self._usual[bad] = (self._residuals[bad] @ self.covariance * self._residuals[bad]).sum(axis=1)
+        self._usual = np.abs(self._usual) + _RIDGE / 4
+
+    def _filled(self, signal: Array) -> Array:
+        """A copy of (samples, columns) with predictions in place of the bad channels."""
+        filled = signal.copy()
+        filled[..., self.bad] = signal @ self._predictions.T
+        return filled
+
+
+def _ridged_inverse(covariance: Array) -> Array:
+    """By Cholesky's factor, which is three times as fast as the general way. A damaged profile may have none."""
+    ridged = covariance.copy()
+    ridged.flat[:: len(ridged) + 1] += _RIDGE
+    factor, failed = scipy.linalg.lapack.dpotrf(ridged.T, lower=True)
+    if failed:
+        return np.linalg.inv(ridged)
+    half = scipy.linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+    inverse = np.add(half, half.T, order="C")
+    inverse.flat[:: len(inverse) + 1] /= 2
+    return np.asarray(inverse)

@@ -7,6 +7,7 @@ the population's directions u.
 import numpy as np
 
 from rtbci.arrays import Array, Arrays, take
+from rtbci.decoding import running_covariance
 from rtbci.dsp.filters import FirBank, IirBank
 from rtbci.dsp.hops import HOP_S
 from rtbci.dsp.jit import kernel
@@ -14,26 +15,6 @@ from rtbci.dsp.mixer import Mixer
 
 _WHITEN_HOPS = 10
 _MOST_GAIN = 100.0
-
-
-@kernel(reorder=True)
-def _follow(covariances: Array, signals: Array, n: int, count: float) -> None:
-    """Each hop counts the same, however strong it is."""
-    n_bands, width, _ = covariances.shape
-    for band in range(n_bands):
-        power = 1e-200
-        for t in range(n):
-            for c in range(width):
-                power += signals[t, band * width + c] ** 2
-        for c in range(width):
-            own = covariances[band, c]
-            for other in range(width):
-                own[other] *= 1 - 1 / count
-            for t in range(n):
-                row = signals[t, band * width :]
-                weight = row[c] * (width / power / count)
-                for other in range(width):
-                    own[other] += weight * row[other]
 
 
 @kernel(reorder=True)
@@ -80,7 +61,7 @@ class Sources:
         self._filters = np.array([self._whitened(band) for band in range(n_bands)])
         self.each_band = self._directions.shape[1]
         self._out = np.zeros((max_samples, n_bands * self.each_band))
-        _follow(self._covariances.copy(), np.zeros((1, 1)), 0, 1.0)  # Compiles now, not at the first good hop.
+        running_covariance.compile_now()
 
     def apply(self, block: Array, learn: bool) -> Array:
         """A reused block whose first rows are the sources of this hop, which is shaped (samples, inputs)."""
@@ -90,7 +71,7 @@ class Sources:
         _project(signals, n, self._filters, self._out)
         if learn and self._most:
             self._count = min(self._count + 1, self._most)
-            _follow(self._covariances, signals, n, self._count)
+            running_covariance.follow(self._covariances, signals[:n], self._count)
             self._hops += 1
             for band in range(self._hops % _WHITEN_HOPS, len(self._filters), _WHITEN_HOPS):  # One to a hop.
                 self._renew(band)
