@@ -1,7 +1,7 @@
 """Eight numbers as one value, for kernels that do the same to eight signals.
 
 Numba vectorises only an innermost loop, and keeps nothing in registers from one such loop to the next. These values are
-LLVM's own vectors, which it maps onto whatever the processor has. They take +, - and *, with each other or a number.
+LLVM's own vectors, which it maps onto whatever the processor has. They take +, -, * and /, with each other or a number.
 
 All of this works only inside a kernel. Numba's cache does not notice an edit here, so delete it after one.
 """
@@ -12,6 +12,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 LANES = 8
@@ -107,6 +108,27 @@ def split(typing: Any, value: Any) -> Any:
     return types.UniTuple(_DOUBLES, 2)(_DOUBLES), generate
 
 
+def _llvm_function(name: str) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0].type
+        kind = ir.FunctionType(vector, [vector] * len(arguments))
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), arguments)
+
+    return generate
+
+
+@_intrinsic
+def sqrt(typing: Any, value: Any) -> Any:
+    """The roots of doubles."""
+    return _DOUBLES(_DOUBLES), _llvm_function("sqrt")
+
+
+@_intrinsic
+def copysign(typing: Any, size: Any, sign: Any) -> Any:
+    """Doubles of one's size and the other's sign."""
+    return _DOUBLES(_DOUBLES, _DOUBLES), _llvm_function("copysign")
+
+
 def _define(instruction: str, *operators: Callable[..., Any]) -> None:
     @_intrinsic
     def apply(typing: Any, left: Any, right: Any) -> Any:
@@ -131,3 +153,4 @@ def _define(instruction: str, *operators: Callable[..., Any]) -> None:
 _define("fadd", operator.add, operator.iadd)
 _define("fsub", operator.sub, operator.isub)
 _define("fmul", operator.mul, operator.imul)
+_define("fdiv", operator.truediv)

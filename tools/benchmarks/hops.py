@@ -103,7 +103,7 @@ def kernel_checks() -> Table:
         bispectrum._transform: (vector, numba.float64[:, :, ::1], matrix, matrix),
         bispectrum._triple_products: (matrix, matrix),
         bispectrum._sum_of_log_squares: (matrix, matrix, vector),
-        covariance._tangent_vectors: (matrix, matrix, matrix, matrix, vector),
+        covariance._of_window: (matrix, numba.int64, vector),
     }
     for kernel, signature in signatures.items():
         fresh = numba.jit([signature], **kernel.targetoptions)(kernel.py_func)  # A cached kernel hides its code.
