@@ -1,6 +1,9 @@
 """A `[[features]]` table at work: spatial filter and band filters, ring buffer, feature."""
 
+from functools import cached_property
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rtbci.arrays import Array, Arrays, take
 from rtbci.decoding.sources import Sources
@@ -8,6 +11,10 @@ from rtbci.dsp import filters
 from rtbci.dsp.mixer import Mixer
 from rtbci.dsp.ring import Ring
 from rtbci.features.base import Feature, FeatureOptions, Layout
+from rtbci.features.covariance import Covariance
+
+MOST_HOPS = 64
+_WINDOW_VALUES = 2**17  # So many at once stay in the processor's cache.
 
 
 def _build(options: FeatureOptions, n_channels: int, rate: float) -> Feature:
@@ -30,7 +37,9 @@ class Branch:
     def __init__(self, options: FeatureOptions, matrices: Array, rate: float, max_samples: int) -> None:
         bands, n_channels = _bands_below_nyquist(options, rate), matrices.shape[1]
         self.feature = _build(options, n_channels, rate)
-        self._mixer = Mixer(matrices.reshape(-1, matrices.shape[2]), max_samples)
+        self._matrix = matrices.reshape(-1, matrices.shape[2])
+        self._max_samples = max_samples
+        self._mixer = Mixer(self._matrix, max_samples)
         self._ring = Ring(len(bands) * n_channels, self.feature.history)
         self._filters = options.causal_filters([band for band in bands for _ in range(n_channels)], rate)
         self._zero_phase: list[Array] = []
@@ -45,9 +54,40 @@ class Branch:
         self._ring.write(signals, len(block))
         window = self._ring.window()
         if self._zero_phase:
-            for band, matrix in zip(np.split(window, len(self._zero_phase)), self._zero_phase):
-                band[:] = band @ matrix
+            self._filter_both_ways(window[None])
         self.feature.compute(window, out)
+
+    def push_hops(self, block: Array, ends: Array, out: Array, learn: Array) -> None:
+        """`push` for up to MOST_HOPS hops, which end at these rows of the block. `out` has a row for each."""
+        n, history = len(block), self.feature.history
+        signals = self._mixer_of_hops.apply(block, n)[:n]
+        if self._filters:
+            self._filters.apply(signals, n)
+        # The window of a hop begins at that row of these at which the hop ends in the block.
+        with_past = np.concatenate([self._ring.window().T, signals])
+        self._ring.write(signals[-history:], min(n, history))
+        if isinstance(self.feature, Covariance) and not self._zero_phase:
+            out[:] = self.feature.compute_overlapping(with_past, ends)
+            return
+        every_window = sliding_window_view(np.ascontiguousarray(with_past.T), history, axis=1).swapaxes(0, 1)
+        step = max(_WINDOW_VALUES // every_window[0].size, 1)
+        for first in range(0, len(ends), step):
+            windows = np.ascontiguousarray(every_window[ends[first : first + step]])
+            if self._zero_phase:
+                self._filter_both_ways(windows)
+            for window, own in zip(windows, out[first:]):
+                self.feature.compute(window, own)
+
+    @cached_property
+    def _mixer_of_hops(self) -> Mixer:
+        return Mixer(self._matrix, MOST_HOPS * self._max_samples)
+
+    def _filter_both_ways(self, windows: Array) -> None:
+        """In place, for windows shaped (hops, signals, samples)."""
+        n_channels = windows.shape[1] // len(self._zero_phase)
+        for band, matrix in enumerate(self._zero_phase):
+            own = windows[:, band * n_channels : (band + 1) * n_channels]
+            own[:] = (own.reshape(-1, len(matrix)) @ matrix).reshape(own.shape)
 
 
 class SourceBranch:
@@ -74,3 +114,8 @@ class SourceBranch:
         """Take in a hop shaped (samples, inputs), and write its features."""
         self._ring.write(self._sources.apply(block, learn), len(block))
         self.feature.compute(self._ring.window(), out)
+
+    def push_hops(self, block: Array, ends: Array, out: Array, learn: Array) -> None:
+        """`push` for hops that end at these rows of the block. They go one by one, since each changes the filters."""
+        for hop, own, learns in zip(np.split(block, ends[:-1]), out, learn.tolist()):
+            self.push(hop, own, learns)

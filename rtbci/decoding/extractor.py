@@ -84,6 +84,14 @@ class Extractor:
             weights, columns = self._readout
             np.dot(weights, out[columns], out[self.n_own :])
 
+    def describe_hops(self, block: Array, ends: Array, out: Array, states: Array) -> None:
+        """`describe` for up to MOST_HOPS hops, which end at these rows of the block. It is the same to rounding."""
+        for branch, columns in self._branches:
+            branch.push_hops(block, ends, out[:, columns], (states == 0) & self.adapting)
+        if self._readout:
+            weights, columns = self._readout
+            out[:, self.n_own :] = out[:, columns] @ weights.T
+
     def judge(self, hop: Hop, out: Array) -> int:
         """The next hop's state. Writes what is transferred. Unlike `describe`, nothing here was learned from labels."""
         spoiled = False

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
 from rtbci.arrays import Array, Arrays
+from rtbci.decoding.branches import MOST_HOPS
 from rtbci.decoding.extractor import Extractor
 from rtbci.decoding.front import Hop
 from rtbci.decoding.matching import match
@@ -17,7 +17,7 @@ from rtbci.errors import InputError, listing, notice
 from rtbci.formats.recording import Recording
 from rtbci.intake.true_rate import is_same_rate
 from rtbci.training.data.inputs import Inputs, choose_inputs, marked_bad
-from rtbci.training.data.mending import Mended, mend
+from rtbci.training.data.mending import Mended, MendedRun, mend
 from rtbci.training.transfer.caps import centre_of
 from rtbci.training.transfer.contrasts import contrast_of, pairs_of
 from rtbci.training.transfer.population import Population
@@ -26,7 +26,7 @@ from rtbci.trials.account import Account, RowsIn, without_signal
 from rtbci.trials.finding import Reason, Trial, as_marked, common_steps, default_classes, hop_grid, rest_hops
 
 MIN_TRIALS = 4
-_CACHE_BYTES = 2**30
+_CACHE_BYTES = 2**28
 _TICK_HOPS = 300
 _AMPLITUDE_S = 120
 _MOST_INTERPOLATED_SHARE = 0.5
@@ -39,12 +39,7 @@ class TrainingRun:
 
     trials: list[Trial]
     hops: slice
-    mended: list[Hop]
-
-    @cached_property
-    def signal(self) -> Array:
-        """The mended inputs at the working rate, shaped (samples, inputs)."""
-        return np.concatenate([hop.block for hop in self.mended])
+    mended: MendedRun
 
 
 @dataclass
@@ -68,6 +63,11 @@ class Dataset:
     trial_covariances: dict[object, Array] = field(default_factory=dict)
     _features: dict[object, Array] = field(default_factory=dict)
     _judged: dict[object, tuple[Array, Array]] = field(default_factory=dict)
+
+    @property
+    def n_hops(self) -> int:
+        """How many hops all recordings have."""
+        return self.runs[-1].hops.stop
 
     @property
     def n_transferred(self) -> int:
@@ -108,7 +108,7 @@ class Dataset:
 
         Rest runs from `settling_s` after one trial to the next cue. A recording without trials is rest throughout.
         """
-        owners = np.full(self.runs[-1].hops.stop, -1)
+        owners = np.full(self.n_hops, -1)
         rate = self.setup.sample_rate
         for number, (run, trial) in enumerate(self.trials()):
             owners[run.hops][rest_hops(trial, rate, settling_s)] = number
@@ -121,37 +121,50 @@ class Dataset:
         on_sources = tuple(options.kind for options in recipe.features if options.spatial == "population")
         shape = recipe.window_s, recipe.artifact_gate, recipe.adaptation_s, on_sources
         if shape not in self._judged:
-            transferred = np.empty((self.runs[-1].hops.stop, self.n_transferred))
-            self._judged[shape] = (
-                transferred,
-                np.array([e.judge(hop, transferred[i]) for e, i, hop in self.hops(recipe, arrays)]),
-            )
-        transferred, states = self._judged[shape]
+            transferred = np.empty((self.n_hops, self.n_transferred))
+            states = [extractor.judge(hop, transferred[number]) for extractor, number, hop in self.hops(recipe, arrays)]
+            self._judged[shape] = transferred, np.array(states)
+        transferred, judged = self._judged[shape]
         key = (recipe.model_dump_json(include={"features"}), shape, *(array.tobytes() for array in arrays.values()))
         if key not in self._features:
-            while sum(features.nbytes for features in self._features.values()) > _CACHE_BYTES:
-                del self._features[next(iter(self._features))]
-            features = np.empty((len(states), self._extractor(recipe, arrays).n_features))
-            features[:, features.shape[1] - self.n_transferred :] = transferred
-            for extractor, number, hop in self.hops(recipe, arrays):
-                extractor.describe(hop, features[number], states[number])
-            self._features[key] = features
-        return self._features[key], states
+            self._features[key] = self._described(recipe, arrays, transferred, judged)
+        return self._features[key], judged
+
+    def hops(self, recipe: Recipe, arrays: Arrays) -> Iterator[tuple[Extractor, int, Hop]]:
+        """Every hop with its number, and an extractor that is new at the start of each recording."""
+        for run in self.runs:
+            extractor = self._extractor(recipe, arrays)
+            for number, hop in enumerate(run.mended.hops, run.hops.start):
+                if number % _TICK_HOPS == 0:
+                    self.tick()
+                yield extractor, number, hop
+
+    def _described(self, recipe: Recipe, arrays: Arrays, transferred: Array, states: Array) -> Array:
+        extractor = self._extractor(recipe, arrays)
+        self._make_room(8 * self.n_hops * extractor.n_features)
+        features = np.empty((self.n_hops, extractor.n_features))
+        features[:, extractor.n_own :] = transferred
+        for run in self.runs:
+            if run is not self.runs[0]:
+                extractor = self._extractor(recipe, arrays)
+            for first in range(0, len(run.mended.hops), MOST_HOPS):
+                self.tick()
+                borders = run.mended.borders[first : first + MOST_HOPS + 1]
+                own = slice(run.hops.start + first, run.hops.start + first + len(borders) - 1)
+                block = run.mended.signal[borders[0] : borders[-1]]
+                extractor.describe_hops(block, borders[1:] - borders[0], features[own], states[own])
+        return features
+
+    def _make_room(self, n_bytes: int) -> None:
+        """Forget the oldest features. A search comes back to some, but a fold's own filters serve only that fold."""
+        while self._features and n_bytes + sum(own.nbytes for own in self._features.values()) > _CACHE_BYTES:
+            del self._features[next(iter(self._features))]
 
     def _extractor(self, recipe: Recipe, arrays: Arrays) -> Extractor:
         try:
             return Extractor(recipe, self.common | arrays, self.setup.sample_rate, list(range(len(self.setup.inputs))))
         except ValueError as error:
             raise InputError(f"Recipe {recipe.name} cannot work on this signal: {error}.") from None
-
-    def hops(self, recipe: Recipe, arrays: Arrays) -> Iterator[tuple[Extractor, int, Hop]]:
-        """Every hop with its number, and an extractor that is new at the start of each recording."""
-        for run in self.runs:
-            extractor = self._extractor(recipe, arrays)
-            for number, hop in enumerate(run.mended, run.hops.start):
-                if number % _TICK_HOPS == 0:
-                    self.tick()
-                yield extractor, number, hop
 
 
 def build_dataset(
@@ -185,21 +198,22 @@ def build_dataset(
     if hopeless and not isinstance(recipe.channels, list):
         notice(f"{listing(hopeless)} was bad for most of the time, and was left out.")
         inputs = choose_inputs(recipe, first, sites, [*without, *hopeless])
+        del mended  # Or the signal would be held twice.
         mended = mend(recipe, inputs, everything, tick)
     _say_what_became_of(bad, inputs, account)
-    lost = [_without_signal(account.trials_of(number), hops, rate) for number, hops in zip(numbers, mended.hops)]
+    lost = [_without_signal(account.trials_of(number), run.hops, rate) for number, run in zip(numbers, mended.runs)]
     account.leave_out(Reason.NO_SIGNAL, np.concatenate(lost))
     _require_enough(account)
 
-    cued = [(trials, hops) for number, hops in zip(numbers, mended.hops) if (trials := account.trials_of(number))]
-    runs, grid = _joined([*cued, *(([], hops) for hops in mended.hops[len(numbers) :])], rate)
-    start_uv = first.read(0, round(_AMPLITUDE_S * rate))[match(inputs.labels, first.channels, first.name, "training")]
+    cued = [(trials, run) for number, run in zip(numbers, mended.runs) if (trials := account.trials_of(number))]
+    runs, grid = _joined([*cued, *(([], run) for run in mended.runs[len(numbers) :])], rate)
+    picks = match([inputs.labels[pick] for pick in inputs.picks], first.channels, first.name, "training")
     setup = Setup(
         sample_rate=rate,
         channels=first.channels,
         original_channels=first.original_channels,
         inputs=inputs.labels,
-        amplitude_uv=amplitude(start_uv[inputs.picks], rate),
+        amplitude_uv=amplitude(first.read(0, round(_AMPLITUDE_S * rate))[picks], rate),
         places={channel.label: centre_of(channel) for channel in inputs.channels if channel.places},
         classes=classes,
     )
@@ -249,13 +263,13 @@ def _without_signal(trials: list[Trial], hops: list[Hop], rate: float) -> Array:
     return without_signal(np.array([hop.lost for hop in hops]), np.where(grid < len(hops), grid, -1))
 
 
-def _joined(parts: list[tuple[list[Trial], list[Hop]]], rate: float) -> tuple[list[TrainingRun], Array]:
+def _joined(parts: list[tuple[list[Trial], MendedRun]], rate: float) -> tuple[list[TrainingRun], Array]:
     """The runs on one numbering of hops, and the grid of all their trials."""
     runs: list[TrainingRun] = []
     grids = []
-    for trials, hops in parts:
+    for trials, mended in parts:
         start = runs[-1].hops.stop if runs else 0
-        runs.append(TrainingRun(trials, slice(start, start + len(hops)), hops))
+        runs.append(TrainingRun(trials, slice(start, start + len(mended.hops)), mended))
         grid = hop_grid(trials, rate)
         grids.append(np.where(grid < 0, -1, grid + start))
     return runs, np.vstack(grids)

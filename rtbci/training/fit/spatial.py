@@ -8,7 +8,7 @@ from rtbci.arrays import Array, Arrays, nest, unnest
 from rtbci.decoding.conditioning import PRIOR_S
 from rtbci.decoding.recipe import Recipe
 from rtbci.decoding.transfer import FILTER_ORDER
-from rtbci.dsp.filters import band_passed
+from rtbci.dsp.filters import IirBank, butterworth
 from rtbci.features.base import FeatureOptions
 from rtbci.options import Band
 from rtbci.training.data.dataset import Dataset
@@ -25,6 +25,7 @@ _WHITENING_RIDGE, _RIDGE_BESIDE_POPULATION = 0.01, 0.002
 _EOG_BAND_HZ = (1.0, 7.0)
 # Below this share of a channel's slow power, a fitted EOG weight is noise, and would only let the eyes in.
 _EOG_MIN_SHARE = 0.1
+_FILTERED_AT_ONCE = 128
 
 
 def fit_common(recipe: Recipe, data: Dataset, population: Population | None) -> Arrays:
@@ -44,7 +45,7 @@ def _with_own_covariances(sources: Arrays, data: Dataset, order: int) -> Arrays:
         return sources | {"worth_s": np.array([WHITENING_WORTH_S])}
     matrix = sources["inputs"]
     covariances = [
-        mean_shape(matrix @ covariances_of(data, (low, high), order, _WHOLE_TRIAL_S) @ matrix.T)
+        mean_shape(covariances_of(data, (low, high), order, _WHOLE_TRIAL_S), matrix)
         for low, high in sources["bands_hz"].tolist()
     ]
     return sources | {"covariances": np.array(covariances)}
@@ -61,20 +62,26 @@ def fit_spatial(recipe: Recipe, data: Dataset, trials: Array) -> Arrays:
             arrays |= nest(f"sources.{index}", _with_own_covariances(sources, data, options.order))
             continue
         base = fixed_filter(options, data.inputs.picks, data.inputs.channels, data.inputs.eeg) @ cleaning
-        count = csp_count(options, len(data.labels), data.n_classes)
-        matrices = []
-        for band in options.filter_bands():
-            if options.spatial != "csp":
-                matrices.append(base)
-                continue
-            covariances = base @ covariances_of(data, band, options.order) @ base.T
-            if options.mixes_channels and _FEW_CHANNELS < len(base) <= count / _NEARLY_ALL:
-                # Labels would do little but turn the channels. Without them, all folds share their costly features.
-                matrices.append(_whitened(np.eye(len(base)), *_shapes(covariances), ridge) @ base)
-            else:
-                matrices.append(common_spatial_patterns(covariances[trials], data.labels[trials], count, ridge) @ base)
+        matrices = [
+            _learned_filter(options, band, base, data, trials, ridge) if options.spatial == "csp" else base
+            for band in options.filter_bands()
+        ]
         arrays[f"spatial.{index}"] = np.array(matrices)
     return arrays
+
+
+def _learned_filter(
+    options: FeatureOptions, band: Band, base: Array, data: Dataset, trials: Array, ridge: float
+) -> Array:
+    data.tick()
+    covariances = covariances_of(data, band, options.order)
+    count = csp_count(options, len(data.labels), data.n_classes)
+    needed = None if np.array_equal(base, np.eye(len(base))) else base
+    if options.mixes_channels and _FEW_CHANNELS < len(base) <= count / _NEARLY_ALL:
+        # Labels would do little but turn the channels. Without them, all folds share their costly features.
+        (shape,), power = _mean_shapes(covariances, np.ones((1, len(covariances))), needed)
+        return np.asarray(_whitened(np.eye(len(base)), shape, power, ridge) @ base)
+    return np.asarray(common_spatial_patterns(covariances[trials], data.labels[trials], count, ridge, needed) @ base)
 
 
 def csp_count(options: FeatureOptions, n_trials: int, n_classes: int) -> int:
@@ -82,54 +89,80 @@ def csp_count(options: FeatureOptions, n_trials: int, n_classes: int) -> int:
     return min(options.components, max(n_trials // _TRIALS_PER_COMPONENT, n_classes))
 
 
-def _shapes(covariances: Array) -> tuple[Array, Array]:
-    """Each trial scaled to the same power, so that one with an artifact does not outweigh the rest; and the powers."""
-    powers = np.einsum("tii->t", covariances) / covariances.shape[1] + 1e-100
-    return covariances / powers[:, None, None], powers
+def _mean_shapes(covariances: Array, members: Array, base: Array | None) -> tuple[Array, float]:
+    """Each group's mean covariance after the filter `base`, and the median power. `members` is (groups, trials).
+
+    Each trial is scaled to a mean power of 1, so that one with an artifact does not outweigh the rest.
+    """
+    n = covariances.shape[1]
+    flat = covariances.reshape(len(covariances), -1)
+    if base is None:
+        powers = np.einsum("tii->t", covariances) / n + 1e-100
+    else:
+        powers = np.abs(flat @ (base.T @ base).ravel()) / len(base) + 1e-100
+    means = ((members / members.sum(axis=1, keepdims=True) / powers) @ flat).reshape(-1, n, n)
+    return (means if base is None else base @ means @ base.T), float(np.median(powers))
 
 
-def mean_shape(covariances: Array) -> Array:
-    """The mean of trials' covariances, each scaled to a mean power of 1."""
-    return np.asarray(_shapes(covariances)[0].mean(axis=0))
+def mean_shape(covariances: Array, base: Array | None = None) -> Array:
+    """The mean of trials' covariances after the filter `base`, each scaled to a mean power of 1."""
+    return np.asarray(_mean_shapes(covariances, np.ones((1, len(covariances))), base)[0][0])
 
 
-def _whitened(filters: Array, shapes: Array, powers: Array, ridge: float) -> Array:
-    values, vectors = np.linalg.eigh(filters @ shapes.mean(axis=0) @ filters.T)
-    return np.asarray((vectors / np.sqrt(values + ridge)) @ vectors.T @ filters / np.sqrt(np.median(powers)))
+def _whitened(filters: Array, shape: Array, power: float, ridge: float) -> Array:
+    values, vectors = np.linalg.eigh(filters @ shape @ filters.T)
+    return np.asarray((vectors / np.sqrt(values + ridge)) @ vectors.T @ filters / np.sqrt(power))
 
 
-def common_spatial_patterns(covariances: Array, labels: Array, count: int, ridge: float = _WHITENING_RIDGE) -> Array:
+def common_spatial_patterns(
+    covariances: Array, labels: Array, count: int, ridge: float = _WHITENING_RIDGE, base: Array | None = None
+) -> Array:
     """Up to `count` filters that whiten the trials' mean covariance and along which the classes differ most.
 
-    For two classes these are the usual CSP filters.
+    For two classes these are the usual CSP filters. They follow the filter `base`, if there is one.
     """
-    shapes, powers = _shapes(covariances)
-    mean = shapes.mean(axis=0)
+    members = np.unique(labels)[:, None] == labels
+    shapes, power = _mean_shapes(covariances, members, base)
+    mean = np.average(shapes, axis=0, weights=members.sum(axis=1))
     values, vectors = np.linalg.eigh(mean)
     whitening = (vectors / np.sqrt(values + ridge)).T
-    contrasts = [whitening @ (shapes[labels == label].mean(axis=0) - mean) @ whitening.T for label in np.unique(labels)]
-    filters = np.linalg.eigh(sum(contrast @ contrast for contrast in contrasts))[1].T[-count:] @ whitening
+    contrasts = whitening @ (shapes - mean) @ whitening.T
+    filters = np.linalg.eigh(sum(contrast @ contrast.T for contrast in contrasts))[1].T[-count:] @ whitening
     # The ridge left them short of white. Directions that hold no signal at all stay small.
-    return _whitened(filters, shapes, powers, 1e-4)
+    return _whitened(filters, mean, power, 1e-4)
 
 
 def trial_signals(data: Dataset, band: Band, order: int, from_s: float, to_s: float) -> Iterator[Array]:
     """For each trial, its inputs between two times after the cue, band-passed as in the decoder."""
     rate = data.working_rate
-    for run in (run for run in data.runs if run.trials):
-        filtered = band_passed(run.signal.T, band, order, rate).T
+    for run in data.runs:
+        signal = run.mended.signal
+        bank = IirBank([butterworth(band, order, rate)] * signal.shape[1])
+        # Trials follow each other but may overlap, so the one before is kept. It ends where the filters stand.
+        kept, done = signal[:0], 0
         for trial in run.trials:
             cue, end = (round(sample * rate / data.setup.sample_rate) for sample in (trial.cue, trial.end))
-            stop = max(min(cue + round(to_s * rate), end, len(filtered)), 1)
-            yield filtered[max(min(cue + round(from_s * rate), (cue + stop) // 2, stop - 1), 0) : stop].T
+            stop = max(min(cue + round(to_s * rate), end, len(signal)), done, 1)
+            start = max(min(cue + round(from_s * rate), (cue + stop) // 2, stop - 1), 0)
+            pieces = [kept]
+            for first in range(done, stop, _FILTERED_AT_ONCE):
+                piece = signal[first : min(first + _FILTERED_AT_ONCE, stop)].copy()
+                bank.apply(piece, len(piece))
+                if first + len(piece) > start:
+                    pieces.append(piece)
+            kept, done = np.concatenate(pieces)[start - stop :], stop
+            yield kept.T
 
 
 def covariances_of(data: Dataset, band: Band, order: int, span_s: tuple[float, float] = _IMAGERY_S) -> Array:
     """The inputs' covariance in each trial."""
     if (key := (band, order, span_s)) not in data.trial_covariances:
         data.tick()
-        signals = trial_signals(data, band, order, *span_s)
-        data.trial_covariances[key] = np.array([signal @ signal.T / signal.shape[1] for signal in signals])
+        n_inputs = len(data.setup.inputs)
+        covariances = np.empty((len(data.labels), n_inputs, n_inputs))
+        for own, signal in zip(covariances, trial_signals(data, band, order, *span_s), strict=True):
+            np.divide(signal @ signal.T, signal.shape[1], out=own)
+        data.trial_covariances[key] = covariances
     return data.trial_covariances[key]
 
 
