@@ -3,7 +3,8 @@
 python tools/soak.py [--hours 8] [--disconnects 50] [--speed 200]
 
 Channel 0 counts samples. Before each disconnect the amplifier waits until all it sent is on disk, so that what was
-delivered is known exactly.
+delivered is known exactly. Memory is read then too. A leak is judged by the bytes that rtbci has allocated and not
+freed. The resident size also counts what the allocator keeps for reuse, which rises in steps after each backlog.
 """
 
 import argparse
@@ -13,6 +14,8 @@ import sys
 import tempfile
 import time
 import uuid
+from contextlib import closing
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -32,12 +35,26 @@ from rtbci.training.train import train
 
 RATE = 250
 EEG = ["C3", "Cz", "C4"]
-MOST_GROWTH_MB = 20
+MOST_GROWTH_MB = 2
 PATIENCE_S = 60
+# The rtbci command, which answers each line on its input with the bytes that it has in use.
+REPORTING_RTBCI = """
+import os, sys, threading, psutil
+from rtbci.cli import main
+
+def report(requests, answers):
+    while os.read(requests, 1):
+        heap = psutil.heap_info()
+        print(heap.heap_used + heap.mmap_used, file=answers, flush=True)
+
+threading.Thread(target=report, args=(sys.stdin.fileno(), sys.stdout), daemon=True).start()
+sys.stdout = open(os.devnull, "w")
+main()
+"""
 
 
-def stream(name: str, source: SelfCued, first: int, last: int, speed: float, path: Path) -> None:
-    """Be one life of the amplifier: appear, send samples `first` up to `last`, and vanish."""
+def stream(name: str, source: SelfCued, first: int, last: int, speed: float) -> SignalOutlet:
+    """Be one life of the amplifier: appear, and send samples `first` up to `last`."""
     outlet = SignalOutlet(
         name, SignalFormat([*map(Declared, ["Counter", *EEG])], RATE, sample_type="double64", speed=speed)
     )
@@ -49,12 +66,34 @@ def stream(name: str, source: SelfCued, first: int, last: int, speed: float, pat
         stamps = origin + (counter - first) / (RATE * speed)
         time.sleep(max(stamps[-1] - now(), 0))
         outlet.push(np.vstack([counter, source.next(len(counter))[0]]), stamps)
+    return outlet
+
+
+def wait_for_disk(path: Path, n_samples: int) -> None:
+    """Until the recording holds so many samples."""
     give_up = now() + PATIENCE_S
-    while not (path.exists() and path.stat().st_size > 2000 and read_header(path).n_records >= last):
+    while not (path.exists() and path.stat().st_size > 2000 and read_header(path).n_records >= n_samples):
         if now() > give_up:
-            raise SystemExit(f"FAILED: the recording never reached sample {last}.")
+            raise SystemExit(f"FAILED: the recording never reached sample {n_samples}.")
         time.sleep(0.05)
-    outlet.close()
+
+
+def memory_mb(process: psutil.Popen) -> tuple[float, float]:
+    """What the process has in use, and its resident size."""
+    print(file=process.stdin, flush=True)
+    return int(process.stdout.readline()) / 2**20, process.memory_info().rss / 2**20
+
+
+def memory_finding(readings_mb: list[tuple[float, float]]) -> tuple[str, bool]:
+    """The second fifth of the run against the last. Each counts by its least reading, as a leak raises that too."""
+    fifth = max(len(readings_mb) // 5, 1)
+    warm, warm_resident = np.min(readings_mb[fifth : 2 * fifth], axis=0)
+    last, last_resident = np.min(readings_mb[-fifth:], axis=0)
+    words = (
+        f"Memory is flat: {warm:.1f} MB in use after warm-up, {last:.1f} MB at the end "
+        f"({warm_resident:.0f} and {last_resident:.0f} MB resident)"
+    )
+    return words, bool(last < warm + MOST_GROWTH_MB)
 
 
 def soak(folder: Path, hours: float, disconnects: int, speed: float) -> bool:
@@ -62,29 +101,35 @@ def soak(folder: Path, hours: float, disconnects: int, speed: float) -> bool:
     name, path, profile = f"soak-{uuid.uuid4().hex[:8]}", folder / "soak.gdf", folder / "soak.rtbci"
     train(load_recipe("auto"), [simulate_recording(Participant(channels=EEG, seed=0), 10)]).save(profile)
     words = ["run", str(profile), "--stream", name, "--outlet", f"{name}-out", "--record", str(path), "--headless"]
-    process = subprocess.Popen([sys.executable, "-m", "rtbci", *words], stdout=subprocess.DEVNULL)
+    process = psutil.Popen(
+        [sys.executable, "-c", REPORTING_RTBCI, *words],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        env=os.environ | {"PYTHONMALLOC": "malloc"},  # So that Python's small objects are counted too.
+    )
     borders = np.linspace(0, round(hours * 3600 * RATE), disconnects + 2).astype(int).tolist()
-    source, memory_mb = SelfCued(Participant(channels=EEG, seed=1)), []
+    source = SelfCued(Participant(channels=EEG, seed=1))
+    readings_mb = []
     try:
-        for life in range(disconnects + 1):
-            stream(name, source, borders[life], borders[life + 1], speed, path)
-            memory_mb.append(psutil.Process(process.pid).memory_info().rss / 2**20)
+        for first, last in pairwise(borders):
+            with closing(stream(name, source, first, last, speed)):
+                wait_for_disk(path, last)
+                readings_mb.append(memory_mb(process))
     finally:
         process.terminate()
         process.wait(PATIENCE_S)
     recording = read_recording(path)
-    warm = memory_mb[len(memory_mb) // 5]
-    findings = {
-        f"All {borders[-1]} samples are recorded once and in order": np.array_equal(
-            recording.load([0])[0], range(borders[-1])
-        ),
-        f"All {disconnects} gaps are marked": [e.sample for e in recording.events if e.code == GAP] == borders[1:-1],
-        f"Memory is flat: {warm:.0f} MB after warm-up, {memory_mb[-1]:.0f} MB at the end": memory_mb[-1]
-        < warm + MOST_GROWTH_MB,
-    }
-    for finding, holds in findings.items():
+    in_order = np.array_equal(recording.load([0])[0], range(borders[-1]))
+    gaps = [event.sample for event in recording.events if event.code == GAP]
+    findings = [
+        (f"All {borders[-1]} samples are recorded once and in order", in_order),
+        (f"All {disconnects} gaps are marked", gaps == borders[1:-1]),
+        memory_finding(readings_mb),
+    ]
+    for finding, holds in findings:
         print(f"{'ok' if holds else 'FAILED'}: {finding}")
-    return all(findings.values())
+    return all(holds for _, holds in findings)
 
 
 def main() -> None:
@@ -94,6 +139,8 @@ def main() -> None:
     parser.add_argument("--disconnects", type=int, default=50)
     parser.add_argument("--speed", type=float, default=200)
     arguments = parser.parse_args()
+    if arguments.disconnects < 2:
+        parser.error("--disconnects must be 2 or more: one life warms up, and two are compared")
     with tempfile.TemporaryDirectory() as folder:
         (config := Path(folder) / "lsl.cfg").write_text(LOOPBACK_CONFIG)
         os.environ["LSLAPICFG"] = str(config)

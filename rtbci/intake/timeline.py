@@ -26,6 +26,17 @@ _REACH_SAMPLES = 2
 _FEW_STAMPS = 256
 
 
+def _are_even(stamps: Array, period: float) -> bool:
+    """The usual case, in plain Python: after a wait, each NumPy call would add its cold code to the latency."""
+    times = stamps.tolist()
+    expected = times[0]
+    for stamp in times:
+        if not -_LEAST_GAP_S <= stamp - expected <= _LEAST_GAP_S:
+            return False
+        expected = stamp + period
+    return True
+
+
 class Timeline:
     """Follows one signal through its gaps and reconnections. Samples are counted from the very first.
 
@@ -38,7 +49,7 @@ class Timeline:
         self._exact = exact
         self._backlog = Backlog(self.stamps, 1 / pace)
         self._keep = int(min(max(_KEPT_S * pace, 4096), _MOST_KEPT))
-        self._buffer = np.empty(4096)
+        self._buffer = np.empty(self._keep + self._keep // 4)
         self._base = 0
         self._starts = [0]
         self._origin = 0.0
@@ -66,7 +77,7 @@ class Timeline:
         return max(self._starts[-1], self._base)
 
     def stamps(self, start: int, stop: int) -> Array:
-        """A view of recent samples' stamps, shifted."""
+        """A view of recent samples' stamps, shifted. It is good until the next `add`."""
         return self._buffer[start - self._base : min(stop, self.n_samples) - self._base]
 
     def restart(self, shift: float) -> list[int]:
@@ -83,17 +94,15 @@ class Timeline:
         first, count = self.n_samples, len(stamps)
         if first + count - self._base > len(self._buffer):
             self._make_room(count)
-        own = self._buffer[first - self._base : first + count - self._base]
-        np.add(stamps, self.shift, out=own)
+        at = first - self._base
+        self._buffer[at : at + count] = stamps + self.shift if self.shift else stamps
         self.n_samples += count
+        nothing_in_doubt = self.decided == first < self._backlog.in_doubt_from
         if first == self._starts[-1]:
             self._origin = float(stamps[0])
-        elif self.decided == first < self._backlog.in_doubt_from and count <= _FEW_STAMPS:
-            # The usual case, in plain Python: after a wait, each NumPy call would add its cold code to the latency.
-            times, period = self._buffer[first - 1 - self._base : first + count - self._base].tolist(), self._period
-            if all(abs(later - earlier - period) <= _LEAST_GAP_S for earlier, later in pairwise(times)):
-                self.decided = self.n_samples
-                return []
+        elif nothing_in_doubt and count <= _FEW_STAMPS and _are_even(self._buffer[at - 1 : at + count], self._period):
+            self.decided = self.n_samples
+            return []
         return self.settle()
 
     def settle(self, final: bool = False) -> list[int]:
@@ -137,9 +146,12 @@ class Timeline:
         return before or 0, False
 
     def _make_room(self, count: int) -> None:
+        """Drop the oldest stamps. The buffer is used again, since each new one would leave a hole in the heap."""
         base = max(self.decided - self._keep, self._base)
         kept = self.stamps(base, self.n_samples)
-        self._buffer = np.concatenate([kept, np.empty(len(kept) + count)])
+        if len(kept) + count > len(self._buffer):
+            self._buffer = np.empty(len(kept) + count + self._keep // 4)
+        self._buffer[: len(kept)] = kept
         self._base = base
         del self._starts[: max(bisect_right(self._starts, base) - 1, 0)]
         self._backlog.forget(base)
