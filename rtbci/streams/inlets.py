@@ -14,6 +14,7 @@ from rtbci.intake.headers import StreamHeader, parse_header
 from rtbci.intake.markers import Marker, MarkerStream
 from rtbci.streams.discovery import Found, choose_signal, find_streams
 from rtbci.streams.library import LostError, LslTimeoutError, pylsl
+from rtbci.streams.puller import Puller
 
 _OPEN_S = 3.0
 _SEARCHES = 12
@@ -65,9 +66,10 @@ class SignalInlet:
                 f"Stream {found} has {found.n_channels} channels at {found.sample_rate:g} Hz; "
                 f"the limits are {MAX_CHANNELS} channels and {MAX_RATE_HZ:g} Hz."
             )
-        self._found, self._inlet = found, _open(found, pylsl.proc_clocksync)
+        self._found = found
+        self._inlet = _open(found, pylsl.proc_clocksync)
         self.header = _header(self._inlet, found)
-        self._most = _PULL_VALUES // found.n_channels
+        self._puller = Puller(_PULL_VALUES // found.n_channels, found.n_channels)
         self._spare: Any = None
         self._flowing = False
 
@@ -92,11 +94,14 @@ class SignalInlet:
         spare_is_ahead = self._spare is not None and not self._flowing and self._spare.samples_available()
         try:
             wait_s = _HEAD_START_S if spare_is_ahead else seconds
-            samples, stamps = self._inlet.pull_chunk(wait_s, self._most, min_samples=1, as_numpy=True)
+            samples, stamps = self._puller.pull(self._inlet, wait_s)
         except LostError:
             raise StreamLost from None
-        if len(stamps) or spare_is_ahead:
-            self._inlet, self._spare, self._flowing = self._inlet if len(stamps) else self._spare, None, True
+        if spare_is_ahead and not len(stamps):
+            self._inlet = self._spare
+        if spare_is_ahead or len(stamps):
+            self._spare = None
+            self._flowing = True
         return samples, stamps
 
     def backlog(self) -> int:
@@ -109,7 +114,8 @@ class MarkerInlet:
 
     def __init__(self, found: Found) -> None:
         # liblsl renews its own clock correction only every 50 samples, which for markers can be an hour.
-        self._inlet, self._remote = _open(found, 0), _is_remote(found)
+        self._inlet = _open(found, 0)
+        self._remote = _is_remote(found)
         self._stream = MarkerStream(_header(self._inlet, found))
         self._most = 64 if found.sample_rate <= 0 else max(_PULL_VALUES // 16 // found.n_channels, 1)
         with _reaching():

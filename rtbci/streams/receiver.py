@@ -5,8 +5,6 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-import numpy as np
-
 from rtbci.arrays import Array
 from rtbci.errors import InputError, listing
 from rtbci.intake.channels import describe
@@ -62,7 +60,9 @@ class Receiver:
     """
 
     def __init__(self, name: str | None, markers: str | None, accept: Callable[[StreamHeader], None]) -> None:
-        self._name, self._marker_name, self._accept = name, markers, accept
+        self._name = name
+        self._marker_name = markers
+        self._accept = accept
         self.markers = MarkerReceiver()
         self.header: StreamHeader | None = None
         self.error: Exception | None = None
@@ -72,7 +72,9 @@ class Receiver:
         self._pulled_from: object = None
         self._uid = ""
         self._last_data = time.monotonic()
-        self._linked, self._wake, self._closing = threading.Event(), threading.Event(), threading.Event()
+        self._linked = threading.Event()
+        self._wake = threading.Event()
+        self._closing = threading.Event()
         self._thread = threading.Thread(target=self._search, name="rtbci-search", daemon=True)
         self._thread.start()
 
@@ -82,8 +84,9 @@ class Receiver:
         if link is None:
             self._linked.wait(seconds)
             return None
+        inlet, order = link
         try:
-            samples, stamps = link[0].pull(seconds)
+            samples, stamps = inlet.pull(seconds)
         except StreamLost:
             if self._link is link:
                 self._linked.clear()
@@ -92,8 +95,10 @@ class Receiver:
             return None
         if not len(stamps):
             return None
-        fresh, self._pulled_from, self._last_data = link is not self._pulled_from, link, time.monotonic()
-        return (samples.T if link[1] is None else samples.T[link[1]]).astype(np.float64), stamps, fresh
+        fresh = link is not self._pulled_from
+        self._pulled_from = link
+        self._last_data = time.monotonic()
+        return samples.T if order is None else samples.T[order], stamps, fresh
 
     def pull_markers(self) -> list[Marker]:
         """The markers that are waiting."""
@@ -153,7 +158,10 @@ class Receiver:
         self.markers.connect(self.seen, *markers)
         self.header = self.header or inlet.header
         inlet.subscribe()
-        self._link, self._uid, self._last_data, self.problem = ((inlet, order), found.info.uid(), time.monotonic(), "")
+        self._uid = found.info.uid()
+        self._last_data = time.monotonic()
+        self.problem = ""
+        self._link = inlet, order
         self._linked.set()
 
 
