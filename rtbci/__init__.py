@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rtbci.api.functions import evaluate, starter, train
+    from rtbci.api.functions import evaluate, starter, train, wrap
     from rtbci.api.transformer import Features
     from rtbci.decoding.decoder import Decoder
     from rtbci.decoding.profile import load_profile
@@ -15,11 +15,22 @@ if TYPE_CHECKING:
     from rtbci.formats import read_recording
 
 __version__ = "3.0.0.dev0"
-__all__ = ["Decoder", "Features", "InputError", "evaluate", "load_profile", "read_recording", "starter", "train"]
+__all__ = [
+    "Decoder",
+    "Features",
+    "InputError",
+    "evaluate",
+    "load_profile",
+    "read_recording",
+   
+    "starter",
+    "train",
+    "wrap",
+]
 
 # Loaded on first use, so that `rtbci --help` does not wait for Numba.
 _HOMES = {
-    **dict.fromkeys(("evaluate", "starter", "train"), "api.functions"),
+    **dict.fromkeys(("evaluate", "starter", "train", "wrap"), "api.functions"),
     "Features": "api.transformer",
     "Decoder": "decoding.decoder",
     "InputError": "errors",

@@ -10,7 +10,7 @@ from rtbci.classifiers.fitted import load_model
 from rtbci.classifiers.lda import LdaOptions
 from rtbci.decoding.baseline import Baseline
 from rtbci.decoding.conditioning import PRIOR_S, Conditioner
-from rtbci.decoding.decisions import State
+from rtbci.decoding.decisions import NO_ANSWER, State
 from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S
 from rtbci.dsp.jit import kernel
@@ -38,7 +38,8 @@ def _tabulate(scores: Array, states: Array, hops: int, rate: float, scale: float
     n_classes = scores.shape[1]
     n_distances = table.shape[1] - n_classes - 2
     for row in range(len(scores)):
-        own, state = scores[row], states[row]
+        own = scores[row]
+        state = _ARTIFACT if states[row] == NO_ANSWER else states[row]
         for k in range(n_classes):
             if state == 0 and not abs(scale * own[k]) < _LARGEST_SCORE:
                 state = _ARTIFACT  # Nothing in training was like this.

@@ -22,6 +22,11 @@ class State(IntEnum):
         return self.name.lower().replace("_", " ")
 
 
+# A state inside the decoder only, for a hop at which an estimator failed. It goes out as ARTIFACT, but smoothing
+# starts afresh after it, so that nothing from before the failure can give a command.
+NO_ANSWER = -1
+
+
 def column_names(classes: Sequence[str]) -> list[str]:
     """The columns of the CSV. The outlet has the same without the first."""
     distances = ["distance"] if len(classes) == 2 else [f"distance_{name}" for name in classes]

@@ -1,6 +1,6 @@
 """The Decoder: samples in, decisions out. It knows nothing of LSL, Qt, files or the clock."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from rtbci.arrays import Array
 from rtbci.decoding.controller import Controller
 from rtbci.decoding.decisions import Decisions, State, column_names
+from rtbci.decoding.estimator import EstimatorExtractor
 from rtbci.decoding.events import ADAPT, ANY_CUE, FREEZE, GAP, Event
 from rtbci.decoding.extractor import Extractor
 from rtbci.decoding.profile import Profile
@@ -21,8 +22,34 @@ _MOST_NAMED = 4
 class Decoder:
     """Decodes one continuous signal, in microvolts, however it is cut into chunks.
 
-    `channels` labels the rows that `push` will get, and `sample_rate` gives their rate; both default to those of
-    the training recording. Another rate is resampled causally. Kernels compile here, before the first sample.
+    Parameters
+    ----------
+    profile : Profile
+        From `load_profile`, `train`, `starter` or `wrap`.
+    channels : list of str, optional
+        The labels of the rows that `push` will get. By default those of the training recording.
+    sample_rate : float, optional
+        Their rate in Hz. By default the profile's; another is resampled causally.
+
+    Attributes
+    ----------
+    columns : list of str
+        The names of the columns in the `table` that `push` returns.
+    adapting : bool
+        Set it to False to freeze adaptation.
+
+    Raises
+    ------
+    InputError
+        If a channel that the profile needs is not among `channels`.
+
+    Examples
+    --------
+    Kernels compile when it is made, before the first sample.
+
+    >>> decoder = rtbci.Decoder(rtbci.load_profile("profiles/sample.rtbci"))
+    >>> decoder.columns
+    ['time', 'distance', 'p_left', 'p_right', 'state']
     """
 
     def __init__(
@@ -45,13 +72,33 @@ class Decoder:
         recipe, arrays, rate = self.profile.recipe, self.profile.arrays, self.profile.sample_rate
         self._resampler = Resampler(self._rate, rate) if self._rate != rate else None
         rows = list(range(len(self._rows))) if self._resampler else self._rows
-        self._extractor = Extractor(recipe, arrays, rate, rows)
+        scorer = self.profile.scorer
+        self._asking = EstimatorExtractor(recipe, arrays, rate, rows, scorer) if scorer else None
+        self._extractor = self._asking or Extractor(recipe, arrays, rate, rows)
         self._controller = Controller(recipe, arrays, rate, self._extractor.n_features, self._n_classes)
         self._last_hops = np.empty((0, len(self.columns)))
         self.consumed = 0
 
     def push(self, samples: ArrayLike) -> Decisions:
-        """The decisions that these samples, shaped (channels, samples), complete: one every 0.1 s."""
+        """Take in the next samples, however few.
+
+        Parameters
+        ----------
+        samples : array of (channels, samples)
+            In microvolts. NaN counts as missing.
+
+        Returns
+        -------
+        Decisions
+            One for each 0.1 s that these samples complete. It has the arrays `time`, `distance`, `probability`,
+            `state` and `table`; indexing or iterating gives one decision at a time.
+
+        Examples
+        --------
+        >>> decoder = rtbci.Decoder(rtbci.load_profile("profiles/sample.rtbci"))
+        >>> decoder.push(rtbci.read_recording("recordings/sample.gdf").read(0, 64)).time.round(1)
+        array([0.1, 0.2, 0.3, 0.4, 0.5])
+        """
         signal = np.asarray(samples, dtype=np.float64)
         if signal.ndim != 2 or len(signal) != self._n_channels:
             raise InputError(f"Samples must be shaped ({self._n_channels} channels, samples), not {signal.shape}.")
@@ -63,13 +110,43 @@ class Decoder:
             self._last_hops = table
         return Decisions(table, self._n_classes)
 
+    def ask_through(self, ask: Callable[[Array], Array]) -> None:
+        """Internal: get the estimator's scores from `ask`, as the live loop does to set it a deadline."""
+        assert self._asking
+        self._asking.ask = ask
+
     def cue(self, sample: int | None = None) -> None:
-        """For cued timing: a cue comes at this sample, counted from the first; by default at the next one."""
+        """Say when a cue comes, never which. Cued timing sums from it, and a switch minds that cues are coming.
+
+        Parameters
+        ----------
+        sample : int, optional
+            Counted from the first that was pushed. By default the next one.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> decoder = rtbci.Decoder(rtbci.load_profile("profiles/sample.rtbci"))
+        >>> decoder.cue(384)
+        """
         rate = self.profile.sample_rate
         self._controller.cue(hops_in(round((self.consumed if sample is None else sample) * rate / self._rate), rate))
 
     def gap(self) -> None:
-        """The next sample does not follow the last one, so the window must fill again."""
+        """Say that the next sample does not follow the last one, so that the window fills again.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> decoder = rtbci.Decoder(rtbci.load_profile("profiles/sample.rtbci"))
+        >>> decoder.gap()
+        """
         self._extractor.front.gap()
 
     @property
@@ -91,7 +168,19 @@ class Decoder:
             everywhere = len(columns) == len(inputs) > _MOST_NAMED
             where = "all channels" if everywhere else listing((inputs[column] for column in columns), _MOST_NAMED)
             parts.append(f"{cause} on {where}")
+        if not parts and self.estimator_fault:
+            return "no answer from the estimator"
         return "; ".join(parts) or "a signal unlike any in training, as from another gain or unit"
+
+    @property
+    def estimator_fault(self) -> str:
+        """Why the profile's estimator has failed in the last two seconds; empty if it has not, or there is none."""
+        return self._asking.fault if self._asking else ""
+
+    @property
+    def unanswered(self) -> dict[str, int]:
+        """For each way in which the profile's estimator has failed, at how many hops it did."""
+        return self._asking.unanswered if self._asking else {}
 
     @property
     def interpolated(self) -> list[str]:

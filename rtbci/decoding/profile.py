@@ -7,20 +7,23 @@ import math
 import os
 import zlib
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
+from rtbci import __version__
 from rtbci.arrays import Array, Arrays
 from rtbci.decoding.controller import Controller
+from rtbci.decoding.estimator import Scorer, in_words
 from rtbci.decoding.events import CLASS_NAME, MAX_CLASSES
 from rtbci.decoding.extractor import Extractor
 from rtbci.decoding.matching import MAX_CHANNELS, MAX_RATE_HZ, match
 from rtbci.decoding.recipe import MIN_RATE_HZ, Recipe
-from rtbci.errors import InputError, explain
+from rtbci.errors import InputError, explain, listing
 from rtbci.options import Options, validate
 from rtbci.storage import write_atomically
 from rtbci.text import read_text
@@ -123,6 +126,24 @@ class Training(Options):
     pairs: list[Pair] = Field(default_factory=list)
     best_pair: Score | None = None
 
+    @classmethod
+    def without_trials(cls, participant: str) -> Self:
+        """For a profile that is made now, from none of this person's trials."""
+        return cls(
+            participant=participant,
+            created=datetime.now().astimezone().isoformat(timespec="seconds"),
+            software=f"rtbci {__version__}",
+            files=[],
+            trials={},
+            range_s=(2.0, 4.0),
+            score_time_s=2.5,
+            cv_accuracy=None,
+            cv_interval=None,
+            chance_threshold=None,
+            cv_accuracy_over_time=[],
+            chosen={},
+        )
+
     @property
     def at_chance(self) -> bool:
         """Whether guessing could have given this result."""
@@ -151,7 +172,7 @@ class Setup(Options):
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Everything that a `Decoder` needs."""
+    """Everything that a `Decoder` needs. One with a `scorer`, a user's own estimator, lives in memory only."""
 
     name: str
     recipe: Recipe
@@ -160,6 +181,7 @@ class Profile:
     arrays: Arrays
     path: Path | None = None
     file_sha256: str = ""
+    scorer: Scorer | None = None
 
     @cached_property
     def sha256(self) -> str:
@@ -184,10 +206,57 @@ class Profile:
     @property
     def is_starter(self) -> bool:
         """Whether it has learned from other people alone."""
-        return not self.training.trials
+        return not (self.training.trials or self.scorer)
+
+    @property
+    def estimator(self) -> Any:
+        """The user's own fitted estimator; None for one of rtbci's methods."""
+        return self.scorer.estimator if self.scorer else None
+
+    def estimator_in_words(self) -> str:
+        """What the user's own estimator is, what it is given, and what is done with its answer."""
+        recipe, (options,) = self.recipe, self.recipe.features
+        bands = listing(f"{low:g}-{high:g} Hz" for low, high in options.bands_hz)
+        steps = ["EOG regression"] if recipe.eog_regression and self.training.trials else []
+        if options.spatial != "none":
+            steps.append(f"a {options.spatial} filter")
+        if options.filter in ("butterworth", "fir", "zero-phase"):
+            steps.append(f"a {options.filter} band-pass of {bands}")
+        signal = f"the last {options.window_s:g} s of {listing(self.setup.inputs)} at {self.sample_rate:g} Hz"
+        parts = [f"{in_words(self.estimator)}, on {signal}"]
+        if steps:
+            parts.append(f"after {' and '.join(steps)}")
+        if extras := recipe.extras_in_words():
+            parts.append(f"with {listing(extras)}")
+        return ", ".join(parts)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the profile whole, or not at all. Raises InputError rather than overwrite a recording."""
+        """Write the profile whole, or not at all.
+
+        Parameters
+        ----------
+        path : path
+            Where to, usually ending in ``.rtbci``. Missing folders are made.
+
+        Returns
+        -------
+        None
+
+        Raises
+        ------
+        InputError
+            Rather than overwrite a recording, and for a profile with your own estimator.
+
+        Examples
+        --------
+        >>> rtbci.starter(channels=["C3", "Cz", "C4"], sample_rate=250).save("profiles/starter.rtbci")
+        """
+        if self.scorer:
+            raise InputError(
+                f"This profile cannot be saved: it holds your own estimator, {in_words(self.estimator)}, and profiles "
+                "on disk hold no code. Keep the script and the recordings, and train again. Or store the whole profile "
+                "with joblib.dump(profile, path), and load only files that you trust, since loading those runs code."
+            )
         text = _as_text(self)
         with write_atomically(Path(path)) as file:
             file.write(text)
@@ -218,7 +287,28 @@ def _as_text(profile: Profile) -> str:
 
 
 def load_profile(path: str | os.PathLike[str]) -> Profile:
-    """Read and check a profile. Raises InputError if it cannot be used."""
+    """Read and check a profile. It is plain data, so loading it runs no code.
+
+    Parameters
+    ----------
+    path : path
+        A file from `rtbci train`, a calibration or `profile.save`, of this release or an earlier one.
+
+    Returns
+    -------
+    Profile
+        For `Decoder`, `evaluate` and `run`. It has `sample_rate`, `channels`, `classes` and `save`.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or from a newer release.
+
+    Examples
+    --------
+    >>> rtbci.load_profile("profiles/sample.rtbci").classes
+    {'left': 769, 'right': 770}
+    """
     file = Path(path)
     document = _read_document(file)
     source = f"Profile {file} is damaged"

@@ -89,6 +89,21 @@ class Recipe(Options):
             return 0.0
         return _LONGEST_AUTO_SMOOTHING_S if self.smoothing_s == "auto" else self.smoothing_s
 
+    def extras_in_words(self) -> list[str]:
+        """What it does beside features and classifier, as a methods section would list it."""
+        extras = ["a sum from the cue"] if self.timing == "cued" else []
+        if self.response_s:
+            extras.append(f"smoothing over {self.response_s:g} s")
+        if self.adaptation_s:
+            extras.append(f"adaptation without labels over {self.adaptation_s:g} s")
+        if self.interpolation:
+            extras.append("interpolation of bad channels")
+        if self.artifact_gate:
+            extras.append("no output during artifacts")
+        if self.rest:
+            extras.append("no output at rest")
+        return extras
+
     def decimation(self, sample_rate: float) -> int:
         """Every how many samples the features see one."""
         return decimation_factor(sample_rate)

@@ -158,6 +158,10 @@ def evaluate(profile: Profile, recordings: Sequence[Recording], how: Decoding | 
     distance, states = decisions.distance[scored], decisions.state[scored]
     account.notes += _channel_notes(profile, recordings, any_lost=bool(lost.any()))
     account.notes += _length_notes(profile, scored.shape[1])
+    if profile.scorer and not profile.training.trials:
+        account.notes.append(
+            "The estimator was fitted elsewhere, so rtbci cannot tell whether it has seen these trials."
+        )
     outputs = np.stack([-distance, distance], axis=2) if distance.ndim == 2 else distance
     score = account.score(outputs, states, _scored_steps(profile, scored.shape[1]), cross_validated=False)
     periods = np.diff([trial.cue for trial in trials])[np.diff(account.files) == 0] / profile.sample_rate

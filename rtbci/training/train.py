@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -15,6 +16,7 @@ from rtbci.errors import listing, notice
 from rtbci.formats.recording import Recording
 from rtbci.training.data.dataset import Dataset, build_dataset, fingerprints_of
 from rtbci.training.fit import rest
+from rtbci.training.fit.estimator import fit_estimator
 from rtbci.training.fit.fitting import FOLDS, cross_validate, fit
 from rtbci.training.fit.probability_scale import fit_probability_scale
 from rtbci.training.fit.spatial import fit_common
@@ -46,6 +48,7 @@ def train(
     without: Sequence[str] = (),
     score_pairs: bool = True,
     passed_over: Sequence[str] = (),
+    estimator: Any = None,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Profile:
     """Cross-validate the recipe by trial, then fit it on all trials. `progress` gets the share done, often.
@@ -53,7 +56,7 @@ def train(
     `population` replaces the shipped model, as it must for scoring a person whom that was fitted on.
     Where the recipe leaves the choice of channels open, it chooses none of `without`.
     With more than two classes, `score_pairs` also cross-validates every two of them. `passed_over` names the
-    others, if these two were picked from more.
+    others, if these two were picked from more. An `estimator`, the user's own, goes with an EstimatorRecipe.
     """
     fits_done, n_fits = 0, FOLDS + 1
 
@@ -67,14 +70,18 @@ def train(
     asked = recipe.at_rate(recordings[0].sample_rate)
     recipe, data = prepare_data(asked, recordings, rest_recordings, classes, tick, population, without)
     trials = np.arange(len(data.labels))
-    pairs = pairs_of(data.setup.classes) if score_pairs and data.n_classes > 2 else []
+    pairs = pairs_of(data.setup.classes) if score_pairs and estimator is None and data.n_classes > 2 else []
     n_fits += FOLDS * len(pairs)
-    # The matrices are small, so more threads would only take cycles from the live loop or from other jobs.
-    with threadpool_limits(1):
-        held_out = cross_validate(recipe, data, trials, count_fold)
-        final = fit(recipe, data, trials)
-        plain = asked.model_copy(update={"search": {}, "rest": False})
-        tried = [_try_pair(plain, data, pair, population, count_fold) for pair in pairs]
+    scorer, tried = None, []
+    if estimator is not None:
+        scorer, final, held_out = fit_estimator(estimator, recipe, data, count_fold)
+    else:
+        # The matrices are small, so more threads would only take cycles from the live loop or from other jobs.
+        with threadpool_limits(1):
+            held_out = cross_validate(recipe, data, trials, count_fold)
+            final = fit(recipe, data, trials)
+            plain = asked.model_copy(update={"search": {}, "rest": False})
+            tried = [_try_pair(plain, data, pair, population, count_fold) for pair in pairs]
     ranked, best_pair = rank(tried, data.labels) if tried else ([], None)
     data.account.notes += _picking_notes(recordings, data.setup.classes, passed_over)
     arrays = data.common | final.spatial | final.arrays
@@ -113,7 +120,7 @@ def train(
         best_pair=best_pair,
         **(rest.set_threshold(recipe, data, held_out.activity, arrays) if recipe.rest else {}),
     )
-    profile = Profile(participant or "new", final.recipe, data.setup, training, arrays)
+    profile = Profile(participant or "new", final.recipe, data.setup, training, arrays, scorer=scorer)
     for warning in judge(profile).warnings:
         notice(warning)
     progress(1.0)
