@@ -35,6 +35,8 @@ def health(loop: LiveLoop) -> Health:
     lasting_artifact = status.artifact_s >= LASTING_ARTIFACT_S
     if status.dead:
         headline = f"Signal lost. {listing(status.dead, 6)} is flat or missing"
+    elif status.estimator_fault:
+        headline = f"No decision. {status.estimator_fault}"
     elif lasting_artifact:
         headline = f"Artifact for {status.artifact_s:.0f} s: {status.artifact_cause or UNLIKE_TRAINING}"
     elif output and output.history:
@@ -53,5 +55,5 @@ def health(loop: LiveLoop) -> Health:
     if output and output.latencies_s:
         timing.append(f"latency {1000 * np.median(output.latencies_s.copy()):.0f} ms")
     timing.append(f"backlog {1000 * loop.feed.backlog() / stream.sample_rate:.0f} ms")
-    good = not (status.dead or lasting_artifact or trouble or (recorder and recorder.problem))
+    good = not (status.dead or status.estimator_fault or lasting_artifact or trouble or (recorder and recorder.problem))
     return Health(good, headline, source, ", ".join(timing).capitalize(), recording)

@@ -1,7 +1,7 @@
 """The decoder between its inlet and its outlets."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -11,6 +11,7 @@ from rtbci.decoding.decoder import Decoder, push_with_events
 from rtbci.decoding.events import LEFT_AND_RIGHT, Event
 from rtbci.decoding.profile import Profile
 from rtbci.intake.channels import Channel, Declared, describe
+from rtbci.live.deadline import Deadline
 from rtbci.live.dispatch import Dispatch
 from rtbci.live.naming import NamedStream
 from rtbci.live.sham import Sham
@@ -64,9 +65,10 @@ class Output:
     """Decodes, hands each decision to the `dispatch`, and keeps the latest for the screen.
 
     A starter is made once the stream is known. With a `sham`, its rows are sent and shown in place of the decoder's.
+    A user's estimator has a deadline, unless time is not real. `listener` gets each row that is sent.
     """
 
-    def __init__(self, profile: Profile | StarterPlan, name: str | None) -> None:
+    def __init__(self, profile: Profile | StarterPlan, name: str | None, *, real_time: bool = True) -> None:
         self._starter = None
         if isinstance(profile, StarterPlan):
             self._starter = profile
@@ -75,6 +77,8 @@ class Output:
         self.decoder = Decoder(profile)  # Compiles the kernels before any stream is opened.
         self.columns = self.decoder.columns
         self.dispatch = Dispatch(profile, self.columns, name)
+        self.listener: Callable[[list[float]], None] | None = None
+        self._deadline = Deadline(profile.scorer) if profile.scorer and real_time else None
         self.sham: Sham | None = None
         self.blinded = False
         self._labels: list[str] = []
@@ -109,6 +113,8 @@ class Output:
         self._rate = stream.sample_rate
         self.profile.rows_in(self._labels, stream.source)
         self.decoder = Decoder(self.profile, channels=self._labels, sample_rate=self._rate)
+        if self._deadline:
+            self.decoder.ask_through(self._deadline.scores)
 
     def send_to(self, targets: Sequence[str]) -> None:
         """Send to these too, and no longer to any other. Those are told that the signal is gone."""
@@ -135,6 +141,8 @@ class Output:
 
         Each hop goes out stamped with the time of its window's last sample.
         """
+        if self._deadline:
+            self._deadline.begin_chunk()
         first = self._origin + self.decoder.consumed
         table = push_with_events(self.decoder, microvolts, events, self._origin).table
         if self._origin:
@@ -161,6 +169,8 @@ class Output:
     def close(self) -> None:
         """Withdraw the streams, give up the ports, and let go of any key."""
         self.dispatch.close(self._lost_row())
+        if self._deadline:
+            self._deadline.close()
 
     def _hop(self, row: list[float]) -> Hop:
         return Hop(row[0], row[self._probabilities], row[-1] == State.DECODING)
@@ -170,5 +180,7 @@ class Output:
 
     def _send(self, shown: list[float], real: list[float], stamp: float) -> None:
         self.dispatch.send(shown, stamp)
+        if self.listener:
+            self.listener(shown)
         self.history.append(shown)
         self._unread.append((shown, real))

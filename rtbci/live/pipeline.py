@@ -1,9 +1,10 @@
 """A known stream's way from the intake to the decoder and the recorder. It has no thread and reads no clock."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ class Status(NamedTuple):
     `n_samples` have been decoded and recorded, of the `n_received` that had come by `arrival`. `recent` holds the last
     chunks, in microvolts. `dead` names the channels because of which the signal counts as lost, and `losses` rises
     whenever it does. `artifact_s` is how long the decoder has been in state 2, and `artifact_cause` why.
+    `estimator_fault` and `unanswered` are the decoder's.
     """
 
     stream: NamedStream | None = None
@@ -52,6 +54,8 @@ class Status(NamedTuple):
     interpolated: Sequence[str] = ()
     artifact_s: float = 0.0
     artifact_cause: str = ""
+    estimator_fault: str = ""
+    unanswered: Mapping[str, int] = MappingProxyType({})
 
 
 class Pipeline:
@@ -158,14 +162,17 @@ class Pipeline:
 
     def _after_decoding(self, output: Output, table: Array) -> Status:
         states, artifact_s = table[:, -1].tolist(), self.status.artifact_s
+        fault = output.decoder.estimator_fault
         for state in states:
-            artifact_s = artifact_s + HOP_S if state == State.ARTIFACT else 0.0
+            artifact_s = artifact_s + HOP_S if state == State.ARTIFACT and not fault else 0.0
         return self.status._replace(
             dead=output.decoder.dead,
             losses=self.status.losses + (State.SIGNAL_LOST in states),
             interpolated=output.decoder.interpolated,
             artifact_s=artifact_s,
             artifact_cause=output.decoder.artifact_cause if artifact_s else "",
+            estimator_fault=fault,
+            unanswered=output.decoder.unanswered,
         )
 
     def _guard(self, front: Front, microvolts: Array) -> Status:

@@ -115,6 +115,8 @@ def _decoding(run: ReportedRun, record: RunRecord) -> Iterable[str]:
 
 
 def _processing(run: ReportedRun, used: ProfileUsed) -> str:
+    if used.estimator:
+        return f"Every {HOP_S:g} s, the decoder applied {used.estimator}"
     with suppress(InputError, OSError):
         profile = peek_at_profile(used.find(run.run.recording))
         recipe = profile.recipe
@@ -130,17 +132,7 @@ def _steps(recipe: Recipe, channels: str) -> str:
         spatial = "" if feature.spatial == "none" else f", spatial filter {feature.spatial}"
         bands = f"{counted(len(feature.bands_hz), 'band')} within {low:g}-{high:g} Hz{spatial}"
         inputs.append(f"{feature.kind} features ({bands})")
-    extras = ["a sum from the cue"] if recipe.timing == "cued" else []
-    if recipe.response_s:
-        extras.append(f"smoothing over {recipe.response_s:g} s")
-    if recipe.adaptation_s:
-        extras.append(f"adaptation without labels over {recipe.adaptation_s:g} s")
-    if recipe.interpolation:
-        extras.append("interpolation of bad channels")
-    if recipe.artifact_gate:
-        extras.append("no output during artifacts")
-    if recipe.rest:
-        extras.append("no output at rest")
+    extras = recipe.extras_in_words()
     classifier = f"classifier {recipe.classifier.kind}" if recipe.features else "fixed weights"
     steps = f"took {_in_a_row(inputs)} from the last {recipe.window_s:g} s of {channels}, and applied {classifier}"
     return f"{steps}, with {_in_a_row(extras)}" if extras else steps

@@ -15,7 +15,7 @@ from rtbci.session.publishing.methods import methods_paragraph
 from rtbci.session.publishing.trial_table import write_trial_table
 from rtbci.session.records.history import Person
 from rtbci.session.records.past_run import percent
-from rtbci.session.records.record import Alarm, Change
+from rtbci.session.records.record import ESTIMATOR, Alarm, Change
 from rtbci.storage import check_output, write_atomically
 from rtbci.text import printable
 
@@ -84,6 +84,8 @@ def _by_verdict(alarms: list[Alarm]) -> list[list[Alarm]]:
 
 
 def _alarms_in_words(alarms: list[Alarm]) -> str:
+    if alarms[0].channel == ESTIMATOR:
+        return f"{alarms[0].verdict}, which cost {alarms[0].seconds:.1f} s of output"
     verdict, _, cause = max(alarms, key=lambda alarm: alarm.seconds).verdict.partition(":")
     if cause:
         return f"{verdict} for {sum(alarm.seconds for alarm in alarms):.1f} s, longest from{cause}"

@@ -23,6 +23,7 @@ from rtbci.training.transfer import starter
 FORMAT = "rtbci-run"
 VERSION = 2  # Version 1 has no scale, since its feedback had none. All that it lacks has a default.
 PRACTICE, UNFINISHED = "practice", "unfinished"
+ESTIMATOR = "estimator"  # In an alarm, in place of a channel.
 BLINDED_WORDS = "This is what was shown. The study gives some participants sham feedback, so it is no sign of control"
 _MAX_BYTES = 64 * 2**20
 
@@ -32,18 +33,27 @@ class _Part(BaseModel):
 
 
 class ProfileUsed(_Part):
-    """`file` is a name beside the record, or a whole path. `sha256` is that of the file."""
+    """`file` is a name beside the record, or a whole path. `sha256` is that of the file.
+
+    A profile with a user's own `estimator` has no file, and these words stand for it.
+    """
 
     name: str
     file: str
     sha256: str
     method: str | None = None
+    estimator: str | None = None
 
     def find(self, beside: Path) -> Path:
         """The file that the run with this record or recording used, though the data folder was moved or copied.
 
         Raises InputError if it is gone or has changed.
         """
+        if self.estimator:
+            raise InputError(
+                f"The run of {beside.name} was decoded by an estimator from Python, which is not stored. Its output "
+                "is in the decisions.csv beside the recording."
+            )
         name = re.split(r"[/\\]", self.file)[-1]  # The record may come from another system.
         folders = beside.parent, beside.resolve().parent.with_name("profiles"), storage.home() / "profiles"
         there = [path for path in (*(folder / name for folder in folders), beside.parent / self.file) if path.is_file()]
@@ -174,6 +184,8 @@ class RunRecord(_Part):
         parts = [str(self.score)] if self.score else []
         if self.rejected:
             parts.append(f"Rejected: {self.rejected}")
+        if unanswered_s := sum(alarm.seconds for alarm in self.alarms if alarm.channel == ESTIMATOR):
+            parts.append(f"The estimator gave no answer for {unanswered_s:.1f} s")
         if self.score and self.blinded:
             parts.append(BLINDED_WORDS)
         if self.score and self.stream and self.stream.simulated:

@@ -12,13 +12,16 @@ from rtbci import __version__, storage
 from rtbci.decoding import events
 from rtbci.decoding.events import Event
 from rtbci.decoding.profile import Profile
+from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError, explain, notice
 from rtbci.live.loop import LiveLoop
+from rtbci.live.pipeline import Status
 from rtbci.session.paradigm.design import Allocation
 from rtbci.session.paradigm.outcomes import Outcome, Result
 from rtbci.session.paradigm.protocol import Protocol, Step
 from rtbci.session.paradigm.task import FeedbackOptions, Task
 from rtbci.session.records.record import (
+    ESTIMATOR,
     PRACTICE,
     UNFINISHED,
     Alarm,
@@ -153,12 +156,13 @@ class Logbook:
 
     def alarm(self, channel: str, verdict: str, sample: int, seconds: float) -> None:
         """A channel has been bad for a little longer."""
-        known = [own for own in self.record.alarms if (own.channel, own.verdict) == (channel, verdict)]
-        if not known:
-            known.append(Alarm(channel=channel, verdict=verdict, sample=sample))
-            self.record.alarms += known
-            self._save()
-        known[0].seconds = round(known[0].seconds + seconds, 2)
+        alarm = self._alarm(channel, verdict, sample)
+        alarm.seconds = round(alarm.seconds + seconds, 2)
+
+    def count_unanswered(self, status: Status) -> None:
+        """Keep an alarm for each way in which a user's estimator has failed, as long as the hops that it cost."""
+        for cause, hops in status.unanswered.items():
+            self._alarm(ESTIMATOR, cause, status.n_samples).seconds = round(hops * HOP_S, 1)
 
     def close(self, status: Literal["finished", "stopped", "failed"]) -> None:
         """Write it a last time. A run that never had a signal leaves nothing behind."""
@@ -168,6 +172,15 @@ class Logbook:
         if self.recording and not self.record.stream:
             with suppress(OSError):
                 storage.record_path(self.recording).unlink()
+
+    def _alarm(self, channel: str, verdict: str, sample: int) -> Alarm:
+        """The alarm of this kind, which begins at `sample` if it is new."""
+        for known in self.record.alarms:
+            if (known.channel, known.verdict) == (channel, verdict):
+                return known
+        self.record.alarms.append(Alarm(channel=channel, verdict=verdict, sample=sample))
+        self._save()
+        return self.record.alarms[-1]
 
     def _awaiting(self, code: int) -> TrialDone | None:
         """The trial whose cue this is. Cues are placed in order, but some seconds late where the stamps are in doubt.
@@ -180,7 +193,15 @@ class Logbook:
         return sound[0] if sound else fitting[-1] if fitting else None
 
     def _keep(self, profile: Profile) -> ProfileUsed:
-        """A profile that has no file of its own is saved beside the recording, which needs it to be decoded again."""
+        """A profile that has no file of its own is saved beside the recording, which needs it to be decoded again.
+
+        One with a user's estimator cannot be, and is described instead.
+        """
+        if profile.scorer:
+            words = profile.estimator_in_words()
+            return ProfileUsed(
+                name=profile.name, file="", sha256=profile.sha256, method=profile.recipe.name, estimator=words
+            )
         file = str(profile.path or "")
         if self.recording and not file:
             path = self.recording.with_suffix(f".profile-{len(self.record.profiles) + 1}.rtbci")

@@ -137,6 +137,7 @@ class Run:
         self.logbook.place(heard)
         for channel, verdict in self._faults.alarms():
             self.logbook.alarm(channel, verdict, loop.status.n_samples, elapsed_s)
+        self.logbook.count_unanswered(loop.status)
         if script.phase not in IN_TRIAL:
             self._take_new_profile()
         return scene_of(self._empty_scene, script, self.task, now_s, waiting and not self.finished)
@@ -168,6 +169,7 @@ class Run:
             if loop.status.started and not self.logbook.record.stream:
                 self.logbook.begin(loop)
             self.logbook.place(self._take_events())
+            self.logbook.count_unanswered(loop.status)
             if self.task:
                 self.logbook.record.scale = self.task.scale.value
             self.logbook.close("failed" if loop.error else status)

@@ -1,6 +1,6 @@
 """Putting runs together: a calibration, and a feedback run."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -41,7 +41,8 @@ class FeedbackPlan:
     """A feedback run apart from its source. Without a profile, the `starter` is made for the stream.
 
     A starter's cued run begins with instructions and practice, unless the participant has been `introduced`. `step`
-    is its place in a design. A run that is not `in_study`, as the demo's, knows of no groups.
+    is its place in a design. A run that is not `in_study`, as the demo's, knows of no groups. The `listener` gets
+    each row that is sent, in the live loop's thread.
     """
 
     profile: Profile | None
@@ -55,6 +56,7 @@ class FeedbackPlan:
     introduced: bool = False
     step: Step | None = None
     in_study: bool = True
+    listener: Callable[[list[float]], None] | None = None
 
     @property
     def person(self) -> str:
@@ -94,7 +96,10 @@ def _undone_on_failure(record: Path | None) -> Iterator[ExitStack]:
 
 
 def _output(profile: Profile | StarterPlan, outlet: str, stream: StreamOptions, allocation: Allocation) -> Output:
-    output = Output(profile, outlet if stream.clock.waits else None)  # What outruns time must reach no program.
+    real_time = stream.clock.waits
+    output = Output(
+        profile, outlet if real_time else None, real_time=real_time
+    )  # What outruns time reaches no program.
     if allocation.blinded:
         output.blind(allocation.sham_accuracy if allocation.sham else None)
     return output
@@ -115,6 +120,7 @@ def feedback_run(
         if record:
             check_free(record)
         output = stack.enter_context(closing(_output(plan.profile or plan.starter, plan.outlet, stream, allocation)))
+        output.listener = plan.listener
         plan.outputs.apply(output, bool(options.trials), 0)  # Refuses a bad one before anything is recorded.
         loop = stack.enter_context(closing(LiveLoop(stream, output, record, plan.adapting)))
         logbook = Logbook(
