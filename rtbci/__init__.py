@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rtbci.api.functions import evaluate, starter, train, wrap
+    from rtbci.api.live import run
     from rtbci.api.transformer import Features
     from rtbci.decoding.decoder import Decoder
     from rtbci.decoding.profile import load_profile
@@ -22,7 +23,7 @@ __all__ = [
     "evaluate",
     "load_profile",
     "read_recording",
-   
+    "run",
     "starter",
     "train",
     "wrap",
@@ -31,6 +32,7 @@ __all__ = [
 # Loaded on first use, so that `rtbci --help` does not wait for Numba.
 _HOMES = {
     **dict.fromkeys(("evaluate", "starter", "train", "wrap"), "api.functions"),
+    "run": "api.live",
     "Features": "api.transformer",
     "Decoder": "decoding.decoder",
     "InputError": "errors",

@@ -17,13 +17,24 @@ _STOPS: list[threading.Event] = []
 
 
 @contextmanager
-def stop_on_signal() -> Iterator[threading.Event]:
-    """An event that Ctrl-C, a closed terminal or a request to terminate sets, so that a run is closed in good order."""
+def stop_on_signal(*, pass_on: bool = False) -> Iterator[threading.Event]:
+    """An event that Ctrl-C, a closed terminal or a request to terminate sets, so that a run is closed in good order.
+
+    With `pass_on`, any of those but Ctrl-C then has its usual effect, since the program around us was meant too.
+    """
     stop = threading.Event()
     numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
     # Under nohup a hang-up is ignored, and should stay so.
     numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) is not signal.SIG_IGN]
-    previous = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
+    if threading.current_thread() is not threading.main_thread():  # Python gives signals to no other.
+        numbers = []
+    caught = set()
+
+    def catch(number: int, _: object) -> None:
+        caught.add(number)
+        stop.set()
+
+    previous = {number: signal.signal(number, catch) for number in numbers}
     if sys.platform == "win32":
         _watch_console()
     _STOPS.append(stop)
@@ -32,7 +43,10 @@ def stop_on_signal() -> Iterator[threading.Event]:
     finally:
         _STOPS.remove(stop)
         for number, handler in previous.items():
-            signal.signal(number, handler)
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        if pass_on:
+            for number in caught - {signal.SIGINT}:
+                signal.raise_signal(number)
 
 
 @functools.cache

@@ -55,9 +55,10 @@ def describe(scene: Scene, run: Run) -> str:
     return printable("  ".join(parts))
 
 
-def follow(run: Run, stop: threading.Event) -> None:
+def follow(run: Run, stop: threading.Event, *, quiet: bool = False) -> None:
     """Drive the run to its end. A terminal gets one line redrawn; a pipe gets a line a second, and each cue."""
-    live, due, instructed = sys.stdout.isatty(), 0.0, False
+    live = sys.stdout.isatty() and not quiet
+    due, instructed = 0.0, False
     try:
         while not stop.is_set() and not run.finished:
             scene = run.tick()
@@ -65,7 +66,7 @@ def follow(run: Run, stop: threading.Event) -> None:
                 if not instructed:
                     print("\n" * live + printable(scene.message), flush=True)
                 scene, instructed = replace(scene, message=""), True
-            if time.monotonic() >= due or (run.unsent and (live or scene.phase is Phase.CUE)):
+            if not quiet and (time.monotonic() >= due or (run.unsent and (live or scene.phase is Phase.CUE))):
                 due = time.monotonic() + (0.1 if live else 1.0)
                 line = describe(scene, run)
                 if live:

@@ -17,7 +17,6 @@ from rtbci.intake.units import given_unit
 from rtbci.interrupts import stop_on_signal
 
 if TYPE_CHECKING:
-    from rtbci.session.paradigm.protocol import Protocol
     from rtbci.session.runs.run import Run
     from rtbci.session.runs.starting import FeedbackPlan
 
@@ -131,29 +130,28 @@ def run(
     from rtbci.streams.discovery import search_ahead
 
     search_ahead()
+    from rtbci.api.live import task_named
     from rtbci.decoding.profile import load_profile
     from rtbci.intake.words import parse_classes
     from rtbci.live.dispatch import Confined
     from rtbci.live.loop import StreamOptions
     from rtbci.live.output import StarterPlan
+    from rtbci.session.paradigm.design import protocol_in_force
     from rtbci.session.paradigm.task import FeedbackOptions
     from rtbci.session.runs.outputs import Outputs
     from rtbci.session.runs.starting import FeedbackPlan, feedback_run
 
-    if task not in ("bar", "cursor"):
-        raise InputError(f'--task "{task}" is not allowed: it should be bar or cursor.')
+    shown = task_named(task, "--task")
     if profile and (method or classes):
         raise InputError(f"--method and --classes choose a starter. The profile {profile} has its own.")
-    timing = _protocol(protocol)
+    timing = protocol_in_force(protocol)
     starter = StarterPlan.of(parse_classes(classes) if classes else timing.cued_classes(), timing.method)
     starter = replace(starter, method=method or starter.method)
     loaded = load_profile(profile) if profile else None
     windowed = can_open_window()
     source = StreamOptions(stream, markers, shared.names(channel_names), given_unit(unit), rate)
     trials = (timing.trials_per_class or 0) if trials is None else trials
-    options = FeedbackOptions(
-        "bar" if task == "bar" else "cursor", trials, delayed, positive_only, scale=scale, scale_fixed=scale is not None
-    )
+    options = FeedbackOptions(shown, trials, delayed, positive_only, scale=scale, scale_fixed=scale is not None)
     _warn_of_similar_code(participant)
     plan = FeedbackPlan(
         loaded,
@@ -204,12 +202,13 @@ def calibrate(
     from rtbci.decoding.recipe import load_recipe
     from rtbci.intake.words import parse_classes
     from rtbci.session.calibration import Plan
+    from rtbci.session.paradigm.design import protocol_in_force
     from rtbci.session.sources.source import SourceChoice
     from rtbci.training.data.dataset import MIN_TRIALS
 
     if sum(map(bool, (simulate, stream, recording))) > 1:
         raise InputError("Give only one of --simulate, --stream and --recording.")
-    timing = _protocol(protocol)
+    timing = protocol_in_force(protocol)
     method = method or timing.method or "auto"
     load_recipe(method)
     if out:
@@ -242,14 +241,6 @@ def calibrate(
         calibrate_in_terminal(plan, source)
 
 
-def _protocol(path: Path | None) -> "Protocol":
-    """The file that was given, or else the data folder's design, or else the default."""
-    from rtbci.session.paradigm.design import load_design
-    from rtbci.session.paradigm.protocol import load_protocol
-
-    return load_protocol(path) if path else load_design() or load_protocol(None)
-
-
 def _warn_of_similar_code(code: str) -> None:
     from rtbci.session.records.history import similar_code
 
@@ -276,25 +267,14 @@ def _ask_for_a_window(headless: bool) -> Callable[[], bool]:
 def _show(
     running: "Run", plan: "FeedbackPlan", windowed: bool, seconds: float | None, timeout_s: float, monitor: int | None
 ) -> None:
+    from rtbci.api.live import in_a_window, in_the_terminal
+
     running.limit(seconds, timeout_s)
-    with stop_on_signal() as stop, closing(running):
+    with stop_on_signal() as stop:
         if windowed:
-            from rtbci.gui.application import show
-            from rtbci.gui.windows.feedback import FeedbackWindow
-            from rtbci.gui.wizard import Wizard
-
-            show(
-                lambda: FeedbackWindow(
-                    running, plan, Wizard.retraining, monitor=monitor, close_when_over=seconds is not None
-                ),
-                stop,
-            )
+            in_a_window(running, plan, stop, monitor=monitor, close_when_over=seconds is not None)
         else:
-            from rtbci.terminal import follow
-
-            follow(running, stop)
-    if running.loop.error:
-        raise running.loop.error
+            in_the_terminal(running, stop)
     if running.result:
         say(running.logbook.record.score_in_words())
     if recorder := running.loop.recorder:

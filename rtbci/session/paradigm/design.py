@@ -28,6 +28,11 @@ def load_design() -> Protocol | None:
     return load_protocol(design_path()) if design_path().is_file() else None
 
 
+def protocol_in_force(path: Path | None) -> Protocol:
+    """The file that was given, or else the data folder's design, or else the default."""
+    return load_protocol(path) if path else load_design() or load_protocol(None)
+
+
 def set_design(path: Path) -> None:
     """Check a protocol file, and copy it and its pictures into the data folder. An earlier design is put aside."""
     protocol = load_protocol(path)

@@ -1,0 +1,209 @@
+"""Running a profile live."""
+
+import json
+import math
+import os
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, Literal
+
+from rtbci.decoding.decisions import Decision
+from rtbci.decoding.profile import Profile, load_profile
+from rtbci.errors import InputError, notice
+from rtbci.gui.probe import why_no_window
+from rtbci.intake.units import given_unit
+from rtbci.interrupts import stop_on_signal
+from rtbci.live.callback import Callback
+from rtbci.live.loop import StreamOptions
+from rtbci.live.output import DEFAULT_OUTLET, StarterPlan
+from rtbci.session.paradigm.design import protocol_in_force
+from rtbci.session.paradigm.task import FeedbackOptions
+from rtbci.session.runs.outputs import Outputs
+from rtbci.session.runs.run import Run
+from rtbci.session.runs.starting import FeedbackPlan, feedback_run
+from rtbci.terminal import follow
+
+File = str | os.PathLike[str]
+_MOST_TRIALS = 1000
+
+
+def run(
+    profile: Profile | File | None = None,
+    *,
+    stream: str | None = None,
+    task: str = "bar",
+    trials: int | None = None,
+    seconds: float | None = None,
+    callback: Callable[[Decision], object] | None = None,
+    headless: bool = False,
+    record: File | bool = True,
+    participant: str = "",
+    protocol: File | None = None,
+    outlet: str = DEFAULT_OUTLET,
+    send: Sequence[str] = (),
+    keys: Mapping[str, str] | None = None,
+    markers: str | None = None,
+    channel_names: Sequence[str] | None = None,
+    unit: str | None = None,
+    freeze: bool = False,
+    timeout: float = 20.0,
+) -> dict[str, Any]:
+    """Decode a live LSL stream into feedback and a control stream, as `rtbci run` does.
+
+    It returns when the trials are done, the time is up, the window is closed, or on Ctrl-C.
+
+    Parameters
+    ----------
+    profile : Profile or path, optional
+        Any profile, also one with your own estimator. By default a starter, which needs no calibration.
+    stream : str, optional
+        The EEG stream's name. By default the only one.
+    task : {"bar", "cursor"}, default "bar"
+        The feedback.
+    trials : int, optional
+        Cued trials for each class. By default the protocol's, or else 0, which is free control.
+    seconds : float, optional
+        Stop this long after the signal begins.
+    callback : callable, optional
+        Called with each decision that is sent, in order, in a thread of its own. A decision has `time`, `distance`,
+        `probability` and `state`; outside state 0, nothing should move. Raise StopIteration in it to end the run.
+    headless : bool, default False
+        Whether to do without the window. Cues are then printed. Where no window can open, there is none either way.
+    record : bool or path, default True
+        Whether to record into the data folder, or the GDF file to record to.
+    participant : str, optional
+        A code for the person. By default the profile's.
+    protocol : path, optional
+        A TOML file with timing, blocks and texts. By default the data folder's design, or else Graz timing.
+    outlet : str, default "rtbci-control"
+        The name of the control stream.
+    send : list of str, optional
+        Where to send as well: "udp://HOST:PORT", "osc://HOST:PORT" or "serial://PORT".
+    keys : dict of str to str, optional
+        The key to hold while each class's command lasts, as in ``{"left": "Left", "right": "Right"}``.
+    markers : str, optional
+        The marker stream's name. By default NAME-markers.
+    channel_names : list of str, optional
+        Names for the stream's channels, in order.
+    unit : {"V", "mV", "uV", "nV"}, optional
+        What the stream's values really are, if it is wrong about that.
+    freeze : bool, default False
+        Whether to switch adaptation off.
+    timeout : float, default 20
+        Give up if no signal comes in this many seconds; 0 waits for ever.
+
+    Returns
+    -------
+    dict
+        The run's record, as in NAME.run.json: "status", "score", "trials", "alarms" and more. Beside those,
+        "recording_path" says where the recording is, or is None.
+
+    Raises
+    ------
+    InputError
+        If there is no such stream, it does not fit the profile, or an argument cannot be used. This and whatever the
+        callback raises come after the recording has been closed.
+
+    Examples
+    --------
+    With `rtbci simulate --name amp` running in another terminal:
+
+    >>> record = rtbci.run("profiles/sample.rtbci", stream="amp", task="cursor", trials=10)  # doctest: +SKIP
+    >>> record["score"]["trials"]  # doctest: +SKIP
+    20
+    """
+    _check(profile, trials=trials, seconds=seconds, timeout=timeout, callback=callback, channel_names=channel_names)
+    timing = protocol_in_force(Path(protocol) if protocol else None)
+    plan = FeedbackPlan(
+        load_profile(profile) if isinstance(profile, str | os.PathLike) else profile,
+        FeedbackOptions(task_named(task, "task"), int((timing.trials_per_class or 0) if trials is None else trials)),
+        participant=participant,
+        protocol=timing,
+        outlet=outlet,
+        adapting=not freeze,
+        outputs=Outputs(
+            send=(send,) if isinstance(send, str) else tuple(send),
+            keys=keys if isinstance(keys, str) else ",".join(f"{name}={key}" for name, key in (keys or {}).items()),
+        ),
+        starter=StarterPlan.of(timing.cued_classes(), timing.method),
+    )
+    source = StreamOptions(stream, markers, channel_names, given_unit(unit))
+    windowed = not headless and _can_open_window()
+    calls = None
+    with stop_on_signal(pass_on=True) as stop, ExitStack() as stack:
+        if callback:
+            calls = stack.enter_context(closing(Callback(callback, len(plan.classes), stop)))
+            plan = replace(plan, listener=calls.send)
+        path = plan.new_recording_path() if record is True else Path(record) if record else None
+        running = feedback_run(plan, source, path)
+        running.limit(seconds, timeout)
+        if windowed:
+            in_a_window(running, plan, stop, monitor=None, close_when_over=True)
+        else:
+            in_the_terminal(running, stop, quiet=not plan.options.trials)
+    if calls and calls.error:
+        raise calls.error
+    recorder = running.loop.recorder
+    if recorder and recorder.problem:
+        notice(recorder.problem)
+    return {**json.loads(running.logbook.record.as_text()), "recording_path": str(recorder.path) if recorder else None}
+
+
+def in_a_window(
+    running: Run, plan: FeedbackPlan, stop: threading.Event, *, monitor: int | None, close_when_over: bool
+) -> None:
+    """Show a run until its window is closed, and close it. Raises whatever stopped it."""
+    with closing(running):
+        from rtbci.gui.application import show
+        from rtbci.gui.windows.feedback import FeedbackWindow
+        from rtbci.gui.wizard import Wizard
+
+        show(
+            lambda: FeedbackWindow(running, plan, Wizard.retraining, monitor=monitor, close_when_over=close_when_over),
+            stop,
+        )
+    if running.loop.error:
+        raise running.loop.error
+
+
+def in_the_terminal(running: Run, stop: threading.Event, *, quiet: bool = False) -> None:
+    """Drive a run to its end, and close it. Raises whatever stopped it."""
+    with closing(running):
+        follow(running, stop, quiet=quiet)
+    if running.loop.error:
+        raise running.loop.error
+
+
+def _can_open_window() -> bool:
+    reason = why_no_window() if threading.current_thread() is threading.main_thread() else "Qt needs the main thread."
+    if reason:
+        notice(f"{reason}\nThe run has no window.")
+    return not reason
+
+
+def _check(profile: Any, *, trials: Any, seconds: Any, timeout: Any, callback: Any, channel_names: Any) -> None:
+    if not isinstance(profile, Profile | str | os.PathLike | None):
+        raise InputError(
+            f"The profile should be a Profile or a path, not {type(profile).__name__}. "
+            "rtbci.train and rtbci.wrap make a profile of an estimator."
+        )
+    if trials is not None and not (isinstance(trials, Integral) and 0 <= int(trials) <= _MOST_TRIALS):
+        raise InputError(f"trials = {trials!r} is not allowed: it should be a whole number from 0 to {_MOST_TRIALS}.")
+    for name, value in (("seconds", seconds), ("timeout", timeout)):
+        if value is not None and not (isinstance(value, Real) and 0 <= float(value) <= math.inf):
+            raise InputError(f"{name} = {value!r} is not allowed: it should be a number of seconds, 0 or more.")
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback = {callback!r} is not allowed: it should be a function that takes a decision.")
+    if isinstance(channel_names, str):
+        raise InputError(f'channel_names = "{channel_names}" is not allowed: it should be a list, as in ["C3", "C4"].')
+
+
+def task_named(task: str, argument: str) -> Literal["bar", "cursor"]:
+    """The task that a user asks for with this argument."""
+    if task not in ("bar", "cursor"):
+        raise InputError(f'{argument} "{task}" is not allowed: it should be bar or cursor.')
+    return "bar" if task == "bar" else "cursor"
