@@ -29,9 +29,8 @@ class KnnOptions(ClassifierOptions):
         k = min(self.neighbours, len(points))
 
         def predict(features: Array) -> Array:
-            nearest = np.argpartition(scipy.spatial.distance.cdist(features, points, "sqeuclidean"), k - 1, axis=1)[
-                :, :k
-            ]
+            distances = scipy.spatial.distance.cdist(features, points, "sqeuclidean")
+            nearest = np.argpartition(distances, k - 1, axis=1)[:, :k]
             return np.asarray(np.log(votes[nearest].mean(axis=1) + VOTE_FLOOR))
 
         return predict

@@ -51,11 +51,9 @@ class LdaOptions(ClassifierOptions):
             (1 - self.shrinkage) * covariance, self.shrinkage * covariance.diagonal().mean(), means.T
         )
         bias = -0.5 * (means.T * weights).sum(axis=0) - np.log(n_classes)
-        return (
-            {"weights": weights - weights[:, :1], "bias": bias - bias[0]}
-            if n_classes == 2
-            else {"weights": weights, "bias": bias}
-        )
+        if n_classes == 2:
+            return {"weights": weights - weights[:, :1], "bias": bias - bias[0]}
+        return {"weights": weights, "bias": bias}
 
     def estimator(self, features: Array, n_classes: int) -> Any:
         from sklearn.discriminant_analysis import LinearDiscriminantAnalysis

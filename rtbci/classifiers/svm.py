@@ -82,11 +82,9 @@ class SvmOptions(ClassifierOptions):
         bias = take(arrays, "bias", len(pairs))
 
         def predict(features: Array) -> Array:
-            similarity = (
-                features
-                if vectors is None
-                else np.exp(-gamma * scipy.spatial.distance.cdist(features, vectors, "sqeuclidean"))
-            )
+            similarity = features
+            if vectors is not None:
+                similarity = np.exp(-gamma * scipy.spatial.distance.cdist(features, vectors, "sqeuclidean"))
             margins = similarity @ weights + bias
             if n_classes == 2:
                 return one_column_each(margins)

@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from rtbci.arrays import Array
+from rtbci.decoding.decisions import State
 from rtbci.dsp.hops import HOP_S
 from rtbci.dsp.jit import kernel
 
 # The training mean counts as this much signal. It lets the mean settle quickly on a new day, while a command held
 # for the very first 10 s still keeps three quarters of its size.
 PRIOR_S = 30.0
-_DECODING, _ARTIFACT = 0, 2
+_DECODING = int(State.DECODING)
+_ARTIFACT = int(State.ARTIFACT)
 _NOWHERE = np.empty((0, 0))
 
 

@@ -122,9 +122,8 @@ class Interpolator:
         if broken.sum() > most:
             return False
         if self._count <= _TRUSTED_HOPS:
-            self._unlearned |= (
-                broken  # Its weights stay a guess, so it cannot be asked to fit them when it comes alive.
-            )
+            # Its weights stay a guess, so it cannot be asked to fit them when it comes alive.
+            self._unlearned |= broken
         fits = (found[_MISFIT] < _GOOD_MISFIT) | (found[_PREDICTED] < _WELL_PREDICTED) | self._unlearned
         fine = ~broken & fits & (found[_POWER] < _TOO_STRONG / 2)
         self._good_for = np.where(fine, self._good_for + 1, np.where(broken, 0, np.maximum(self._good_for - 5, 0)))

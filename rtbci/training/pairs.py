@@ -26,10 +26,11 @@ def rank(tried: Sequence[TriedPair], labels: Array) -> tuple[list[Pair], Score]:
     for row, own in zip(right, tried):
         row[own.trials] = own.right
     order = np.argsort(-_balanced(right, labels, np.ones((1, len(labels))))[0], kind="stable")
-    best, gain = tried[order[0]].pair.score, gain_from_picking(right, labels)
+    best = tried[order[0]].pair.score
+    optimism = gain_from_picking(right, labels)
 
     def lowered(share: float) -> float:
-        return max(share - gain, 0.0)
+        return max(share - optimism, 0.0)
 
     allowed = {
         "accuracy": lowered(best.accuracy),

@@ -18,6 +18,8 @@ _IMAGERY_S, _SEGMENT_S = (0.5, 4.5), 0.5
 _MOST_CHANNELS = 256
 _FRONTAL = 0.7  # How far towards the nose, in radii of the head.
 _BY_CHANCE, _RIVALS_THE_RHYTHMS = 0.005, 0.8
+_EYES = "eye movements or blinks. Ask the participant to keep looking at the cross"
+_MUSCLE = "muscle. Ask the participant to relax hands, jaw and neck, and only to imagine"
 
 
 @dataclass(frozen=True)
@@ -74,26 +76,12 @@ def suspicions(found: Separation) -> list[str]:
         return []
     rhythms = max(found.r_squared(found.band((low, low + 4)))[eeg].max() for low in range(*RHYTHMS_HZ, 2))
     said = []
-    for band_hz, where, words in (
-        (
-            _EYES_HZ,
-            (eeg & frontal) | (kinds == Kind.EYE),
-            "eye movements or blinks. Ask the participant to keep looking at the cross",
-        ),
-        (
-            _MUSCLE_HZ,
-            kinds != Kind.EYE,
-            "muscle. Ask the participant to relax hands, jaw and neck, and only to imagine",
-        ),
-    ):
+    eyes = kinds == Kind.EYE
+    for band_hz, where, words in ((_EYES_HZ, (eeg & frontal) | eyes, _EYES), (_MUSCLE_HZ, ~eyes, _MUSCLE)):
         shares = found.r_squared(found.band(band_hz)).clip(0, 1) * where
-        p = scipy.special.betainc((len(found.labels) - n_classes) / 2, (n_classes - 1) / 2, 1 - shares) * max(
-            where.sum(), 1
-        )
-        rows = [
-            row for row in np.argsort(-shares) if p[row] < _BY_CHANCE and shares[row] > _RIVALS_THE_RHYTHMS * rhythms
-        ]
-        if rows:
+        p = scipy.special.betainc((len(found.labels) - n_classes) / 2, (n_classes - 1) / 2, 1 - shares)
+        suspect = (p * max(where.sum(), 1) < _BY_CHANCE) & (shares > _RIVALS_THE_RHYTHMS * rhythms)
+        if rows := [row for row in np.argsort(-shares) if suspect[row]]:
             named = listing(found.channels[row].label for row in rows[:4])
             said.append(f"The classes differ at {band_hz[0]} to {band_hz[1]} Hz on {named}, which looks like {words}.")
     return said

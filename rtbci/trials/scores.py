@@ -58,13 +58,8 @@ def mutual_information(distance: Array, labels: Array) -> float:
         return float(np.log2(1 + snr(distance, labels)) / 2)
     joint = confusion_matrix(distance, labels) / len(labels)
     margins = [joint.sum(axis=axis) for axis in (0, 1)]
-    return max(
-        float(
-            (scipy.special.xlogy(joint, joint).sum() - sum(scipy.special.xlogy(m, m).sum() for m in margins))
-            / np.log(2)
-        ),
-        0.0,
-    )
+    nats = scipy.special.xlogy(joint, joint).sum() - sum(scipy.special.xlogy(own, own).sum() for own in margins)
+    return max(float(nats / np.log(2)), 0.0)
 
 
 def separability(distance: Array, labels: Array) -> float:
@@ -94,11 +89,8 @@ def bits_per_trial(share_right: float, n_classes: int) -> float:
     if share_right <= 1 / n_classes:
         return 0.0
     wrong = 1 - share_right
-    return float(
-        np.log2(n_classes)
-        + (scipy.special.xlogy(share_right, share_right) + scipy.special.xlogy(wrong, wrong / (n_classes - 1)))
-        / np.log(2)
-    )
+    nats = scipy.special.xlogy(share_right, share_right) + scipy.special.xlogy(wrong, wrong / (n_classes - 1))
+    return float(np.log2(n_classes) + nats / np.log(2))
 
 
 def class_scores(distance: Array, labels: Array) -> list[dict[str, Any]]:

@@ -65,10 +65,21 @@ def choose_inputs(recipe: Recipe, recording: Recording, sites: Array | None, wit
     variants = [recipe, *(recipe.changed({name: value}) for name, values in recipe.search.items() for value in values)]
     matrices = [fixed_filter(options, picks, channels, eeg) for variant in variants for options in variant.features]
     transferred = [] if sites is None else nearest_channels(channels, picks if named else eeg, sites)
-    transferred = [] if len(transferred) < 2 or why_no_hands(channels, transferred) else transferred
+    if len(transferred) < 2 or why_no_hands(channels, transferred):
+        transferred = []
     used = sorted({*picks, *eog, *transferred, *np.nonzero(np.vstack(matrices))[1].tolist()})
-    places = ([used.index(i) for i in group if i in used] for group in (picks, gated, eeg, eog, transferred))
-    return Inputs([channels[i] for i in used], *places)
+
+    def places(rows: list[int]) -> list[int]:
+        return [used.index(row) for row in rows if row in used]
+
+    return Inputs(
+        channels=[channels[row] for row in used],
+        picks=places(picks),
+        gated=places(gated),
+        eeg=places(eeg),
+        eog=places(eog),
+        transferred=places(transferred),
+    )
 
 
 def is_flat(recording: Recording) -> Array:

@@ -46,9 +46,8 @@ def _neighbours(pick: int, channels: Sequence[Channel], eeg: list[int], radius: 
             f"A Laplacian needs 10-20 labels, and {labels[pick]} has no known position or no neighbour. "
             "Name the channels with --channel-names, or --set features.spatial=none."
         )
-    centre = places.pop(pick)
-    offsets = np.array(list(places.values())) - centre
-    outward = centre
+    outward = places.pop(pick)
+    offsets = np.array(list(places.values())) - outward
     right = np.cross([0.0, 1.0, 1e-6], outward)
     right /= np.linalg.norm(right)
     front = np.cross(outward, right)

@@ -79,9 +79,8 @@ def fit(recipe: Recipe, data: Dataset, trials: Array) -> Fit:
     rows = epochs.rows(steps)
     if recipe.classifier.needs_tuning and len(rows.labels):
         unweighted = recipe.model_copy(update={"band_weighting": False})  # LDA's tuning only counts.
-        classifier = recipe.classifier.tuned(
-            *prepare(unweighted if recipe.classifier.kind == "lda" else recipe, rows)[1], data.tick
-        )
+        _, prepared = prepare(unweighted if recipe.classifier.kind == "lda" else recipe, rows)
+        classifier = recipe.classifier.tuned(prepared.features, prepared.labels, prepared.trials, data.tick)
         recipe = recipe.model_copy(update={"classifier": classifier})
     scored = slice(earliest_step(recipe, grid.shape[1]), None)
     resting, population = rest_index(data.setup.classes), None
@@ -107,9 +106,8 @@ def fit(recipe: Recipe, data: Dataset, trials: Array) -> Fit:
     if recipe.rest:
         smoothing_s = min(recipe.response_s, rest.SMOOTHING_S)
         steady = replace(everything, features=_conditioned(data, raw, states, arrays["centre"], 0.0, smoothing_s))
-        arrays |= rest.fit_detector(recipe, data, trials, steady, states) | {
-            "rest.smoothing_s": np.array([smoothing_s])
-        }
+        arrays |= rest.fit_detector(recipe, data, trials, steady, states)
+        arrays["rest.smoothing_s"] = np.array([smoothing_s])
     return Fit(recipe, spatial, arrays, steps, score_step, chosen, population)
 
 
@@ -158,7 +156,8 @@ def _replay(fitted: Fit, data: Dataset, trials: Array) -> tuple[Array, Array]:
             if controller.rest:
                 activity[hops] = controller.rest.activity(features[hops], states[hops])
             scores[hops] = controller.scores(features[hops], states[hops])
-    scores[states != State.DECODING], activity[states != State.DECODING] = 0, -np.inf
+    scores[states != State.DECODING] = 0
+    activity[states != State.DECODING] = -np.inf
     return scores, activity
 
 
@@ -203,11 +202,11 @@ def _fit_cued(
         arrays |= nest(f"model.{index}", model(pooled))
         probes.append(probe(recipe, epochs, pooled, own))
     scores = np.concatenate(probes, axis=1)
-    above_chance = (
-        scipy.ndimage.uniform_filter1d(hits(scores, epochs.labels).mean(axis=0), 5, mode="nearest") - 1 / data.n_classes
-    )
+    accuracy = scipy.ndimage.uniform_filter1d(hits(scores, epochs.labels).mean(axis=0), 5, mode="nearest")
+    above_chance = accuracy - 1 / data.n_classes
     weights = np.maximum(above_chance, 0) if above_chance.max() > 0 else np.ones(n_steps)
     arrays["cued.weights"] = weights / weights.sum()
     used = np.flatnonzero(weights)
     summed = np.cumsum(scores * weights[:, None], axis=1)
-    return (arrays, slice(used[0], used[-1] + 1), int(used[0] + separation(summed, epochs.labels)[used[0] :].argmax()))
+    score_step = int(used[0] + separation(summed, epochs.labels)[used[0] :].argmax())
+    return arrays, slice(used[0], used[-1] + 1), score_step

@@ -17,7 +17,8 @@ _SPLINE_ORDER, _SPLINE_TERMS, _SPLINE_RIDGE = 3, 30, 1e-9
 
 def centre_of(channel: Channel) -> Point:
     """An electrode's place, or the middle of a pair."""
-    x, y, z = (middle := np.mean(channel.places, axis=0)) / (np.linalg.norm(middle) + 1e-12)
+    middle = np.mean(channel.places, axis=0)
+    x, y, z = middle / (np.linalg.norm(middle) + 1e-12)
     return float(x), float(y), float(z)
 
 
@@ -58,7 +59,8 @@ def interpolation(targets: Array, sources: Array) -> Array:
     degrees = np.arange(1, _SPLINE_TERMS + 1)
     terms = np.r_[0, (2 * degrees + 1) / (degrees * (degrees + 1.0)) ** _SPLINE_ORDER]
     system = np.ones((len(sources) + 1,) * 2)
-    system[:-1, :-1], system[-1, -1] = legval(sources @ sources.T, terms) + _SPLINE_RIDGE * np.eye(len(sources)), 0
+    system[:-1, :-1] = legval(sources @ sources.T, terms) + _SPLINE_RIDGE * np.eye(len(sources))
+    system[-1, -1] = 0
     return np.linalg.solve(system, np.c_[legval(targets @ sources.T, terms), np.ones(len(targets))].T).T[:, :-1]
 
 

@@ -29,8 +29,16 @@ from rtbci.training.transfer.population import (
 
 NAME = "starter"
 _RECIPE = {
-    **{"name": NAME, "channels": "motor", "features": [], "classifier": {"kind": "lda"}, "output": "bounded"},
-    **{"population": True, "interpolation": True, "artifact_gate": True, "adaptation_s": 120, "smoothing_s": 1.0},
+    "name": NAME,
+    "channels": "motor",
+    "features": [],
+    "classifier": {"kind": "lda"},
+    "output": "bounded",
+    "population": True,
+    "interpolation": True,
+    "artifact_gate": True,
+    "adaptation_s": 120,
+    "smoothing_s": 1.0,
 }
 # The population's covariance counts as this much of the person's own signal.
 _INTERPOLATION_WORTH_S = 0.3
@@ -62,7 +70,9 @@ def _usable(channels: Sequence[Channel], without: Sequence[str], population: Pop
     eeg = [row for row in rows_of(channels, Kind.EEG) if channels[row].label not in without]
     rows = nearest_channels(channels, eeg, population.places)
     few = f"Too few of its electrodes are near the motor cortex: {listing(channels[row].label for row in rows)}."
-    return rows, why_no_hands(channels, eeg) or (few if len(rows) < 2 else why_no_hands(channels, rows))
+    if reason := why_no_hands(channels, eeg):
+        return rows, reason
+    return rows, few if len(rows) < 2 else why_no_hands(channels, rows)
 
 
 def make_starter(
