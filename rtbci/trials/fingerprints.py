@@ -7,6 +7,7 @@ reference. No amplitude and no phase is kept, so no signal can be rebuilt from t
 """
 
 import base64
+from bisect import bisect_right
 from collections.abc import Sequence
 from functools import cache
 
@@ -54,8 +55,8 @@ def fingerprint(recording: Recording, rows: Sequence[int], trial: Trial) -> Arra
     both = np.concatenate([mu[:, : changes.shape[1]], changes], axis=2)
     signs = (both > 0).astype(np.int8) - (both < 0)
     shifted = np.zeros((2 * _MOST_SHIFT + 1, *_SHAPE), np.int8)
-    for shift, own in enumerate(shifted):
-        own[: len(signs)] = signs[:, shift::_SHIFTS_A_FRAME][:, : _SHAPE[1]]
+    windows = np.arange(len(shifted))[:, None] + _SHIFTS_A_FRAME * np.arange(_SHAPE[1])
+    shifted[:, : len(signs)] = signs[:, windows].swapaxes(0, 1)
     return shifted
 
 
@@ -70,8 +71,9 @@ def _levels(recording: Recording, rows: Sequence[int], trial: Trial) -> Array:
     quarters = np.arange(-_MOST_SHIFT, (_N_FRAMES - 1) * _SHIFTS_A_FRAME + _MOST_SHIFT + 1)
     starts = np.round(quarters * _FRAME_S / _SHIFTS_A_FRAME * rate).astype(int)
     length = max(round(_WINDOW_S * rate), 2)
-    gaps = [event.sample for event in recording.events if event.code == GAP and event.sample > trial.cue]
-    end = min(max(trial.end, trial.cue + round(_LEAST_S * rate)), trial.cue + starts[-1] + length, *gaps[:1])
+    end = min(max(trial.end, trial.cue + round(_LEAST_S * rate)), trial.cue + starts[-1] + length)
+    after_cue, at_end = (bisect_right(recording.events, at, key=lambda event: event.sample) for at in (trial.cue, end))
+    end = next((event.sample for event in recording.events[after_cue:at_end] if event.code == GAP), end)
     first = trial.cue + starts[0]
     piece = recording.read(first, end)[list(rows)]
     signal = np.full((len(rows), starts[-1] + length - starts[0]), np.nan)
@@ -101,19 +103,28 @@ def _likeness(prints: Array, known: Array) -> tuple[Array, Array]:
     near electrodes do, count as one.
     """
     theirs = known.reshape(len(known), -1).astype(np.float32)
-    they_have = np.abs(theirs)
+    they_have, their_kinds = _where_bits_are(theirs)
     n_bits, agreement = np.zeros((2, len(prints), len(known)), np.float32)
     for shift in range(prints.shape[1]):
         own = prints[:, shift].reshape(len(prints), -1).astype(np.float32)
         lead = own @ theirs.T
         better = lead > agreement
         np.copyto(agreement, lead, where=better)
-        np.copyto(n_bits, np.abs(own) @ they_have.T, where=better)
+        have, kinds = _where_bits_are(own)
+        np.copyto(n_bits, (have @ they_have.T)[kinds][:, their_kinds], where=better)
     own_likeness, their_likeness = _between_pairs(unshifted(prints)), _between_pairs(known)
     diagonal = np.eye(_SHAPE[0]).ravel()
     n_pairs = (own_likeness * diagonal) @ their_likeness.T
     repetition = np.maximum(own_likeness @ their_likeness.T / np.maximum(n_pairs, 1), 1)
     return (1 + agreement / np.maximum(n_bits, 1)) / 2, n_bits / (_BITS_A_THROW * repetition)
+
+
+def _where_bits_are(rows: Array) -> tuple[Array, Array]:
+    """The few different patterns of places with a bit, and which of them each row has."""
+    has = rows != 0
+    packed = np.packbits(has, axis=1)
+    _, firsts, kinds = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
+    return has[firsts].astype(np.float32), kinds
 
 
 def _between_pairs(prints: Array) -> Array:
