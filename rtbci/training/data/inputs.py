@@ -19,6 +19,8 @@ from rtbci.training.transfer.caps import nearest_channels, why_no_hands
 _MOTOR = re.compile(r"(fc|c|cp|p|fcc|ccp)(z|[1-6]h?)")
 _ENOUGH_MOTOR_CHANNELS = 12
 _SPIKE_CHECK_S = 60
+# Interpolation and learned filters cost the cube of the channels. At twice this, a live hop would not end in time.
+MOST_MIXED_CHANNELS = 512
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,9 @@ def choose_inputs(recipe: Recipe, recording: Recording, sites: Array | None, wit
     """
     names, channels = recording.channels, recording.described
     alive = ~is_flat(recording)
+    picks = pick_channels(recipe, channels, recording.name, without, flat=np.flatnonzero(~alive).tolist())
+    named = isinstance(recipe.channels, list)
     spiky = is_spiky(recording.read(0, round(_SPIKE_CHECK_S * recording.sample_rate)), recording.sample_rate)
-    picks, named = pick_channels(recipe, channels, recording.name, without), isinstance(recipe.channels, list)
     if dead := [names[i] for i in picks if not alive[i]]:
         if named or len(dead) == len(picks):
             raise InputError(
@@ -68,6 +71,11 @@ def choose_inputs(recipe: Recipe, recording: Recording, sites: Array | None, wit
     if len(transferred) < 2 or why_no_hands(channels, transferred):
         transferred = []
     used = sorted({*picks, *eog, *transferred, *np.nonzero(np.vstack(matrices))[1].tolist()})
+    if recipe.interpolation and (n_mixed := len({*eeg} & {*used})) > MOST_MIXED_CHANNELS:
+        raise InputError(
+            f"{recording.name}: recipe {recipe.name} would interpolate among the {n_mixed} channels that its spatial "
+            f"filter reads; the limit is {MOST_MIXED_CHANNELS}. Add --set interpolation=false."
+        )
 
     def places(rows: list[int]) -> list[int]:
         return [used.index(row) for row in rows if row in used]
@@ -97,8 +105,13 @@ def marked_bad(recordings: Sequence[Recording]) -> list[str]:
     return [label for label in recordings[0].channels if key(label) in bad]
 
 
-def pick_channels(recipe: Recipe, channels: Sequence[Channel], source: str, without: Sequence[str] = ()) -> list[int]:
-    """The positions of the channels to classify: EEG, and whatever the recipe names. Each guess is said."""
+def pick_channels(
+    recipe: Recipe, channels: Sequence[Channel], source: str, without: Sequence[str] = (), *, flat: Sequence[int] = ()
+) -> list[int]:
+    """The positions of the channels to classify: EEG, and whatever the recipe names. Each guess is said.
+
+    Those at the positions `flat` will not be read, and so do not count towards the limit.
+    """
     labels = [channel.label for channel in channels]
     eeg = [labels[row] for row in rows_of(channels, Kind.EEG)]
     if isinstance(recipe.channels, list):
@@ -118,8 +131,19 @@ def pick_channels(recipe: Recipe, channels: Sequence[Channel], source: str, with
         raise InputError(f"{listing(eyes)}: EOG is never classified, since eye movements would pass for control.")
     if len(set(picks)) < len(picks):
         raise InputError(f"The channels {listing(wanted)} name one channel twice.")
+    _require_few_enough(recipe, len({*picks} - {*flat}), source)
     if others := [f"{labels[i]} ({channels[i].kind})" for i in picks if channels[i].kind is not Kind.EEG]:
         notice(
             f"{listing(others)} is not known to be EEG. It is classified as asked, so the score may not be the brain's."
         )
     return picks
+
+
+def _require_few_enough(recipe: Recipe, n_channels: int, source: str) -> None:
+    learns_filters = any(options.spatial in ("csp", "population") for options in recipe.features)
+    if n_channels > MOST_MIXED_CHANNELS and (recipe.interpolation or learns_filters):
+        raise InputError(
+            f"{source}: recipe {recipe.name} would learn from {n_channels} channels, and its limit is "
+            f"{MOST_MIXED_CHANNELS}. Use those over the motor cortex; a few dozen are enough. Choose them with "
+            "--channels, or give all their 10-20 names with --channel-names."
+        )
