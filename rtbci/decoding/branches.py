@@ -14,6 +14,7 @@ from rtbci.features.base import Feature, FeatureOptions, Layout
 from rtbci.features.covariance import Covariance
 
 MOST_HOPS = 64
+_FEW_INPUTS = 32  # For many hops at once, skipping the zeros among so few weights does not pay.
 _WINDOW_VALUES = 2**17  # So many at once stay in the processor's cache.
 
 
@@ -60,7 +61,7 @@ class Branch:
     def push_hops(self, block: Array, ends: Array, out: Array, learn: Array) -> None:
         """`push` for up to MOST_HOPS hops, which end at these rows of the block. `out` has a row for each."""
         n, history = len(block), self.feature.history
-        signals = self._mixer_of_hops.apply(block, n)[:n]
+        signals = block @ self._matrix.T if block.shape[1] <= _FEW_INPUTS else self._mixer_of_hops.apply(block, n)[:n]
         if self._filters:
             self._filters.apply(signals, n)
         # The window of a hop begins at that row of these at which the hop ends in the block.

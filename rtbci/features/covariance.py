@@ -91,7 +91,7 @@ class Covariance(Feature):
 
     def compute_overlapping(self, signals: Array, starts: Array) -> Array:
         """The features of the windows that begin at these rows of (samples, signals)."""
-        cuts = np.union1d(starts, starts + self.history)
+        cuts = np.array(sorted({*starts.tolist(), *(starts + self.history).tolist()}))
         firsts, lasts = np.searchsorted(cuts, [starts, starts + self.history])
         out = np.empty((len(starts), *self._shape))
         _of_overlapping_windows(signals, self._n_channels, cuts, firsts, lasts, out)

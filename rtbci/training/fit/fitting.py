@@ -8,14 +8,14 @@ import numpy as np
 import scipy
 
 from rtbci.arrays import Array, Arrays, nest
-from rtbci.decoding.conditioning import Conditioner
 from rtbci.decoding.controller import Controller
 from rtbci.decoding.decisions import State
 from rtbci.decoding.events import rest_index
 from rtbci.decoding.recipe import Recipe
 from rtbci.training.data.dataset import Dataset
 from rtbci.training.fit import rest
-from rtbci.training.fit.model import fit_model, prepare
+from rtbci.training.fit.conditioned import conditioned
+from rtbci.training.fit.model import Rows, fit_model, prepare
 from rtbci.training.fit.spatial import fit_spatial, trial_signals
 from rtbci.training.fit.switch import fit_switch
 from rtbci.training.fit.time_range import Epochs, earliest_step, find_range, probe, separation
@@ -28,6 +28,7 @@ from rtbci.trials.scores import hits
 FOLDS = 5
 _CUED_STEPS_PER_MODEL = 5
 _CUED_POOLED_STEPS = 5  # On each side.
+_REPLAYED_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -61,40 +62,41 @@ def fit(recipe: Recipe, data: Dataset, trials: Array) -> Fit:
     recipe, chosen = _search(recipe, data, trials)
     spatial = fit_spatial(recipe, data, trials)
     recipe = _estimate_open_values(recipe, data, trials, spatial)
-    raw, states = data.features(recipe, spatial)
-    grid = np.where((data.grid >= 0) & (states[data.grid] == State.DECODING), data.grid, -1)
+    features, states = data.features(recipe, spatial)
+    decoding = states == State.DECODING
+    grid = np.where((data.grid >= 0) & decoding[data.grid], data.grid, -1)
+    pauses = np.flatnonzero(np.isin(data.rest_owners(rest.settling_s(recipe)), trials) & decoding)
+    everything = Epochs(features, grid[trials], data.labels[trials], pauses)
     contrast = contrast_of(data.setup.classes) if data.n_transferred else None
-    arrays, features = {"gain": np.ones(1)}, raw
+    arrays = {"gain": np.ones(1)}
     if recipe.adaptation_s or recipe.response_s or recipe.rest:
-        own = states == State.DECODING
+        own = decoding.copy()
         own[np.delete(grid, trials, axis=0)] = False
-        arrays["centre"] = own @ raw / max(own.sum(), 1)
+        arrays["centre"] = own @ features / max(own.sum(), 1)
         if contrast and leaves_the_starter_alone(len(data.labels), contrast):
             arrays["centre"][-data.n_transferred] = 0.0
+    if recipe.rest:
+        arrays |= rest.fit_detector(recipe, data, everything, states, arrays["centre"])
     if recipe.adaptation_s or recipe.response_s:
-        features = _conditioned(data, raw, states, arrays["centre"], recipe.adaptation_s, recipe.response_s)
-    everything, n_own = Epochs(features, grid[trials], data.labels[trials]), raw.shape[1] - data.n_transferred
-    epochs = replace(everything, features=features[:, :n_own])
+        everything = conditioned(data, everything, states, arrays["centre"], recipe.adaptation_s, recipe.response_s)
+    n_own = features.shape[1] - data.n_transferred
+    epochs = replace(everything, features=everything.features[:, :n_own])
     steps, score_step = find_range(recipe, epochs)
-    rows = epochs.rows(steps)
-    if recipe.classifier.needs_tuning and len(rows.labels):
-        unweighted = recipe.model_copy(update={"band_weighting": False})  # LDA's tuning only counts.
-        _, prepared = prepare(unweighted if recipe.classifier.kind == "lda" else recipe, rows)
-        classifier = recipe.classifier.tuned(prepared.features, prepared.labels, prepared.trials, data.tick)
-        recipe = recipe.model_copy(update={"classifier": classifier})
-    scored = slice(earliest_step(recipe, grid.shape[1]), None)
-    resting, population = rest_index(data.setup.classes), None
+    if recipe.classifier.needs_tuning:
+        recipe = _tuned(recipe, data, epochs.rows(steps))
+    population = None
     if contrast:
-        outputs = replace(everything, features=features[:, n_own:]).rows(scored)
+        scored = slice(earliest_step(recipe, grid.shape[1]), None)
+        outputs = replace(everything, features=everything.features[:, n_own:]).rows(scored)
         population = PopulationFit.of(outputs, contrast)
-
-    pauses = features[np.isin(data.rest_owners(rest.settling_s(recipe)), trials) & (states == State.DECODING)]
+    resting = rest_index(data.setup.classes)
 
     def model(own_steps: slice) -> Arrays:
         own = fit_model(recipe, recipe.classifier, epochs.rows(own_steps), data.n_classes)
         if not population:
             return own
-        return add_population(recipe, own, everything.rows(own_steps), pauses, population, resting)
+        in_pauses = everything.features[everything.pauses]
+        return add_population(recipe, own, everything.rows(own_steps), in_pauses, population, resting)
 
     if recipe.timing == "cued":
         cued, steps, score_step = _fit_cued(recipe, data, epochs, model)
@@ -103,11 +105,6 @@ def fit(recipe: Recipe, data: Dataset, trials: Array) -> Fit:
         arrays |= nest("model.0", model(steps))
     if resting is not None:
         arrays |= fit_switch(recipe, arrays, everything.rows(steps), resting, data.n_classes)
-    if recipe.rest:
-        smoothing_s = min(recipe.response_s, rest.SMOOTHING_S)
-        steady = replace(everything, features=_conditioned(data, raw, states, arrays["centre"], 0.0, smoothing_s))
-        arrays |= rest.fit_detector(recipe, data, trials, steady, states)
-        arrays["rest.smoothing_s"] = np.array([smoothing_s])
     return Fit(recipe, spatial, arrays, steps, score_step, chosen, population)
 
 
@@ -115,7 +112,7 @@ def cross_validate(recipe: Recipe, data: Dataset, trials: Array, on_fold: Callab
     """Fit on all folds of `trials` but one at a time, and run the decoder's own controller over the rest."""
     scores = np.zeros((*data.grid.shape, data.n_classes))
     at_score_time = np.zeros((len(data.grid), data.n_classes))
-    activity = np.full(data.runs[-1].hops.stop, np.nan)
+    activity = np.full(data.n_hops, np.nan)
     for train, test in split(trials, data.labels, FOLDS):
         fitted = fit(recipe, data, train)
         hop_scores, hop_activity = _replay(fitted, data, test)
@@ -129,13 +126,13 @@ def cross_validate(recipe: Recipe, data: Dataset, trials: Array, on_fold: Callab
     return HeldOut(scores[trials], at_score_time[trials], activity)
 
 
-def _conditioned(
-    data: Dataset, raw: Array, states: Array, centre: Array, adaptation_s: float, smoothing_s: float
-) -> Array:
-    features = raw.copy()
-    for run in data.runs:
-        Conditioner(centre, adaptation_s, smoothing_s).apply(features[run.hops], states[run.hops])
-    return features
+def _tuned(recipe: Recipe, data: Dataset, rows: Rows) -> Recipe:
+    if not len(rows.labels):
+        return recipe
+    unweighted = recipe.model_copy(update={"band_weighting": False})  # LDA's tuning only counts.
+    _, prepared = prepare(unweighted if recipe.classifier.kind == "lda" else recipe, rows)
+    classifier = recipe.classifier.tuned(prepared.features, prepared.labels, prepared.trials, data.tick)
+    return recipe.model_copy(update={"classifier": classifier})
 
 
 def _replay(fitted: Fit, data: Dataset, trials: Array) -> tuple[Array, Array]:
@@ -146,16 +143,20 @@ def _replay(fitted: Fit, data: Dataset, trials: Array) -> tuple[Array, Array]:
     cues = data.grid[trials, 0] if recipe.timing == "cued" else data.grid[:, 0]  # A switch minds that any come.
     has_memory = recipe.timing == "cued" or recipe.adaptation_s or recipe.smoothing_s or recipe.rest
     for run in data.runs:
-        data.tick()
-        controller = Controller(recipe, fitted.arrays, data.setup.sample_rate, features.shape[1], data.n_classes)
         hops = np.arange(run.hops.start, run.hops.stop)
-        for cue in np.intersect1d(cues, hops):
+        if not recipe.rest:
+            wanted = np.intersect1d(hops, data.grid[trials])
+            hops = hops[hops <= wanted.max(initial=-1)] if has_memory else wanted
+        if not len(hops):
+            continue
+        controller = Controller(recipe, fitted.arrays, data.setup.sample_rate, features.shape[1], data.n_classes)
+        for cue in np.unique(cues[(cues >= run.hops.start) & (cues < run.hops.stop)]):
             controller.cue(int(cue) - run.hops.start)
-        hops = hops if has_memory else np.intersect1d(hops, data.grid[trials])
-        if len(hops):
+        for some in np.split(hops, range(_REPLAYED_AT_ONCE, len(hops), _REPLAYED_AT_ONCE)):
+            data.tick()
             if controller.rest:
-                activity[hops] = controller.rest.activity(features[hops], states[hops])
-            scores[hops] = controller.scores(features[hops], states[hops])
+                activity[some] = controller.rest.activity(features[some], states[some])
+            scores[some] = controller.scores(features[some], states[some])
     scores[states != State.DECODING] = 0
     activity[states != State.DECODING] = -np.inf
     return scores, activity

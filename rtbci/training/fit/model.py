@@ -28,7 +28,7 @@ class Rows(NamedTuple):
 
 def evenly(count: int, most: int) -> Array:
     """At most `most` of the positions below `count`."""
-    return np.unique(np.linspace(0, count - 1, min(most, count)).astype(int))
+    return np.linspace(0, count - 1, min(most, count)).astype(int)
 
 
 def scaling(features: Array, kind: str) -> tuple[Array, Array]:

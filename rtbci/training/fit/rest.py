@@ -12,11 +12,12 @@ from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError
 from rtbci.training.data.dataset import Dataset
+from rtbci.training.fit.conditioned import conditioned
 from rtbci.training.fit.model import Rows, fit_model
 from rtbci.training.fit.time_range import Epochs
 
 # Rhythms fall most as imagery begins, so the detector learns from then, and smooths less than the classes do.
-SMOOTHING_S = 0.5
+_SMOOTHING_S = 0.5
 _IMAGERY_S = (0.8, 3.0)
 _MIN_REST_S = 10.0
 _POPULATION_SHARE = 0.5
@@ -27,19 +28,22 @@ def settling_s(recipe: Recipe) -> float:
     return recipe.window_s + recipe.response_s
 
 
-def fit_detector(recipe: Recipe, data: Dataset, trials: Array, epochs: Epochs, states: Array) -> Arrays:
-    """The arrays of the detector, with a threshold of 0."""
-    owners, n_classes = data.rest_owners(settling_s(recipe)), data.n_classes
+def fit_detector(recipe: Recipe, data: Dataset, raw: Epochs, states: Array, centre: Array) -> Arrays:
+    """The arrays of the detector, with a threshold of 0. `raw` has the features of all hops."""
+    owners = data.rest_owners(settling_s(recipe))
+    n_classes = data.n_classes
     usable = (owners >= 0) & (states == State.DECODING)
     if usable.sum() * HOP_S < _MIN_REST_S:
         raise InputError(
             f"A rest state needs {_MIN_REST_S:g} s of rest to learn from, and the pauses between these trials hold "
             f"{usable.sum() * HOP_S:.0f} s. Add a recording of rest with --rest-recording."
         )
-    hops = np.flatnonzero(usable & np.isin(owners, trials))
+    smoothing_s = min(recipe.response_s, _SMOOTHING_S)
+    epochs = conditioned(data, raw, states, centre, 0.0, smoothing_s)
     first, stop = (round((time_s + max(recipe.window_s - 1, 0)) / HOP_S) for time_s in _IMAGERY_S)
     imagery = epochs.rows(slice(min(first, epochs.grid.shape[1] // 2), stop))
-    resting = Rows(epochs.features[hops], np.full(len(hops), n_classes), owners[hops])
+    at_rest = epochs.features[epochs.pauses]
+    resting = Rows(at_rest, np.full(len(at_rest), n_classes), owners[raw.pauses])
     rows = Rows(*(np.concatenate(pair) for pair in zip(imagery, resting)))
     own = rows.features[:, : rows.features.shape[1] - data.n_transferred]
     model = fit_model(recipe, REST_CLASSIFIER, rows._replace(features=own), n_classes + 1)
@@ -49,7 +53,7 @@ def fit_detector(recipe: Recipe, data: Dataset, trials: Array, epochs: Epochs, s
         transferred = np.zeros((data.n_transferred, n_classes + 1))
         transferred[-1, -1] = -_POPULATION_SHARE / (rows.features[:, -1].std() + 1e-30)
         model |= {"borrowed": transferred, "own_share": np.array([1 / (size + 1e-30)])}
-    return nest("rest", model | {"threshold": np.zeros(1)})
+    return nest("rest", model | {"threshold": np.zeros(1), "smoothing_s": np.array([smoothing_s])})
 
 
 def set_threshold(recipe: Recipe, data: Dataset, activity: Array, arrays: Arrays) -> dict[str, float]:
@@ -61,7 +65,7 @@ def set_threshold(recipe: Recipe, data: Dataset, activity: Array, arrays: Arrays
     arrays["rest.threshold"] = np.array([threshold])
     return {
         "cv_true_activations": float((in_trials > threshold).any(axis=1).mean()),
-        "cv_false_activations_per_minute": activations_per_minute(at_rest, threshold),
+        "cv_false_activations_per_minute": float(activations_per_minute(at_rest, arrays["rest.threshold"])[0]),
     }
 
 
@@ -70,19 +74,23 @@ def sustained(activity: Array, dwell_hops: int) -> Array:
     return np.asarray(sliding_window_view(activity, min(dwell_hops, activity.shape[-1]), axis=-1).min(axis=-1))
 
 
-def activations_per_minute(levels: Array, threshold: float) -> float:
-    """How often sustained levels rise above the threshold, over the time for which they are known."""
-    onsets = np.diff((levels > threshold).astype(int), prepend=0) == 1
-    return float(onsets.sum() / (max(np.sum(~np.isnan(levels)), 1) * HOP_S / 60))
+def activations_per_minute(levels: Array, thresholds: Array) -> Array:
+    """How often sustained levels rise above each threshold, over the time for which they are known."""
+    known = ~np.isnan(levels)
+    after = np.where(known, levels, -np.inf)
+    before = np.r_[-np.inf, after[:-1]]
+    rising = after > before
+    # A rise passes the thresholds from where it begins up to where it ends.
+    begun, ended = (np.searchsorted(np.sort(own[rising]), thresholds, side="right") for own in (before, after))
+    return np.asarray((begun - ended) / (max(known.sum(), 1) * HOP_S / 60))
 
 
 def fit_rest_threshold(levels: Array, per_minute: float) -> float:
     """Lower the threshold from the top for as long as rest gives at most this many activations a minute."""
     candidates = np.unique(levels[np.isfinite(levels)])[::-1]
+    if not len(candidates):
+        return 0.0
     # Below the median, activations merge into long ones, and their count falls for the wrong reason.
-    threshold = float(candidates[0]) if len(candidates) else 0.0
-    for candidate in candidates[: len(candidates) // 2]:
-        if activations_per_minute(levels, candidate) > per_minute:
-            break
-        threshold = float(candidate)
-    return threshold
+    rates = activations_per_minute(levels, candidates[: len(candidates) // 2])
+    n_allowed = np.logical_and.accumulate(rates <= per_minute).sum()
+    return float(candidates[max(n_allowed - 1, 0)])

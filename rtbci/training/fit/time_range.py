@@ -22,11 +22,15 @@ _REACTION_S = 0.3
 
 @dataclass(frozen=True)
 class Epochs:
-    """Some trials' hops. `grid` is shaped (trials, steps) and holds hop numbers, or -1 where there is no usable one."""
+    """Some trials' hops. `grid` is shaped (trials, steps) and holds rows of `features`, or -1 where none is usable.
+
+    `pauses` are the usable rows of the rest that goes with these trials.
+    """
 
     features: Array
     grid: Array
     labels: Array
+    pauses: Array | slice
 
     def rows(self, steps: slice, trials: Array | slice = slice(None), most_values: int = _MOST_VALUES) -> Rows:
         """The usable hops at these steps. Neighbouring hops are nearly the same, so wide ones are thinned."""
