@@ -10,7 +10,9 @@ from rtbci.dsp.lanes import LANES, doubles, load, store
 @inlined
 def _section(coefficients: Array, values: Array) -> None:
     """A section of a Butterworth band-pass has b1 = 0 and b2 = -b0."""
-    b0, a1, a2 = load(coefficients, 0), load(coefficients, 4), load(coefficients, 5)
+    b0 = load(coefficients, 0)
+    a1 = load(coefficients, 4)
+    a2 = load(coefficients, 5)
     x1 = x2 = y1 = y2 = doubles(0.0)
     for t in range(len(values)):
         x = load(values, t)

@@ -44,7 +44,8 @@ def _prototype(order: int) -> Array:
 def _sections(pairs: list[tuple[complex, complex]], zeros: Array) -> Array:
     """The bilinear transform of pairs of analogue poles."""
     poles = np.array(pairs)
-    digital, gains = (1 + poles) / (1 - poles), 1 / (1 - poles).prod(axis=1).real
+    digital = (1 + poles) / (1 - poles)
+    gains = 1 / (1 - poles).prod(axis=1).real
     return np.c_[gains[:, None] * zeros, np.ones(len(poles)), -digital.sum(axis=1).real, digital.prod(axis=1).real]
 
 

@@ -97,7 +97,8 @@ def split(typing: Any, value: Any) -> Any:
     """Positive doubles as mantissas from 1 to 2, and the powers of 2 that go with them."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        long, short = ir.VectorType(ir.IntType(64), LANES), ir.VectorType(ir.IntType(32), LANES)
+        long = ir.VectorType(ir.IntType(64), LANES)
+        short = ir.VectorType(ir.IntType(32), LANES)
         bits = builder.bitcast(arguments[0], long)
         exponents = builder.sub(builder.lshr(bits, long(_MANTISSA_BITS)), long(_EXPONENT_OF_ONE))
         mantissas = builder.sub(bits, builder.shl(exponents, long(_MANTISSA_BITS)))

@@ -43,6 +43,7 @@ class Resampler:
                 part = slice(start, start + batch)
                 recent = joined[:, newest[part, None] - self._consumed + width - np.arange(width)]
                 out[:, part] = recent[..., 0] + np.einsum("cnw,nw->cn", recent - recent[..., :1], taps[part])
-        self._history, self._consumed = joined[:, -width:], total
+        self._history = joined[:, -width:]
+        self._consumed = total
         self._produced += len(positions)
         return out

@@ -9,7 +9,8 @@ from rtbci.arrays import Array
 def density(signal: Array, rate: float, n: int) -> tuple[Array, Array]:
     """Frequencies, and the one-sided density along the last axis, from detrended Hann segments of `n` samples."""
     segments = sliding_window_view(signal, n, axis=-1)[..., :: n - n // 2, :]
-    ramp, taper = np.arange(n) - (n - 1) / 2, np.hanning(n + 1)[:-1]
+    ramp = np.arange(n) - (n - 1) / 2
+    taper = np.hanning(n + 1)[:-1]
     level = segments - segments.mean(axis=-1, keepdims=True)
     spectra = np.fft.rfft((level - (level @ ramp / (ramp @ ramp))[..., None] * ramp) * taper)
     power = (spectra.real**2 + spectra.imag**2).mean(axis=-2) / (rate * taper @ taper)

@@ -60,7 +60,8 @@ class BandBispectrum(Feature):
 
     def __init__(self, layout: Layout, segment_s: float) -> None:
         super().__init__(layout)
-        self.size, self._n_channels = layout.n_signals, layout.n_channels
+        self.size = layout.n_signals
+        self._n_channels = layout.n_channels
         n = round(segment_s * layout.rate)
         lags = np.rint(np.arange(0, self.history - n + 1.5, HOP_S * layout.rate)).astype(np.int64)
         if n < 8 or len(lags) < 2:

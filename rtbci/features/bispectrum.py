@@ -148,7 +148,9 @@ class Bispectrum(Feature):
         self.size = layout.n_signals
         self.history = n + int(self.lags[0])
 
-        half, bins, pairs = (n + 1) // 2, n // 2 + 1, len(principal_domain(n)[0])
+        half = (n + 1) // 2
+        bins = n // 2 + 1
+        pairs = len(principal_domain(n)[0])
         if 16 * layout.n_signals * (self.n_segments + 2) * pairs > MAX_STATE_BYTES:
             raise ValueError("these channels, bands and segments would take more than the limit of 1 GB")
         taper = np.hanning(n)[:half]

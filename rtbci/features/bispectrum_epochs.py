@@ -20,8 +20,10 @@ from rtbci.dsp.lanes import LANES, doubles, load, singles, split, store
 from rtbci.features.base import TINY
 
 _LARGEST_BIN = 1e11  # Its cube leaves room for sums in single precision.
-_COS_1, _COS_2 = math.cos(0.4 * math.pi), math.cos(0.8 * math.pi)
-_SIN_1, _SIN_2 = math.sin(0.4 * math.pi), math.sin(0.8 * math.pi)
+_COS_1 = math.cos(0.4 * math.pi)
+_COS_2 = math.cos(0.8 * math.pi)
+_SIN_1 = math.sin(0.4 * math.pi)
+_SIN_2 = math.sin(0.8 * math.pi)
 
 
 def mean_log_bispectra(signals: Array, starts: Array, n: int) -> Array:
@@ -69,9 +71,15 @@ def _pass_of_two(values: Array, step: int, roots: Array) -> None:
 @inlined
 def _five_real(values: Array, row: int, step: int) -> Any:
     """Of five real values: their sum, and their sums with the cosine and the sine of bin 1 and of bin 2."""
-    x0, x1, x2 = load(values, row), load(values, row + step), load(values, row + 2 * step)
-    x3, x4 = load(values, row + 3 * step), load(values, row + 4 * step)
-    even_1, even_2, odd_1, odd_2 = x1 + x4, x2 + x3, x1 - x4, x2 - x3
+    x0 = load(values, row)
+    x1 = load(values, row + step)
+    x2 = load(values, row + 2 * step)
+    x3 = load(values, row + 3 * step)
+    x4 = load(values, row + 4 * step)
+    even_1 = x1 + x4
+    even_2 = x2 + x3
+    odd_1 = x1 - x4
+    odd_2 = x2 - x3
     return (
         x0 + even_1 + even_2,
         x0 + _COS_1 * even_1 + _COS_2 * even_2,
@@ -85,7 +93,10 @@ def _five_real(values: Array, row: int, step: int) -> Any:
 def _pass_of_five(values: Array, step: int, roots: Array) -> None:
     turn = len(roots) // (5 * step)
     for j in range(step):
-        root_1, root_2, root_3, root_4 = roots[j * turn], roots[2 * j * turn], roots[3 * j * turn], roots[4 * j * turn]
+        root_1 = roots[j * turn]
+        root_2 = roots[2 * j * turn]
+        root_3 = roots[3 * j * turn]
+        root_4 = roots[4 * j * turn]
         for i in range(j, len(roots), 5 * step):
             real, real_cos_1, real_sin_1, real_cos_2, real_sin_2 = _five_real(values, 2 * i, 2 * step)
             imag, imag_cos_1, imag_sin_1, imag_cos_2, imag_sin_2 = _five_real(values, 2 * i + 1, 2 * step)
@@ -154,7 +165,8 @@ def _add_triple(total: Any, first: Any, second: Any, both: Any) -> Any:
 @inlined
 def _times_square(mantissa: Any, exponent: Any, value: Any) -> Any:
     """A product of any size, times |value|^2."""
-    real, imaginary = doubles(value[0]), doubles(value[1])
+    real = doubles(value[0])
+    imaginary = doubles(value[1])
     mantissa, more = split(mantissa * (real * real + imaginary * imaginary + TINY))
     return mantissa, exponent + more
 
@@ -162,12 +174,14 @@ def _times_square(mantissa: Any, exponent: Any, value: Any) -> Any:
 @inlined
 def _product_of_squares(spectra: Array, top: int, count: int) -> Any:
     """The product of |sum over segments|^2 on the principal domain. Two rows of l go together, and share X(k)."""
-    mantissa, exponent = doubles(1.0), doubles(0.0)
+    mantissa = doubles(1.0)
+    exponent = doubles(0.0)
     for low in range(1, top // 2 + 1, 2):
         for high in range(low, top - low + 1):
             own = above = (singles(0.0), singles(0.0))
             for j in range(count):
-                shared, both = _get(spectra, high * count + j), (high + low) * count + j
+                shared = _get(spectra, high * count + j)
+                both = (high + low) * count + j
                 own = _add_triple(own, shared, _get(spectra, low * count + j), _get(spectra, both))
                 above = _add_triple(above, shared, _get(spectra, (low + 1) * count + j), _get(spectra, both + count))
             mantissa, exponent = _times_square(mantissa, exponent, own)

@@ -42,7 +42,8 @@ class EpochTable:
         return out
 
     def _filter(self, windows: Array) -> None:
-        options, length = self._options, windows.shape[2]
+        options = self._options
+        length = windows.shape[2]
         if options.filter == "butterworth":
             band_pass_epochs(self._sections, windows)
         elif bank := options.causal_filters(self._bands * len(windows), self._rate):

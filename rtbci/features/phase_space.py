@@ -48,7 +48,8 @@ class _EmbeddingOptions(FeatureOptions):
     dimension: Annotated[int, Field(ge=1, le=32)] | Literal["estimate"] = 9
 
     def tuned(self, windows: Array, rate: float) -> Self:
-        delay_s, dimension = self.delay_s, self.dimension
+        delay_s = self.delay_s
+        dimension = self.dimension
         if delay_s == "estimate":
             delay_s = estimate_delay(windows, max(windows.shape[1] // 16, 1)) / rate
         if dimension == "estimate":

@@ -45,8 +45,9 @@ class Psd(Feature):
 
     def __init__(self, layout: Layout, ar_order: int, variations: bool) -> None:
         super().__init__(layout)
-        self.size, self._variations = layout.n_signals, variations
-        self._n = layout.n_samples - variations
+        self.size = layout.n_signals
+        self._variations = variations
+        self._n = layout.n_samples - 1 if variations else layout.n_samples
         if ar_order >= self._n:
             raise ValueError(f"ar_order = {ar_order} must be below the window's {self._n} samples")
         hz = np.fft.rfftfreq(self._n, 1 / layout.rate)

@@ -16,7 +16,8 @@ class Dft(Feature):
         hz = np.fft.rfftfreq(layout.n_samples, 1 / layout.rate)
         inside = [(hz >= low) & (hz <= high) for low, high in layout.bands_hz]
         self._inside = np.repeat(inside, layout.n_channels, axis=0)
-        self.size, self._hz = int(self._inside.sum()), hz
+        self.size = int(self._inside.sum())
+        self._hz = hz
         if not self.size:
             raise ValueError("the bands are narrower than the window can resolve; widen them or lengthen window_s")
 
@@ -33,7 +34,9 @@ class Dwt(Feature):
 
     def __init__(self, layout: Layout, wavelet: str, levels: int, raw: bool) -> None:
         super().__init__(layout)
-        self._wavelet, self._levels, self._raw = pywt.Wavelet(wavelet), levels, raw
+        self._wavelet = pywt.Wavelet(wavelet)
+        self._levels = levels
+        self._raw = raw
         if levels > (most := pywt.dwt_max_level(layout.n_samples, self._wavelet)):
             raise ValueError(f"levels = {levels} is too many for this window; at most {most} fit")
         self.size = layout.n_signals * self._features(np.zeros((1, layout.n_samples))).size

@@ -29,10 +29,11 @@ class BispectrumSums(Feature):
 
     def __init__(self, layout: Layout, rows: int, variations: bool, weighted: bool, taper: bool) -> None:
         super().__init__(layout)
-        n = layout.n_samples - variations
+        n = layout.n_samples - 1 if variations else layout.n_samples
         self._counts = _bin_counts(n, rows)
         self._taper = np.hanning(n) if taper else np.ones(n)
-        self._variations, self._weighted = variations, weighted
+        self._variations = variations
+        self._weighted = weighted
         self.size = layout.n_signals * self._counts.shape[1]
 
     def compute(self, window: Array, out: Array) -> None:
@@ -56,7 +57,7 @@ class VsbsOptions(FeatureOptions):
         return super().usual_candidates() | {"rows": list(dict.fromkeys([self.rows, 2, 3, 4, 6, 8]))}
 
     def build(self, layout: Layout) -> Feature:
-        return BispectrumSums(layout, self.rows, True, self.weighted, self.taper)
+        return BispectrumSums(layout, self.rows, variations=True, weighted=self.weighted, taper=self.taper)
 
 
 class AbsOptions(FeatureOptions):
@@ -64,4 +65,4 @@ class AbsOptions(FeatureOptions):
     taper: bool = False
 
     def build(self, layout: Layout) -> Feature:
-        return BispectrumSums(layout, layout.n_samples, self.variations, False, self.taper)
+        return BispectrumSums(layout, layout.n_samples, variations=self.variations, weighted=False, taper=self.taper)

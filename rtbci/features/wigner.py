@@ -37,7 +37,8 @@ class Wigner(Feature):
 
     def __init__(self, layout: Layout, logarithm: bool) -> None:
         super().__init__(layout)
-        self.size, self._logarithm = layout.n_signals, logarithm
+        self.size = layout.n_signals
+        self._logarithm = logarithm
         # The analytic signal has no negative frequencies, so keeping every step-th sample folds nothing.
         self._step = max(int(layout.rate / (_SAMPLES_PER_CYCLE * max(high for _, high in layout.bands_hz))), 1)
         n = len(range(0, layout.n_samples, self._step))

@@ -33,7 +33,9 @@ class Alignment:
         exact: bool = False,
         reserved: Collection[int] = (),
     ) -> None:
-        self._source, self._rate, self._reserved = source, rate, frozenset(reserved)
+        self._source = source
+        self._rate = rate
+        self._reserved = frozenset(reserved)
         self._said_reserved = False
         self.timeline = Timeline(rate * speed, exact)
         self.missed: list[Marker] = []

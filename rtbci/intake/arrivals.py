@@ -16,9 +16,12 @@ _FOREIGN_S = 10.0
 _LOST_MARKER_S = 600.0
 _PLAUSIBLE_LATENCY_S = (-0.02, 1.0)
 _PROMPT_MARKER_S = (-0.005, 0.15)
-_SLOT_S, _LEAST_SLOTS, _MOST_SLOTS = 0.25, 8, 32
+_SLOT_S = 0.25
+_LEAST_SLOTS = 8
+_MOST_SLOTS = 32
 _STEADY_S = 0.02
-_DRIFT_S, _DRIFT_WORTH_SAYING_S = 0.03, 0.15
+_DRIFT_S = 0.03
+_DRIFT_WORTH_SAYING_S = 0.15
 _TOOTH_S = 0.5
 _RATE_CHECK_S = 4.0
 
@@ -27,7 +30,9 @@ class Delivery:
     """`measured_rate` is the rate that is delivered. Set `has_teeth` while the stamps jump without a loss."""
 
     def __init__(self, source: str, sample_rate: float, speed: float) -> None:
-        self._source, self._sample_rate, self._pace = source, sample_rate, sample_rate * speed
+        self._source = source
+        self._sample_rate = sample_rate
+        self._pace = sample_rate * speed
         self._stall_s = STALL_S
         self.has_teeth = False
         self.measured_rate: float | None = None
@@ -47,14 +52,16 @@ class Delivery:
 
     def add(self, count: int, arrival: float) -> None:
         """So many samples have just come."""
-        silence_s, self._last = arrival - self._last, arrival
+        silence_s = arrival - self._last
+        self._last = arrival
         if silence_s > _PAUSE_S:
             self._end_pause(silence_s, arrival)
         elif self._pauses and arrival - self._pause_ended > _PAUSE_S:  # It flows, so those pauses were stalls.
             self._pauses.clear()
             self._stall_s = STALL_S
         if silence_s > _LONGEST_BURST_S or self._counted_from == -np.inf:
-            self._counted_from, self._count = arrival, 0
+            self._counted_from = arrival
+            self._count = 0
             return
         # Up to the arrival before this one, since what a stall held back may still be coming.
         if silence_s > 0.002 and (seconds := arrival - silence_s - self._counted_from) > _RATE_CHECK_S:
@@ -96,7 +103,8 @@ class StreamClock:
     """
 
     def __init__(self, source: str, trusted: bool) -> None:
-        self._source, self._trusted = source, trusted
+        self._source = source
+        self._trusted = trusted
         self._said: set[str] = set()
         self.connect(0.0, 0.0)
 
@@ -105,7 +113,8 @@ class StreamClock:
         self._foreign = self._following = not abs(arrival - stamp) < _FOREIGN_S
         self._slots: deque[tuple[float, float]] = deque(maxlen=_MOST_SLOTS)
         self._began = self._slot_began = self._fitted_at = arrival
-        self._least, self._least_at = np.inf, arrival
+        self._least = np.inf
+        self._least_at = arrival
         self._latency: float | None = None
         self._offset = self._slope = 0.0
         self._steady = False
@@ -126,14 +135,18 @@ class StreamClock:
             return
         if after_gap and self._steady and (early_s := self._offset + (self._latency or 0) - lag) > _PAUSE_S:
             self._slots = deque(((at, own - early_s) for at, own in self._slots), _MOST_SLOTS)
-            self._offset, self._following, self._least = self._offset - early_s, True, np.inf
+            self._offset -= early_s
+            self._following = True
+            self._least = np.inf
             self._say("forward", f"jumped {early_s:.1f} s ahead of this computer's clock; markers were realigned.")
         if arrival - self._slot_began >= _SLOT_S:
             if self._least < np.inf:
                 self._slots.append((self._least_at, self._least))
-            self._slot_began, self._least = arrival, np.inf
+            self._slot_began = arrival
+            self._least = np.inf
         if lag < self._least:
-            self._least, self._least_at = lag, arrival
+            self._least = lag
+            self._least_at = arrival
 
     def fit(self, now: float, has_teeth: bool) -> None:
         """Bring the estimate up to date, twice a second at most. This takes a moment, so call it after decoding.
@@ -146,16 +159,20 @@ class StreamClock:
         third = len(lags) // 3
         slope = float(np.median((lags[third:] - lags[:-third]) / (times[third:] - times[:-third])))
         levels = lags - slope * (times - now)
-        level, scatter = float(np.median(levels)), float(np.quantile(np.abs(levels - np.median(levels)), 0.8))
+        level = float(np.median(levels))
+        scatter = float(np.quantile(np.abs(levels - np.median(levels)), 0.8))
         self._offset += self._slope * min(now - self._fitted_at, 1.0)
-        self._fitted_at, self._steady, self._slope = now, scatter < _STEADY_S, 0.0
+        self._fitted_at = now
+        self._steady = scatter < _STEADY_S
+        self._slope = 0.0
         if not self._steady:
             return
         if self._latency is None or len(lags) < _MOST_SLOTS:
             latency = level - slope * (now - self._began)
             plausible = not self._foreign and _PLAUSIBLE_LATENCY_S[0] <= latency <= _PLAUSIBLE_LATENCY_S[1]
             self._latency = latency if plausible else 0.0
-        self._offset, self._slope = level - self._latency, slope
+        self._offset = level - self._latency
+        self._slope = slope
         if has_teeth and not self._foreign and abs(self._offset) < _TOOTH_S:
             self._following = False
             return

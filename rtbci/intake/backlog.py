@@ -71,7 +71,8 @@ class Backlog:
 
     def may_catch_up(self, rise_s: float, before: Array, after: Array) -> bool:
         """Whether the stamps around a first jump are uneven, or gain so fast that they would make up for it."""
-        earlier, later = trend(before, self.period), trend(after, self.period)
+        earlier = trend(before, self.period)
+        later = trend(after, self.period)
         if earlier and not earlier.straight:
             return True
         creep = earlier.creep if earlier else 0.0

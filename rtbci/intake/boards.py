@@ -95,7 +95,8 @@ def board_ids() -> dict[str, int]:
 
 def find_board(name: str) -> Board:
     """A board by its name."""
-    name, ids = re.sub(r"[\s_]+", "-", name.strip().lower()).removesuffix("-board"), board_ids()
+    name = re.sub(r"[\s_]+", "-", name.strip().lower()).removesuffix("-board")
+    ids = board_ids()
     if name not in ids:
         raise InputError(f'There is no board "{name}". The boards are: {listing(ids, 100)}.')
     try:

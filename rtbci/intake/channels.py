@@ -17,7 +17,7 @@ from rtbci.errors import InputError, listing
 from rtbci.intake import scalp
 from rtbci.intake.scalp import Point
 from rtbci.intake.units import POWERS_OF_TEN, is_no_voltage, microvolts_per
-from rtbci.text import printable
+from rtbci.text import one_line
 
 
 class Kind(StrEnum):
@@ -88,16 +88,18 @@ class Channel:
     @property
     def unit(self) -> str:
         """The unit of the values that rtbci hands on; empty if there is no telling."""
-        return "uV" if self.microvolts else self.declared.unit if is_no_voltage(self.declared.unit) else ""
+        if self.microvolts:
+            return "uV"
+        return self.declared.unit if is_no_voltage(self.declared.unit) else ""
 
     def restated(self) -> Declared:
         """A declaration from which the same channel follows."""
         return Declared(
-            self.label,
-            "" if self.assumed and self.kind is Kind.EEG else TYPE_NAMES[self.kind],
-            self.unit,
-            self.microvolts or 1.0,
-            self.places[0] if len(self.places) == 1 else None,
+            label=self.label,
+            type="" if self.assumed and self.kind is Kind.EEG else TYPE_NAMES[self.kind],
+            unit=self.unit,
+            factor=self.microvolts or 1.0,
+            place=self.places[0] if len(self.places) == 1 else None,
             settled=True,
             guessed=self.declared.guessed,
         )
@@ -187,7 +189,7 @@ def guesses(channels: Sequence[Channel], source: str) -> list[str]:
 
 def _tidy(labels: Sequence[str]) -> list[str]:
     """Printable labels, with Ch1, Ch2, ... for those that are missing or say no more than "EEG"."""
-    names = [printable(" ".join(label.split()))[:64] for label in labels]
+    names = [one_line(label)[:64] for label in labels]
     return [f"Ch{i + 1}" if key(name) in ("", "eeg") else name for i, name in enumerate(names)]
 
 
@@ -199,14 +201,15 @@ def _kind_by_type(declared_type: str, beside_eeg: bool) -> Kind | None:
 
 
 def _told_kind(own: Declared, beside_eeg: bool) -> Kind | None:
-    by_type, by_label = _kind_by_type(own.type, beside_eeg or own.settled), kind_by_label(own.label)
+    by_type = _kind_by_type(own.type, beside_eeg or own.settled)
+    by_label = kind_by_label(own.label)
     if by_type and own.settled:
         return by_type
     if by_type is Kind.TRIGGER and re.search(r"idx|index", key(own.label)):
         return Kind.OTHER  # It counts the markers, and holds no code.
     if by_label is Kind.TRIGGER and _kind_by_type(own.type, False) is None:
         return Kind.TRIGGER  # A type such as `AUX` says only that it is no EEG.
-    kind = by_label or by_type if by_type in (Kind.EEG, None) else by_type
+    kind = (by_label or by_type) if by_type in (Kind.EEG, None) else by_type
     return Kind.OTHER if kind in (Kind.EEG, None) and is_no_voltage(own.unit) else kind
 
 

@@ -89,11 +89,15 @@ class Inflow:
             self._events += self._alignment.release()
         if self._early and timeline.n_samples:
             self._place_markers(now)
-        first, self._given = self._given, timeline.decided
+        first = self._given
+        self._given = timeline.decided
         samples = self._held[0] if len(self._held) == 1 else self.peek()
-        events, self._events, self._held = self._events + self._alignment.due(ended), [], []
+        events = self._events + self._alignment.due(ended)
+        self._events = []
+        self._held = []
         if self._given < timeline.n_samples:
-            samples, self._held = samples[:, : self._given - first], [samples[:, self._given - first :]]
+            self._held = [samples[:, self._given - first :]]
+            samples = samples[:, : self._given - first]
             self._events = [event for event in events if event.sample >= self._given]
             events = [event for event in events if event.sample < self._given]
         return Chunk(samples, timeline.stamps(first, self._given), self._clock.offset(now), events)

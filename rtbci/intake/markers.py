@@ -43,7 +43,10 @@ class Levels:
         held_s = time_s - self._since_s
         falls_back = level == self._before and held_s <= _PULSE_S and self._since_s - self._before_since_s > 2 * held_s
         since_s = self._before_since_s if falls_back else time_s
-        self._before, self._before_since_s, self.level, self._since_s = self.level, self._since_s, level, since_s
+        self._before = self.level
+        self._before_since_s = self._since_s
+        self.level = level
+        self._since_s = since_s
         return bool(level) and not falls_back
 
 
@@ -51,8 +54,11 @@ class TriggerChannel:
     """A channel whose low 16 bits are a code. It idles at 0, or with all bits set."""
 
     def __init__(self, name: str, rate: float) -> None:
-        self.name, self._rate, self._levels = name, rate, Levels()
-        self._changes, self._analogue = 0, False
+        self.name = name
+        self._rate = rate
+        self._levels = Levels()
+        self._changes = 0
+        self._analogue = False
 
     def events(self, values: Array, first: int) -> list[Event]:
         """The events in the next stretch of the channel, which begins at sample `first`."""
@@ -140,7 +146,8 @@ class MarkerStream:
         if self._header.is_text:
             texts = (row[0].decode(errors="replace") if isinstance(row[0], bytes) else row[0] for row in values)
             return [Marker(stamp, text, 0, name) for stamp, text in zip(stamps.tolist(), texts) if text.strip()]
-        numbers, found = np.nan_to_num(np.asarray(values, float), posinf=0, neginf=0), []
+        numbers = np.nan_to_num(np.asarray(values, float), posinf=0, neginf=0)
+        found = []
         for column in range(numbers.shape[1] if self._one_hot else 1):
             own = numbers[:, column]
             if self._header.sample_rate > 0:
@@ -165,7 +172,8 @@ class Merger:
     """Lets each marker through once, though a program may send it both on a trigger channel and on a stream."""
 
     def __init__(self, rate: float) -> None:
-        self._rate, self._near = rate, max(round(_SAME_MARKER_S * rate), 2)
+        self._rate = rate
+        self._near = max(round(_SAME_MARKER_S * rate), 2)
         self._seen: dict[tuple[int, int], tuple[int, str]] = {}
         self._last_pulse: dict[str, int] = {}
 

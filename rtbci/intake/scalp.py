@@ -53,7 +53,8 @@ def standard_places() -> dict[str, Point]:
                 right = _point(9.0 * step, 9.0 * index)
             else:
                 right = _along_row(middle, _point(72, 9.0 * index), step / 8)
-            name, half = _TEMPORAL.get(row, row) if step > 6 else row, "h" * (step % 2)
+            name = _TEMPORAL.get(row, row) if step > 6 else row
+            half = "h" * (step % 2)
             even = step + step % 2
             places[f"{name}{even}{half}"], places[f"{name}{even - 1}{half}"] = right, right * [-1, 1, 1]
     return {name: (float(x), float(y), float(z)) for name, (x, y, z) in places.items()}

@@ -60,8 +60,10 @@ def true_rate(source: str, declared: float | None, stamps: Array, speed: float =
         raise InputError(f"{source}: the times must rise from sample to sample, to give the sample rate.")
     measured = pace / speed
     usual = min(_USUAL_RATES_HZ, key=lambda rate: abs(rate - measured))
-    if abs(measured / usual - 1) < 2.5e-3 or abs(measured - round(measured)) < 1e-3 * measured:
-        measured = float(usual if abs(measured / usual - 1) < 2.5e-3 else round(measured))
+    if abs(measured / usual - 1) < 2.5e-3:
+        measured = usual
+    elif abs(measured - round(measured)) < 1e-3 * measured:
+        measured = round(measured)
     measured = float(f"{measured:.6g}")
     if not declared:
         return measured

@@ -23,7 +23,10 @@ class UnitCheck:
     """Compares the channels in `rows` with the size that is expected of them."""
 
     def __init__(self, source: str, rows: Sequence[int], rate: float, expected_uv: float) -> None:
-        self._source, self._rows, self._rate, self._expected_uv = source, list(rows), rate, expected_uv
+        self._source = source
+        self._rows = list(rows)
+        self._rate = rate
+        self._expected_uv = expected_uv
         self._warned = False
 
     def settle(self, channels: Sequence[Channel], start: Array, given: float | None) -> list[Channel]:
@@ -39,16 +42,17 @@ class UnitCheck:
             like_eeg = channel.assumed or (first and channel.microvolts and channel.microvolts == first.microvolts)
             return channel.kind is not Kind.OTHER or bool(like_eeg)
 
-        fields = {"unit": UNIT_NAMES[unit], "factor": 1.0, "guessed": bool(guess)}
-        return [
-            replace(c, microvolts=unit, declared=replace(c.declared, **fields)) if shares_the_unit(c) else c  # type: ignore[arg-type]
-            for c in channels
-        ]
+        def in_the_unit(channel: Channel) -> Channel:
+            declared = replace(channel.declared, unit=UNIT_NAMES[unit], factor=1.0, guessed=bool(guess))
+            return replace(channel, microvolts=unit, declared=declared)
+
+        return [in_the_unit(channel) if shares_the_unit(channel) else channel for channel in channels]
 
     def is_as_declared(self, channels: Sequence[Channel], start: Array) -> bool:
         """Whether even this short start has the size that is expected, so that there is nothing to wait for."""
-        declared = (channels[self._rows[0]].microvolts or 1.0) if self._rows else 1.0
-        size_uv = amplitude(start[self._rows] * declared, self._rate) if self._rows else 0.0
+        if not self._rows:
+            return False
+        size_uv = amplitude(start[self._rows] * (channels[self._rows[0]].microvolts or 1.0), self._rate)
         return 1 / _SURELY_THE_SAME < size_uv / (self._expected_uv + 1e-30) < _SURELY_THE_SAME
 
     def watch(self, microvolts: Array) -> None:

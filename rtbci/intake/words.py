@@ -41,13 +41,15 @@ def known_code(marker: str) -> int | None:
 
 def marker_code(marker: str) -> int:
     """`known_code`. Any other text gets a fixed code from its checksum, so that it survives GDF and int32 streams."""
-    code, text = known_code(marker), _SERIAL_NUMBER.sub("", marker.strip()).casefold()
+    code = known_code(marker)
+    text = _SERIAL_NUMBER.sub("", marker.strip()).casefold()
     return 0x4000 + zlib.crc32(text.encode(errors="replace")) % 0x3000 if code is None else code
 
 
 def text_event(sample: int, marker: str, duration: int = 0) -> Event:
     """An event from a marker that came as text."""
-    code, text = marker_code(marker), _SERIAL_NUMBER.sub("", marker.strip())
+    code = marker_code(marker)
+    text = _SERIAL_NUMBER.sub("", marker.strip())
     return Event(sample, code, duration, "" if text == str(code) else text[:200])
 
 

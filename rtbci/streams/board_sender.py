@@ -16,14 +16,15 @@ from rtbci.intake.channels import Channel, corrected, describe, scales
 from rtbci.intake.markers import TriggerChannel
 from rtbci.streams import ports
 from rtbci.streams.board_connection import Connection
-from rtbci.streams.claims import NameClaim
 from rtbci.streams.discovery import now
 from rtbci.streams.outlets import MarkerOutlet, SignalFormat, SignalOutlet
 from rtbci.streams.packet_clock import PacketClock
 from rtbci.text import check_file
 
 _POLL_S = 0.004
-_SILENCE_S, _FIRST_SILENCE_S, _RETRY_S = 2.0, 6.0, 1.0
+_SILENCE_S = 2.0
+_FIRST_SILENCE_S = 6.0
+_RETRY_S = 1.0
 # A loss shorter than this shows in the stamps alone. It is far less harm than a second of warming up.
 _LEAST_MARKED_GAP_S = 0.02
 # A Knight restarts when its port is opened, and drops a command that follows another too soon.
@@ -56,10 +57,7 @@ class BoardSender:
         """
         with ExitStack() as stack:
             if port := self._connection.port:
-                claim = NameClaim(own := f"port {ports.identity(port)}")
-                stack.callback(claim.release)
-                if claim.name != own:
-                    raise InputError(ports.busy(port))
+                stack.callback(ports.claim(port).release)
             shim = self._connection.shim()  # One for good: when another is collected, it releases this one's session.
             while not stop.is_set():
                 try:
@@ -89,7 +87,8 @@ class BoardSender:
 
     @contextmanager
     def _session(self, shim: Any) -> Iterator[None]:
-        connection, failure = self._connection, board_shim().BrainFlowError
+        connection = self._connection
+        failure = board_shim().BrainFlowError
         if connection.playback:
             check_file(connection.playback)
         elif connection.port:
@@ -152,7 +151,8 @@ class BoardSender:
     def _push(self, table: Array, clock: PacketClock, triggers: list[tuple[int, int]]) -> None:
         """`triggers` holds samples of this table, and their codes."""
         assert self._outlets
-        board, (signal, markers) = self._board, self._outlets
+        board = self._board
+        signal, markers = self._outlets
         counters = None if board.counter_row is None else table[board.counter_row]
         stamps, lost = clock.stamp(table.shape[1], counters, now())
         gaps = [(sample, GAP) for sample in np.flatnonzero(lost >= _LEAST_MARKED_GAP_S * self._rate).tolist()]

@@ -81,14 +81,14 @@ def _search(seconds: float, private: str = "") -> list[Found]:
     query = f"starts-with(name,'{private}')"
     found = [
         Found(
-            info.name(),
-            info.type(),
-            info.hostname(),
-            info.source_id(),
-            info.channel_count(),
-            info.nominal_srate(),
-            info.channel_format() == pylsl.cf_string,
-            info,
+            name=info.name(),
+            type=info.type(),
+            host=info.hostname(),
+            source_id=info.source_id(),
+            n_channels=info.channel_count(),
+            sample_rate=info.nominal_srate(),
+            is_text=info.channel_format() == pylsl.cf_string,
+            info=info,
         )
         for info in (pylsl.resolve_bypred(query, 2, seconds) if private else pylsl.resolve_streams(seconds))
     ]

@@ -59,12 +59,13 @@ class Faults:
             channels[-1] = channels[0]
         if "reversed" in self._kinds:
             channels.reverse()
+        sample_type = "double64" if "doubles" in self._kinds else "float32"
         return replace(
             true,
             channels=[Declared()] * len(channels) if "no-labels" in self._kinds else channels,
             exact=true.exact and not self._kinds & {"bursts", "wrong-rate"},
             sample_rate=true.sample_rate * (2 if "wrong-rate" in self._kinds else 1),
-            sample_type="int32" if "integers" in self._kinds else "double64" if "doubles" in self._kinds else "float32",
+            sample_type="int32" if "integers" in self._kinds else sample_type,
         )
 
     def during(self, kinds: tuple[str, ...], times_s: Array) -> Array:
@@ -79,10 +80,13 @@ class Faults:
         """The samples as they are sent. Bad values go to the first channel."""
         if not self._faults:
             return samples
-        samples = samples + _OFFSET_UV * ("offset" in self._kinds)
+        samples = samples + (_OFFSET_UV if "offset" in self._kinds else 0.0)
         for kind, value in (("nan", np.nan), ("inf", np.inf), ("flat", 0.0), ("rail", _RAIL_UV)):
             samples[0, self.during((kind,), times_s)] = value
-        samples *= 1e-6 if "volts" in self._kinds else 1e-3 if "millivolts" in self._kinds else 1
+        if "volts" in self._kinds:
+            samples *= 1e-6
+        elif "millivolts" in self._kinds:
+            samples *= 1e-3
         if "extra-channel" in self._kinds:
             samples = np.vstack([samples, np.full(len(times_s), 100.0)])
         if "integers" in self._kinds:

@@ -41,7 +41,8 @@ def _is_remote(found: Found) -> bool:
 
 def _open(found: Found, clock_flags: int, chunk: int = 0) -> Any:
     remote = _is_remote(found)
-    inlet = pylsl.StreamInlet(found.info, max_chunklen=chunk, recover=False, processing_flags=clock_flags * remote)
+    flags = clock_flags if remote else 0
+    inlet = pylsl.StreamInlet(found.info, max_chunklen=chunk, recover=False, processing_flags=flags)
     if remote:
         with _reaching():
             inlet.time_correction(_OPEN_S)  # The first estimate takes a while; later ones are ready at once.

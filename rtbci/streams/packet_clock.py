@@ -8,8 +8,10 @@ from rtbci.arrays import Array
 
 _COUNTER_WRAP = 256
 # A Ganglion numbers its packets of two samples in rounds of 100, somewhere between 0 and 200.
-_GANGLION_WRAP, _GANGLION_HIGHEST = 100, 200
-_LEAST_STEPS, _REGULAR_SHARE = 20, 0.8
+_GANGLION_WRAP = 100
+_GANGLION_HIGHEST = 200
+_LEAST_STEPS = 20
+_REGULAR_SHARE = 0.8
 _LAG_WINDOW_S = 2.0
 _FASTEST_STEERING = 0.1
 _LOST_LAG_S = 0.35
@@ -34,7 +36,8 @@ class PacketCounter:
         self._in_packet = len(counters) - int(starts[-1]) if len(starts) else self._in_packet + len(counters)
         self._last = float(counters[-1])
         self._highest = max(self._highest, float(counters.max()))
-        size, steps = _usual(self._sizes), changes[starts]
+        size = _usual(self._sizes)
+        steps = changes[starts]
         if size == 2 and self._highest <= _GANGLION_HIGHEST:
             steps = steps % _GANGLION_WRAP
         steps = np.where(steps > 0, steps, steps % _COUNTER_WRAP).clip(0, 1e6).astype(int)
@@ -68,9 +71,11 @@ class PacketClock:
         self._lags.append((arrival, arrival - start - elapsed[-1]))
         settled = False
         while arrival - self._lags[0][0] > _LAG_WINDOW_S:
-            settled = bool(self._lags.popleft())
+            self._lags.popleft()
+            settled = True
         # The least lag is the clocks' difference. No burst explains one that stays large: whole rounds were lost.
-        least, most = min(lag for _, lag in self._lags), _FASTEST_STEERING * count * self._period
+        least = min(lag for _, lag in self._lags)
+        most = _FASTEST_STEERING * count * self._period
         shift = least if settled and least > _LOST_LAG_S else float(np.clip(least, -most, most))
         self._lags = deque((time, lag - shift) for time, lag in self._lags)
         if shift > _LOST_LAG_S:

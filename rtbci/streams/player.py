@@ -37,7 +37,8 @@ class RecordingSource:
     """A recording, read a few seconds at a time."""
 
     def __init__(self, recording: Recording, loop: bool = False) -> None:
-        self._recording, self._loop = recording, loop
+        self._recording = recording
+        self._loop = loop
         self._places = [min(event.sample, recording.n_samples - 1) for event in recording.events]
         self._position = 0
         self._blocks = recording.blocks()
@@ -46,12 +47,15 @@ class RecordingSource:
     def next(self, n: int) -> tuple[Array, list[Event]]:
         events = []
         if self._loop and self._position == self._recording.n_samples:
-            self._position, self._blocks = 0, self._recording.blocks()
+            self._position = 0
+            self._blocks = self._recording.blocks()
             events.append(Event(0, GAP))
         if not self._rest.shape[1]:
             _, self._rest = next(self._blocks, (0, self._rest))
-        samples, self._rest = self._rest[:, :n], self._rest[:, n:]
-        start, self._position = self._position, self._position + samples.shape[1]
+        samples = self._rest[:, :n]
+        self._rest = self._rest[:, n:]
+        start = self._position
+        self._position += samples.shape[1]
         for index in range(bisect_left(self._places, start), bisect_left(self._places, self._position)):
             events.append(self._recording.events[index]._replace(sample=self._places[index] - start))
         return samples, events
@@ -67,7 +71,10 @@ class Player:
     ) -> None:
         if not 0.01 <= signal.speed <= 10_000:
             raise InputError(f"--speed {signal.speed:g} is not allowed: it should be from 0.01 to 10000.")
-        self.name, self._source, self._signal, self._wait = name, source, signal, wait
+        self.name = name
+        self._source = source
+        self._signal = signal
+        self._wait = wait
         self._faults = Faults(faults)
         self._outlets: tuple[SignalOutlet, MarkerOutlet] | None = self._open()
         self._stopping = threading.Event()
@@ -110,7 +117,8 @@ class Player:
             self.error = error
 
     def _play(self) -> None:
-        rate, faults = self._signal.sample_rate, self._faults
+        rate = self._signal.sample_rate
+        faults = self._faults
         pace = rate * self._signal.speed
         chunk = round(pace * (_BURST_S if faults.bursts else _CHUNK_S))
         if self.responsive:

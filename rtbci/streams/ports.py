@@ -6,6 +6,7 @@ from pathlib import Path
 
 from rtbci.errors import InputError, listing
 from rtbci.extras import require
+from rtbci.streams.claims import NameClaim
 
 
 def serial_ports() -> dict[str, str]:
@@ -34,6 +35,16 @@ def check_port(port: str) -> None:
         raise InputError(_why(port, error)) from None
 
 
+def claim(port: str) -> NameClaim:
+    """Keep any other rtbci off the port. Raises InputError if one has it."""
+    wanted = f"port {identity(port)}"
+    own = NameClaim(wanted)
+    if own.name != wanted:
+        own.release()
+        raise InputError(busy(port))
+    return own
+
+
 def identity(port: str) -> str:
     """The same for every way to name one port. On Windows a port is no file in the present folder."""
     return port.upper().removeprefix("\\\\.\\") if sys.platform == "win32" else str(Path(port).resolve())
@@ -45,7 +56,8 @@ def busy(port: str) -> str:
 
 
 def _why(port: str, error: Exception) -> str:
-    code, text = getattr(error, "errno", None), str(error)
+    code = getattr(error, "errno", None)
+    text = str(error)
     if code in (errno.EBUSY, errno.EAGAIN) or (sys.platform == "win32" and "PermissionError" in text):
         return busy(port)
     if code == errno.EACCES:

@@ -32,7 +32,8 @@ class MarkerReceiver:
     def connect(self, streams: list[Found], *names: str) -> None:
         """Open each stream that is among these and is not open already."""
         for name in names:
-            named, (_, uid) = called(streams, name), self._inlets.get(name, (None, ""))
+            named = called(streams, name)
+            _, uid = self._inlets.get(name, (None, ""))
             fitting = [stream for stream in named if not stream.is_signal] or named
             if len(fitting) > 1 and not uid:
                 raise InputError(f"There is more than one marker stream: {listing(fitting)}. Choose with --markers.")
