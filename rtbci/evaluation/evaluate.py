@@ -63,7 +63,8 @@ def with_labels(recordings: list[Recording], label_files: Sequence[Path], classe
 class Evaluation:
     """The output in each trial: `distance` is shaped (trials, steps), or (trials, steps, classes) for more than two.
 
-    `recordings` are those with a trial that counts, and the others are marked as rejected in them.
+    `recordings` are those with a trial that counts, and the others are marked as rejected in them. `how` is the
+    way in which they were decoded.
     """
 
     profile: Profile
@@ -75,6 +76,7 @@ class Evaluation:
     commands: dict[str, Any]
     score: Score
     recordings: list[Recording]
+    how: Decoding
 
     @property
     def verdict(self) -> Verdict:
@@ -175,6 +177,7 @@ def evaluate(profile: Profile, recordings: Sequence[Recording], how: Decoding | 
         commands=_command_scores(profile, decoded, account.files, trials),
         score=score.model_copy(update={"trained_on": True, "p": 1.0}) if known.all() else score,
         recordings=account.as_counted(),
+        how=how,
     )
     for warning in evaluation.verdict.warnings:
         notice(warning)

@@ -1,7 +1,7 @@
 """The head: where the classes differ, and what the decoder's output follows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from rtbci.decoding.profile import Profile
 from rtbci.dsp.hops import HOP_S
 from rtbci.evaluation.offline import Decoding, decode_all
 from rtbci.formats.recording import Recording
-from rtbci.intake.channels import Kind
+from rtbci.intake.channels import Kind, rows_of
 from rtbci.intake.scalp import flat
 from rtbci.training.separation import separation, suspicions
 from rtbci.training.transfer.caps import centre_of
@@ -59,19 +59,16 @@ class HeadMaps:
         return np.where(x**2 + y**2 <= 1, weights @ values / np.maximum(weights.sum(axis=2), 0.8), np.nan)
 
 
-def head_maps(profile: Profile, recordings: Sequence[Recording]) -> HeadMaps:
+def head_maps(profile: Profile, recordings: Sequence[Recording], how: Decoding | None = None) -> HeadMaps:
     """A pattern is how each channel's power goes with the decoder's output over trials (Haufe and colleagues, 2014).
 
     Unlike a classifier's weights, that shows where the signal is, and can be had for any method.
     """
     found = separation(recordings, profile.classes)
     names = list(profile.classes)
-    eeg = [row for row, channel in enumerate(found.channels) if channel.kind is Kind.EEG] or list(
-        range(len(found.channels))
-    )
-    distances = {
-        r: decode_all(profile, r, Decoding(resample=r.sample_rate != profile.sample_rate)).distance for r in recordings
-    }
+    eeg = rows_of(found.channels, Kind.EEG) or list(range(len(found.channels)))
+    how = replace(how or Decoding(), resample=True)  # So that hops lie on each recording's own time.
+    distances = {recording: decode_all(profile, recording, how).distance for recording in recordings}
     outputs = []
     for recording, trial in found.trials:
         cue, end = (int(sample / recording.sample_rate / HOP_S) for sample in (trial.cue, trial.end))
@@ -82,9 +79,8 @@ def head_maps(profile: Profile, recordings: Sequence[Recording]) -> HeadMaps:
     shown = [(1, band) for band in BANDS_HZ] if len(names) == 2 else [(k, "8-14 Hz") for k in range(len(names))]
     patterns = [scores[:, k] @ _standard(found.band(BANDS_HZ[band]))[:, eeg] / len(scores) for k, band in shown]
     differences = [found.r_squared(found.band(band_hz))[eeg] for band_hz in BANDS_HZ.values()]
-    reach, most = (
-        max(float(np.abs(own).max(initial=0)), least) for own, least in ((patterns, 0.5), (differences, 0.25))
-    )
+    reach = float(np.abs(patterns).max(initial=0.5))
+    most = float(np.abs(differences).max(initial=0.25))
     channels = [found.channels[row] for row in eeg]
     return HeadMaps(
         labels=[channel.label for channel in channels],
@@ -92,9 +88,10 @@ def head_maps(profile: Profile, recordings: Sequence[Recording]) -> HeadMaps:
         hz=found.hz,
         r_squared=found.r_squared(found.levels)[eeg],
         patterns=[
-            ScalpMap(f"Pattern of {names[k]}, {band}", own, reach, True) for (k, band), own in zip(shown, patterns)
+            ScalpMap(f"Pattern of {names[k]}, {band}", own, reach, signed=True)
+            for (k, band), own in zip(shown, patterns)
         ],
-        differences=[ScalpMap(f"r², {band}", own, most, False) for band, own in zip(BANDS_HZ, differences)],
+        differences=[ScalpMap(f"r², {band}", own, most, signed=False) for band, own in zip(BANDS_HZ, differences)],
         suspicions=suspicions(found),
     )
 

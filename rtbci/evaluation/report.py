@@ -12,7 +12,7 @@ from rtbci.evaluation.erd import cut_trials, erd_maps
 from rtbci.evaluation.evaluate import Evaluation
 from rtbci.evaluation.head_maps import head_maps
 from rtbci.storage import write_atomically
-from rtbci.training.verdict import Grade, findings, judge
+from rtbci.training.verdict import Grade, findings, judge, made_up_origin
 from rtbci.trials.wording import origin
 
 
@@ -21,7 +21,7 @@ def write_report(path: Path, evaluation: Evaluation) -> None:
     profile, recordings = evaluation.profile, evaluation.recordings
     summary, verdict = evaluation.summary(), evaluation.verdict
     maps = erd_maps(profile, recordings)
-    head = head_maps(profile, recordings)
+    head = head_maps(profile, recordings, evaluation.how)
     epochs, labels, _ = cut_trials(profile, recordings, 0.0)
     with matplotlib.rc_context(figures.STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -48,6 +48,7 @@ def write_report(path: Path, evaluation: Evaluation) -> None:
         good=verdict.grade is Grade.GOOD,
         decoded=not evaluation.score.nothing_decoded,
         calibration=judge(profile),
+        made_up_origin=made_up_origin(profile.training),
         warnings=dict.fromkeys(
             [*verdict.warnings, *origin(evaluation.score), *head.suspicions, *findings(profile.training)]
         ),
