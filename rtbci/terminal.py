@@ -65,7 +65,8 @@ def follow(run: Run, stop: threading.Event, *, quiet: bool = False) -> None:
             if scene.phase is Phase.INSTRUCTIONS:  # Too long for the line.
                 if not instructed:
                     print("\n" * live + printable(scene.message), flush=True)
-                scene, instructed = replace(scene, message=""), True
+                scene = replace(scene, message="")
+                instructed = True
             if not quiet and (time.monotonic() >= due or (run.unsent and (live or scene.phase is Phase.CUE))):
                 due = time.monotonic() + (0.1 if live else 1.0)
                 line = describe(scene, run)

@@ -95,7 +95,8 @@ def _pairs(summary: dict[str, Any]) -> Rows:
 
 def of_evaluation(summary: dict[str, Any]) -> Rows:
     """For `rtbci evaluate`."""
-    fixed, commands = summary["fixed_time"], summary["commands"]
+    fixed = summary["fixed_time"]
+    commands = summary["commands"]
 
     def peak(name: str, text: str) -> str:
         return f"{text} at {summary[f'peak_{name}_time_s']:g} s"

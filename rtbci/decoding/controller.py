@@ -161,7 +161,8 @@ class Controller:
         if not len(features):
             return table
         resting = self.rest.activity(features, states) <= self.rest.threshold if self.rest else None
-        hops, scores = self._hops, self.scores(features, states)
+        hops = self._hops
+        scores = self.scores(features, states)
         if resting is not None:
             states[resting & (states == State.DECODING)] = State.REST
         _tabulate(np.ascontiguousarray(scores), states, hops, *self._settings, table)

@@ -58,7 +58,8 @@ class Decoder:
         labels = list(profile.channels if channels is None else channels)
         self.profile = profile
         self.columns = column_names(list(profile.classes))
-        self._n_channels, self._n_classes = len(labels), len(profile.classes)
+        self._n_channels = len(labels)
+        self._n_classes = len(profile.classes)
         self._rows = profile.rows_in(labels, "The signal")
         self._rate = profile.sample_rate if sample_rate is None else sample_rate
         if not 1 <= self._rate < np.inf:
@@ -69,7 +70,9 @@ class Decoder:
         self._start()
 
     def _start(self) -> None:
-        recipe, arrays, rate = self.profile.recipe, self.profile.arrays, self.profile.sample_rate
+        recipe = self.profile.recipe
+        arrays = self.profile.arrays
+        rate = self.profile.sample_rate
         self._resampler = Resampler(self._rate, rate) if self._rate != rate else None
         rows = list(range(len(self._rows))) if self._resampler else self._rows
         scorer = self.profile.scorer
@@ -159,7 +162,8 @@ class Decoder:
         """Why the last hop has state 2, such as "muscle or a loose contact on C3"; empty in any other state."""
         if not len(self._last_hops) or self._last_hops[-1, -1] != State.ARTIFACT:
             return ""
-        gate, inputs = self._extractor._gate, self.profile.setup.inputs
+        gate = self._extractor._gate
+        inputs = self.profile.setup.inputs
         causes = gate.causes() if gate else {}
         if jumped := self._extractor.front.jumped(round(self.profile.recipe.window_s * self.profile.sample_rate)):
             causes = {"sudden jumps": jumped} | causes
@@ -186,21 +190,18 @@ class Decoder:
     def interpolated(self) -> list[str]:
         """The bad electrodes that the others stand in for now."""
         interpolator = self._extractor.front.interpolator
-        return (
-            [self.profile.setup.inputs[column] for column in interpolator.columns[interpolator.bad]]
-            if interpolator
-            else []
-        )
+        if not interpolator:
+            return []
+        return [self.profile.setup.inputs[column] for column in interpolator.columns[interpolator.bad]]
 
     @property
     def interpolated_s(self) -> dict[str, float]:
         """For how long each electrode has been interpolated so far."""
-        interpolator, inputs = self._extractor.front.interpolator, self.profile.setup.inputs
-        return (
-            {inputs[c]: float(n * HOP_S) for c, n in zip(interpolator.columns, interpolator.bad_hops) if n}
-            if interpolator
-            else {}
-        )
+        interpolator = self._extractor.front.interpolator
+        inputs = self.profile.setup.inputs
+        if not interpolator:
+            return {}
+        return {inputs[c]: float(n * HOP_S) for c, n in zip(interpolator.columns, interpolator.bad_hops) if n}
 
     @property
     def adapting(self) -> bool:
@@ -215,7 +216,9 @@ class Decoder:
 def push_with_events(decoder: Decoder, samples: Array, events: Iterable[Event], origin: int = 0) -> Decisions:
     """Push samples, and act on the events among them where they fall. Live and offline decoding both go through
     here, and here a cue loses its class. `origin` is the number that the events give to the decoder's first sample."""
-    first, done, tables = origin + decoder.consumed, 0, []
+    first = origin + decoder.consumed
+    done = 0
+    tables = []
     for event in events:
         if event.code in ANY_CUE or event.code in decoder.profile.classes.values():
             decoder.cue(event.sample - origin)

@@ -215,7 +215,8 @@ class Profile:
 
     def estimator_in_words(self) -> str:
         """What the user's own estimator is, what it is given, and what is done with its answer."""
-        recipe, (options,) = self.recipe, self.recipe.features
+        recipe = self.recipe
+        (options,) = self.recipe.features
         bands = listing(f"{low:g}-{high:g} Hz" for low, high in options.bands_hz)
         steps = ["EOG regression"] if recipe.eog_regression and self.training.trials else []
         if options.spatial != "none":

@@ -80,7 +80,10 @@ class Recipe(Options):
     @property
     def window_s(self) -> float:
         """The longest window."""
-        return max([feature.window_s for feature in self.features] + [transfer.WINDOW_S] * self.population)
+        windows_s = [feature.window_s for feature in self.features]
+        if self.population:
+            windows_s.append(transfer.WINDOW_S)
+        return max(windows_s)
 
     @property
     def response_s(self) -> float:

@@ -32,9 +32,8 @@ def read_with_labels(
     files: Sequence[Path], label_files: Sequence[Path], classes: dict[str, int], names: Sequence[str] | None = None
 ) -> list[Recording]:
     """Open recordings, `with_labels`."""
-    return with_labels(
-        [with_numbered_cues(open_recording(file, names), classes) for file in files], label_files, classes
-    )
+    recordings = [with_numbered_cues(open_recording(file, names), classes) for file in files]
+    return with_labels(recordings, label_files, classes)
 
 
 def with_labels(recordings: list[Recording], label_files: Sequence[Path], classes: dict[str, int]) -> list[Recording]:
@@ -55,8 +54,8 @@ def with_labels(recordings: list[Recording], label_files: Sequence[Path], classe
             f"{listing(label_files)} has {len(labels)} labels, but {listing(r.name for r in recordings)} has "
             f"{sum(counts)} cues marked 783, of {len(cues)} cues in all."
         )
-    ends = np.cumsum(counts)
-    return [labelled(r, labels[end - n : end]) if n else r for r, n, end in zip(recordings, counts, ends)]
+    dealt = [labels[end - count : end] for count, end in zip(counts, np.cumsum(counts))]
+    return [labelled(recording, own) if own else recording for recording, own in zip(recordings, dealt)]
 
 
 @dataclass(frozen=True)
@@ -110,7 +109,8 @@ class Evaluation:
         for name in ("accuracy", "kappa", "mutual_information"):
             summary[f"peak_{name}"] = max(course[name])
             summary[f"peak_{name}_time_s"] = float(self.times_s[np.argmax(course[name])])
-        step, classes = self.fixed_step, list(self.profile.classes)
+        step = self.fixed_step
+        classes = list(self.profile.classes)
         fixed: dict[str, Any] = {name: values[step] for name, values in course.items()}
         bits = scores.bits_per_trial(fixed["accuracy"], len(classes))
         fixed |= {
@@ -157,7 +157,8 @@ def evaluate(profile: Profile, recordings: Sequence[Recording], how: Decoding | 
 
     trials, grid = _on_hops(account, profile, decoded, how)
     scored = held(common_steps(grid, account.labels))
-    distance, states = decisions.distance[scored], decisions.state[scored]
+    distance = decisions.distance[scored]
+    states = decisions.state[scored]
     account.notes += _channel_notes(profile, recordings, any_lost=bool(lost.any()))
     account.notes += _length_notes(profile, scored.shape[1])
     if profile.scorer and not profile.training.trials:
@@ -186,7 +187,9 @@ def evaluate(profile: Profile, recordings: Sequence[Recording], how: Decoding | 
 
 def _on_hops(account: Account, profile: Profile, decoded: list[Decisions], how: Decoding) -> tuple[list[Trial], Array]:
     """The trials at the profile's rate, and their hops among the decisions of all recordings."""
-    trials, grids, offset = [], [], 0
+    trials = []
+    grids = []
+    offset = 0
     for number, (recording, decisions) in enumerate(zip(account.recordings, decoded)):
         stretch = profile.sample_rate / how.rate_of(recording, profile)
         own = [_stretched(trial, stretch) for trial in account.trials_of(number)]
@@ -204,18 +207,16 @@ def _require_every_class(account: Account) -> None:
         raise InputError(f"{names}: there is no trial of the class {listing(absent)}.{why}")
 
 
-def _range_s(profile: Profile) -> tuple[float, float]:
-    return profile.training.control.range_s if profile.training.control else profile.training.range_s
-
-
 def _scored_steps(profile: Profile, n_steps: int) -> slice:
     """The range that training was scored over, as far as these trials reach."""
-    first, last = (round(time_s / HOP_S) for time_s in _range_s(profile))
+    range_s = (profile.training.control or profile.training).range_s
+    first, last = (round(time_s / HOP_S) for time_s in range_s)
     return slice(max(min(first, n_steps) - 1, 0), max(min(last, n_steps), 1))
 
 
 def _length_notes(profile: Profile, n_steps: int) -> list[str]:
-    length_s, fixed_s = round(n_steps * HOP_S, 1), profile.training.score_time_s
+    length_s = round(n_steps * HOP_S, 1)
+    fixed_s = profile.training.score_time_s
     if length_s >= fixed_s:
         return []
     return [f"These trials last {length_s:g} s, so they are scored there, and not at the {fixed_s:g} s of training."]
@@ -235,7 +236,9 @@ def _channel_notes(profile: Profile, recordings: Sequence[Recording], *, any_los
 
 def _command_scores(profile: Profile, decoded: list[Decisions], files: Array, trials: list[Trial]) -> dict[str, Any]:
     tracks = {number: command_track(profile, decoded[number]) for number in set(files.tolist())}
-    at_rest, any_command, right_command = [], [], []
+    at_rest = []
+    any_command = []
+    right_command = []
     for number, trial, hops in zip(files.tolist(), trials, hop_grid(trials, profile.sample_rate)):
         commands = tracks[number]
         at_rest.append(commands[rest_hops(trial, profile.sample_rate, settling_s(profile.recipe))])
@@ -257,11 +260,11 @@ def _command_scores(profile: Profile, decoded: list[Decisions], files: Array, tr
 def command_track(profile: Profile, decisions: Decisions) -> Array:
     """For each hop, the class whose command is given there, or -1."""
     commands = Commands.for_profile(profile)
-    given = (
-        commands.push(p, state == State.DECODING) for p, state in zip(decisions.probability.tolist(), decisions.state)
-    )
+    given = map(commands.push, decisions.probability.tolist(), decisions.state == State.DECODING)
     return np.array([-1 if command is None else command for command in given], int)
 
 
 def _stretched(trial: Trial, factor: float) -> Trial:
-    return replace(trial, **{name: round(getattr(trial, name) * factor) for name in ("rest_from", "cue", "end")})
+    return replace(
+        trial, rest_from=round(trial.rest_from * factor), cue=round(trial.cue * factor), end=round(trial.end * factor)
+    )

@@ -2,8 +2,12 @@
 
 import base64
 import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
@@ -16,7 +20,7 @@ from rtbci.evaluation.head_maps import HeadMaps
 from rtbci.features.bispectrum import plain_bispectrum, principal_domain
 from rtbci.trials import scores
 
-STYLE: Any = {
+_STYLE: Any = {
     "text.parse_math": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -29,6 +33,14 @@ _SIGNED = LinearSegmentedColormap.from_list("signed", ["#d55e00", "white", "#007
 _POSITIVE = LinearSegmentedColormap.from_list("positive", ["white", "#0072b2"])
 _TIME = "Seconds after the cue"
 _BISPECTRUM_TOP_HZ = 30
+
+
+@contextmanager
+def in_report_style() -> Iterator[None]:
+    """Figures are made and saved inside this. A name may have letters that the font lacks."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
 
 
 def _figure(rows: int, columns: int, height: float, **shared_axes: Any) -> tuple[Figure, Any]:

@@ -1,11 +1,9 @@
 """One self-contained HTML page about an evaluation."""
 
 import json
-import warnings
 from pathlib import Path
 
 import jinja2
-import matplotlib
 
 from rtbci.evaluation import figures
 from rtbci.evaluation.erd import cut_trials, erd_maps
@@ -18,13 +16,14 @@ from rtbci.trials.wording import origin
 
 def write_report(path: Path, evaluation: Evaluation) -> None:
     """Write the page. It loads nothing from elsewhere and runs no script."""
-    profile, recordings = evaluation.profile, evaluation.recordings
-    summary, verdict = evaluation.summary(), evaluation.verdict
+    profile = evaluation.profile
+    recordings = evaluation.recordings
+    summary = evaluation.summary()
+    verdict = evaluation.verdict
     maps = erd_maps(profile, recordings)
     head = head_maps(profile, recordings, evaluation.how)
     epochs, labels, _ = cut_trials(profile, recordings, 0.0)
-    with matplotlib.rc_context(figures.STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with figures.in_report_style():
         pictures = {
             "courses": figures.time_courses(summary),
             "output": figures.output_and_roc(evaluation),

@@ -22,7 +22,8 @@ class Session:
     """The source outlives the loops that listen to it and the runs that read from it."""
 
     def __init__(self, plan: Plan, choice: SourceChoice) -> None:
-        self.plan, self.choice = plan, choice
+        self.plan = plan
+        self.choice = choice
         self.source: Source | None = None
         self.loop: LiveLoop | None = None
         self.watch: Watch | None = None
@@ -61,11 +62,8 @@ class Session:
         if status.stream and status.started and not self.watch:
             self.plan.keep_to(status.stream.original_labels)
             unused = self.plan.unused(loop.channels)
-            self.watch = Watch(
-                loop,
-                self.plan.channels or [c.label for c in loop.channels if c.kind is Kind.EEG and c.label not in unused],
-                RECENT_S,
-            )
+            eeg = [own.label for own in loop.channels if own.kind is Kind.EEG and own.label not in unused]
+            self.watch = Watch(loop, self.plan.channels or eeg, window_s=RECENT_S)
         return loop
 
     def own_channels(self) -> list[Channel]:
@@ -84,7 +82,8 @@ class Session:
     def set_participant(self, code: str) -> None:
         """What was recorded under another code stays that person's."""
         if code != self.plan.participant:
-            self.plan.participant, self.plan.recordings = code, []
+            self.plan.participant = code
+            self.plan.recordings = []
 
     def set_unit(self, microvolts: float | None) -> None:
         """What one of the amplifier's values is worth; None to find out."""

@@ -9,9 +9,10 @@ from rtbci.formats.gdf_writer import GdfWriter
 from rtbci.intake.channels import Declared
 from rtbci.session.publishing.course import Course, Total
 from rtbci.session.records.history import people
+from rtbci.session.records.review import Review
 
 
-def test_history_and_report_tell_practice_from_a_rejection(home):
+def test_history_report_and_review_tell_practice_from_a_rejection(home):
     events = [Event(0, REJECTED), Event(1000, REJECTED), Event(3400, REJECTED)]
     for trial in range(6):
         start = 1000 * trial
@@ -26,3 +27,5 @@ def test_history_and_report_tell_practice_from_a_rejection(home):
     runs = Course(person, unblind=False).runs
     assert [trial.reason for trial in runs[0].trials] == ["practice", "practice", "", "marker 1023", "", ""]
     assert Total(runs).rejections == {"marker 1023": 1}
+    outcomes = [trial.outcome for trial in Review(person.runs[0]).trials]
+    assert outcomes == ["practice", "practice", "", "rejected", "", ""]

@@ -42,14 +42,23 @@ class FeedbackWindow(Window):
         close_when_over: bool = False,
     ) -> None:
         assert run.loop.output and run.task
-        self.run, self._plan, self._source, self._close_when_over = run, plan, source, close_when_over
+        self.run = run
+        self._plan = plan
+        self._source = source
+        self._close_when_over = close_when_over
         self._open_training = retrain
-        self._output, self._task = run.loop.output, run.task
+        self._output = run.loop.output
+        self._task = run.task
         super().__init__(f"rtbci: {', '.join(filter(None, (plan.person, self._profile.name)))}", 1240, 700)
-        self.view, self.monitor, self._trace = RunView(), RunMonitor(), OutputPlot(list(self._profile.classes))
-        self.headline, self.score = label(role="good"), label()
-        self._details, self._tuning = label(role="muted"), label()
-        self.screen_choice, self.adapting = ScreenChoice(), QCheckBox("Adapt to drift")
+        self.view = RunView()
+        self.monitor = RunMonitor()
+        self._trace = OutputPlot(list(self._profile.classes))
+        self.headline = label(role="good")
+        self.score = label()
+        self._details = label(role="muted")
+        self._tuning = label()
+        self.screen_choice = ScreenChoice()
+        self.adapting = QCheckBox("Adapt to drift")
         self.screen_choice.activated.connect(self.view.show_on)
         self.adapting.setChecked(run.loop.adapting)
         self.adapting.toggled.connect(partial(setattr, run.loop, "adapting"))
@@ -58,11 +67,10 @@ class FeedbackWindow(Window):
         self.fitting.toggled.connect(lambda fitting: run.fix_scale(not fitting))
         self.outputs = OutputsForm(self._profile.classes, run.outputs)
         self.outputs.changed.connect(self._use_outputs)
-        self.pause, self.stop = button("Pause", self.view.toggle_pause), button("Stop", self._stop)
-        self.again, self.retrain = (
-            button("Run again", self._again, "primary"),
-            button("Retrain with this run", self._retrain),
-        )
+        self.pause = button("Pause", self.view.toggle_pause)
+        self.stop = button("Stop", self._stop)
+        self.again = button("Run again", self._again, "primary")
+        self.retrain = button("Retrain with this run", self._retrain)
         self._lay_out()
         self._add_keys()
         self.view.ended.connect(self._ended)
@@ -119,7 +127,8 @@ class FeedbackWindow(Window):
         self.view.add_key("0", partial(self.run.adjust, 1, None))
 
     def _refresh(self) -> None:
-        run, state = self.run, health(self.run.loop)
+        run = self.run
+        state = health(self.run.loop)
         self.pause.setText("Go on" if run.script.paused else "Pause")
         self.pause.setVisible(bool(run.script.total or self._output.dispatch.keys))
         self.headline.setText(state.headline)
@@ -160,7 +169,10 @@ class FeedbackWindow(Window):
         show_text(self.score, self.run.logbook.record.score_in_words())
 
     def _stop(self) -> None:
-        self.close() if self.run.closed else self.view.stop()
+        if self.run.closed:
+            self.close()
+        else:
+            self.view.stop()
 
     def _ended(self, error: str) -> None:
         self._timer.stop()
@@ -189,7 +201,8 @@ class FeedbackWindow(Window):
         plan = replace(self._plan, options=options, introduced=True)
         plan = replace(plan, adapting=self.adapting.isChecked(), outputs=self.run.outputs)
         with self.attempt():
-            source, stream = self._source, replace(self.run.loop.options, reserved=frozenset())
+            source = self._source
+            stream = replace(self.run.loop.options, reserved=frozenset())
             if source and source.choice.replay:
                 source.close()
                 self._source = source = Source(source.choice)
@@ -224,7 +237,8 @@ def start_feedback(
 ) -> FeedbackWindow:
     """Open a feedback run. The window then owns the source. A replay is not recorded again."""
     if source and source.choice.replay:
-        plan, recorded = replace(plan, options=replace(plan.options, trials=0)), False
+        plan = replace(plan, options=replace(plan.options, trials=0))
+        recorded = False
     run = feedback_run(plan, stream, plan.new_recording_path() if recorded else None, source)
     window = FeedbackWindow(run, plan, retrain, source, monitor=monitor)
     window.show()

@@ -58,7 +58,8 @@ def _merged(runs: Sequence[ReportedRun], describe: _Describe) -> list[str]:
 
 
 def _extent(course: Course) -> Iterable[str]:
-    runs, total = course.counted, Total(course.counted)
+    runs = course.counted
+    total = Total(course.counted)
     days = counted(len({run.day for run in runs}), "day")
     trials = counted(len(total.trials), "trial")
     yield f"Participant {course.code} did {counted(len(runs), 'run')} on {days}, with {trials}"
@@ -86,7 +87,8 @@ def _signal(run: ReportedRun, record: RunRecord) -> Iterable[str]:
 
 
 def _cues(run: ReportedRun, record: RunRecord) -> Iterable[str]:
-    protocol, classes = record.protocol, _in_a_row(record.classes, "or")
+    protocol = record.protocol
+    classes = _in_a_row(record.classes, "or")
     if record.kind == "feedback" and not (record.task and record.task.trials):
         yield f"Control was free, for {classes}, and any cues came with the signal"
         return
@@ -128,7 +130,8 @@ def _processing(run: ReportedRun, used: ProfileUsed) -> str:
 def _steps(recipe: Recipe, channels: str) -> str:
     inputs = ["the log power of a population model's sources"] if recipe.population else []
     for feature in recipe.features:
-        low, high = min(low for low, _ in feature.bands_hz), max(high for _, high in feature.bands_hz)
+        low = min(low for low, _ in feature.bands_hz)
+        high = max(high for _, high in feature.bands_hz)
         spatial = "" if feature.spatial == "none" else f", spatial filter {feature.spatial}"
         bands = f"{counted(len(feature.bands_hz), 'band')} within {low:g}-{high:g} Hz{spatial}"
         inputs.append(f"{feature.kind} features ({bands})")
@@ -151,7 +154,8 @@ def _feedback(run: ReportedRun, record: RunRecord) -> Iterable[str]:
         yield f"Feedback was a bar, {shown}; a trial was a hit if the bar leaned to the cued class on average"
     if record.version > 1:
         fixed = task.scale_fixed or any(change.scale_fixed for change in record.changes)
-        yield (f"The feedback's scale {'was fixed for some or all of the time' if fixed else 'followed the output'}")
+        scale = "was fixed for some or all of the time" if fixed else "followed the output"
+        yield f"The feedback's scale {scale}"
     if task.gain != 1 or any(task.bias) or any(change.gain is not None for change in record.changes):
         yield "The operator adjusted the feedback's gain or bias"
 

@@ -75,9 +75,8 @@ class OpenedRun:
 
     @property
     def task(self) -> str:
-        """Calibration, bar or cursor. Without a record it is only feedback, or a recording."""
-        record = self.run.record
-        return record.task.task if record and record.task and record.kind == "feedback" else self.run.kind
+        """What the participant did."""
+        return self.run.task
 
     @property
     def gave_cues(self) -> bool:

@@ -1,14 +1,12 @@
 """One self-contained HTML page of what happened live to a participant, and a CSV of the trials beside it."""
 
-import warnings
 from pathlib import Path
 
 import jinja2
-import matplotlib
 
 from rtbci import __version__
 from rtbci.errors import InputError
-from rtbci.evaluation.figures import STYLE
+from rtbci.evaluation.figures import in_report_style
 from rtbci.session.publishing import plots, rhythms
 from rtbci.session.publishing.course import Course, ReportedRun, Total
 from rtbci.session.publishing.methods import methods_paragraph
@@ -37,8 +35,7 @@ def write_participant_report(person: Person, path: Path, *, unblind: bool = Fals
     if path.is_file() and path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path} exists, and is no page that a report may replace. Choose a name that ends in .html.")
     course = Course(person, unblind)
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with in_report_style():
         pictures = {"hits": plots.hits_by_run(course), "rhythms": plots.rhythms_by_day(course)}
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),

@@ -19,7 +19,7 @@ HEADINGS = ("Started", "Run", "Trials", "Hit, miss, timeout", "Hits of all", "Of
 
 @dataclass(frozen=True, kw_only=True)
 class PastRun:
-    """A recording from before there were run records has none, and what its markers and its name tell.
+    """For a recording without a `record`, this is what its markers and its name tell.
 
     Markers do not tell a timeout from a miss, so there `timeouts` is None.
     """
@@ -39,6 +39,12 @@ class PastRun:
     void: bool = False
     note: str = ""
     record: RunRecord | None = None
+
+    @property
+    def task(self) -> str:
+        """Calibration, bar or cursor. Without a record it is only feedback, or a recording."""
+        task = self.record.task if self.record else None
+        return task.task if task and self.kind == "feedback" else self.kind
 
     @property
     def ended(self) -> int:
@@ -88,7 +94,7 @@ class PastRun:
     def in_words(self) -> list[str]:
         """The cells under HEADINGS."""
         record = self.record
-        what = [record.task.task if record and record.task and self.kind == "feedback" else self.kind]
+        what = [self.task]
         if record and record.status in ("running", "failed"):
             what.append("cut off")
         if self.simulated:

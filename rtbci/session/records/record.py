@@ -22,7 +22,8 @@ from rtbci.training.transfer import starter
 
 FORMAT = "rtbci-run"
 VERSION = 2  # Version 1 has no scale, since its feedback had none. All that it lacks has a default.
-PRACTICE, UNFINISHED = "practice", "unfinished"
+PRACTICE = "practice"
+UNFINISHED = "unfinished"
 ESTIMATOR = "estimator"  # In an alarm, in place of a channel.
 BLINDED_WORDS = "This is what was shown. The study gives some participants sham feedback, so it is no sign of control"
 _MAX_BYTES = 64 * 2**20

@@ -25,11 +25,9 @@ def decode_as_shown(record: RunRecord, path: Path, recording_path: Path) -> tupl
 
     def blocks() -> Iterator[Decisions]:
         for profile, (start, stop) in zip(profiles, pairwise(starts)):
-            for decisions in (
-                offline.decode(profile, _part(recording, start, stop), offline.Decoding(resample=True))
-                if start < stop
-                else ()
-            ):
+            if start >= stop:
+                continue
+            for decisions in offline.decode(profile, _part(recording, start, stop), offline.Decoding(resample=True)):
                 decisions.table[:, 0] += start / recording.sample_rate
                 yield decisions
 

@@ -13,6 +13,7 @@ from rtbci.evaluation.evaluate import evaluate
 from rtbci.formats import open_recording
 from rtbci.formats.companions import decisions_path, read_rejections, shown_path, write_rejections
 from rtbci.session.records.past_run import PastRun
+from rtbci.session.records.record import PRACTICE
 from rtbci.trials.finding import every_trial, graz_classes_in, marker_codes
 
 
@@ -31,8 +32,10 @@ class Review:
     """A run, opened. `output` holds the rows of its decisions, if it had any."""
 
     def __init__(self, run: PastRun) -> None:
-        self.run, record = run, run.record
-        self.recording = recording = open_recording(run.recording, record.channels if record else None, reviewed=False)
+        record = run.record
+        recording = open_recording(run.recording, record.channels if record else None, reviewed=False)
+        self.run = run
+        self.recording = recording
         self.classes = record.classes if record else graz_classes_in(marker_codes([recording]))
         self.rejected = set(read_rejections(run.recording))
         names = list(self.classes)
@@ -42,7 +45,7 @@ class Review:
                 cue=trial.cue,
                 end=trial.end,
                 name=names[trial.label],
-                outcome=told.get(trial.cue, str(trial.left_out or "")),
+                outcome=told.get(trial.cue, PRACTICE if trial.practice else str(trial.left_out or "")),
                 usable=not trial.left_out,
             )
             for trial in every_trial(recording, self.classes)
