@@ -68,7 +68,9 @@ def train(
         fits_done += 1
 
     asked = recipe.at_rate(recordings[0].sample_rate)
-    recipe, data = prepare_data(asked, recordings, rest_recordings, classes, tick, population, without)
+    # Most matrices are small, so more threads would only take cycles from the live loop or from other jobs.
+    with threadpool_limits(1):
+        recipe, data = prepare_data(asked, recordings, rest_recordings, classes, tick, population, without)
     trials = np.arange(len(data.labels))
     pairs = pairs_of(data.setup.classes) if score_pairs and estimator is None and data.n_classes > 2 else []
     n_fits += FOLDS * len(pairs)
@@ -76,7 +78,6 @@ def train(
     if estimator is not None:
         scorer, final, held_out = fit_estimator(estimator, recipe, data, count_fold)
     else:
-        # The matrices are small, so more threads would only take cycles from the live loop or from other jobs.
         with threadpool_limits(1):
             held_out = cross_validate(recipe, data, trials, count_fold)
             final = fit(recipe, data, trials)
@@ -136,8 +137,10 @@ def prepare_data(
     population: Population | None = None,
     without: Sequence[str] = (),
 ) -> tuple[Recipe, Dataset]:
-    """The recipe as far as these recordings settle it, and all that can be computed of them without a label."""
-    recipe = recipe.at_rate(recordings[0].sample_rate)
+    """The recipe as far as these recordings settle it, and all that can be computed of them without a label.
+
+    The recipe comes `at_rate` of the recordings.
+    """
     population = (population or shipped_population()) if recipe.population else None
     data = build_dataset(recipe, recordings, rest_recordings, classes, tick, population, without)
     if recipe.rest and rest_index(data.setup.classes) is not None:

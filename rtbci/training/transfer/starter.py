@@ -1,11 +1,9 @@
 """A starter: left against right, or a movement against rest, for someone who has given no trials."""
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime
 
 import numpy as np
 
-from rtbci import __version__
 from rtbci.arrays import Arrays, nest
 from rtbci.decoding import interpolation
 from rtbci.decoding.events import LEFT_AND_RIGHT, rest_index
@@ -43,7 +41,6 @@ _RECIPE = {
 # The population's covariance counts as this much of the person's own signal.
 _INTERPOLATION_WORTH_S = 0.3
 _WEAK_REACH = 0.4
-_RANGE_S, _SCORE_TIME_S = (2.0, 4.0), 2.5
 # How far each method's level rises with the log of the power, which the population's scales are for.
 _SLOPES = {"auto": 1.0, "auto-bispectrum": 1.5, "auto-trsp": 1.0}
 # A switch knows neither the person's level at rest nor how much they rest. It first finds the mean, and takes that to
@@ -130,20 +127,7 @@ def make_starter(
         "places": {channel.label: centre_of(channel) for channel in used},
         "classes": classes,
     }
-    training = Training(
-        participant=participant,
-        created=datetime.now().astimezone().isoformat(timespec="seconds"),
-        software=f"rtbci {__version__}",
-        files=[],
-        trials={},
-        range_s=_RANGE_S,
-        score_time_s=_SCORE_TIME_S,
-        cv_accuracy=None,
-        cv_interval=None,
-        chance_threshold=None,
-        cv_accuracy_over_time=[],
-        chosen={},
-    )
+    training = Training.without_trials(participant)
     return Profile(NAME, recipe, validate(Setup, setup, source), training, arrays)
 
 
