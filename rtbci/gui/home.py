@@ -3,7 +3,6 @@
 import subprocess
 import sys
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from PyQt6.QtCore import QSignalBlocker, QUrl
@@ -20,6 +19,7 @@ from rtbci.gui.windows.demo import DemoChoice
 from rtbci.gui.windows.design import DesignWindow
 from rtbci.gui.windows.feedback_setup import FeedbackSetup
 from rtbci.gui.windows.replay import ReplayWindow
+from rtbci.gui.windows.report_writer import ReportWriter
 from rtbci.gui.windows.review import ReviewWindow
 from rtbci.gui.windows.runs_card import RunsCard
 from rtbci.gui.wizard import Wizard
@@ -67,20 +67,24 @@ class HomeWindow(Window):
         self._listed: object = None
         self._opened_for: object = None
         self._demo: subprocess.Popen[bytes] | None = None
-        self.participants, self.profiles = QListWidget(), QListWidget()
+        self.participants = QListWidget()
+        self.profiles = QListWidget()
         self.code = CodeEdit()
         self._name = label(role="title", wrap=False)
-        self.progress, self.details = ProgressPlot(), label(role="muted")
-        self.steps, self.next_run = QComboBox(), button("Next run", self._next_run, "primary")
+        self.progress = ProgressPlot()
+        self.details = label(role="muted")
+        self.steps = QComboBox()
+        self.next_run = button("Next run", self._next_run, "primary")
         self._design: Protocol | None = None
         self._design_stamp: object = None
         self.start_now = button("Start now", lambda: self._set_up_feedback(None))
-        self.calibration, self.feedback_run = button("Calibrate", self.calibrate), button("Feedback run", self.feedback)
+        self.calibration = button("Calibrate", self.calibrate)
+        self.feedback_run = button("Feedback run", self.feedback)
         self.review = button("Review", self._review)
         self.report = button("Report", self._report)
         self.run_list = RunsCard(self, self.report, self.review)
         self.runs = self.run_list.table
-        self._reporting: Future[Path] | None = None
+        self._writer = ReportWriter(self)
         self.participants.currentRowChanged.connect(self._show_person)
         self.profiles.currentRowChanged.connect(self._describe)
         self.profiles.itemActivated.connect(self.feedback)
@@ -112,12 +116,13 @@ class HomeWindow(Window):
         """Look for new runs and profiles, unless one of them is being made."""
         if self._listed is not None and self.isVisible() and run_under_way():
             return
-        self._open_report()
+        self._writer.open_when_done()
         found = people()
         listed = [(person.code, person.runs, [own.path for own in person.profiles]) for person in found]
         if self._read_design() or listed != self._listed:
             chosen = self.person.code if self._listed is not None else ""
-            self._people, self._listed = found, listed
+            self._people = found
+            self._listed = listed
             codes = [person.code for person in found]
             with QSignalBlocker(self.participants):
                 self.participants.clear()
@@ -189,7 +194,8 @@ class HomeWindow(Window):
         stamp = design_path().stat().st_mtime_ns if design_path().is_file() else None
         if stamp == self._design_stamp:
             return False
-        self._design_stamp, self._design = stamp, None
+        self._design_stamp = stamp
+        self._design = None
         with self.attempt():
             self._design = load_design()
         return True
@@ -220,17 +226,8 @@ class HomeWindow(Window):
         self._open(lambda: _window_of(person, design, step), (person.code, step))
 
     def _report(self) -> None:
-        worker = ThreadPoolExecutor(1, "rtbci-report")
-        self._reporting = worker.submit(_write_report, self.person)
-        worker.shutdown(wait=False)
+        self._writer.start(_write_report, self.person)
         self.tell("The report is being written…")
-
-    def _open_report(self) -> None:
-        if self._reporting and self._reporting.done():
-            written, self._reporting = self._reporting, None
-            with self.attempt():
-                self.tell(f"The report is {written.result()}")
-                QDesktopServices.openUrl(QUrl.fromLocalFile(str(written.result())))
 
     def _describe(self, index: int) -> None:
         if 0 <= index < len(profiles := self.person.profiles):

@@ -37,9 +37,8 @@ def why_no_window() -> str:
         return ""
     lines = done.stderr.strip().splitlines() or ["it stopped without a message"]
     cause = (lines[-1] if lines[0].startswith("Traceback") else lines[0]).rstrip(". ")
-    remedy = (
-        linux and _missing_libraries()
-    ) or "\nCheck the display, or install Qt again: pip install --force-reinstall PyQt6"
+    missing = _missing_libraries() if linux else ""
+    remedy = missing or "\nCheck the display, or install Qt again: pip install --force-reinstall PyQt6"
     return f"Qt cannot open a window: {cause}.{remedy}"
 
 
@@ -50,8 +49,6 @@ def _missing_libraries() -> str:
             ctypes.CDLL(library)
         except OSError:
             missing.append(package)
-    return (
-        f"\nQt also needs system libraries. On Debian or Ubuntu: sudo apt install {' '.join(missing)}"
-        if missing
-        else ""
-    )
+    if not missing:
+        return ""
+    return f"\nQt also needs system libraries. On Debian or Ubuntu: sudo apt install {' '.join(missing)}"

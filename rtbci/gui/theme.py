@@ -7,10 +7,20 @@ import pyqtgraph as pg
 from PyQt6.QtGui import QColor, QPalette
 from PyQt6.QtWidgets import QApplication
 
-BLUE, ORANGE, SKY, VERMILION, PURPLE, GREEN = "#0072b2", "#e69f00", "#56b4e9", "#d55e00", "#cc79a7", "#009e73"
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
+SKY = "#56b4e9"
+VERMILION = "#d55e00"
+PURPLE = "#cc79a7"
+GREEN = "#009e73"
 CLASS_COLOURS = (SKY, ORANGE, PURPLE, GREEN)
-INK, MUTED, LINE, PAPER = "#1d2733", "#5f6b7a", "#d9dee5", "#f5f6f8"
-STAGE, STAGE_LINE, STAGE_INK = "#161b22", "#414b59", "#e8ecf1"
+INK = "#1d2733"
+MUTED = "#5f6b7a"
+LINE = "#d9dee5"
+PAPER = "#f5f6f8"
+STAGE = "#161b22"
+STAGE_LINE = "#414b59"
+STAGE_INK = "#e8ecf1"
 
 
 def apply_theme(app: QApplication) -> None:

@@ -58,7 +58,8 @@ class _Button(QPushButton):
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
         if event is None:
             return
-        last, _Button._last_press = _Button._last_press, (event.timestamp(), event.globalPosition())
+        last = _Button._last_press
+        _Button._last_press = (event.timestamp(), event.globalPosition())
         if last and 0 < event.timestamp() - last[0] < QApplication.doubleClickInterval():
             moved = (event.globalPosition() - last[1]).manhattanLength()
             if moved <= QApplication.startDragDistance():
@@ -127,7 +128,8 @@ def table(titles: Sequence[str]) -> QTableWidget:
     widget = QTableWidget(0, len(titles))
     widget.setHorizontalHeaderLabels(titles)
     widget.setShowGrid(False)
-    across, down = widget.horizontalHeader(), widget.verticalHeader()
+    across = widget.horizontalHeader()
+    down = widget.verticalHeader()
     assert across is not None and down is not None
     across.setStretchLastSection(True)
     across.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
@@ -222,7 +224,8 @@ class Window(QWidget):
         """Do something that may take a moment, and show its refusal in the banner."""
         self.tell("")
         QGuiApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
-        before, _NOTICES.at_work = _NOTICES.at_work, self
+        before = _NOTICES.at_work
+        _NOTICES.at_work = self
         try:
             yield
         except (InputError, OSError) as error:

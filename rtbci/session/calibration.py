@@ -79,11 +79,13 @@ class Plan:
     def use(self, channels: Sequence[Channel], ticked: Sequence[str]) -> None:
         """Use only these. Unticking some EEG leaves the choice among the rest to the method, as long as it has one."""
         self.channels = None
-        eeg, own = [channel.label for channel in channels if channel.kind is Kind.EEG], self.recipe().channels
+        eeg = [channel.label for channel in channels if channel.kind is Kind.EEG]
+        own = self.recipe().channels
         self.without = [label for label in eeg if label not in ticked]
         lacks_its_own = isinstance(own, list) and not {*map(key, own)} <= {*map(key, ticked)}
         if not set(ticked) <= set(eeg) or (lacks_its_own and self.without):
-            self.channels, self.without = list(ticked), []
+            self.channels = list(ticked)
+            self.without = []
 
     def unused(self, channels: Sequence[Channel]) -> list[str]:
         """The labels that the operator ruled out."""

@@ -21,8 +21,14 @@ from rtbci.intake.channels import Declared
 
 # Rightwards and forwards of the vertex, in steps of the 10-20 system.
 ELECTRODES = {
-    **{"C3": (-1.0, 0.0), "Cz": (0.0, 0.0), "C4": (1.0, 0.0), "FC3": (-0.9, 0.5)},
-    **{"FC4": (0.9, 0.5), "CP3": (-0.9, -0.5), "CP4": (0.9, -0.5), "Fz": (0.0, 1.0)},
+    "C3": (-1.0, 0.0),
+    "Cz": (0.0, 0.0),
+    "C4": (1.0, 0.0),
+    "FC3": (-0.9, 0.5),
+    "FC4": (0.9, 0.5),
+    "CP3": (-0.9, -0.5),
+    "CP4": (0.9, -0.5),
+    "Fz": (0.0, 1.0),
 }
 _SOURCES = np.array([(-1.0, 0.0), (0.0, 0.0), (1.0, 0.0)])  # Right hand, feet, left hand.
 _RHYTHMS = (((9.0, 13.0), 9.0), ((18.0, 24.0), 4.0))  # Band in Hz, RMS in microvolts.
@@ -73,11 +79,14 @@ class Participant:
         blinks_per_minute: float = 0.0,
         seed: int | None = None,
     ) -> None:
-        self.sample_rate, self.channels = sample_rate, list(channels)
+        self.sample_rate = sample_rate
+        self.channels = list(channels)
         self.declared = [Declared(label, "eeg", "uV") for label in channels]
         self.cues = dict(LEFT_AND_RIGHT)
         self.markers: list[int] = []
-        self._skill, self._drift, self._blink_rate = skill, drift, blinks_per_minute / 60
+        self._skill = skill
+        self._drift = drift
+        self._blink_rate = blinks_per_minute / 60
         self._random = np.random.default_rng(seed)
         self._places = np.array([ELECTRODES[name] for name in channels])
         self._spread = np.exp(-((self._places[:, None] - _SOURCES) ** 2).sum(axis=2) / 0.5)
@@ -85,12 +94,14 @@ class Participant:
         for band, rms_uv in _RHYTHMS:
             sections += [butterworth(band, 2, sample_rate)] * len(_SOURCES)
             gains += [rms_uv / np.linalg.norm(band_passed(np.eye(1, 8192), band, 2, sample_rate))] * len(_SOURCES)
-        self._rhythms, self._rhythm_gains = IirBank(sections), np.array(gains)
+        self._rhythms = IirBank(sections)
+        self._rhythm_gains = np.array(gains)
         poles = np.repeat(np.exp(-2 * np.pi * np.array(_BACKGROUND_CORNERS_HZ) / sample_rate), len(channels))
         self._background = IirBank([np.array([[np.sqrt(1 - p * p), 0, 0, 1, -p, 0]]) for p in poles])
         step = 1 / (_REACTION_S * sample_rate)
         self._reaction = IirBank([np.array([[step, 0, 0, 1, step - 1, 0]])] * len(_SOURCES))
-        self._intent, self._intent_until = np.zeros(len(_SOURCES)), 0
+        self._intent = np.zeros(len(_SOURCES))
+        self._intent_until = 0
         self._blink_starts_s = [self._next_blink(0.0)]
         self._sample = 0
 
@@ -107,7 +118,8 @@ class Participant:
         if n == 0:
             return np.empty((len(self.channels), 0))
         numbers = self._sample + np.arange(n)
-        times_s, self._sample = numbers / self.sample_rate, self._sample + n
+        times_s = numbers / self.sample_rate
+        self._sample = self._sample + n
         suppression = np.outer(numbers < self._intent_until, self._intent)
         self._reaction.apply(suppression, n)
         rhythms = (self._noise(self._rhythms, len(self._rhythm_gains), n) * self._rhythm_gains).T

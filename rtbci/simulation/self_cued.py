@@ -6,19 +6,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.events import CROSS, FEEDBACK, GRAZ_CLASSES, TRIAL_END, TRIAL_START, Event
+from rtbci.decoding.events import CROSS, FEEDBACK, LEFT_AND_RIGHT, TRIAL_END, TRIAL_START, Event
 from rtbci.formats.recording import Recording
 from rtbci.simulation.participant import Participant, Responder
 
 TRIAL_S = 8.0
-LEFT_AND_RIGHT = (GRAZ_CLASSES["left"], GRAZ_CLASSES["right"])
+_HANDS = tuple(LEFT_AND_RIGHT.values())
 
 
 class SelfCued:
     """Trials of 8 s, each class once a round in random order: cross at 0 s, cue at 2 s, end at 6.5 s."""
 
-    def __init__(self, participant: Responder, codes: Sequence[int] = LEFT_AND_RIGHT, seed: int | None = None) -> None:
-        self._participant, self._codes = participant, codes
+    def __init__(self, participant: Responder, codes: Sequence[int] = _HANDS, seed: int | None = None) -> None:
+        self._participant = participant
+        self._codes = codes
         self._random = np.random.default_rng(seed)
         self._coming: deque[Event] = deque()
         self._sample = self._trials = 0
@@ -48,7 +49,7 @@ class SelfCued:
 
 
 def simulate_recording(
-    participant: Participant, trials_per_class: int, codes: Sequence[int] = LEFT_AND_RIGHT, seed: int | None = None
+    participant: Participant, trials_per_class: int, codes: Sequence[int] = _HANDS, seed: int | None = None
 ) -> Recording:
     """A whole calibration, made in an instant."""
     length = round(trials_per_class * len(codes) * TRIAL_S * participant.sample_rate)

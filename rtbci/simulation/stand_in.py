@@ -124,7 +124,8 @@ class StandIn:
                 self._queue(self._read(min(missing, self._stretch.length - self._fade)) + self._offsets)
             else:
                 self._join(self._pool.more())
-        samples, self._ready = self._ready[:, :n], self._ready[:, n:]
+        samples = self._ready[:, :n]
+        self._ready = self._ready[:, n:]
         samples[self._triggers] = 0  # They hold the recording's cues, which are not the live ones.
         return samples
 
@@ -161,7 +162,8 @@ class StandIn:
     def _join(self, stretch: Stretch) -> Stretch:
         """Fade over to a stretch, at the level where the last one is. Returns what is left of that."""
         outgoing = self._read(self._fade) + self._offsets
-        remainder, self._stretch = self._stretch, stretch
+        remainder = self._stretch
+        self._stretch = stretch
         self._ahead = self._ahead[:, :0]
         incoming = self._read(self._fade)
         level = np.nan_to_num(np.median(outgoing, axis=1, keepdims=True), posinf=0, neginf=0)
@@ -181,7 +183,8 @@ class StandIn:
             stop = min(start + max(n, round(_READ_AHEAD_S * self.sample_rate)), stop)
             self._ahead = recording.read(start, stop)[self._rows[recording]]
         self._stretch = self._stretch._replace(start=start + n)
-        samples, self._ahead = self._ahead[:, :n], self._ahead[:, n:]
+        samples = self._ahead[:, :n]
+        self._ahead = self._ahead[:, n:]
         return samples
 
     def _queue(self, samples: Array) -> None:

@@ -104,7 +104,7 @@ def test_two_days(drive, record, until, qtbot, home, tmp_path, monkeypatch):
     monkeypatch.setattr(QDesktopServices, "openUrl", opened.append)
     review.report.click()
     until(lambda: opened)
-    assert "Scalp maps" in review.report_path.read_text("utf-8")
+    assert "Scalp maps" in review.writer.path.read_text("utf-8")
     review.retrain.click()
     drive(review.opened, "Save")
     training = review.opened.session.result[0].training

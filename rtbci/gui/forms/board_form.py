@@ -30,10 +30,13 @@ class PlacementWindow(Window):
 
     def __init__(self, board: Board, places: Sequence[str], done: Callable[[list[str]], None]) -> None:
         super().__init__("rtbci: electrodes", 720, 700)
-        self.places, self._board, self._done = list(places), board, done
+        self.places = list(places)
+        self._board = board
+        self._done = done
         self.sites = list(dict.fromkeys([*_SITES, *(own for own in places if len(places_of(own)) == 1)]))
         self._held: int | None = None
-        self.head, self._warning = HeadPlot(420), label(role="bad")
+        self.head = HeadPlot(420)
+        self._warning = label(role="bad")
         self.head.clicked.connect(self._click)
         self.use = button("They are placed so", self._use, "primary")
         words = label("The numbers are the board's channels. To move one, click it and then its place.", "muted")
@@ -51,7 +54,8 @@ class PlacementWindow(Window):
         self._draw()
 
     def _suggest(self) -> None:
-        self.places, self._held = self._board.suggested_places(), None
+        self.places = self._board.suggested_places()
+        self._held = None
         self._draw()
 
     def _click(self, index: int) -> None:
@@ -89,7 +93,9 @@ class BoardForm(QWidget):
         self._board: Board | None = None
         self._places: list[str] | None = None
         self.placement: PlacementWindow | None = None
-        self.boards, self.ports, self.note = QComboBox(), QComboBox(), label(role="muted")
+        self.boards = QComboBox()
+        self.ports = QComboBox()
+        self.note = label(role="muted")
         self.ports.setEditable(True)
         self.ports.setMinimumWidth(150)
         self.place = button("Electrodes…", self._place)
@@ -98,7 +104,8 @@ class BoardForm(QWidget):
 
     def choice(self, blank: SourceChoice) -> SourceChoice | None:
         """What is chosen, once the choice is complete."""
-        board, port = self._board, self.ports.currentText().strip()
+        board = self._board
+        port = self.ports.currentText().strip()
         if not board or (board.free_electrodes and not self._places) or (board.needs_port and not port):
             return None
         return replace(
@@ -107,7 +114,8 @@ class BoardForm(QWidget):
 
     def showEvent(self, event: QShowEvent | None) -> None:
         try:
-            ports, names = list(serial_ports()), list(board_ids())
+            ports = list(serial_ports())
+            names = list(board_ids())
         except InputError as error:
             self._say(str(error), "bad")
             return
@@ -129,7 +137,8 @@ class BoardForm(QWidget):
         self.place.setVisible(bool(self._board and self._board.free_electrodes))
 
     def _show_places(self, places: list[str] | None) -> None:
-        self._places, board = places, self._board
+        self._places = places
+        board = self._board
         if not board:
             self._say("", "muted")
         elif board.free_electrodes and not places:

@@ -20,7 +20,8 @@ class ChannelTable(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.table, self.note = table(["Use", "Name", "Kind"]), label(role="muted")
+        self.table = table(["Use", "Name", "Kind"])
+        self.note = label(role="muted")
         self.table.setColumnWidth(_USE, 150)
         self.table.setColumnWidth(_NAME, 130)
         self.table.setEditTriggers(self.table.EditTrigger.AllEditTriggers)
@@ -33,14 +34,16 @@ class ChannelTable(QWidget):
 
     def show_channels(self, channels: Sequence[Channel], plan: Plan) -> None:
         """List a source's channels, with what the plan already says of them."""
-        self.channels, self.kind_boxes = [], []
+        self.channels = []
+        self.kind_boxes = []
         if channels:
             plan.keep_to([channel.label for channel in channels])
         self._kinds = {row: kind for row, kind in plan.kinds.items() if row < len(channels)}
         shown = corrected(channels, (plan.channel_names or [])[: len(channels)], "the source", self._kinds)
         self.table.setRowCount(len(channels))
         for row, (own, channel) in enumerate(zip(channels, shown)):
-            use, box = QTableWidgetItem(own.label), QComboBox()
+            use = QTableWidgetItem(own.label)
+            box = QComboBox()
             use.setFlags(Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsUserCheckable)
             self.table.setItem(row, _USE, use)
             self.table.setItem(row, _NAME, QTableWidgetItem(channel.label))

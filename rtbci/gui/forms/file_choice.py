@@ -7,7 +7,7 @@ from pathlib import Path
 from PyQt6.QtWidgets import QFileDialog, QLineEdit, QWidget
 
 from rtbci.errors import InputError, listing
-from rtbci.formats import SUFFIXES, read_recording
+from rtbci.formats import SUFFIXES, TEXT_SUFFIXES, read_recording
 from rtbci.formats.companions import recording_of
 from rtbci.gui.widgets import button, column, label, row, set_role, show_text
 from rtbci.intake.words import parse_classes
@@ -15,13 +15,11 @@ from rtbci.session.sources.source import SourceChoice
 from rtbci.storage import home
 from rtbci.trials.finding import graz_classes_in, marker_codes, marker_counts
 
-_TEXT = (".csv", ".tsv", ".txt")
-
 
 def ask_for_recordings(parent: QWidget, several: bool) -> list[Path]:
     """Let the user choose files. Text has a filter of its own, since the files beside a recording are text too."""
-    binary = [suffix for suffix in SUFFIXES if suffix not in _TEXT]
-    filters = f"Recordings (*{' *'.join(binary)});;Text recordings (*{' *'.join(_TEXT)});;All files (*)"
+    binary = [suffix for suffix in SUFFIXES if suffix not in TEXT_SUFFIXES]
+    filters = f"Recordings (*{' *'.join(binary)});;Text recordings (*{' *'.join(TEXT_SUFFIXES)});;All files (*)"
     arguments = parent, "Recordings", str(home() / "recordings"), filters
     names = QFileDialog.getOpenFileNames(*arguments)[0] if several else [QFileDialog.getOpenFileName(*arguments)[0]]
     return list(dict.fromkeys(recording_of(Path(name)) for name in names if name))

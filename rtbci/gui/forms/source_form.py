@@ -21,7 +21,8 @@ class SourceForm(QWidget):
 
     def __init__(self, choice: SourceChoice, files: Sequence[Path], files_title: str, several_files: bool) -> None:
         super().__init__()
-        self.first, self._several = choice, several_files
+        self.first = choice
+        self._several = several_files
         self._found: list[Found] = []
         self._listed: list[Found] = []
         self._search: threading.Thread | None = None
@@ -38,7 +39,8 @@ class SourceForm(QWidget):
         self.streams = QListWidget()
         self.streams.setMinimumHeight(44)
         self.streams.itemClicked.connect(lambda: self.amplifier.setChecked(True))
-        self._hint, self._file_names = label(role="muted"), label(role="muted")
+        self._hint = label(role="muted")
+        self._file_names = label(role="muted")
         choose = button("Choose…", lambda: self.set_files(ask_for_recordings(self, self._several) or self.files))
         self.setLayout(
             column(
@@ -95,18 +97,14 @@ class SourceForm(QWidget):
             self._search = threading.Thread(target=self._look, name="rtbci-stream-list", daemon=True)
             self._search.start()
         found = self._found
-        show_text(
-            self._hint,
-            ""
-            if found or not self.amplifier.isChecked()
-            else "Looking for LSL streams. Start the amplifier's LSL program, and it appears here.",
-        )
+        looking = "Looking for LSL streams. Start the amplifier's LSL program, and it appears here."
+        show_text(self._hint, looking if self.amplifier.isChecked() and not found else "")
         if found == self._listed:
             return
-        index = self.streams.currentRow()
-        wanted = (
-            [self._listed[index]] if index >= 0 else called(found, self.first.stream) if self.first.stream else found
-        )
+        if (index := self.streams.currentRow()) >= 0:
+            wanted = [self._listed[index]]
+        else:
+            wanted = called(found, self.first.stream) if self.first.stream else found
         self._listed = found
         self.streams.clear()
         self.streams.addItems(f"{s.name}    {s.n_channels} channels, {s.sample_rate:g} Hz, on {s.host}" for s in found)

@@ -26,14 +26,17 @@ class FeedbackForm(QWidget):
 
     def __init__(self, plan: FeedbackPlan) -> None:
         super().__init__()
-        self.task, self.trials, self.monitor = QComboBox(), QSpinBox(), ScreenChoice()
+        self.task = QComboBox()
+        self.trials = QSpinBox()
+        self.monitor = ScreenChoice()
         self.task.addItems(["Cursor with targets", "Bar"])
         self.trials.setRange(1, 1000)
         self.cued = QCheckBox("With cues")
         self.delayed = QCheckBox("Delayed: show the result only after each trial")
         self.positive_only = QCheckBox("Positive only: never show a move the wrong way")
         self.editor: ProtocolWindow | None = None
-        self.classes, self.method = QComboBox(), QComboBox()
+        self.classes = QComboBox()
+        self.method = QComboBox()
         self.classes.addItems(_STARTERS)
         self.method.addItems(starter_methods())
         self._form = form = QFormLayout(self)
@@ -53,7 +56,8 @@ class FeedbackForm(QWidget):
 
     def show_plan(self, plan: FeedbackPlan) -> None:
         """Start from these settings."""
-        self._plan, options = plan, plan.options
+        self._plan = plan
+        options = plan.options
         self.monitor.recall()
         self._form.setRowVisible(0, plan.profile is None)
         self.method.setCurrentText(plan.starter.method)
@@ -62,12 +66,9 @@ class FeedbackForm(QWidget):
                 self.classes.setCurrentText(words)
         self.task.setCurrentIndex(int(options.task == "bar"))
         self.trials.setValue(options.trials or 10)
-        for box, ticked in (
-            (self.cued, options.trials),
-            (self.delayed, options.delayed),
-            (self.positive_only, options.positive_only),
-        ):
-            box.setChecked(bool(ticked))
+        self.cued.setChecked(bool(options.trials))
+        self.delayed.setChecked(options.delayed)
+        self.positive_only.setChecked(options.positive_only)
         if plan.step:  # The design has fixed all these.
             for widget in (self.classes, self.method, self.task, self.cued, self.trials, self.protocol):
                 widget.setEnabled(False)
@@ -82,7 +83,7 @@ class FeedbackForm(QWidget):
         options = replace(
             self._plan.options,
             task="bar" if self.task.currentIndex() else "cursor",
-            trials=self.trials.value() * cued,
+            trials=self.trials.value() if cued else 0,
             delayed=cued and self.delayed.isChecked(),
             positive_only=cued and self.positive_only.isChecked(),
         )

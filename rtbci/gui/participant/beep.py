@@ -10,7 +10,9 @@ import numpy as np
 from PyQt6.QtCore import QUrl
 from PyQt6.QtWidgets import QApplication
 
-_RATE, _TONE_HZ, _LENGTH_S = 44100, 1000, 0.07
+_RATE = 44100
+_TONE_HZ = 1000
+_LENGTH_S = 0.07
 
 
 @cache
@@ -23,7 +25,8 @@ def load_beep() -> Callable[[], None]:
     if QMediaDevices.defaultAudioOutput().isNull():
         return QApplication.beep
     folder = tempfile.TemporaryDirectory(prefix="rtbci-", ignore_cleanup_errors=True)
-    path, n = Path(folder.name) / "beep.wav", round(_LENGTH_S * _RATE)
+    path = Path(folder.name) / "beep.wav"
+    n = round(_LENGTH_S * _RATE)
     tone = 12000 * np.hanning(n) ** 0.3 * np.sin(2 * np.pi * _TONE_HZ * np.arange(n) / _RATE)
     with wave.open(str(path), "wb") as file:
         file.setparams((1, 2, _RATE, n, "NONE", ""))

@@ -39,7 +39,8 @@ class Stage(QWidget):
 
     def present(self, scene: Scene, at_once: bool = False) -> None:
         """Show a scene: with the next frame, or painted before this returns."""
-        elapsed, self._moved_at = time.monotonic() - self._moved_at, time.monotonic()
+        elapsed = time.monotonic() - self._moved_at
+        self._moved_at = time.monotonic()
         goal = np.zeros(2) if scene.place is None else scene.place
         self._place += (goal - self._place) * (1 - math.exp(-elapsed / _GLIDE_S))
         for file in scene.pictures:
@@ -47,7 +48,10 @@ class Stage(QWidget):
                 self._pictures[file] = _load_picture(file)
         self.scene = scene
         self._hint = ""
-        self.repaint() if at_once else self.update()
+        if at_once:
+            self.repaint()
+        else:
+            self.update()
 
     def go_blank(self, hint: str = "") -> None:
         """Show nothing but, faintly, a hint."""
@@ -94,9 +98,8 @@ class Stage(QWidget):
             self._fill(painter, theme.STAGE_INK)
             painter.drawEllipse(self._point(0.91 * self._place), 0.06 * self._unit, 0.06 * self._unit)
         if scene.outcome:
-            self._text(
-                painter, np.array([0.45 * scene.directions[:, 1].any(), 0.4]), scene.outcome, theme.STAGE_INK, 0.11
-            )
+            clear_of_the_upper_target = 0.45 if scene.directions[:, 1].any() else 0.0
+            self._text(painter, np.array([clear_of_the_upper_target, 0.4]), scene.outcome, theme.STAGE_INK, 0.11)
 
     def _targets(self, painter: QPainter, scene: Scene) -> None:
         for k, (name, direction) in enumerate(zip(scene.classes, scene.directions)):

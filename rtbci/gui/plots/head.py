@@ -39,14 +39,18 @@ class HeadPlot(QWidget):
         super().__init__()
         self.setMinimumSize(least, least)
         self.dots: list[Dot] = []
-        self._outline, self._radius = True, 0.08
+        self._outline = True
+        self._radius = 0.08
         self._image: QImage | None = None
         self._picture: QPixmap | None = None
 
     def show_dots(self, dots: Sequence[Dot], radius: float, outline: bool = True) -> None:
         """Draw these, with a radius in units of the head's."""
         if list(dots) != self.dots:
-            self.dots, self._radius, self._outline, self._picture = list(dots), radius, outline, None
+            self.dots = list(dots)
+            self._radius = radius
+            self._outline = outline
+            self._picture = None
             self.update()
 
     def show_quality(self, found: Sequence[tuple[Channel, Quality]], lost: bool = False) -> None:
@@ -68,7 +72,9 @@ class HeadPlot(QWidget):
             bad = quality is not Quality.GOOD and not lost
             caption = channel.label.strip(".")[-8:] if bad or len(found) <= _MOST_NAMED else ""
             side = int(np.sign(round(x, 1))) if channel.places else 0
-            colour, sign = (theme.MUTED, "?") if lost else (theme.VERMILION, "×") if bad else (theme.SKY, "")
+            colour, sign = (theme.VERMILION, "×") if bad else (theme.SKY, "")
+            if lost:
+                colour, sign = theme.MUTED, "?"
             dots.append(Dot(x, y, colour, sign, caption, side))
         self.show_dots(dots, float(np.clip(0.55 / np.sqrt(len(found) + 1), 0.03, 0.075)), outline=bool(placed))
 
@@ -116,7 +122,8 @@ class HeadPlot(QWidget):
 
     def _draw(self, painter: QPainter) -> None:
         painter.setRenderHints(QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform)
-        head, radius = QRectF(self._point(-1, 1), self._point(1, -1)), self._radius * self._unit
+        head = QRectF(self._point(-1, 1), self._point(1, -1))
+        radius = self._radius * self._unit
         if self._image:
             painter.drawImage(head, self._image)
         if self._outline:
@@ -132,7 +139,8 @@ class HeadPlot(QWidget):
             painter.drawEllipse(self._point(dot.x, dot.y), radius, radius)
         for dot in self.dots:
             beside = QPointF(dot.side * (radius + 3 + painter.fontMetrics().horizontalAdvance(dot.caption) / 2), 0)
-            offset, box = beside if dot.side else QPointF(0, radius + 7), QRectF(0, 0, 80, 16)
+            offset = beside if dot.side else QPointF(0, radius + 7)
+            box = QRectF(0, 0, 80, 16)
             for text, colour, shift in ((dot.text, "white", QPointF()), (dot.caption, theme.INK, offset)):
                 box.moveCenter(self._point(dot.x, dot.y) + shift)
                 painter.setPen(QColor(colour))

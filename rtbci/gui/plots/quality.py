@@ -22,9 +22,13 @@ class SignalCheck(QWidget):
 
     def __init__(self, session: Session, brief: bool = False) -> None:
         super().__init__()
-        self._session, self._judged_at = session, 0.0
-        self.head, self.traces, self._spectrum = HeadPlot(190), SignalPlot(), SpectrumPlot()
-        self.summary, self._advice = label(), label(role="muted")
+        self._session = session
+        self._judged_at = 0.0
+        self.head = HeadPlot(190)
+        self.traces = SignalPlot()
+        self._spectrum = SpectrumPlot()
+        self.summary = label()
+        self._advice = label(role="muted")
         self.verdicts = listing_table(["Channel", "Verdict", "What to do"])
         self._listed: list[tuple[int, Quality]] = []
         self.unit = QComboBox()
@@ -51,7 +55,8 @@ class SignalCheck(QWidget):
             self.clear("Listening…" if loop.has_signal else health(loop).headline)
             return False
         # With many channels, the one that is chosen in the table is among the traces.
-        chosen = [self._listed[line][0] for line in [self.verdicts.currentRow()] if 0 <= line < len(self._listed)]
+        line = self.verdicts.currentRow()
+        chosen = [self._listed[line][0]] if 0 <= line < len(self._listed) else []
         rows = sorted(list(dict.fromkeys(chosen + watch.worth_showing(MOST_TRACES)))[: MOST_TRACES + 1])
         signal = loop.recent()[rows]
         self.traces.show_signal(signal, loop.sample_rate, [loop.labels[own] for own in rows])
@@ -91,7 +96,9 @@ class RunMonitor(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.head, self.traces, self.alarm = HeadPlot(130), SignalPlot(), label(role="bad")
+        self.head = HeadPlot(130)
+        self.traces = SignalPlot()
+        self.alarm = label(role="bad")
         self.alarm.hide()
         self.setLayout(column((self.head, 1), self.alarm, spacing=4))
 

@@ -72,17 +72,17 @@ class RSquaredPlot(Plot):
     def show_maps(self, maps: HeadMaps) -> None:
         """Channels from the top. Where not all can be named, the strongest is."""
         self.item.clear()
-        top, count = max(float(maps.r_squared.max(initial=0)), 0.25), len(maps.labels)
+        top = max(float(maps.r_squared.max(initial=0)), 0.25)
+        count = len(maps.labels)
         colours = pg.ColorMap([0, 1], ["#ffffff", theme.BLUE]).getLookupTable(nPts=255)
-        image, area = (
-            pg.ImageItem(maps.r_squared, lut=colours, levels=(0, top)),
-            QRectF(1, -0.5, 2 * len(maps.hz), count),
-        )
+        image = pg.ImageItem(maps.r_squared, lut=colours, levels=(0, top))
+        area = QRectF(1, -0.5, 2 * len(maps.hz), count)
         image.setRect(area)
         self.item.addItem(image)
         self.item.invertY(True)
         self.item.setRange(area, padding=0)
-        step, best = count // _MOST_TICKS + 1, int(maps.r_squared.max(axis=1).argmax())
+        step = count // _MOST_TICKS + 1
+        best = int(maps.r_squared.max(axis=1).argmax())
         self.item.getAxis("left").setTicks([[(row, maps.labels[row][-10:]) for row in range(best % step, count, step)]])
         self.item.setLabel("bottom", f"Hz; the deepest blue is r² = {top:.2f}")
 

@@ -19,7 +19,8 @@ class DesignWindow(Window):
 
     def __init__(self) -> None:
         super().__init__("rtbci: study design", 680, 520)
-        self.summary, self.runs = label(), QListWidget()
+        self.summary = label()
+        self.runs = QListWidget()
         self.choose = button("Choose a protocol file…", self._choose, "primary")
         self.drop = button("Stop using it", self._drop)
         bottom = row(self.choose, self.drop, STRETCH, button("Close", self.close))

@@ -28,14 +28,17 @@ class FeedbackSetup(Window):
         self._retrain = retrain
         self.session = Session(replace(channels, method="auto"), choice)  # A calibration's method has no say here.
         self.source = SourceForm(choice, [], "A recording, replayed with its own cues", False)
-        self.task, self.check, self.channels = FeedbackForm(plan), SignalCheck(self.session, brief=True), ChannelTable()
+        self.task = FeedbackForm(plan)
+        self.check = SignalCheck(self.session, brief=True)
+        self.channels = ChannelTable()
         self.tabs = QTabWidget()
         self.tabs.addTab(self.check, "Signal check")
         self.tabs.addTab(card(self.channels, row(STRETCH, button("Apply", self.apply_channels))), "Channels")
         self.outputs = OutputsForm(plan.classes, plan.outputs)
         self.task.classes.currentIndexChanged.connect(lambda: self.outputs.suggest_keys(self.task.plan().classes))
         self.tabs.addTab(card(self.outputs, STRETCH), "Outputs")
-        self.obstacle, self.start = label(role="bad"), button("Start", self._start, "primary")
+        self.obstacle = label(role="bad")
+        self.start = button("Start", self._start, "primary")
         self.start.setEnabled(False)
         self.feedback: FeedbackWindow | None = None
         title = f"Feedback run with {plan.profile.name}" if plan.profile else "Start now, with no calibration"
@@ -60,7 +63,10 @@ class FeedbackSetup(Window):
             self.tabs.setCurrentIndex(0)
 
     def _refresh(self) -> None:
-        session, choice, ready, obstacle = self.session, self.source.choice(), False, ""
+        session = self.session
+        choice = self.source.choice()
+        ready = False
+        obstacle = ""
         try:
             if choice and session.choose(choice):
                 self.channels.show_channels([], session.plan)

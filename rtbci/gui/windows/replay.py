@@ -17,7 +17,8 @@ class ReplayWindow(Window):
         self._recording = read_recording(path)
         self.player = replay(self._recording, _NAME, loop=True)
         super().__init__("rtbci: replay", 560, 230)
-        self._bar, self._position = progress_bar(), label(role="muted")
+        self._bar = progress_bar()
+        self._position = label(role="muted")
         text = (
             f'{len(self._recording.channels)} channels at {self._recording.sample_rate:g} Hz go out as "{_NAME}". '
             "Choose that stream in a feedback run, or in any other LSL program."

@@ -1,12 +1,9 @@
 """Reviewing a participant's runs: the EEG with cues and output, rejecting trials, retraining, and the report."""
 
-from concurrent.futures import Future, ThreadPoolExecutor
-from pathlib import Path
-
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtCore import Qt, QUrl
-from PyQt6.QtGui import QColor, QDesktopServices
+from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QColor
 from PyQt6.QtWidgets import QGridLayout, QListWidget, QListWidgetItem, QScrollBar, QTableWidgetItem
 
 from rtbci.decoding.profile import Profile, load_profile
@@ -15,14 +12,18 @@ from rtbci.gui import theme
 from rtbci.gui.plots.signals import MOST_TRACES, OutputPlot, SignalPlot
 from rtbci.gui.widgets import Window, button, card, column, every, fill, label, listing_table, row
 from rtbci.gui.windows.feedback import Retrain
+from rtbci.gui.windows.report_writer import ReportWriter
 from rtbci.session.calibration import plan_for_retraining
 from rtbci.session.last_time import last_source
 from rtbci.session.records.history import Person
 from rtbci.session.records.past_run import PastRun
 from rtbci.session.records.review import Review, write_report_of
 
-_SHOWN_S, _LEAD_IN_S, _STEPS_A_SECOND = 12.0, 2.0, 10
-_TICKED, _UNTICKED = Qt.CheckState.Checked, Qt.CheckState.Unchecked
+_SHOWN_S = 12.0
+_LEAD_IN_S = 2.0
+_STEPS_A_SECOND = 10
+_TICKED = Qt.CheckState.Checked
+_UNTICKED = Qt.CheckState.Unchecked
 
 
 def _review_of(run: PastRun) -> Review:
@@ -37,20 +38,24 @@ class ReviewWindow(Window):
     def __init__(self, person: Person, index: int, retrain: Retrain) -> None:
         self.review = _review_of(person.runs[index])
         super().__init__(f"rtbci: review of {person.code}", 1240, 700)
-        self._person, self._open_training = person, retrain
+        self._person = person
+        self._open_training = retrain
         self.opened: Window | None = None
-        self.report_path: Path | None = None
-        self._writing: Future[Path] | None = None
-        self.runs, self.trials = QListWidget(), listing_table(["Keep", "Class", "Outcome"])
+        self.writer = ReportWriter(self)
+        self.runs = QListWidget()
+        self.trials = listing_table(["Keep", "Class", "Outcome"])
         for number, run in enumerate(person.runs):
             item = QListWidgetItem("  ".join(run.in_words()[:2]), self.runs)
             usual = run.kind == "calibration" and not (run.missing or run.void)
             item.setCheckState(_TICKED if number == index or usual else _UNTICKED)
         self.runs.setCurrentRow(index)
-        self.traces, self._output = SignalPlot(), OutputPlot(list(self.review.classes) or ["", ""])
+        self.traces = SignalPlot()
+        self._output = OutputPlot(list(self.review.classes) or ["", ""])
         self._marks: list[tuple[pg.PlotItem, pg.GraphicsObject]] = []
-        self.time, self.channels = QScrollBar(Qt.Orientation.Horizontal), QScrollBar()
-        self.retrain, self.report = button("Retrain", self._retrain, "primary"), button("Report", self._report)
+        self.time = QScrollBar(Qt.Orientation.Horizontal)
+        self.channels = QScrollBar()
+        self.retrain = button("Retrain", self._retrain, "primary")
+        self.report = button("Report", self._report)
         side = card(
             label("Runs to use", "heading"),
             (self.runs, 2),
@@ -84,7 +89,8 @@ class ReviewWindow(Window):
             self._show_run()
 
     def _show_run(self) -> None:
-        review, recording = self.review, self.review.recording
+        review = self.review
+        recording = self.review.recording
         self.trials.blockSignals(True)
         fill(self.trials, [(str(number), own.name, own.outcome) for number, own in enumerate(review.trials, 1)])
         for line, trial in enumerate(review.trials):
@@ -112,19 +118,16 @@ class ReviewWindow(Window):
             self._draw()
 
     def _draw(self) -> None:
-        review, recording = self.review, self.review.recording
-        rate, from_s = recording.sample_rate, self.time.value() / _STEPS_A_SECOND
-        rows, to_s = (
-            slice(self.channels.value(), self.channels.value() + MOST_TRACES),
-            min(from_s + _SHOWN_S, recording.duration_s),
-        )
+        review = self.review
+        recording = self.review.recording
+        rate = recording.sample_rate
+        from_s = self.time.value() / _STEPS_A_SECOND
+        rows = slice(self.channels.value(), self.channels.value() + MOST_TRACES)
+        to_s = min(from_s + _SHOWN_S, recording.duration_s)
         signal = recording.read(round((from_s - _LEAD_IN_S) * rate), round(to_s * rate))[rows]
         self.traces.show_signal(signal, rate, recording.channels[rows], to_s)
-        shown = (
-            np.empty((0, 1))
-            if review.output is None
-            else review.output[np.abs(review.output[:, 0] - from_s) < 2 * _SHOWN_S]
-        )
+        output = np.empty((0, 1)) if review.output is None else review.output
+        shown = output[np.abs(output[:, 0] - from_s) < 2 * _SHOWN_S]
         self._output.setVisible(len(shown) > 0)
         if len(shown):
             self._output.show_rows(shown, shown[-1, 0])
@@ -141,7 +144,7 @@ class ReviewWindow(Window):
                     (trial.cue / rate, trial.end / rate), brush=colour, pen=pg.mkPen(None), movable=False
                 )
                 if plot is self.traces.item:
-                    text = trial.name + ", rejected" * (not kept)
+                    text = trial.name if kept else f"{trial.name}, rejected"
                     pg.InfLineLabel(region.lines[0], text, position=0.98, anchors=[(0, 0.5)] * 2, color=theme.INK)
                 plot.addItem(region)
                 self._marks.append((plot, region))
@@ -175,16 +178,9 @@ class ReviewWindow(Window):
         with self.attempt():
             if not (profile := self._profile()):
                 raise InputError("A report scores a profile, and there is none yet. Retrain to make one.")
-            worker = ThreadPoolExecutor(1, "rtbci-report")
-            self._writing = worker.submit(write_report_of, self._ticked(), profile)
-            worker.shutdown(wait=False)
+            self.writer.start(write_report_of, self._ticked(), profile)
             self.report.setEnabled(False)
 
     def _open_report(self) -> None:
-        if self._writing and self._writing.done():
-            writing, self._writing = self._writing, None
-            self.report.setEnabled(True)
-            with self.attempt():
-                self.report_path = writing.result()
-                self.tell(f"The report is {self.report_path}")
-                QDesktopServices.openUrl(QUrl.fromLocalFile(str(self.report_path)))
+        self.writer.open_when_done()
+        self.report.setEnabled(not self.writer.busy)

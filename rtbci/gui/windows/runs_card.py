@@ -19,7 +19,8 @@ class RunsCard(QWidget):
         self._runs: list[PastRun] = []
         self._noted: PastRun | None = None
         self.table = listing_table([*HEADINGS, "Note"])
-        self.void, self.note = QCheckBox("Void"), QLineEdit()
+        self.void = QCheckBox("Void")
+        self.note = QLineEdit()
         self.note.setPlaceholderText("A note on the chosen run")
         self.note.setMaxLength(LONGEST_NOTE)
         self.table.currentCellChanged.connect(self._show_note)

@@ -41,7 +41,8 @@ class ParticipantPage(Page):
         self._codes_found: set[int] = set()
         own = session.plan.method
         self._methods = [own, *(name for name in sorted(methods(), key="auto".__ne__) if name != own)]
-        self.method, self.rest = QComboBox(), QCheckBox("With a rest state")
+        self.method = QComboBox()
+        self.rest = QCheckBox("With a rest state")
         self.method.addItems(each if isinstance(each, str) else each.name for each in self._methods)
         self.rest.setChecked(session.plan.rest)
         decoder = card(row(label("Method", "heading", wrap=False), self.method, self.rest, STRETCH))
@@ -53,7 +54,8 @@ class ParticipantPage(Page):
         self.setLayout(row((column(person, (classes, 1), decoder), 1), (channels, 1)))
 
     def enter(self) -> None:
-        plan, classes = self.session.plan, self.session.plan.classes
+        plan = self.session.plan
+        classes = self.session.plan.classes
         self._markers.setText("")
         if self.session.from_files:
             recordings = [read_recording(path) for path in plan.recordings]
@@ -62,7 +64,8 @@ class ParticipantPage(Page):
             self._codes_found = marker_codes(recordings)
             classes = classes or graz_classes_in(self._codes_found)
             if not plan.channel_names and (record := record_of(plan.recordings[0])):
-                plan.channel_names, plan.named_for = record.channels, recordings[0].channels
+                plan.channel_names = record.channels
+                plan.named_for = recordings[0].channels
             self.channels.show_channels(recordings[0].described, plan)
         else:
             self.channels.show_channels([], plan)

@@ -28,17 +28,25 @@ class RecordingPage(Page):
 
     def __init__(self, session: WizardSession) -> None:
         super().__init__(session)
-        self.view, self.screen_choice, self._bar, self.monitor = RunView(), ScreenChoice(), progress_bar(), RunMonitor()
-        self.trials, self.feedback, self.kept = QSpinBox(), QCheckBox("With feedback"), QListWidget()
+        self.view = RunView()
+        self.screen_choice = ScreenChoice()
+        self._bar = progress_bar()
+        self.monitor = RunMonitor()
+        self.trials = QSpinBox()
+        self.feedback = QCheckBox("With feedback")
+        self.kept = QListWidget()
         self.trials.setRange(MIN_TRIALS, 200)
         self.trials.setValue(session.plan.trials)
         self.feedback.setChecked(session.plan.feedback)
         self.editor: ProtocolWindow | None = None
-        self.protocol, self.start = button("Protocol…", self._edit), button("Start", self._start, "primary")
-        self.pause, self.stop = button("Pause", self.view.toggle_pause), button("Stop and keep", self.view.stop)
+        self.protocol = button("Protocol…", self._edit)
+        self.start = button("Start", self._start, "primary")
+        self.pause = button("Pause", self.view.toggle_pause)
+        self.stop = button("Stop and keep", self.view.stop)
         self.skip = button("Skip", lambda: self.view.run.script.cut_short() if self.view.run else None)
         self.leave_out = button("Leave this run out", self._leave_out)
-        self.status, self._note = label(), label(role="muted")
+        self.status = label()
+        self._note = label(role="muted")
         self.screen_choice.activated.connect(lambda choice: self.view.show_on(choice) if self.busy else None)
         self.view.ended.connect(self._ended)
         unfocusable(self.start, self.pause, self.stop, self.skip, self.screen_choice)
@@ -70,8 +78,10 @@ class RecordingPage(Page):
         self.kept.setCurrentRow(self.kept.count() - 1)
 
     def refresh(self) -> bool:
-        run, plan = self.view.run if self.busy else None, self.session.plan
-        during, before = (self.pause, self.stop, self._watching), (self.start, *self._settings)
+        run = self.view.run if self.busy else None
+        plan = self.session.plan
+        during = (self.pause, self.stop, self._watching)
+        before = (self.start, *self._settings)
         for widget in before if run else (*during, self.skip):  # First, since both at once would widen the window.
             widget.hide()
         for widget in during if run else before:
@@ -91,7 +101,8 @@ class RecordingPage(Page):
         self.view.stop()
 
     def _show_plan(self) -> str:
-        session, plan = self.session, self.session.plan
+        session = self.session
+        plan = self.session.plan
         ready = session.listen().has_signal and bool(session.qualities())
         obstacle = session.why_no_feedback() if ready else ""
         self.start.setEnabled(ready)

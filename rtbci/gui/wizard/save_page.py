@@ -27,9 +27,11 @@ class SavePage(Page):
         self._retrain = retrain
         self.path: Path | None = None
         self.opened: Window | None = None
-        self._where, self.form = label(), FeedbackForm(FeedbackPlan(None))
+        self._where = label()
+        self.form = FeedbackForm(FeedbackPlan(None))
         self.outputs = OutputsForm(LEFT_AND_RIGHT, Outputs())
-        feedback, outputs = label("Feedback run", "heading"), label("Outputs", "heading")
+        feedback = label("Feedback run", "heading")
+        outputs = label("Outputs", "heading")
         both = row((card(feedback, self.form, STRETCH), 1), (card(outputs, self.outputs, STRETCH), 1))
         self._task = card(both, role="", margin=0)
         if session.plan.step:

@@ -20,7 +20,8 @@ class SourcePage(Page):
         return self.form.choice() is not None
 
     def accept(self) -> None:
-        session, choice = self.session, self.form.choice()
+        session = self.session
+        choice = self.form.choice()
         from_files = self.form.from_files.isChecked()
         if from_files:
             for path in self.form.files:

@@ -21,11 +21,15 @@ class TrainingPage(Page):
 
     def __init__(self, session: WizardSession) -> None:
         super().__init__(session)
-        self._bar, self.status, self._files = progress_bar(), label(role="heading"), label(role="muted")
+        self._bar = progress_bar()
+        self.status = label(role="heading")
+        self._files = label(role="muted")
         self._cancelled = threading.Event()
-        self.cancel, self.again = button("Cancel", self._cancelled.set), button("Train again", self.enter)
+        self.cancel = button("Cancel", self._cancelled.set)
+        self.again = button("Train again", self.enter)
         self._thread: threading.Thread | None = None
-        self._share, self._failure = 0.0, ""
+        self._share = 0.0
+        self._failure = ""
         self.setLayout(
             column(
                 card(self.status, self._files, self._bar, row(STRETCH, self.again, self.cancel), spacing=14), STRETCH
@@ -33,7 +37,9 @@ class TrainingPage(Page):
         )
 
     def enter(self) -> None:
-        self.session.result, self._share, self._failure = None, 0.0, ""
+        self.session.result = None
+        self._share = 0.0
+        self._failure = ""
         self._cancelled.clear()
         self._files.setText(listing((path.name for path in self.session.plan.recordings), 6))
         self._thread = threading.Thread(target=self._train, name="rtbci-training", daemon=True)

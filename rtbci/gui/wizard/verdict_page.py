@@ -29,8 +29,12 @@ class VerdictPage(Page):
         self.more = button("Record more trials", lambda: None)
         self.pair = label()
         self.use_pair = button("Use this pair", lambda: None, "primary")
-        self._accuracy, self._erd, self._legend = AccuracyPlot(), ErdPlot(), label(role="muted")
-        self._r_squared, self.confusion, self._key = RSquaredPlot(), listing_table([]), label(role="muted")
+        self._accuracy = AccuracyPlot()
+        self._erd = ErdPlot()
+        self._legend = label(role="muted")
+        self._r_squared = RSquaredPlot()
+        self.confusion = listing_table([])
+        self._key = label(role="muted")
         self.heads = [(HeadPlot(90), label(role="muted", wrap=False)) for _ in range(_MOST_MAPS)]
         self._grid = QGridLayout()
         words = column(self.headline, self.figures, self.advice, spacing=4)
@@ -97,7 +101,8 @@ class VerdictPage(Page):
         self._r_squared.show_maps(maps)
 
     def _show_confusion(self, profile: Profile) -> None:
-        names, counts = list(profile.classes), profile.training.control.confusion if profile.training.control else []
+        names = list(profile.classes)
+        counts = profile.training.control.confusion if profile.training.control else []
         self.tabs.setTabVisible(2, len(names) > 2)
         self.confusion.setColumnCount(len(names) + 1)
         self.confusion.setHorizontalHeaderLabels(["Cue", *(f"taken for {name}" for name in names)])

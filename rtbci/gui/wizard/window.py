@@ -24,7 +24,9 @@ class Wizard(Window):
     def __init__(self, plan: Plan, choice: SourceChoice) -> None:
         super().__init__("rtbci: calibration", 1240, 700)
         self.session = session = WizardSession(plan, choice)
-        self._recording, self._training, verdict = (RecordingPage(session), TrainingPage(session), VerdictPage(session))
+        self._recording = RecordingPage(session)
+        self._training = TrainingPage(session)
+        verdict = VerdictPage(session)
         self.pages: list[Page] = [SourcePage(session), ParticipantPage(session), SignalPage(session)]
         self.pages += [self._recording, self._training, verdict, SavePage(session, Wizard.retraining)]
         self.page = self.pages[0]
@@ -39,8 +41,10 @@ class Wizard(Window):
         self._steps = [
             label(f"{number}   {page.step}", "step", wrap=False) for number, page in enumerate(self.pages, 1)
         ]
-        self._title, self._help = label(role="title"), label(role="muted")
-        self.back, self.next = button("Back", self._go_back), button("Next", self._go_on, "primary")
+        self._title = label(role="title")
+        self._help = label(role="muted")
+        self.back = button("Back", self._go_back)
+        self.next = button("Next", self._go_on, "primary")
         sidebar = card(*self._steps, STRETCH, role="sidebar", spacing=2)
         sidebar.setFixedWidth(190)
         body = column(

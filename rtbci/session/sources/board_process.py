@@ -14,11 +14,13 @@ class BoardProcess:
     """Starts it again whenever it ends. `problem` is what it last complained of. It stops when this process does."""
 
     def __init__(self, board: str, port: str | None, electrodes: Sequence[str], name: str) -> None:
-        self.name, self.problem = name, ""
+        self.name = name
+        self.problem = ""
         self._command = [sys.executable, "-m", "rtbci", "connect", board, "--name", name, "--supervised"]
         self._command += ["--port", port] if port else []
         self._command += ["--channel-names", ",".join(electrodes)] if electrodes else []
-        self._closing, self._lock = threading.Event(), threading.Lock()
+        self._closing = threading.Event()
+        self._lock = threading.Lock()
         self.process: subprocess.Popen[str] | None = None
         self._thread = threading.Thread(target=self._supervise, name="rtbci-board", daemon=True)
         self._thread.start()

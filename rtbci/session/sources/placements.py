@@ -11,9 +11,9 @@ from rtbci.training.transfer.caps import why_no_hands
 def recall(board: Board) -> list[str] | None:
     """The last places of a board whose electrodes can be moved."""
     kept: list[object] = preferences.recall(f"electrodes of {board.name}", [])
-    return (
-        [str(label) for label in kept] if kept and board.free_electrodes and len(kept) <= len(board.channels) else None
-    )
+    if kept and board.free_electrodes and len(kept) <= len(board.channels):
+        return [str(label) for label in kept]
+    return None
 
 
 def keep(board: Board, labels: Sequence[str]) -> None:

@@ -49,7 +49,8 @@ class _Feed:
         return samples.astype(np.float32).astype(float), stamps, fresh  # As a stream would carry them.
 
     def pull_markers(self) -> list[Marker]:
-        markers, self._markers = self._markers, []
+        markers = self._markers
+        self._markers = []
         return markers
 
     def backlog(self) -> int:

@@ -1,0 +1,41 @@
+"""Writing a report while its window stays alive."""
+
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+
+from PyQt6.QtCore import QUrl
+from PyQt6.QtGui import QDesktopServices
+
+from rtbci.gui.widgets import Window
+
+
+class ReportWriter:
+    """Writes a page in a thread, and then opens it. `path` is the last that was written."""
+
+    def __init__(self, window: Window) -> None:
+        self.path: Path | None = None
+        self._window = window
+        self._writing: Future[Path] | None = None
+
+    @property
+    def busy(self) -> bool:
+        """Whether a page is yet to be opened."""
+        return self._writing is not None
+
+    def start(self, write: Callable[..., Path], *arguments: object) -> None:
+        """Begin. `write` returns where the page is."""
+        worker = ThreadPoolExecutor(1, "rtbci-report")
+        self._writing = worker.submit(write, *arguments)
+        worker.shutdown(wait=False)
+
+    def open_when_done(self) -> None:
+        """Open the page, or show in the window why there is none."""
+        if not (self._writing and self._writing.done()):
+            return
+        written = self._writing
+        self._writing = None
+        with self._window.attempt():
+            self.path = written.result()
+            self._window.tell(f"The report is {self.path}")
+            QDesktopServices.openUrl(QUrl.fromLocalFile(str(self.path)))
