@@ -7,7 +7,7 @@ from pathlib import Path
 from PyQt6.QtWidgets import QFileDialog, QLineEdit, QWidget
 
 from rtbci.errors import InputError, listing
-from rtbci.formats import SUFFIXES, TEXT_SUFFIXES, read_recording
+from rtbci.formats import SUFFIXES, TEXT_SUFFIXES
 from rtbci.formats.companions import recording_of
 from rtbci.gui.widgets import button, column, label, row, set_role, show_text
 from rtbci.intake.words import parse_classes
@@ -60,7 +60,7 @@ def _why_not(choice: SourceChoice) -> str:
         if choice.stand_in_classes:
             parse_classes(choice.stand_in_classes)  # While it is being typed, no file need be read.
         else:
-            recordings = [read_recording(path) for path in choice.stand_in]
+            recordings = choice.recordings()
             if len(graz_classes_in(marker_codes(recordings))) < 2:
                 return f"Say which markers are cues. There are: {listing(marker_counts(recordings), 12)}."
         choice.responder()

@@ -1,14 +1,17 @@
 """Where a session's EEG comes from: an amplifier, a board, the simulated participant, or a replayed file."""
 
+import glob
 import uuid
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
 from rtbci.formats import read_recording
+from rtbci.formats.recording import Recording
 from rtbci.intake.words import parse_classes
 from rtbci.live.clock import REAL_TIME, Clock
 from rtbci.live.loop import StreamOptions
@@ -21,6 +24,11 @@ from rtbci.streams.player import Player, replay
 
 # Streams that a window has switched on for itself begin so, and are no choice for another.
 PRIVATE = ("rtbci-simulated-", "rtbci-replay-", "rtbci-board-")
+
+
+@lru_cache(maxsize=1)
+def _read(paths: tuple[Path, ...], versions: Hashable) -> tuple[Recording, ...]:
+    return tuple(map(read_recording, paths))
 
 
 @dataclass(frozen=True)
@@ -48,7 +56,12 @@ class SourceChoice:
         if not self.stand_in:
             return Participant(skill=self.skill, drift=self.drift)
         classes = parse_classes(self.stand_in_classes) if self.stand_in_classes.strip() else None
-        return StandIn([read_recording(path) for path in self.stand_in], classes)
+        return StandIn(self.recordings(), classes)
+
+    def recordings(self) -> list[Recording]:
+        """The stand-in's. A form tries them while the operator types, so the last are kept until their files change."""
+        files = [own for path in self.stand_in for own in path.parent.glob(f"{glob.escape(path.stem)}.*")]
+        return list(_read(self.stand_in, frozenset((own, own.stat().st_mtime_ns) for own in files)))
 
     def as_data(self) -> dict[str, Any]:
         """What a run's record keeps of it."""
