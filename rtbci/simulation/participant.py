@@ -126,8 +126,11 @@ class Participant:
         signal = self._spread @ (rhythms.reshape(len(_RHYTHMS), -1, n).sum(axis=0) * (1 - suppression.T))
         parts = self._noise(self._background, len(_BACKGROUND_CORNERS_HZ) * len(signal), n).T
         signal += _BACKGROUND_PART_UV * parts.reshape(-1, *signal.shape).sum(axis=0)
-        signal *= 1.4 ** (self._drift * np.outer(self._places[:, 0], np.sin(2 * np.pi * times_s / _DRIFT_PERIOD_S)))
-        return np.asarray(signal + np.outer(_BLINK_UV * np.exp(self._places[:, 1] - 1.5), self._blinks(times_s)))
+        if self._drift:
+            signal *= 1.4 ** (self._drift * np.outer(self._places[:, 0], np.sin(2 * np.pi * times_s / _DRIFT_PERIOD_S)))
+        if self._blink_rate:
+            signal += np.outer(_BLINK_UV * np.exp(self._places[:, 1] - 1.5), self._blinks(times_s))
+        return np.asarray(signal)
 
     def _noise(self, bank: IirBank, n_signals: int, n: int) -> Array:
         block = self._random.standard_normal((n, n_signals))

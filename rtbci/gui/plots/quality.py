@@ -1,6 +1,6 @@
 """The signal's quality: at length before a run, and beside it while it goes on."""
 
-import time
+import math
 
 from PyQt6.QtWidgets import QComboBox, QWidget
 
@@ -23,7 +23,7 @@ class SignalCheck(QWidget):
     def __init__(self, session: Session, brief: bool = False) -> None:
         super().__init__()
         self._session = session
-        self._judged_at = 0.0
+        self._judged_at = -math.inf
         self.head = HeadPlot(190)
         self.traces = SignalPlot()
         self._spectrum = SpectrumPlot()
@@ -60,8 +60,8 @@ class SignalCheck(QWidget):
         rows = sorted(list(dict.fromkeys(chosen + watch.worth_showing(MOST_TRACES)))[: MOST_TRACES + 1])
         signal = loop.recent()[rows]
         self.traces.show_signal(signal, loop.sample_rate, [loop.labels[own] for own in rows])
-        if time.monotonic() - self._judged_at > _VERDICT_EVERY_S:
-            self._judged_at = time.monotonic()
+        if (now := loop.options.clock.now()) - self._judged_at > _VERDICT_EVERY_S:
+            self._judged_at = now
             if self._spectrum.isVisible():
                 self._spectrum.show_signal(signal, loop.sample_rate)
             qualities = watch.qualities
@@ -71,7 +71,7 @@ class SignalCheck(QWidget):
 
     def clear(self, why: str) -> None:
         """There is nothing to judge."""
-        self._judged_at = 0.0
+        self._judged_at = -math.inf
         self.summary.setText(why)
         self._advice.setText("")
         set_role(self.summary, "muted")

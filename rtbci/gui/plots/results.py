@@ -52,7 +52,7 @@ class ErdPlot(pg.GraphicsLayoutWidget):
         for c, channel in enumerate(maps.channels):
             self.addLabel(html.escape(channel), 0, c + 1, color=theme.INK)
             for k in range(len(maps.classes)):
-                plot = calm(self.addPlot(k + 1, c + 1))
+                plot = calm(self.addPlot(k + 1, c + 1, enableMenu=False))
                 image = pg.ImageItem(maps.percent[k, c], lut=colours, levels=(-_ERD_LIMIT_PERCENT, _ERD_LIMIT_PERCENT))
                 image.setRect(area)
                 plot.addItem(image)

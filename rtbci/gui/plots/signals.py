@@ -20,9 +20,8 @@ _TRACE_POINTS = 600
 
 
 def calm(plot: pg.PlotItem) -> pg.PlotItem:
-    """Take the mouse, the menu and the heavy axes off a plot."""
+    """Take the mouse and the heavy axes off a plot. It should have been made without menus, which are slow."""
     plot.setMouseEnabled(False, False)
-    plot.setMenuEnabled(False)
     plot.hideButtons()
     for side in ("left", "bottom"):
         plot.getAxis(side).setPen(theme.LINE)
@@ -35,7 +34,7 @@ class Plot(pg.PlotWidget):
     """A calm plot that takes whatever room it is given."""
 
     def __init__(self, bottom: str, left: str = "") -> None:
-        super().__init__()
+        super().__init__(enableMenu=False)
         self.setMinimumSize(200, 110)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.item = calm(self.getPlotItem())
