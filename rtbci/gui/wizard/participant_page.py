@@ -21,7 +21,7 @@ class ParticipantPage(Page):
     step = "Participant"
     title = "Who takes part, and what will they imagine?"
     help = (
-        "Many whom left and right fail manage one hand against rest. "
+        "If left against right fails, one hand against rest often works. "
         "With three or four classes, the verdict finds the best pair."
     )
 

@@ -8,7 +8,7 @@ from rtbci.gui.wizard.page import Page, WizardSession
 class SignalPage(Page):
     step = "Signal check"
     title = "Is the signal good?"
-    help = "Ask the participant to sit still and relax. Mend what is marked, then go on."
+    help = "Ask the participant to sit still and relax. Fix what is marked, then go on."
     needs_stream = True
 
     def __init__(self, session: WizardSession) -> None:
