@@ -3,14 +3,29 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QApplication
 
 from rtbci.gui.theme import apply_theme
+from tests.gui.stepped import Stepper
 from tests.helpers import PATIENCE_S
 
 
-@pytest.fixture
-def until(qtbot, qapp):
-    """Wait for something while the windows run; all are closed at the end."""
+@pytest.fixture(scope="session")
+def themed(qapp):
+    """Once, since Qt styles again every closed window that Python has not yet collected."""
     apply_theme(qapp)
-    yield lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=2000 * PATIENCE_S)
+
+
+@pytest.fixture
+def stepped(monkeypatch):
+    """With this, a test's windows have no LSL and do not wait."""
+    return Stepper(monkeypatch)
+
+
+@pytest.fixture
+def until(qtbot, themed, request):
+    """Wait for something while the windows run; all are closed at the end."""
+    if "stepped" in request.fixturenames:
+        yield request.getfixturevalue("stepped").until
+    else:
+        yield lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=2000 * PATIENCE_S)
     QApplication.closeAllWindows()
 
 

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -22,30 +22,28 @@ from rtbci.gui.windows.feedback_setup import FeedbackSetup
 from rtbci.gui.wizard import Wizard
 from rtbci.live.loop import StreamOptions
 from rtbci.session.calibration import Plan
-from rtbci.session.paradigm.protocol import Protocol
 from rtbci.session.paradigm.scripts import Phase
 from rtbci.session.paradigm.task import FeedbackOptions
 from rtbci.session.runs.starting import FeedbackPlan
-from rtbci.session.sources.source import Source, SourceChoice
+from rtbci.session.sources.source import SourceChoice
 from rtbci.streams.player import Player, RecordingSource, SignalFormat
 from rtbci.training.train import train
+from tests.gui.stepped import BRIEF
 from tests.helpers import altered, run_record, simulated, stream_name, trained
 from tests.lsl import Client
 
-BRIEF = Protocol(instructions_s=0, practice_trials=0, ready_s=1)
 CAP = [f"{row}{n}" for row in ("AF", "F", "FC", "C", "CP", "P", "PO") for n in "7531z2468"] + ["Oz"]
 CAP = [label.replace("FC7", "FT7").replace("FC8", "FT8").replace("CP7", "TP7").replace("CP8", "TP8") for label in CAP]
 CAP = [{"C7": "T7", "C8": "T8"}.get(label, label) for label in CAP]
 
 
-class Rig(Player):
+class Rig:
     """A looping amplifier whose channels the test can break. It does not say that it is simulated."""
 
-    def __init__(self, recording, name=None, speed=10):
-        self.stuck, self._playing = {}, RecordingSource(recording, loop=True)
-        channels = [channel.in_microvolts() for channel in recording.described]
-        super().__init__(name or stream_name(), self, SignalFormat(channels, recording.sample_rate, speed=speed))
-        self.start()
+    def __init__(self, recording=None):
+        recording = recording or altered(simulated(), events=[])
+        self.name, self.stuck, self._playing = stream_name(), {}, RecordingSource(recording, loop=True)
+        self.signal = SignalFormat([channel.in_microvolts() for channel in recording.described], recording.sample_rate)
 
     def next(self, n):
         samples, events = self._playing.next(n)
@@ -55,27 +53,37 @@ class Rig(Player):
 
 
 @pytest.fixture
-def rig():
-    """Start an amplifier. By default it sends three channels and no cues."""
-    started = []
-    yield (
-        lambda recording=None, **options: (
-            started.append(Rig(recording or altered(simulated(), events=[]), **options)) or started[-1]
-        )
-    )
-    for own in started:
-        own.close()
+def rig(stepped):
+    """Plug in an amplifier. By default it sends three channels and no cues."""
+
+    def plug_in(recording=None):
+        amplifier = Rig(recording)
+        stepped.plug_in(amplifier.name, amplifier, amplifier.signal)
+        return amplifier
+
+    return plug_in
+
+
+@contextmanager
+def over_lsl(amplifier):
+    with closing(Player(amplifier.name, amplifier, replace(amplifier.signal, speed=10))) as player:
+        player.start()
+        yield
 
 
 def calibration(amplifier, **plan):
     return Wizard(Plan("p01", trials=4, protocol=BRIEF, **plan), SourceChoice(amplifier.name))
 
 
-def feedback(name, trials=0, profile=None, outlet=None):
+def feedback(stream, trials=0, profile=None, outlet=None):
     plan = FeedbackPlan(
         profile or trained("auto"), FeedbackOptions("bar", trials), protocol=BRIEF, outlet=outlet or stream_name()
     )
-    return start_feedback(plan, StreamOptions(name), None, Wizard.retraining)
+    return start_feedback(plan, stream, None, Wizard.retraining)
+
+
+def stepped_feedback(stepped, choice, **options):
+    return feedback(stepped.switch_on(choice).options(), **options)
 
 
 def wide_cap():
@@ -83,9 +91,9 @@ def wide_cap():
     return altered(simulated(), signal=noise, channels=CAP, events=[])
 
 
-def test_a_flat_channel_in_feedback_holds_the_cues_and_is_no_miss(rig, until):
+def test_a_flat_channel_in_feedback_holds_the_cues_and_is_no_miss(stepped, rig, until):
     amplifier = rig()
-    window = feedback(amplifier.name, 2)
+    window = stepped_feedback(stepped, SourceChoice(amplifier.name), trials=2)
     until(lambda: window.run.script.phase is Phase.CUE)
     amplifier.stuck[0] = 0
     until(lambda: "C3 is flat" in window.headline.text() and "C3: flat" in window.monitor.alarm.text())
@@ -119,8 +127,8 @@ def test_a_railed_channel_in_calibration_is_shown_rejected_and_in_the_verdict(ri
     assert run_record(run.loop.recorder.path)["alarms"][0]["channel"] == "C4"
 
 
-def test_another_participant_does_not_inherit_runs_and_a_kept_run_can_be_left_out(drive, record, until, home):
-    wizard = Wizard(Plan("p04", protocol=BRIEF, feedback=False), SourceChoice(simulated=True, speed=30))
+def test_another_participant_does_not_inherit_runs_and_a_kept_run_can_be_left_out(stepped, drive, record, until, home):
+    wizard = Wizard(Plan("p04", protocol=BRIEF, feedback=False), SourceChoice(simulated=True))
 
     def one_trial():
         page = record(wizard)
@@ -143,14 +151,13 @@ def test_another_participant_does_not_inherit_runs_and_a_kept_run_can_be_left_ou
     assert len(list(home.glob("recordings/*.gdf"))) == 3
 
 
-def test_an_amplifier_killed_during_imagery_costs_that_trial_alone(rig, drive, record, until):
-    amplifier = rig()
-    run = record(wizard := calibration(amplifier, feedback=False)).view.run
-    until(lambda: run.script.phase is Phase.CUE and run.logbook.record.trials[-1].cue_sample)
-    amplifier.close()
+def test_an_amplifier_killed_during_imagery_costs_that_trial_alone(drive, record, until):
+    with over_lsl(amplifier := Rig()):
+        run = record(wizard := calibration(amplifier, feedback=False)).view.run
+        until(lambda: run.script.phase is Phase.CUE and run.logbook.record.trials[-1].cue_sample)
     until(lambda: run.repeated)
-    rig(name=amplifier.name)
-    drive(wizard, "Verdict")
+    with over_lsl(amplifier):
+        drive(wizard, "Verdict")
     assert wizard.session.result[0].training.trials == {"left": 4, "right": 4}
     assert run_record(run.loop.recorder.path)["trials"][0]["reason"] == "the signal was lost"
 
@@ -163,7 +170,7 @@ def test_a_streams_own_cues_are_kept_apart_from_ours(rig, drive, record, caplog)
     assert "stream: 769" in run.loop.recorder.path.with_suffix(".markers.csv").read_text()
 
 
-def test_space_and_enter_end_no_run(record, until, qtbot):
+def test_space_and_enter_end_no_run(stepped, record, until, qtbot):
     wizard = Wizard(Plan(), SourceChoice(simulated=True))
     with qtbot.waitActive(wizard):
         wizard.show()
@@ -174,7 +181,7 @@ def test_space_and_enter_end_no_run(record, until, qtbot):
     assert (wizard.page, page.busy, wizard.back.isEnabled()) == (page, True, False)
 
 
-def test_unticking_one_of_64_channels_takes_one_away(drive, tmp_path):
+def test_unticking_one_of_64_channels_takes_one_away(stepped, drive, tmp_path):
     source = simulated(trials=4)
     signal = np.random.default_rng(0).normal(0, 10, (64, source.n_samples))
     write_gdf(tmp_path / "wide.gdf", altered(source, signal=signal, channels=CAP))
@@ -185,12 +192,11 @@ def test_unticking_one_of_64_channels_takes_one_away(drive, tmp_path):
     assert wizard.session.result[0].setup.inputs == [label for label in everything if label != "CP5"]
 
 
-def test_retraining_finds_the_calibration_in_another_folder(files, drive, until):
+def test_retraining_finds_the_calibration_in_another_folder(stepped, files, drive, until):
     profile = train(load_recipe("auto"), [rtbci.read_recording(files / "train.gdf")])
-    with closing(Source(SourceChoice(replay=files / "test.gdf", speed=10))) as source:
-        window = feedback(source.player.name, profile=profile)
-        until(lambda: window.run.script.done >= 2)
-        window.stop.click()
+    window = stepped_feedback(stepped, SourceChoice(replay=files / "test.gdf"), profile=profile)
+    until(lambda: window.run.script.done >= 2)
+    window.stop.click()
     window.retrain.click()
     drive(window.opened, "Verdict")
     assert window.opened.session.result[0].training.files == ["train.gdf", window.run.loop.recorder.path.name]
@@ -210,27 +216,29 @@ def test_a_profile_that_does_not_fit_cannot_be_started(rig, until, labels, cause
     assert not any("--" in label.text() for label in setup.findChildren(QLabel))
 
 
-def test_a_run_that_fails_does_not_thank_the_participant(rig, until, home):
-    window = feedback(rig(altered(simulated(), channels=["F3", "Fz", "F4"])).name, 2)
-    until(lambda: window.run.closed)
+def test_a_run_that_fails_does_not_thank_the_participant(until, home):
+    with over_lsl(amplifier := Rig(altered(simulated(), channels=["F3", "Fz", "F4"]))):
+        window = feedback(StreamOptions(amplifier.name), 2)
+        until(lambda: window.run.closed)
     assert (window.view.preview.scene.message, window.headline.text()) == ("Stopped", "Stopped")
     assert not list(home.glob("recordings/*"))
 
 
-def test_two_copies_share_neither_a_control_stream_nor_a_file_name(rig, until):
-    amplifier, outlet = rig(), stream_name()
-    windows = [feedback(amplifier.name, outlet=outlet) for _ in range(2)]
-    assert Client(outlet).info.source_id() != Client(f"{outlet}-2").info.source_id()
-    until(lambda: all(window.run.loop.recorder for window in windows))
-    assert windows[0].run.loop.recorder.path != windows[1].run.loop.recorder.path
-    first_id = Client(outlet).info.source_id()
-    windows[0].close()
-    feedback(amplifier.name, outlet=outlet)
-    assert Client(outlet).info.source_id() == first_id
+def test_two_copies_share_neither_a_control_stream_nor_a_file_name(until):
+    with over_lsl(amplifier := Rig()):
+        stream, outlet = StreamOptions(amplifier.name), stream_name()
+        windows = [feedback(stream, outlet=outlet) for _ in range(2)]
+        first_id = Client(outlet).info.source_id()
+        assert Client(f"{outlet}-2").info.source_id() != first_id
+        until(lambda: all(window.run.loop.recorder for window in windows))
+        assert windows[0].run.loop.recorder.path != windows[1].run.loop.recorder.path
+        windows[0].close()
+        feedback(stream, outlet=outlet)
+        assert Client(outlet).info.source_id() == first_id
 
 
 def test_of_64_channels_the_bad_one_is_named_and_shown_with_c3_and_c4(rig, drive, until):
-    amplifier = rig(wide_cap(), speed=3)
+    amplifier = rig(wide_cap())
     amplifier.stuck[CAP.index("PO8")] = 0
     check = drive(calibration(amplifier), "Signal check").check
     until(lambda: check.summary.text() == "To mend: PO8 (1 of 64)")
@@ -238,7 +246,7 @@ def test_of_64_channels_the_bad_one_is_named_and_shown_with_c3_and_c4(rig, drive
     assert {"PO8", "C3", "C4"} < set(check.traces.labels)
 
 
-def test_closing_at_the_verdict_keeps_the_profile(drive, files, home):
+def test_closing_at_the_verdict_keeps_the_profile(stepped, drive, files, home):
     wizard = Wizard(Plan("p07", recordings=[files / "train.gdf"]), SourceChoice())
     drive(wizard, "Verdict")
     wizard.close()
@@ -246,7 +254,7 @@ def test_closing_at_the_verdict_keeps_the_profile(drive, files, home):
     assert rtbci.load_profile(path).training.participant == "p07"
 
 
-def test_a_warning_stays_in_its_own_window(until):
+def test_a_warning_stays_in_its_own_window(stepped, until):
     window = HomeWindow()
     window.calibrate()
     notice("The cap is on backwards. Turn it with --turn.")

@@ -94,7 +94,7 @@ def test_a_double_click_is_one_action_though_another_button_has_come_under_it(un
     assert done == ["start", "start", "stop"]
 
 
-def test_start_now_twice_is_one_window(until):
+def test_start_now_twice_is_one_window(stepped, until):
     window = HomeWindow()
     window.start_now.click()
     window.start_now.click()
@@ -102,7 +102,7 @@ def test_start_now_twice_is_one_window(until):
 
 
 @pytest.mark.parametrize(("answer", "code"), [("Yes", "p02"), ("No", "P02")])
-def test_a_code_that_is_nearly_a_known_one_is_asked_about(until, drive, monkeypatch, home, answer, code):
+def test_a_code_that_is_nearly_a_known_one_is_asked_about(stepped, until, drive, monkeypatch, home, answer, code):
     (home / "recordings").mkdir(parents=True)
     write_gdf(path := home / "recordings" / "p02-calibration-20250102-100000.gdf", simulated())
     asked = []

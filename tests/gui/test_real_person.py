@@ -1,10 +1,9 @@
-"""A stand-in made of a real person's OpenBCI recordings, through the windows on two days, over real LSL."""
+"""A stand-in made of a real person's OpenBCI recordings, through the windows on two days."""
 
 from PyQt6.QtWidgets import QApplication
 
 from rtbci.gui.home import HomeWindow
 from rtbci.session.paradigm.protocol import Protocol
-from rtbci.session.sources.source import SourceChoice
 from tests.helpers import cli_json, run_record
 
 NAMES = ["C3", "C4", "Cz", "FC1", "FC2", "FC5", "FC6", "CP1", "CP2", "CP5", "CP6"]
@@ -12,12 +11,11 @@ BRISK = Protocol(instructions_s=2, ready_s=2, cross_s=1, beep_s=0, between_s=1.5
 
 
 def choose_stand_in(form, files):
-    form.first = SourceChoice(speed=10)
     form.recorded.click()
     form.stand_in.set_files(files)
 
 
-def test_the_wizard_a_cursor_run_and_a_second_day(drive, record, until, data):
+def test_the_wizard_a_cursor_run_and_a_second_day(stepped, drive, record, until, data):
     window = HomeWindow()
     window.code.setText("p01")
     window.calibration.click()

@@ -12,7 +12,6 @@ from rtbci.gui.home import HomeWindow
 from rtbci.gui.windows.design import DesignWindow
 from rtbci.gui.wizard import Wizard
 from rtbci.session.paradigm.scripts import Phase
-from rtbci.session.sources.source import SourceChoice
 from tests.helpers import run_record
 
 DESIGN = """
@@ -49,7 +48,7 @@ def words_on_screen():
     return " ".join(words)
 
 
-def test_a_design_of_two_days(drive, record, until, physionet, tmp_path, home, monkeypatch):
+def test_a_design_of_two_days(stepped, drive, record, until, physionet, tmp_path, home, monkeypatch):
     for name, colour in COLOURS.items():
         Image.new("RGB", (60, 40), colour).save(tmp_path / f"{name}.png")
     (tmp_path / "study.toml").write_text(DESIGN)
@@ -65,7 +64,6 @@ def test_a_design_of_two_days(drive, record, until, physionet, tmp_path, home, m
         window.code.setText(code)
         window.next_run.click()
         form = window.opened.page.form if isinstance(window.opened, Wizard) else window.opened.source
-        form.first = SourceChoice(speed=8)
         form.recorded.click()
         form.stand_in.set_files([person.folder / f"{person.folder.name}R{run:02}.edf"])
         form.stand_in.classes.setText("left=T1,right=T2")

@@ -1,4 +1,4 @@
-"""One simulated participant with drift, through two days, over real LSL."""
+"""One simulated participant with drift, through two days."""
 
 import hashlib
 import json
@@ -21,14 +21,14 @@ def finished(window, until):
     return window.run.loop.recorder.path
 
 
-def test_two_days(drive, record, until, qtbot, home, tmp_path, monkeypatch):
+def test_two_days(stepped, drive, record, until, home, tmp_path, monkeypatch):
     # The first day: start now, a calibration with feedback, and a cursor run.
     window = HomeWindow()
     window.show()
     window.code.setText("p/01")
     window.start_now.click()
     setup = window.opened
-    setup.source.first = SourceChoice(speed=12, skill=1, drift=0.5)
+    setup.source.first = SourceChoice(skill=1, drift=0.5)
     setup.source.simulated.click()
     setup.task.trials.setValue(3)
     until(setup.start.isEnabled)
@@ -52,7 +52,7 @@ def test_two_days(drive, record, until, qtbot, home, tmp_path, monkeypatch):
     page.form.trials.setValue(3)
     wizard.next.click()
     until(lambda: page.opened.run.script.done)
-    page.opened.run.adjust(1.5)
+    page.opened.run.adjust(1.25)
     paths.append(finished(page.opened, until))
     QApplication.closeAllWindows()
     for path in paths:
@@ -67,7 +67,7 @@ def test_two_days(drive, record, until, qtbot, home, tmp_path, monkeypatch):
     until(window.opened.start.isEnabled)
     window.opened.start.click()
     first = window.opened.feedback
-    assert (first.run.script.total, first.run.task.options.task, first.run.task.gain) == (6, "cursor", 1.5)
+    assert (first.run.script.total, first.run.task.options.task, first.run.task.gain) == (6, "cursor", 1.25)
     paths.append(finished(first, until))
     first.again.click()
     paths.append(finished(first.opened, until))
@@ -85,7 +85,7 @@ def test_two_days(drive, record, until, qtbot, home, tmp_path, monkeypatch):
     assert sum(row["hits"] for row in rows) >= 32
     assert [trial["reason"] for trial in records[1]["trials"][:2]] == ["practice"] * 2
     assert [change["profile"]["name"] for change in records[1]["changes"]] == ["retrained"]
-    assert [change["gain"] for change in records[2]["changes"]] == [1.5]
+    assert [change["gain"] for change in records[2]["changes"]] == [1.25]
     assert records[4]["profile"]["sha256"] == hashlib.sha256(page.path.read_bytes()).hexdigest()
     for path in paths:
         cli("decode", path.with_suffix(".run.json"), path, "--out", tmp_path / "offline.csv")
@@ -103,14 +103,12 @@ def test_two_days(drive, record, until, qtbot, home, tmp_path, monkeypatch):
     opened = []
     monkeypatch.setattr(QDesktopServices, "openUrl", opened.append)
     review.report.click()
-    until(lambda: opened)
+    until(lambda: opened or review.banner.text())
+    assert opened, review.banner.text()
     assert "Scalp maps" in review.writer.path.read_text("utf-8")
     review.retrain.click()
     drive(review.opened, "Save")
     training = review.opened.session.result[0].training
-    # A cursor that reaches its target at once leaves a trial too short to train on.
-    short = training.control.left_out.get("short", 0)
-    assert short <= 2
-    assert sum(training.trials.values()) + short == 16 + 5
+    assert sum(training.trials.values()) == 16 + 5
     assert paths[-1].read_bytes() == before
     until(lambda: window.profiles.count() == 2)

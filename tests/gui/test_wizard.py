@@ -10,11 +10,12 @@ from rtbci.session.paradigm.scripts import Phase
 from rtbci.session.sources.source import SourceChoice
 from rtbci.training.verdict import judge
 from rtbci.trials.finding import find_trials
+from tests.gui.stepped import BRIEF
 from tests.helpers import EEG, altered, simulated
 from tests.lsl import Amplifier, Client
 
 
-def test_trials_without_control_are_at_chance_and_more_are_added(drive, monkeypatch, tmp_path):
+def test_trials_without_control_are_at_chance_and_more_are_added(stepped, drive, monkeypatch, tmp_path):
     paths = [tmp_path / f"{seed}.gdf" for seed in range(3)]
     for seed, path in enumerate(paths):
         write_gdf(path, simulated(seed=seed, trials=8, skill=0))
@@ -29,9 +30,8 @@ def test_trials_without_control_are_at_chance_and_more_are_added(drive, monkeypa
             page.more.click()
 
 
-def test_more_trials_are_recorded_from_the_verdict(drive, record):
-    protocol = Protocol(instructions_s=0, practice_trials=0)
-    wizard = Wizard(Plan(trials=4, feedback=False, protocol=protocol), SourceChoice(simulated=True, speed=30))
+def test_more_trials_are_recorded_from_the_verdict(stepped, drive, record):
+    wizard = Wizard(Plan(trials=4, feedback=False, protocol=BRIEF), SourceChoice(simulated=True))
     for total in (8, 16):
         record(wizard)
         page = drive(wizard, "Verdict")
@@ -40,7 +40,8 @@ def test_more_trials_are_recorded_from_the_verdict(drive, record):
 
 
 def test_cues_go_out_over_lsl_and_closing_midway_keeps_the_trials(drive, record, until, home):
-    wizard = Wizard(Plan(trials=20), SourceChoice(simulated=True, speed=10))
+    protocol = Protocol(instructions_s=1, practice_trials=1, between_s=1, task_s=2)
+    wizard = Wizard(Plan(trials=20, protocol=protocol), SourceChoice(simulated=True, speed=10))
     page = record(wizard)
     cues = Client(wizard.session.source.cue_stream)
     page.view.show_on(1)
@@ -72,14 +73,14 @@ def test_a_stream_without_labels_is_listed_named_and_checked(drive, until):
     assert [page.check.verdicts.item(0, place).text() for place in (0, 1)] == ["Cz", "Flat"]
 
 
-def test_training_from_real_eeg_on_disk(drive, data):
+def test_training_from_real_eeg_on_disk(stepped, drive, data):
     wizard = Wizard(Plan(recordings=[data / "lab" / "graz-left-right.gdf"]), SourceChoice())
     assert drive(wizard, "Verdict").headline.text() == "Good control"
     assert "Channel 5" in wizard.banner.text()
     assert rtbci.load_profile(drive(wizard, "Save").path).training.cv_accuracy >= 0.85
 
 
-def test_markers_that_the_recordings_lack_are_mended_on_the_page_that_asks(drive, tmp_path):
+def test_markers_that_the_recordings_lack_are_mended_on_the_page_that_asks(stepped, drive, tmp_path):
     source = simulated()
     write_gdf(
         tmp_path / "own.gdf",
@@ -103,8 +104,8 @@ def test_training_can_be_cancelled(drive, until, files):
     assert wizard.session.result is None
 
 
-def test_a_kind_that_the_operator_corrects_is_recorded_and_never_classified(drive, record, until):
-    wizard = Wizard(Plan(trials=4), SourceChoice(simulated=True, speed=30))
+def test_a_kind_that_the_operator_corrects_is_recorded_and_never_classified(stepped, drive, record, until):
+    wizard = Wizard(Plan(trials=4, protocol=BRIEF), SourceChoice(simulated=True))
     table = drive(wizard, "Participant").channels
     until(wizard.next.isEnabled)
     assert [box.currentText() for box in table.kind_boxes] == ["EEG"] * 8
@@ -115,8 +116,8 @@ def test_a_kind_that_the_operator_corrects_is_recorded_and_never_classified(driv
     assert "Cz" not in wizard.session.result[0].setup.inputs
 
 
-def test_four_classes_have_no_feedback_and_get_a_confusion_matrix(drive, record, until):
-    wizard = Wizard(Plan(trials=4), SourceChoice(simulated=True, speed=30, skill=1))
+def test_four_classes_have_no_feedback_and_get_a_confusion_matrix(stepped, drive, record, until):
+    wizard = Wizard(Plan(trials=4, protocol=BRIEF), SourceChoice(simulated=True, skill=1))
     page = drive(wizard, "Participant")
     for use, name, _ in page.classes:
         use.setChecked(name.text() in ("left", "right", "feet", "tongue"))
@@ -133,7 +134,7 @@ def test_four_classes_have_no_feedback_and_get_a_confusion_matrix(drive, record,
     assert "its figure flatters" in page.warnings.text()
 
 
-def test_the_protocol_is_edited_in_the_window(drive, record, until):
+def test_the_protocol_is_edited_in_the_window(stepped, drive, record, until):
     wizard = Wizard(Plan(), SourceChoice(simulated=True))
     page = drive(wizard, "Recording")
     page.protocol.click()
