@@ -2,6 +2,7 @@
 
 import os
 import select
+import termios
 import threading
 import time
 import tty
@@ -49,6 +50,9 @@ class Cyton:
             readable, writable, _ = select.select([self._ours], [self._ours] if unsent else [], [], 0.005)
             for command in os.read(self._ours, 64) if readable else b"":
                 self.commands += bytes([command])
+                if command == ord("v") and not self.starts_by_itself:  # A reset, and a dongle keeps no backlog.
+                    self._due, unsent = None, b""
+                    termios.tcflush(self._theirs, termios.TCIFLUSH)
                 unsent += self._obey(command)
             if self._due and time.monotonic() >= self._due + self._burst / self.rate:
                 self._due += self._burst / self.rate

@@ -7,17 +7,34 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import closing, contextmanager
 
-import mne
 import numpy as np
 import pytest
 
 import rtbci
 from rtbci.formats.gdf_header import read_header
+from rtbci.live.loop import LiveLoop, StreamOptions
+from rtbci.live.output import Output
+from rtbci.streams.player import replay
 from tests.helpers import EEG, PATIENCE_S, ROOT, cli, cli_json, read_csv, simulated, stream_name, wait_for
 from tests.lsl import Amplifier, Client
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+
+
+@contextmanager
+def replaying(path, name, **how):
+    """An amplifier in this process, where the command `replay` is not what is tested."""
+    with closing(replay(rtbci.read_recording(path), name, **how)) as player:
+        player.start()
+        yield
+
+
+@pytest.fixture
+def brief(tmp_path):
+    (tmp_path / "brief.toml").write_text("instructions_s = 1\nready_s = 1\ncross_s = 0.5\nbeep_s = 0.5\nbetween_s = 1")
+    return "--protocol", tmp_path / "brief.toml"
 
 
 def finish(process, code=0):
@@ -43,9 +60,14 @@ def test_a_client_receives_what_decode_writes(request, files, spawn, tmp_path, s
     offline = read_csv(tmp_path / "offline.csv")[:, 1:]
     run = spawn("run", profile, "--stream", name, "--outlet", f"{name}-out", "--headless", "--timeout", 0)
     client = Client(f"{name}-out")
-    replay = spawn("replay", test, "--name", name, "--speed", len(offline) / 40, "--wait")
-    np.testing.assert_allclose(client.decisions(len(offline)), offline, rtol=1e-4, atol=1e-4)
-    finish(replay)
+    if source == "simulated":
+        player = spawn("replay", test, "--name", name, "--speed", len(offline) / 20, "--wait")
+        live = client.decisions(len(offline))
+        finish(player)
+    else:
+        with replaying(test, name, speed=len(offline) / 40, wait=True):
+            live = client.decisions(len(offline))
+    np.testing.assert_allclose(live, offline, rtol=1e-4, atol=1e-4)
     run.send_signal(signal.SIGINT)
     assert re.search(r"#\||\|#", finish(run))
 
@@ -81,6 +103,7 @@ def test_a_killed_recording_opens_with_its_markers(files, spawn, tmp_path):
 
 @posix
 def test_mne_lsls_player_drives_a_run_in_its_window_until_ctrl_c(files, spawn, home):
+    import mne
     from mne_lsl.player import PlayerLSL
 
     name = stream_name()
@@ -107,17 +130,18 @@ def test_demo(spawn, monkeypatch, display):
     assert ("There is no display" in output, "#" in output) == (not display, not display)
 
 
-def test_the_wizard_in_the_terminal_asks_nothing_when_simulating(spawn, tmp_path):
+def test_the_wizard_in_the_terminal_asks_nothing_when_simulating(spawn, brief, tmp_path):
     words = "--simulate", "--headless", "--speed", 30, "--trials", 10, "--skill", 1, "--out", tmp_path / "p.rtbci"
-    assert "Good control" in finish(spawn("calibrate", *words))
+    assert "Good control" in finish(spawn("calibrate", *words, *brief))
     assert rtbci.load_profile(tmp_path / "p.rtbci").training.trials == {"left": 10, "right": 10}
 
 
-def test_a_simulated_amplifier_follows_the_cues_of_a_cursor_run(spawn, files):
+def test_a_simulated_amplifier_follows_the_cues_of_a_cursor_run(spawn, brief, files):
     name = stream_name()
     spawn("simulate", "--name", name, "--speed", 8, "--skill", 1, "--blinks", 3, "--drift", 0.2)
-    words = "--stream", name, "--outlet", stream_name(), "--task", "cursor", "--trials", 4, "--headless", "--timeout", 0
-    assert re.search(r"Hits: [678] of 8", finish(spawn("run", files / "auto.rtbci", *words)))
+    words = "--stream", name, "--outlet", stream_name(), "--task", "cursor", "--trials", 4, "--headless"
+    words += "--timeout", PATIENCE_S
+    assert re.search(r"Hits: [678] of 8", cli("run", files / "auto.rtbci", *words, *brief).stdout)
 
 
 def test_the_client_in_the_docs(spawn):
@@ -125,23 +149,13 @@ def test_the_client_in_the_docs(spawn):
     assert len(code.splitlines()) <= 10
     name = stream_name()
     spawn("replay", ROOT / "recordings" / "sample.gdf", "--name", name, "--speed", 10, "--loop")
-    spawn(
-        "run",
-        ROOT / "profiles" / "sample.rtbci",
-        "--stream",
-        name,
-        "--outlet",
-        f"{name}-out",
-        "--headless",
-        "--timeout",
-        0,
-    )
-    command = [
-        sys.executable,
-        "-c",
-        code.replace("rtbci-control", f"{name}-out").replace("while True", "for _ in range(400)"),
-    ]
-    lines = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S, check=True).stdout.splitlines()
+    code = code.replace("rtbci-control", f"{name}-out").replace("while True", "for _ in range(400)")
+    with (
+        closing(Output(rtbci.load_profile(ROOT / "profiles" / "sample.rtbci"), f"{name}-out")) as output,
+        closing(LiveLoop(StreamOptions(name), output)) as loop,
+    ):
+        wait_for(lambda: loop.status.started)
+        lines = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=PATIENCE_S).splitlines()
     assert {"left", "right"} <= {line.split()[0] for line in lines}
 
 
@@ -158,12 +172,12 @@ def test_a_run_record_survives_a_kill_and_is_in_the_history(files, spawn, tmp_pa
     (tmp_path / "p.toml").write_text(
         "trials_per_class = 50\nbetween_s = 1\n[names]\nleft = 'links'\nright = 'rechts'\n"
     )
-    spawn("replay", files / "test.gdf", "--name", name, "--speed", 8, "--loop")
     words = "--stream", name, "--outlet", stream_name(), "--record", path, "--protocol", tmp_path / "p.toml"
     run = spawn("run", files / "auto.rtbci", *words, "--participant", "p09", "--headless", "--timeout", 0)
     record = path.with_suffix(".run.json")
-    wait_for(lambda: record.exists() and record.read_text().count('"hit",') + record.read_text().count('"miss",') >= 3)
-    run.kill()
+    with replaying(files / "test.gdf", name, speed=8, loop=True, wait=True):
+        wait_for(lambda: record.exists() and len(re.findall('"hit",|"miss",', record.read_text())) >= 3)
+        run.kill()
     assert re.search("links|rechts", run.stdout.read())
     (row,) = cli_json("history", "p09")
     assert (row["status"], row["trials"] >= 3, row["recording"]) == ("running", True, str(path))

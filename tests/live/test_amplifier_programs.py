@@ -121,7 +121,7 @@ def test_half_a_second_at_a_time_finishes_a_cued_run(tmp_path, caplog):
                 amplifier.send(simulated().signal[:, amplifier.sent :][:, :64], 64)
             run.tick()
             run.shown()
-            time.sleep(0.005)
+            time.sleep(0.02)
     assert len(find_trials(read_recording(tmp_path / "r.gdf"), classes)) == 2
     assert "feedback lags" in caplog.text
 

@@ -20,7 +20,9 @@ from rtbci.session.paradigm.scripts import Phase
 from rtbci.session.paradigm.task import FeedbackOptions
 from rtbci.session.runs.outputs import Outputs
 from rtbci.session.runs.starting import FeedbackPlan, feedback_run
+from rtbci.session.sources.simulated_amplifier import SimulatedAmplifier
 from rtbci.session.sources.source import Source, SourceChoice
+from rtbci.simulation.participant import Participant
 from tests.helpers import cli, read_csv, run_record, stream_name, trained, wait_for
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
@@ -127,8 +129,8 @@ def test_confined_commands_come_only_in_the_armed_time_for_its_class(device, con
 
 def test_a_cued_run_fires_once_for_each_command_and_never_outside_an_armed_trial(device, spawn, tmp_path):
     name, cues = stream_name(), stream_name()
-    words = ("simulate", "--name", name, "--cues", cues, "--speed", 5, "--skill", 1)
-    amplifier, source = spawn(*words), Source(SourceChoice(name))
+    amplifier = spawn("simulate", "--name", name, "--cues", cues, "--speed", 5, "--skill", 1)
+    source = Source(SourceChoice(name))
     source.cue_stream = cues
     protocol = Protocol(instructions_s=0, practice_trials=1, ready_s=1, cross_s=1, beep_s=0, between_s=1, task_s=3)
     with catch.listen(0) as receiver:
@@ -157,8 +159,9 @@ def test_a_cued_run_fires_once_for_each_command_and_never_outside_an_armed_trial
             until(lambda: run.script.done == 3 and run.script.phase is Phase.TASK)
             amplifier.kill()
             until(lambda: not run.loop.has_signal and "Signal lost" in health(run.loop).headline)
-            spawn(*words)
-            until(lambda: run.finished)
+            with closing(SimulatedAmplifier(name, Participant(skill=1), cues, speed=5)) as again:
+                again.start()
+                until(lambda: run.finished)
         record = run_record(tmp_path / "r.gdf")
     wait_for(lambda: len(device.received) >= 2 * len(commands))
     assert device.received == [byte for own in commands for byte in (own["code"] - 768, 0)]

@@ -3,8 +3,6 @@
 import csv
 import json
 import shutil
-import tempfile
-from functools import cache
 from pathlib import Path
 
 import pytest
@@ -19,6 +17,7 @@ from rtbci.session.runs.stepping import checked_session, play
 from rtbci.session.sources.stepped import SteppedSource
 from rtbci.simulation.stand_in import StandIn
 from tests.helpers import EEG, ROOT, altered, simulated
+from tests.sharing import shared_folder
 
 FIXTURES = ROOT / "tests" / "fixtures"
 _PROTOCOL = Protocol(
@@ -52,20 +51,17 @@ def _feed_back(code):
     play(run)
 
 
-@cache
-def _played():
-    folder = tempfile.TemporaryDirectory(prefix="rtbci-study-")
+def _play(folder):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("RTBCI_HOME", folder.name)
+        patch.setenv("RTBCI_HOME", str(folder))
         for code in ("p01", "p02"):
             _calibrate(code)
             _feed_back(code)
-    return folder
 
 
 def copy_study(home):
     """Each participant's recordings, in order."""
-    shutil.copytree(_played().name, home)
+    shutil.copytree(shared_folder("small-study", _play), home)
     return {person.code: [run.recording for run in person.runs] for person in people()}
 
 

@@ -15,6 +15,7 @@ from rtbci import extras
 from rtbci.errors import InputError
 from rtbci.intake.boards import find_board
 from rtbci.live.loop import LiveLoop, StreamOptions
+from rtbci.live.output import Output, StarterPlan
 from rtbci.streams import board_sender, ports
 from rtbci.streams.board_connection import Connection
 from rtbci.streams.board_sender import BoardSender, board_channels
@@ -35,11 +36,20 @@ def cyton(tmp_path):
         own.close()
 
 
+@contextmanager
+def decoding(stream, profile):
+    """A client of what a live loop in this process makes of the stream."""
+    with closing(Output(profile, f"{stream}-out")) as output:
+        client = Client(f"{stream}-out")
+        with closing(LiveLoop(StreamOptions(stream), output)):
+            yield client
+
+
 def test_the_synthetic_board_drives_a_run_with_no_profile(spawn):
     name = stream_name()
     spawn("connect", "synthetic", "--name", name)
-    spawn("run", "--stream", name, "--outlet", f"{name}-out", "--headless", "--timeout", 0)
-    rows = Client(f"{name}-out").until(lambda rows: sum(row[-1] == 0 for row in rows) >= 10)
+    with decoding(name, StarterPlan()) as client:
+        rows = client.until(lambda rows: sum(row[-1] == 0 for row in rows) >= 10)
     assert np.ptp(rows[:, 0]) > 0
     info = Client(name).info
     assert (info.get_channel_labels()[1], info.get_channel_units()[1], info.get_channel_types()[-1]) == (
@@ -63,10 +73,9 @@ def test_the_playback_board_gives_what_decode_gives(request, spawn, tmp_path, so
     names = "--channel-names", "C3,Cz,C4," + ",".join(f"AUX{i}" for i in range(5))
     cli("starter", "--like", f"{path}::cyton", *names, "--out", tmp_path / "s.rtbci")
     cli("decode", tmp_path / "s.rtbci", f"{path}::cyton", *names, "--out", tmp_path / "offline.csv")
-    spawn("run", tmp_path / "s.rtbci", "--stream", name, "--outlet", f"{name}-out", "--headless", "--timeout", 0)
-    client = Client(f"{name}-out")
     board = spawn("connect", "cyton", "--playback", path, *names, "--name", name, "--wait")
-    np.testing.assert_allclose(client.decisions(40), read_csv(tmp_path / "offline.csv")[:, 1:], atol=1e-5)
+    with decoding(name, rtbci.load_profile(tmp_path / "s.rtbci")) as client:
+        np.testing.assert_allclose(client.decisions(40), read_csv(tmp_path / "offline.csv")[:, 1:], atol=1e-5)
     assert board.wait(PATIENCE_S) == 0
 
 
