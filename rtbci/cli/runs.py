@@ -85,7 +85,8 @@ def run(
     record: Annotated[Path | None, typer.Option(help="Record to this GDF file. The window always records.")] = None,
     task: Annotated[str, typer.Option(help="bar or cursor.")] = "bar",
     trials: Annotated[
-        int | None, typer.Option(min=0, max=1000, help="Cued trials for each class. Default: 0, free control.")
+        int | None,
+        typer.Option(min=0, max=1000, help="Cued trials for each class. Default: the protocol's, or 0: free control."),
     ] = None,
     protocol: shared.ProtocolFile = None,
     participant: Annotated[str, typer.Option(help="A code for the person. Default: the profile's.")] = "",
@@ -180,11 +181,16 @@ def calibrate(
     ] = None,
     out: Annotated[Path | None, typer.Option(help="Where to save the profile. Default: the profiles folder.")] = None,
     participant: Annotated[str, typer.Option(help="A code for the person.")] = "",
-    classes: shared.Classes = None,
+    classes: Annotated[
+        str | None,
+        typer.Option(help="As rest,right. Default: the protocol's, or left,right; for --recording, its Graz cues."),
+    ] = None,
     channels: shared.Channels = None,
     channel_names: shared.ChannelNames = None,
     unit: shared.Unit = None,
-    trials: Annotated[int | None, typer.Option(min=4, max=200, help="Trials for each class. Default: 20.")] = None,
+    trials: Annotated[
+        int | None, typer.Option(min=4, max=200, help="Trials for each class. Default: the protocol's, or 20.")
+    ] = None,
     protocol: shared.ProtocolFile = None,
     feedback: Annotated[bool, typer.Option(help="Show the bar from the first block, where a starter can work.")] = True,
     rest: Annotated[
