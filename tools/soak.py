@@ -37,6 +37,9 @@ RATE = 250
 EEG = ["C3", "Cz", "C4"]
 MOST_GROWTH_MB = 2
 PATIENCE_S = 60
+# LSL holds 360 s of signal for a reader, which at this speed a busy computer can fall behind by. So the amplifier keeps
+# within twice this many samples of the disk.
+HALF_AHEAD = 150 * RATE
 # The rtbci command, which answers each line on its input with the bytes that it has in use.
 REPORTING_RTBCI = """
 import os, sys, threading, psutil
@@ -53,15 +56,18 @@ main()
 """
 
 
-def stream(name: str, source: SelfCued, first: int, last: int, speed: float) -> SignalOutlet:
+def stream(name: str, source: SelfCued, first: int, last: int, speed: float, path: Path) -> SignalOutlet:
     """Be one life of the amplifier: appear, and send samples `first` up to `last`."""
     outlet = SignalOutlet(
         name, SignalFormat([*map(Declared, ["Counter", *EEG])], RATE, sample_type="double64", speed=speed)
     )
     if not outlet.wait_for_consumer(PATIENCE_S):
         raise SystemExit("FAILED: rtbci did not reconnect.")
-    origin, chunk = now(), max(round(0.01 * RATE * speed), 1)
+    origin = now()
+    chunk = max(round(0.01 * RATE * speed), 1)
     for start in range(first, last, chunk):
+        if start // HALF_AHEAD > (start - chunk) // HALF_AHEAD > 0:
+            wait_for_disk(path, start - HALF_AHEAD)
         counter = np.arange(start, min(start + chunk, last))
         stamps = origin + (counter - first) / (RATE * speed)
         time.sleep(max(stamps[-1] - now(), 0))
@@ -113,7 +119,7 @@ def soak(folder: Path, hours: float, disconnects: int, speed: float) -> bool:
     readings_mb = []
     try:
         for first, last in pairwise(borders):
-            with closing(stream(name, source, first, last, speed)):
+            with closing(stream(name, source, first, last, speed, path)):
                 wait_for_disk(path, last)
                 readings_mb.append(memory_mb(process))
     finally:
