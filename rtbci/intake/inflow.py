@@ -44,6 +44,7 @@ class Inflow:
         self._clock = StreamClock(source, trusted=header.exact)
         self._alignment = Alignment(source, channels, rate, header.speed, header.exact, reserved)
         self._timeline = self._alignment.timeline
+        self._arrivals: list[tuple[int, float, bool]] = []
         self._held: list[Array] = []
         self._events: list[Event] = []
         self._early: list[tuple[Marker, float | None]] = []
@@ -62,7 +63,7 @@ class Inflow:
 
     def peek(self) -> Array:
         """The samples that have not been taken."""
-        return np.hstack([self._empty, *self._held])
+        return np.concatenate([self._empty, *self._held], axis=1)
 
     def add(self, samples: Array, stamps: Array, arrival: float, fresh: bool) -> None:
         """A chunk has arrived; `fresh` if it is the first of a connection."""
@@ -70,10 +71,8 @@ class Inflow:
         self._events += self._alignment.add_samples(samples, self.n_samples)
         gaps += self._alignment.add_stamps(stamps)
         self._clock.add(self._timeline.newest, arrival, after_gap=bool(gaps))
-        self.delivery.add(len(stamps), arrival)
-        if gaps:
-            self.delivery.restart()
-            self._events += gaps
+        self._arrivals.append((len(stamps), arrival, bool(gaps)))
+        self._events += gaps
         self._held.append(samples)
 
     def mark(self, marker: Marker, arrival: float | None = None) -> None:
@@ -103,7 +102,12 @@ class Inflow:
         return Chunk(samples, timeline.stamps(first, self._given), self._clock.offset(now), events)
 
     def catch_up(self, now: float) -> None:
-        """Do the slow part of following the clock. Call it once the decisions are out."""
+        """Bring `delivery` up to date, and do the slow part of following the clock. No decision waits for these."""
+        for count, arrival, after_gap in self._arrivals:
+            self.delivery.add(count, arrival)
+            if after_gap:
+                self.delivery.restart()
+        self._arrivals.clear()
         self.delivery.has_teeth = self._timeline.has_teeth
         self._clock.fit(now, self.delivery.has_teeth)
 

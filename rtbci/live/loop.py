@@ -26,9 +26,11 @@ from rtbci.streams.discovery import Found
 from rtbci.streams.receiver import Receiver
 
 _PULL_S = 0.04
+_REST_OF_CHUNK_S = 0.001
 _DRAIN_S = 2.0  # On stopping, a backlog still belongs in the recording.
 _NOT_YET = Status()
 Accept = Callable[[StreamHeader], None]
+Pulled = tuple[Array, Array, bool]  # Samples, their stamps, and whether they are the first of a connection.
 
 
 class Feed(Protocol):
@@ -38,7 +40,7 @@ class Feed(Protocol):
     problem: str
     seen: list[Found]
 
-    def pull(self, seconds: float) -> tuple[Array, Array, bool] | None: ...
+    def pull(self, seconds: float) -> Pulled | None: ...
     def pull_markers(self) -> list[Marker]: ...
     def backlog(self) -> int: ...
     def close(self) -> None: ...
@@ -206,21 +208,27 @@ class LiveLoop:
 
     def _pull(self) -> None:
         if chunk := self.feed.pull(_PULL_S):
-            self._take(*chunk)
+            self._take(chunk)
         elif self.feed.error:
             raise self.feed.error
         else:
             self._wait()
 
-    def _take(self, samples: Array, stamps: Array, fresh: bool) -> None:
+    def _take(self, chunk: Pulled) -> None:
         pipeline = self._pipeline
         assert pipeline
-        self._arrival = arrival = self._now()
-        pipeline.inflow.add(samples, stamps, arrival, fresh)
-        self._pull_markers(pipeline.inflow)
+        inflow = pipeline.inflow
+        self._add(inflow, *chunk)
+        # A chunk's first samples often wake us before the others are in. A hop must not wait for their bookkeeping.
+        if inflow.n_samples < pipeline.next_hop_end and (rest := self.feed.pull(_REST_OF_CHUNK_S)):
+            self._add(inflow, *rest)
+        self._pull_markers(inflow)
         if pipeline.ready():
-            pipeline.process(pipeline.inflow.take(arrival), self.adapting, arrival)
-        pipeline.catch_up(arrival)
+            pipeline.process(inflow.take(self._arrival), self.adapting, self._arrival)
+
+    def _add(self, inflow: Inflow, samples: Array, stamps: Array, fresh: bool) -> None:
+        self._arrival = self._now()
+        inflow.add(samples, stamps, self._arrival, fresh)
 
     def _wait(self) -> None:
         now, pipeline = self._now(), self._pipeline
@@ -242,7 +250,7 @@ class LiveLoop:
     def _drain(self) -> None:
         give_up = self._now() + _DRAIN_S
         while self.recorder and self._now() < give_up and (chunk := self.feed.pull(0.0)):
-            self._take(*chunk)
+            self._take(chunk)
         if (pipeline := self._pipeline) and pipeline.inflow.n_samples:
             self._pull_markers(pipeline.inflow)
             pipeline.process(pipeline.inflow.take(self._now(), ended=True), self.adapting, self._arrival)

@@ -97,6 +97,7 @@ class Pipeline:
         self._recent_samples = 0
         self.inflow = Inflow(stream.source, stream.header, stream.channels, stream.sample_rate, reserved)
         self.recorder: Recorder | None = None
+        self.next_hop_end = 0
         self.status = Status(stream)
 
     def ready(self) -> bool:
@@ -107,7 +108,7 @@ class Pipeline:
         return seconds >= HOP_S and self._units.is_as_declared(self._stream.channels, self.inflow.peek())
 
     def process(self, chunk: Chunk, adapting: bool, arrival: float) -> None:
-        """Decode, send, record, and publish the status, in that order."""
+        """Decode and send. Only then record, follow the clock, and publish the status."""
         status = self.status
         if not status.started:
             self._stream = replace(
@@ -119,6 +120,7 @@ class Pipeline:
         shown: list[list[float]] = []
         if self._output:
             table, shown = self._decode(self._output, chunk, microvolts, adapting)
+            self.next_hop_end = self._output.next_hop_end()
             status = self._after_decoding(self._output, table) if len(table) else status
         elif self._front:
             status = self._guard(self._front, microvolts)
@@ -130,6 +132,7 @@ class Pipeline:
         if self.recorder:
             self.recorder.add(status.n_samples, chunk.samples, chunk.events, table, shown)
         self._heard += chunk.events
+        self.inflow.catch_up(arrival)
         self.status = status._replace(
             stream=self._stream,
             started=True,
@@ -140,10 +143,9 @@ class Pipeline:
             measured_rate=self.inflow.delivery.measured_rate,
             recent=self._remember(microvolts),
         )
+        self._watch_units(arrival)
 
-    def catch_up(self, now: float) -> None:
-        """Do what can wait until the decisions are out."""
-        self.inflow.catch_up(now)
+    def _watch_units(self, now: float) -> None:
         rate = self._stream.sample_rate
         if self._recent_samples >= rate and now - self._units_watched_s > _UNIT_CHECK_EVERY_S:
             self._units_watched_s = now
