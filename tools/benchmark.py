@@ -1,6 +1,6 @@
 """Measure rtbci's speed, as ratios to peers in the same run. All signals are simulated.
 
-python tools/benchmark.py [--only PART] [--seconds 60]
+python tools/benchmark.py [--only PART] [--seconds 30]
 
 Some parts open a window, so run it on a desktop or under xvfb-run. LSL stays on loopback.
 """
@@ -30,7 +30,7 @@ def main() -> None:
         "frames": [frames.in_calibration],
     }
     parser.add_argument("--only", choices=list(parts))
-    parser.add_argument("--seconds", type=float, default=60, help="how long each latency comparison runs")
+    parser.add_argument("--seconds", type=float, default=30, help="how long each latency comparison runs")
     arguments = parser.parse_args()
     logging.disable()
     print(f"{platform.machine()}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}\n")

@@ -13,6 +13,7 @@ from rtbci import Features
 from rtbci.arrays import Array
 
 EPOCHS = 1000
+_OUR_REPEATS = 20  # A single call is so short that one hiccup of the machine would decide it.
 _PEER_BATCH = 20  # It holds every segment's whole bispectrum in memory.
 
 
@@ -24,16 +25,30 @@ def peer(epochs: Array, n_jobs: int) -> Array:
     return np.concatenate(Parallel(n_jobs)(delayed(pybispectra_features)(batch) for batch in batches))
 
 
+def _repeat(features: Features, epochs: Array) -> None:
+    for _ in range(_OUR_REPEATS):
+        features.transform(epochs)
+
+
 def against_pybispectra() -> Table:
-    """Two channels, two bands and 2 s at 250 Hz, once both are shown to give the same values."""
+    """Two channels, two bands and 2 s at 250 Hz, once both are shown to give the same values. All take turns."""
     epochs = np.random.default_rng(0).normal(0, 10, (EPOCHS, 2, 2 * RATE))
-    table = [[f"{EPOCHS} epochs", "Features", "SciPy and PyBispectra", "Times faster", "Largest difference"]]
-    for cores in dict.fromkeys((1, os.cpu_count() or 1)):
+    counts = sorted({1, min(os.cpu_count() or 1, 2)})
+    theirs = peer(epochs, counts[-1])
+    calls = []
+    differences = []
+    for cores in counts:
         features = Features("bispectrum", sample_rate=RATE, n_jobs=cores).fit(epochs)
-        if not (difference := np.abs(features.transform(epochs).ravel() - peer(epochs, cores)).max()) < 1e-6:
-            raise SystemExit(f"Features differs from PyBispectra by {difference}.")
-        calls = [partial(features.transform, epochs), partial(peer, epochs, cores)]
-        ours, theirs = seconds_each(calls, rounds=5, batch=1)
-        times = [f"{1000 * seconds:.0f} ms" for seconds in (ours, theirs)]
-        table.append([f"Cores: {cores}", *times, f"{theirs / ours:.0f}", f"{difference:.0e}"])
+        differences.append(np.abs(features.transform(epochs).ravel() - theirs).max())
+        calls += [partial(_repeat, features, epochs), partial(peer, epochs, cores)]
+    if not np.max(differences) < 1e-6:
+        raise SystemExit(f"Features differs from PyBispectra by {np.max(differences)}.")
+    seconds = np.reshape(seconds_each(calls, rounds=5, batch=1), (-1, 2)) / [_OUR_REPEATS, 1]
+    table = [
+        ["Cores", "`Features`", "Gain over one core", "SciPy and PyBispectra", "Times faster", "Largest difference"]
+    ]
+    for cores, (own_s, peer_s), difference in zip(counts, seconds, differences):
+        gain = f"{seconds[0, 0] / own_s:.2f}"
+        ratio = f"{peer_s / own_s:.0f}"
+        table.append([str(cores), f"{1e3 * own_s:.0f} ms", gain, f"{1e3 * peer_s:.0f} ms", ratio, f"{difference:.0e}"])
     return table
