@@ -42,16 +42,34 @@ class Feature(ABC):
     def compute(self, window: Array, out: Array) -> None:
         """Fill `out` from a window shaped (signals, history), oldest sample first."""
 
-    def compute_epochs(self, windows: Array, out: Array) -> None:
-        """Fill `out` (epochs, size) from whole windows, shaped (epochs, signals, samples)."""
+    def compute_hops(self, windows: Array, out: Array) -> None:
+        """`compute` for hops in a row, from windows shaped (hops, signals, history). `out` has a row for each."""
         for window, own in zip(windows, out):
             self.compute(window, own)
+
+    def compute_epochs(self, windows: Array, out: Array) -> None:
+        """Fill `out` (epochs, size) from whole windows, shaped (epochs, signals, samples)."""
+        self.compute_hops(windows, out)
 
     def names(self, bands: list[str], channels: list[str]) -> list[str]:
         """What each number belongs to. By default each band and channel has equally many, in a row."""
         signals = [f"{band}_{channel}" for band in bands for channel in channels]
         each = self.size // len(signals)
         return signals if each == 1 else [f"{signal}_{number}" for signal in signals for number in range(each)]
+
+
+class StatelessFeature(Feature):
+    """A formula in NumPy that knows only its window. Many windows at once share the cost of its calls."""
+
+    @abstractmethod
+    def of(self, windows: Array) -> Array:
+        """The features of windows shaped (windows, signals, samples), with the windows along the first axis."""
+
+    def compute(self, window: Array, out: Array) -> None:
+        out[:] = self.of(window[None]).ravel()
+
+    def compute_hops(self, windows: Array, out: Array) -> None:
+        out[:] = self.of(windows).reshape(out.shape)
 
 
 class FeatureOptions(Options):

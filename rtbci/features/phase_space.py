@@ -6,13 +6,13 @@ import numpy as np
 from pydantic import Field
 
 from rtbci.arrays import Array
-from rtbci.features.base import Feature, FeatureOptions, Layout
+from rtbci.features.base import Feature, FeatureOptions, Layout, StatelessFeature
 from rtbci.features.embedding import embed, estimate_delay, estimate_dimension
 
 _RIDGE = 1e-10
 
 
-class DistanceSeries(Feature):
+class DistanceSeries(StatelessFeature):
     """The norm of each embedded point, for each signal."""
 
     def __init__(self, layout: Layout, delay: int, dimension: int) -> None:
@@ -20,11 +20,11 @@ class DistanceSeries(Feature):
         self._embedding = delay, dimension
         self.size = layout.n_signals * (layout.n_samples - (dimension - 1) * delay)
 
-    def compute(self, window: Array, out: Array) -> None:
-        np.sqrt(embed(window**2, *self._embedding).sum(axis=-1).ravel(), out=out)
+    def of(self, windows: Array) -> Array:
+        return np.asarray(np.sqrt(embed(windows**2, *self._embedding).sum(axis=-1)))
 
 
-class Moments(Feature):
+class Moments(StatelessFeature):
     """The logs of the leading principal minors of the embedding's covariance, for each signal."""
 
     def __init__(self, layout: Layout, delay: int, dimension: int) -> None:
@@ -33,14 +33,14 @@ class Moments(Feature):
         self._identity = np.eye(dimension)
         self.size = layout.n_signals * dimension
 
-    def compute(self, window: Array, out: Array) -> None:
-        points = embed(window, *self._embedding)
-        points = points - points.mean(axis=1, keepdims=True)
-        covariance = points.mT @ points / points.shape[1]
-        covariance += (_RIDGE * covariance.max(axis=(1, 2), keepdims=True) + 1e-100) * self._identity
+    def of(self, windows: Array) -> Array:
+        coordinates = embed(windows, *self._embedding).mT.copy()
+        coordinates -= coordinates.mean(axis=3, keepdims=True)
+        covariance = coordinates @ coordinates.mT / coordinates.shape[3]
+        covariance += (_RIDGE * covariance.max(axis=(2, 3), keepdims=True) + 1e-100) * self._identity
         # The k-th minor is the squared product of the first k diagonal elements of the Cholesky factor.
-        diagonal = np.linalg.cholesky(covariance).diagonal(axis1=1, axis2=2)
-        out[:] = 2 * np.log(diagonal).cumsum(axis=1).ravel()
+        diagonal = np.linalg.cholesky(covariance).diagonal(axis1=2, axis2=3)
+        return np.asarray(2 * np.log(diagonal).cumsum(axis=2))
 
 
 class _EmbeddingOptions(FeatureOptions):

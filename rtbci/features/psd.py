@@ -10,7 +10,7 @@ from pydantic import Field
 
 from rtbci.arrays import Array
 from rtbci.dsp.jit import kernel
-from rtbci.features.base import TINY, Feature, FeatureOptions, Layout
+from rtbci.features.base import TINY, Feature, FeatureOptions, Layout, StatelessFeature
 
 
 @kernel(reorder=True)
@@ -40,7 +40,7 @@ def _yule_walker(signals: Array, polynomials: Array, noise: Array) -> None:
         noise[s] = error
 
 
-class Psd(Feature):
+class Psd(StatelessFeature):
     """One feature for each signal. `ar_order` 0 means the periodogram."""
 
     def __init__(self, layout: Layout, ar_order: int, variations: bool) -> None:
@@ -55,17 +55,20 @@ class Psd(Feature):
         if not inside.any(axis=1).all():
             raise ValueError("a band is narrower than the window can resolve; widen it or lengthen window_s")
         self._means = np.repeat(inside / inside.sum(axis=1, keepdims=True), layout.n_channels, axis=0) / layout.rate
-        self._polynomials = np.zeros((self.size, ar_order + 1)) if ar_order else None
-        self._noise = np.zeros(self.size)
+        self._ar_order = ar_order
 
-    def compute(self, window: Array, out: Array) -> None:
-        signals = np.abs(np.diff(window)) if self._variations else window
-        if self._polynomials is None:
-            density = np.abs(np.fft.rfft(signals)) ** 2 / self._n
-        else:
-            _yule_walker(signals, self._polynomials, self._noise)
-            density = self._noise[:, None] / (np.abs(np.fft.rfft(self._polynomials, self._n)) ** 2 + 1e-30)
-        np.log((density * self._means).sum(axis=1) + TINY, out=out)
+    def of(self, windows: Array) -> Array:
+        signals = np.abs(np.diff(windows)) if self._variations else windows
+        density = self._modelled(signals) if self._ar_order else np.abs(np.fft.rfft(signals)) ** 2 / self._n
+        return np.asarray(np.log(np.vecdot(density, self._means) + TINY))
+
+    def _modelled(self, signals: Array) -> Array:
+        rows = np.ascontiguousarray(signals).reshape(-1, self._n)
+        polynomials = np.empty((len(rows), self._ar_order + 1))
+        noise = np.empty(len(rows))
+        _yule_walker(rows, polynomials, noise)
+        density = noise[:, None] / (np.abs(np.fft.rfft(polynomials, self._n)) ** 2 + 1e-30)
+        return np.asarray(density.reshape(*signals.shape[:2], -1))
 
 
 class PsdOptions(FeatureOptions):

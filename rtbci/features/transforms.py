@@ -5,10 +5,10 @@ import pywt
 from pydantic import Field, field_validator
 
 from rtbci.arrays import Array
-from rtbci.features.base import TINY, Feature, FeatureOptions, Layout
+from rtbci.features.base import TINY, Feature, FeatureOptions, Layout, StatelessFeature
 
 
-class Dft(Feature):
+class Dft(StatelessFeature):
     """|X(k)| for the bins inside each signal's band."""
 
     def __init__(self, layout: Layout) -> None:
@@ -21,15 +21,15 @@ class Dft(Feature):
         if not self.size:
             raise ValueError("the bands are narrower than the window can resolve; widen them or lengthen window_s")
 
-    def compute(self, window: Array, out: Array) -> None:
-        np.abs(np.fft.rfft(window)[self._inside], out=out)
+    def of(self, windows: Array) -> Array:
+        return np.asarray(np.abs(np.fft.rfft(windows)[:, self._inside]))
 
     def names(self, bands: list[str], channels: list[str]) -> list[str]:
         signals = [f"{band}_{channel}" for band in bands for channel in channels]
         return [f"{signal}_{hz:.4g}Hz" for signal, inside in zip(signals, self._inside) for hz in self._hz[inside]]
 
 
-class Dwt(Feature):
+class Dwt(StatelessFeature):
     """For each signal, the log variance of the approximation and of each level of detail; or all coefficients."""
 
     def __init__(self, layout: Layout, wavelet: str, levels: int, raw: bool) -> None:
@@ -39,16 +39,13 @@ class Dwt(Feature):
         self._raw = raw
         if levels > (most := pywt.dwt_max_level(layout.n_samples, self._wavelet)):
             raise ValueError(f"levels = {levels} is too many for this window; at most {most} fit")
-        self.size = layout.n_signals * self._features(np.zeros((1, layout.n_samples))).size
+        self.size = layout.n_signals * self.of(np.zeros((1, 1, layout.n_samples))).size
 
-    def compute(self, window: Array, out: Array) -> None:
-        out[:] = self._features(window).ravel()
-
-    def _features(self, window: Array) -> Array:
-        levels = pywt.wavedec(window, self._wavelet, level=self._levels)
+    def of(self, windows: Array) -> Array:
+        levels = pywt.wavedec(windows, self._wavelet, level=self._levels)
         if self._raw:
-            return np.hstack(levels)
-        return np.asarray(np.log(np.column_stack([level.var(axis=1) for level in levels]) + TINY))
+            return np.concatenate(levels, axis=2)
+        return np.asarray(np.log(np.stack([level.var(axis=2) for level in levels], axis=2) + TINY))
 
 
 class DftOptions(FeatureOptions):

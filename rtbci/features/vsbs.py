@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from rtbci.arrays import Array
-from rtbci.features.base import TINY, Feature, FeatureOptions, Layout
+from rtbci.features.base import TINY, Feature, FeatureOptions, Layout, StatelessFeature
 from rtbci.features.bispectrum import principal_domain
 
 
@@ -24,7 +24,7 @@ def _bin_counts(n: int, rows: int) -> Array:
     return counts
 
 
-class BispectrumSums(Feature):
+class BispectrumSums(StatelessFeature):
     """For each signal, one sum for each group of rows. `weighted` multiplies by the group's share for x itself."""
 
     def __init__(self, layout: Layout, rows: int, variations: bool, weighted: bool, taper: bool) -> None:
@@ -36,13 +36,13 @@ class BispectrumSums(Feature):
         self._weighted = weighted
         self.size = layout.n_signals * self._counts.shape[1]
 
-    def compute(self, window: Array, out: Array) -> None:
-        sums = self._sums(np.abs(np.diff(window)) if self._variations else window)
+    def of(self, windows: Array) -> Array:
+        sums = self._sums(np.abs(np.diff(windows)) if self._variations else windows)
         if self._weighted:
-            own = self._sums(window[:, 1:])
-            total = own.sum(axis=1, keepdims=True)
+            own = self._sums(windows[..., 1:])
+            total = own.sum(axis=2, keepdims=True)
             sums *= own / np.where(np.abs(total) < 1e-9, 1e-9, total)
-        out[:] = sums.ravel()
+        return sums
 
     def _sums(self, signals: Array) -> Array:
         return np.asarray(np.log(np.abs(np.fft.rfft(signals * self._taper)) + TINY) @ self._counts)

@@ -5,34 +5,41 @@ W(n, .) = FFT of r over its M lags m; bin b stands for b / 2M cycles a sample
 feature = mean over n of sqrt(sum over the band of |W|^2) / width of the band
 """
 
+from functools import lru_cache
+
 import numpy as np
 import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rtbci.arrays import Array
-from rtbci.dsp.jit import kernel
-from rtbci.features.base import TINY, Feature, FeatureOptions, Layout
+from rtbci.features.base import TINY, Feature, FeatureOptions, Layout, StatelessFeature
 
 _SAMPLES_PER_CYCLE = 2.5
+_MOST_PRODUCTS = 2**16  # So many at once stay in the processor's cache.
 
 
-@kernel()
-def _lag_products(z: Array, products: Array) -> None:
-    n = len(z)
-    c = np.convolve(z, z)
-    for time in range(n):
-        for lag in range(-(n // 2), n - n // 2):
-            inside = 0 <= time - lag < n and 0 <= 2 * time + lag < len(c)
-            products[time, lag % n] = np.conj(z[time - lag]) * c[2 * time + lag] if inside else 0
+def wigner_slice(z: Array, bins: tuple[int, ...] | None = None) -> Array:
+    """W shaped (..., time, bins) for analytic signals, with as many lags as samples. By default it has every bin."""
+    n = z.shape[-1]
+    earliest = n // 2
+    c = np.zeros((*z.shape[:-1], 3 * n), complex)
+    c[..., earliest : earliest + 2 * n] = np.fft.ifft(np.fft.fft(z, 2 * n) ** 2)
+    conjugates = np.zeros((*z.shape[:-1], 2 * n - 1), complex)
+    conjugates[..., n - 1 - earliest : 2 * n - 1 - earliest] = z.conj()
+    # Both are padded with zeros so that their windows run through the lags, from -earliest on.
+    products = (
+        sliding_window_view(conjugates, n, axis=-1)[..., ::-1] * sliding_window_view(c, n, axis=-1)[..., : 2 * n : 2, :]
+    )
+    return np.asarray(products @ _waves(n, bins))
 
 
-def wigner_slice(z: Array) -> Array:
-    """W shaped (time, frequency) for one analytic signal, with as many lags as samples."""
-    products = np.empty((len(z), len(z)), complex)
-    _lag_products(np.ascontiguousarray(z), products)
-    return np.fft.fft(products)
+@lru_cache(16)
+def _waves(n: int, bins: tuple[int, ...] | None) -> Array:
+    lags = np.arange(n) - n // 2
+    return np.asarray(np.exp(-2j * np.pi * np.outer(lags, range(n) if bins is None else bins) / n))
 
 
-class Wigner(Feature):
+class Wigner(StatelessFeature):
     """One feature for each signal, from a window decimated to just above what its band needs."""
 
     def __init__(self, layout: Layout, logarithm: bool) -> None:
@@ -43,14 +50,23 @@ class Wigner(Feature):
         self._step = max(int(layout.rate / (_SAMPLES_PER_CYCLE * max(high for _, high in layout.bands_hz))), 1)
         n = len(range(0, layout.n_samples, self._step))
         hz = np.arange(n) / (2 * n) * layout.rate / self._step
-        bands = [((hz >= low) & (hz <= high), high - low) for low, high in layout.bands_hz]
-        self._bands = [band for band in bands for _ in range(layout.n_channels)]
+        self._bins = [tuple(np.flatnonzero((hz >= low) & (hz <= high)).tolist()) for low, high in layout.bands_hz]
+        self._widths_hz = np.diff(layout.bands_hz)
+        self._at_once = max(_MOST_PRODUCTS // n**2, 1)
 
-    def compute(self, window: Array, out: Array) -> None:
-        for s, z in enumerate(scipy.signal.hilbert(window)[:, :: self._step]):
-            inside, width_hz = self._bands[s]
-            value = np.linalg.norm(wigner_slice(z)[:, inside], axis=1).mean() / width_hz
-            out[s] = np.log(value + TINY) if self._logarithm else value
+    def of(self, windows: Array) -> Array:
+        analytic = scipy.signal.hilbert(windows)[..., :: self._step]
+        bands = np.split(analytic, len(self._bins), axis=1)
+        values = np.stack([self._mean_norms(*own) for own in zip(bands, self._bins)], axis=1) / self._widths_hz
+        return np.asarray(np.log(values + TINY) if self._logarithm else values)
+
+    def _mean_norms(self, analytic: Array, bins: tuple[int, ...]) -> Array:
+        signals = analytic.reshape(-1, analytic.shape[2])
+        means = np.empty(len(signals))
+        for first in range(0, len(signals), self._at_once):
+            own = slice(first, first + self._at_once)
+            means[own] = np.linalg.norm(wigner_slice(signals[own], bins), axis=2).mean(axis=1)
+        return means.reshape(analytic.shape[:2])
 
 
 class WignerOptions(FeatureOptions):
