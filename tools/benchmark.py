@@ -12,7 +12,7 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import epochs, frames, hops, latency, scaling
+from benchmarks import epochs, frames, hops, latency, scaling, training
 from threadpoolctl import threadpool_limits
 
 from rtbci.evaluation.study_results import markdown_table
@@ -26,6 +26,7 @@ def main() -> None:
         "hops": [hops.against_peers, hops.kernel_checks, hops.each_method, hops.on_the_sources],
         "epochs": [epochs.against_pybispectra],
         "scaling": [scaling.many_channels],
+        "training": [training.more_trials, training.more_channels],
         "latency": [lambda: latency.compare(arguments.seconds)],
         "frames": [frames.in_calibration],
     }
