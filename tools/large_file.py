@@ -38,7 +38,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--gigabytes", type=float, default=2)
     largest = parser.parse_args().gigabytes
-    source, table = recording(CHANNELS, RATE, 4), [["File", "Decode", "Memory", "Replay at 500 times", "Memory"]]
+    source = recording(CHANNELS, RATE, 4)
+    table = [["File", "Decode", "Memory", "Replay at 500 times", "Memory"]]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         profile("auto", source).save(folder / "p.rtbci")

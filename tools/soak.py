@@ -104,7 +104,9 @@ def memory_finding(readings_mb: list[tuple[float, float]]) -> tuple[str, bool]:
 
 def soak(folder: Path, hours: float, disconnects: int, speed: float) -> bool:
     """Run it, print the findings, and return whether all is well."""
-    name, path, profile = f"soak-{uuid.uuid4().hex[:8]}", folder / "soak.gdf", folder / "soak.rtbci"
+    name = f"soak-{uuid.uuid4().hex[:8]}"
+    path = folder / "soak.gdf"
+    profile = folder / "soak.rtbci"
     train(load_recipe("auto"), [simulate_recording(Participant(channels=EEG, seed=0), 10)]).save(profile)
     words = ["run", str(profile), "--stream", name, "--outlet", f"{name}-out", "--record", str(path), "--headless"]
     process = psutil.Popen(

@@ -220,7 +220,8 @@ class Features(TransformerMixin, BaseEstimator):
         self, options: FeatureOptions, signals: Array, targets: Array | None
     ) -> tuple[FeatureOptions, Array]:
         """The options with nothing left open, and a spatial filter for each band."""
-        rate, rows = self._working_rate, list(range(signals.shape[1]))
+        rate = self._working_rate
+        rows = list(range(signals.shape[1]))
         channels = describe([Declared(label) for label in self.channels_])
         options = options.model_copy(update={"window_s": signals.shape[2] / rate})
         if "laplacian" in options.spatial and not all(channel.places for channel in channels):

@@ -15,12 +15,17 @@ class DatagramSender:
     """Sends to `udp://HOST:PORT` or `osc://HOST:PORT`. The host is looked up once, here."""
 
     def __init__(self, target: str, columns: Sequence[str]) -> None:
-        self.target, self._columns = target, list(columns)
+        self.target = target
+        self._columns = list(columns)
         try:
             parts = urlsplit(target.strip())
-            scheme, host, port = parts.scheme, parts.hostname, parts.port
+            scheme = parts.scheme
+            host = parts.hostname
+            port = parts.port
         except ValueError:
-            scheme, host, port = "", None, None
+            scheme = ""
+            host = None
+            port = None
         if scheme not in ("udp", "osc") or not host or not port:
             raise InputError(
                 f'"{target}" is no place to send to. Write udp://HOST:PORT, osc://HOST:PORT or serial://PORT, '

@@ -103,7 +103,9 @@ class Dispatch:
         """One hop, and the command that it completes."""
         if self._streams:
             self._streams.control.push(row[1:], stamp)
-        probabilities, decoding, confined = row[self._probabilities], row[-1] == State.DECODING, self.confined
+        probabilities = row[self._probabilities]
+        decoding = row[-1] == State.DECODING
+        confined = self.confined
         free = self._free_commands.push(probabilities, decoding)
         armed = self._armed_commands.push(probabilities, decoding and self._is_armed(row[0], probabilities))
         command = armed if confined is Confined.ALL else free

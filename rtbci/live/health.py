@@ -25,7 +25,9 @@ class Health:
 
 def health(loop: LiveLoop) -> Health:
     """How the loop is doing now."""
-    status, output, recorder = loop.status, loop.output, loop.recorder
+    status = loop.status
+    output = loop.output
+    recorder = loop.recorder
     recording = (recorder.problem or f"Recording to {recorder.path.name}") if recorder else "Not recording"
     if not (status.stream and status.started):
         wanted = f'stream "{loop.options.name}"' if loop.options.name else "an EEG stream"

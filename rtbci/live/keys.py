@@ -76,7 +76,9 @@ class KeyPresser:
     """Holds the key of the command that lasts, unless anything holds it back."""
 
     def __init__(self, bindings: str, classes: Sequence[str]) -> None:
-        self.bindings, names, keyboard = bindings, parse_bindings(bindings, classes), _keyboard()
+        self.bindings = bindings
+        names = parse_bindings(bindings, classes)
+        keyboard = _keyboard()
         special = {name.replace("_", ""): key for name, key in keyboard.Key.__members__.items()}
         self._keys: dict[int | None, Any] = {}
         for place, name in names.items():
@@ -90,7 +92,8 @@ class KeyPresser:
         self.held: Any = None
         self._wanted: int | None = None
         self._heard_at = self._held_at = -_SILENCE_S
-        self._closing, self._changed = False, threading.Event()
+        self._closing = False
+        self._changed = threading.Event()
         self._thread = threading.Thread(target=self._run, name="rtbci-keys", daemon=True)
         self._thread.start()
         atexit.register(self.close)
@@ -135,7 +138,9 @@ class KeyPresser:
 
     def _hold(self, key: Any) -> None:
         if key != self.held:
-            before, self.held, self._held_at = self.held, key, time.monotonic()
+            before = self.held
+            self.held = key
+            self._held_at = time.monotonic()
             if before is not None:
                 self._controller.release(before)
             if key is not None:

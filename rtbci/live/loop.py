@@ -231,7 +231,8 @@ class LiveLoop:
         inflow.add(samples, stamps, self._arrival, fresh)
 
     def _wait(self) -> None:
-        now, pipeline = self._now(), self._pipeline
+        now = self._now()
+        pipeline = self._pipeline
         stalled = now - self._arrival > self.status.stall_s
         if pipeline:
             self._pull_markers(pipeline.inflow)

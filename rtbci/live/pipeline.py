@@ -79,7 +79,8 @@ class Pipeline:
         self._given_unit = microvolts
         self._heard = heard
         self._front: Front | None = None
-        rows, expected_uv = rows_of(stream.channels, Kind.EEG), TYPICAL_UV
+        rows = rows_of(stream.channels, Kind.EEG)
+        expected_uv = TYPICAL_UV
         if output:
             output.connect(stream)
             _warn_of_mismatch(stream, output)
@@ -154,7 +155,8 @@ class Pipeline:
     def _decode(
         self, output: Output, chunk: Chunk, microvolts: Array, adapting: bool
     ) -> tuple[Array, list[list[float]]]:
-        events, first = chunk.events, self.status.n_samples
+        events = chunk.events
+        first = self.status.n_samples
         if output.take_over(first):
             events.insert(0, Event(first, NEW_PROFILE))
         if adapting != output.decoder.adapting:
@@ -163,7 +165,8 @@ class Pipeline:
         return output.push(microvolts, chunk.stamps, chunk.offset, events)
 
     def _after_decoding(self, output: Output, table: Array) -> Status:
-        states, artifact_s = table[:, -1].tolist(), self.status.artifact_s
+        states = table[:, -1].tolist()
+        artifact_s = self.status.artifact_s
         fault = output.decoder.estimator_fault
         for state in states:
             artifact_s = artifact_s + HOP_S if state == State.ARTIFACT and not fault else 0.0
@@ -195,7 +198,8 @@ class Pipeline:
 
     def _layout(self) -> SignalLayout:
         """The recording keeps the stream's own labels, and what is known of each channel."""
-        stream, header = self._stream, self._stream.header
+        stream = self._stream
+        header = self._stream.header
         declared = [replace(own.restated(), label=label) for own, label in zip(stream.channels, stream.original_labels)]
         return SignalLayout(declared, stream.sample_rate, header.needs_double, header.simulated, header.stand_in)
 

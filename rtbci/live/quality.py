@@ -46,14 +46,13 @@ def spectrum(signal: Array, rate: float) -> tuple[Array, Array]:
     return density(finite, rate, max(min(round(rate), signal.shape[1]), 2))
 
 
-def rhythms_uv(signal: Array, rate: float) -> Array:
-    """Each channel's RMS at 8-30 Hz."""
-    hz, power = spectrum(signal, rate)
-    return np.asarray(np.sqrt(power[:, (hz >= 8) & (hz <= 30)].sum(axis=1) * hz[1]))
-
-
 def check_channels(signal: Array, rate: float) -> list[Quality]:
     """Judge a few seconds of signal, shaped (channels, samples), in microvolts."""
+    return check_and_measure(signal, rate)[0]
+
+
+def check_and_measure(signal: Array, rate: float) -> tuple[list[Quality], Array]:
+    """Each channel's verdict, and its RMS at 8-30 Hz."""
     hz, power = spectrum(signal, rate)
 
     def rms(low: float, high: float) -> Array:
@@ -62,14 +61,18 @@ def check_channels(signal: Array, rate: float) -> list[Quality]:
     with np.errstate(invalid="ignore"):
         still = ~(np.abs(np.diff(signal)) > 0)
     at_limit = (signal == signal.max(axis=1, keepdims=True)) | (signal == signal.min(axis=1, keepdims=True))
-    rhythms, mains = rms(8, 30), np.maximum(rms(48, 52), rms(58, 62))
+    rhythms = rms(8, 30)
+    mains = np.maximum(rms(48, 52), rms(58, 62))
+    spiky = is_spiky(signal, rate)
+    if spiky.any():
+        spiky &= spikes_recur(signal, rate)
     findings = {
         Quality.FLAT: still.mean(axis=1) > 0.9,
         Quality.CLIPPING: (still & at_limit[:, 1:]).mean(axis=1) > _CLIPPED_SHARE,
         Quality.UNIT: (rhythms < _PLAUSIBLE_RHYTHMS_UV[0]) | (rhythms > _PLAUSIBLE_RHYTHMS_UV[1]),
         Quality.MAINS: (mains > _MAINS_UV) & (mains > rhythms),
         Quality.NOISY: (rhythms > _NOISY_RHYTHMS_UV) | (rms(2, 7) > _NOISY_SLOW_UV),
-        Quality.SPIKY: is_spiky(signal, rate) & spikes_recur(signal, rate),
+        Quality.SPIKY: spiky,
     }
     qualities = [
         next((quality for quality, found in findings.items() if found[c]), Quality.GOOD) for c in range(len(signal))
@@ -78,4 +81,4 @@ def check_channels(signal: Array, rate: float) -> list[Quality]:
     good = [c for c, quality in enumerate(qualities) if quality is Quality.GOOD and np.isfinite(signal[c]).all()]
     for first, second in bridged_pairs(signal[good], rate):
         qualities[good[first]] = qualities[good[second]] = Quality.BRIDGED
-    return qualities
+    return qualities, rhythms

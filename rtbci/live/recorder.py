@@ -22,7 +22,7 @@ from rtbci.formats.companions import decisions_path, journal_path, shown_path
 from rtbci.formats.gdf_events import JOURNAL_COLUMNS
 from rtbci.formats.gdf_writer import GdfWriter, write_at
 from rtbci.intake.channels import Declared
-from rtbci.text import csv_cell, printable
+from rtbci.text import csv_cell, one_line
 
 FLUSH_S = 0.25
 MAX_BACKLOG_BYTES = 256 * 2**20
@@ -55,7 +55,8 @@ class _TextFile:
     """A growing file to which a failed append can be made again."""
 
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
-        self._path, self._size = path, 0
+        self._path = path
+        self._size = 0
         self.waiting = ",".join(columns) + "\n"
         self._file: io.FileIO | None = None
 
@@ -65,7 +66,8 @@ class _TextFile:
             data = self.waiting.encode()
             write_at(self._file, self._size, data)
             os.fsync(self._file.fileno())
-            self._size, self.waiting = self._size + len(data), ""
+            self._size = self._size + len(data)
+            self.waiting = ""
 
     def close(self) -> None:
         if self._file:
@@ -81,7 +83,8 @@ class Recorder:
     def __init__(
         self, path: Path, layout: SignalLayout, columns: Sequence[str] | None, with_shown: bool = False
     ) -> None:
-        self.path, self._layout = path, layout
+        self.path = path
+        self._layout = layout
         self.problem = ""
         self._queue: deque[tuple[int, Array, Sequence[Event], Array | None, _Rows]] = deque()
         self._writer: GdfWriter | None = None
@@ -144,7 +147,8 @@ class Recorder:
 
     def _rescue(self) -> str:
         """Try to put what is still waiting on another disk, and say what became of it."""
-        signal, written = np.hstack(self._samples), self._writer.n_samples if self._writer else 0
+        signal = np.hstack(self._samples)
+        written = self._writer.n_samples if self._writer else 0
         failure = f"{signal.shape[1] / self._layout.sample_rate:.1f} s could not be written to {self.path}"
         for folder in (storage.home() / "recordings", Path(tempfile.gettempdir())):
             path = storage.unused(folder / f"{self.path.stem}-rest.gdf")
@@ -169,7 +173,9 @@ class Recorder:
             self._journal.flush()  # First, since an append passes through a moment without an event table.
             if self._samples:
                 self._writer.append(np.hstack(self._samples), self._events)
-                self._samples, self._events, self._waiting_bytes = [], [], 0
+                self._samples = []
+                self._events = []
+                self._waiting_bytes = 0
             for rows in (self._decisions, self._shown):
                 if rows:
                     rows.flush()
@@ -187,17 +193,19 @@ class Recorder:
     def _take(self, first: int, samples: Array, events: Sequence[Event], decisions: Array | None, shown: _Rows) -> None:
         self._origin = first if self._origin is None else self._origin
         if self._waiting_bytes > MAX_BACKLOG_BYTES:
-            self._dropped, self._dropping = self._dropped + samples.shape[1], True
+            self._dropped = self._dropped + samples.shape[1]
+            self._dropping = True
             return
         if self._dropping:
-            events, self._dropping = [Event(first, GAP), *events], False
+            events = [Event(first, GAP), *events]
+            self._dropping = False
         self._samples.append(samples.astype(np.float64 if self._layout.double else np.float32))
         self._waiting_bytes += self._samples[-1].nbytes
         for event in events:
             if (sample := event.sample - self._origin - self._dropped) >= 0:
                 self._events.append(event._replace(sample=sample))
                 line = io.StringIO()
-                text = csv_cell(printable(" ".join(event.text.split())))
+                text = csv_cell(one_line(event.text))
                 csv.writer(line, lineterminator="\n").writerow([sample, event.code, text])
                 self._journal.waiting += line.getvalue()
         if self._decisions and decisions is not None:

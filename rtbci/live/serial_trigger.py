@@ -11,7 +11,6 @@ from rtbci.decoding.events import CUED_CLASSES, TRIAL_START
 from rtbci.errors import InputError, notice
 from rtbci.extras import require
 from rtbci.streams import ports
-from rtbci.streams.claims import NameClaim
 
 SCHEME = "serial://"
 _USUAL_BAUD = 115_200
@@ -58,11 +57,8 @@ class SerialTrigger:
         self._name, self._baud = parse_target(target)
         self._serial = require("serial", "serial", "Sending to a serial port")
         self._bytes = command_bytes(classes)
-        wanted = f"port {ports.identity(self._name)}"
-        self._claim = NameClaim(wanted)
+        self._claim = ports.claim(self._name)
         try:
-            if self._claim.name != wanted:
-                raise InputError(ports.busy(self._name))
             self._port = self._open_or_say_why()
         except InputError:
             self._claim.release()
@@ -137,7 +133,8 @@ class SerialTrigger:
             time.sleep(0.001)
 
     def _give_up_the_port(self) -> None:
-        port, self._port = self._port, None
+        port = self._port
+        self._port = None
         if port is not None:
             with suppress(Exception):
                 if port.out_waiting:  # What is stuck must not leave later.

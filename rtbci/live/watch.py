@@ -9,7 +9,7 @@ from rtbci.decoding.profile import Profile
 from rtbci.errors import listing
 from rtbci.intake.channels import Channel, Kind, rows_of
 from rtbci.live.loop import LiveLoop
-from rtbci.live.quality import MIN_CHECK_S, Quality, check_channels, rhythms_uv
+from rtbci.live.quality import MIN_CHECK_S, Quality, check_and_measure
 
 _EVERY_S = 0.5
 _RISE = 4.0
@@ -26,7 +26,9 @@ class Watch:
     """
 
     def __init__(self, loop: LiveLoop, labels: Sequence[str] = (), window_s: float = MIN_CHECK_S) -> None:
-        self._loop, self._labels, self._window_s = loop, labels, window_s
+        self._loop = loop
+        self._labels = labels
+        self._window_s = window_s
         self.qualities: dict[int, Quality] = {}
         self.worsened: list[str] = []
         self._history: deque[np.ndarray] = deque(maxlen=_REMEMBERED)
@@ -50,14 +52,16 @@ class Watch:
 
     def worth_showing(self, most: int) -> list[int]:
         """The rows to draw where not all fit: bad ones first, then those nearest to C3, Cz and C4."""
-        qualities, channels = self.qualities, self._loop.channels
+        qualities = self.qualities
+        channels = self._loop.channels
         if len(qualities) <= most:
             return list(qualities)
         bad = [row for row, quality in qualities.items() if quality is not Quality.GOOD][: most // 2]
         nearness = {
             row: max(_MOTOR_FIRST @ channels[row].places[0]) if channels[row].places else -1 for row in qualities
         }
-        return sorted(list(dict.fromkeys([*bad, *sorted(qualities, key=lambda row: -nearness[row])]))[:most])
+        ranked = dict.fromkeys([*bad, *sorted(qualities, key=lambda row: -nearness[row])])
+        return sorted(list(ranked)[:most])
 
     def close(self) -> None:
         """Stop judging."""
@@ -84,8 +88,7 @@ class Watch:
     def _judge(self, rows: list[int]) -> None:
         loop = self._loop
         signal = loop.recent(self._window_s)[rows]
-        qualities = check_channels(signal, loop.sample_rate)
-        sizes = rhythms_uv(signal, loop.sample_rate)
+        qualities, sizes = check_and_measure(signal, loop.sample_rate)
         if self._history and len(self._history[0]) != len(sizes):
             self._history.clear()
         self._history.append(sizes)

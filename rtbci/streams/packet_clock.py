@@ -61,23 +61,24 @@ class PacketClock:
         self._period = 1 / rate
         self._counter = PacketCounter()
         self._stamp: float | None = None
-        self._lags: deque[tuple[float, float]] = deque()
+        self._lags: deque[tuple[float, float]] = deque()  # Each as if the stamps had never been shifted.
+        self._shifted = 0.0
 
     def stamp(self, count: int, counters: Array | None, arrival: float) -> tuple[Array, Array]:
         """The next samples' stamps, and how many samples were lost before each."""
         lost = np.zeros(count, int) if counters is None else self._counter.lost(counters)
         elapsed = np.cumsum(1 + lost) * self._period
         start = arrival - elapsed[-1] if self._stamp is None else self._stamp
-        self._lags.append((arrival, arrival - start - elapsed[-1]))
+        self._lags.append((arrival, arrival - start - elapsed[-1] + self._shifted))
         settled = False
         while arrival - self._lags[0][0] > _LAG_WINDOW_S:
             self._lags.popleft()
             settled = True
         # The least lag is the clocks' difference. No burst explains one that stays large: whole rounds were lost.
-        least = min(lag for _, lag in self._lags)
+        least = min(lag for _, lag in self._lags) - self._shifted
         most = _FASTEST_STEERING * count * self._period
         shift = least if settled and least > _LOST_LAG_S else float(np.clip(least, -most, most))
-        self._lags = deque((time, lag - shift) for time, lag in self._lags)
+        self._shifted += shift
         if shift > _LOST_LAG_S:
             lost[0] += round(shift / self._period)
         stamps = start + elapsed + (shift if shift > _LOST_LAG_S else np.linspace(0, shift, count + 1)[1:])

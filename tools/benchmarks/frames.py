@@ -44,9 +44,11 @@ def frames_a_second(stream: str) -> list[float]:
     while wizard.page.step != "Recording" or not wizard.page.busy:
         run_windows()
         (wizard.page.start if wizard.page.step == "Recording" else wizard.next).click()
-    view, totals = wizard.page.view, np.zeros((2, 2))
+    view = wizard.page.view
+    totals = np.zeros((2, 2))
     while totals[1, 1] < ENOUGH_S and not view.run.closed:
-        busy, before = view.run.retraining.busy, (view.preview.paints, time.monotonic())
+        busy = view.run.retraining.busy
+        before = (view.preview.paints, time.monotonic())
         run_windows()
         totals[int(busy)] += np.subtract((view.preview.paints, time.monotonic()), before)
     view.stop()

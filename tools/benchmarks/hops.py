@@ -70,7 +70,8 @@ def against_peers() -> Table:
         ("auto", "SciPy and pyRiemann", pyriemann_features),
     ):
         trained = profile(method, source)
-        start, bands = source.signal[:, :1000] - source.signal[:, :1], SciPyBands(trained)
+        start = source.signal[:, :1000] - source.signal[:, :1]
+        bands = SciPyBands(trained)
         extractor = Extractor(trained.recipe, trained.arrays, RATE, trained.rows_in(trained.channels, ""))
         window = [bands.push(start[:, at : at + 25]) for at in range(0, 1000, 25)][-1]
         theirs = features(window)
@@ -98,7 +99,8 @@ def kernel_checks() -> Table:
     source = recording()
     hop = decoder_hop(profile("bispectrum", source), source)
     table = [["Check", "Result"]]
-    vector, matrix = numba.float64[::1], numba.float64[:, ::1]
+    vector = numba.float64[::1]
+    matrix = numba.float64[:, ::1]
     signatures = {
         bispectrum._transform: (vector, numba.float64[:, :, ::1], matrix, matrix),
         bispectrum._triple_products: (matrix, matrix),

@@ -90,13 +90,15 @@ def compare(seconds: float) -> Table:
     """Each contender with the `bispectrum` profile, against the relay in the same minute."""
     table = [["Loop", "Median", "Relay's", "Ratio", "99th percentile", "Relay's", "Ratio", "Frames a second"]]
     with tempfile.TemporaryDirectory() as folder:
-        profile_path, source = Path(folder) / "benchmark.rtbci", recording()
+        profile_path = Path(folder) / "benchmark.rtbci"
+        source = recording()
         profile("bispectrum", source).save(profile_path)
         for kind, title in TITLES.items():
             if kind == "window" and why_no_window():
                 table.append([title, "no display", *[""] * 6])
                 continue
-            times_ms, row = 1000 * race(kind, profile_path, source.signal.T.astype(np.float32), seconds), [title]
+            times_ms = 1000 * race(kind, profile_path, source.signal.T.astype(np.float32), seconds)
+            row = [title]
             for relay, own in np.percentile(times_ms, (50, 99), axis=0):
                 row += [f"{own:.2f} ms", f"{relay:.2f} ms", f"{own / relay:.2f}"]
             frames = np.loadtxt(Path(folder) / "window.log")[3:] if kind == "window" else None

@@ -18,7 +18,8 @@ def bare(name: str, profile: str) -> None:
     import pylsl
 
     outlet = pylsl.StreamOutlet(pylsl.StreamInfo(f"{name}-out", "Control", 4, 10, "float32", f"{name}-out"))
-    inlet, count = pylsl.StreamInlet(pylsl.resolve_byprop("name", name)[0]), 0
+    inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", name)[0])
+    count = 0
     while True:
         _, stamps = inlet.pull_chunk(0.1, min_samples=1, as_numpy=True)
         count += len(stamps)
