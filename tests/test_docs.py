@@ -95,7 +95,7 @@ def test_a_pyriemann_pipeline_of_a_real_person_drives_a_cursor_over_lsl(checkout
 def public_docstrings():
     recording = type(rtbci.read_recording(ROOT / "recordings" / "sample.gdf"))
     decoder, features = rtbci.Decoder, rtbci.Features
-    methods = [decoder.push, decoder.cue, decoder.gap, Profile.save, recording.read, recording.to_mne]
+    methods = [decoder.push, decoder.cue, decoder.gap, Profile.save, Profile.summary, recording.read, recording.to_mne]
     methods += [features.fit, features.transform, features.get_feature_names_out]
     return [*(getattr(rtbci, name) for name in rtbci.__all__ if name != "InputError"), *methods]
 

@@ -5,6 +5,7 @@ The controller takes those scores as its features, and so smooths them, adapts t
 
 import inspect
 import numbers
+import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -34,7 +35,7 @@ class NoAnswer(Exception):
 
     def __init__(self, kind: str, details: str = "") -> None:
         self.kind = f"The estimator {kind}"
-        super().__init__(" ".join(f"{self.kind}{details}".split())[:_LONGEST_CAUSE].rstrip(".:"))
+        super().__init__(textwrap.shorten(f"{self.kind}{details}", _LONGEST_CAUSE).rstrip(".:"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,7 @@ class Scorer:
 
 def in_words(estimator: Any) -> str:
     """Its class, its steps and their plain parameters. Data, functions and the like are named by their type."""
-    return _described(estimator)[:_LONGEST_DESCRIPTION]
+    return textwrap.shorten(_described(estimator), _LONGEST_DESCRIPTION)
 
 
 def _described(value: Any) -> str:
@@ -148,9 +149,9 @@ class EstimatorExtractor(Extractor):
     def _count(self, failure: NoAnswer) -> None:
         before = self.unanswered.get(failure.kind, 0)
         if not before:
-            notice(f"{failure}. Each hop without its answer has state 2, and gives no command.")
+            notice(f"{failure}. Whenever it gives no answer, the state is 2 and nothing moves.")
         self.unanswered = self.unanswered | {failure.kind: before + 1}
-        self._last_cause = str(failure)
+        self._last_cause = failure.kind
         self._last_failed_hop = self.front.hops
 
 

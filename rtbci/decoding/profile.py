@@ -170,7 +170,7 @@ class Setup(Options):
     )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Profile:
     """Everything that a `Decoder` needs. One with a `scorer`, a user's own estimator, lives in memory only."""
 
@@ -182,6 +182,11 @@ class Profile:
     path: Path | None = None
     file_sha256: str = ""
     scorer: Scorer | None = None
+
+    def __repr__(self) -> str:
+        method = in_words(self.estimator) if self.scorer else self.recipe.name
+        signal = f"{len(self.setup.inputs)} channels at {self.sample_rate:g} Hz"
+        return f"<Profile {self.name}: {listing(self.classes)}, from {signal}, by {method}>"
 
     @cached_property
     def sha256(self) -> str:
@@ -218,11 +223,11 @@ class Profile:
         recipe = self.recipe
         (options,) = self.recipe.features
         bands = listing(f"{low:g}-{high:g} Hz" for low, high in options.bands_hz)
-        steps = ["EOG regression"] if recipe.eog_regression and self.training.trials else []
+        steps = ["EOG regression"] if recipe.eog_regression else []
         if options.spatial != "none":
             steps.append(f"a {options.spatial} filter")
         if options.filter in ("butterworth", "fir", "zero-phase"):
-            steps.append(f"a {options.filter} band-pass of {bands}")
+            steps.append(f"a band-pass of {bands} ({options.filter})")
         signal = f"the last {options.window_s:g} s of {listing(self.setup.inputs)} at {self.sample_rate:g} Hz"
         parts = [f"{in_words(self.estimator)}, on {signal}"]
         if steps:
@@ -268,7 +273,19 @@ class Profile:
         return match(self.setup.inputs, named, source, f"profile {self.name}")
 
     def summary(self) -> dict[str, Any]:
-        """What `rtbci info` and `rtbci train` show."""
+        """How the profile was made, and how well it did.
+
+        Returns
+        -------
+        dict
+            What `rtbci info --json` prints of it, less the verdict's words. "control" is the cross-validated score,
+            with its interval and caveats, and "at_chance" says whether guessing could have done as well.
+
+        Examples
+        --------
+        >>> rtbci.load_profile("profiles/sample.rtbci").summary()["at_chance"]
+        False
+        """
         own = {"method": self.recipe.name, "timing": self.recipe.timing, "response_s": self.recipe.response_s}
         own["at_chance"] = self.training.at_chance
         own["bridged"] = self.training.interpolated  # These two are release 2's names.

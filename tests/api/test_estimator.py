@@ -44,6 +44,8 @@ def test_a_trained_estimator_is_scored_and_decoded_like_any_method(tmp_path):
     profile = rtbci.train(TRAINING, method=given, settings={"features.window_s": 1.5, "features.bands_hz": [[8, 13]]})
     assert not hasattr(given, "means_")
     assert profile.estimator.shape_ == (3, 192)
+    assert repr(profile) == "<Profile new: left, right, from 3 channels at 128 Hz, by LogPower()>"
+    assert "EOG" not in profile.estimator_in_words()  # There is no such channel.
     assert profile.summary()["control"]["accuracy"] > 0.8
     scores = rtbci.evaluate(profile, TEST, report=tmp_path / "r.html")
     assert scores["control"]["accuracy"] > 0.8

@@ -122,10 +122,7 @@ def test_the_operator_and_the_report_are_told_of_a_failing_estimator(tmp_path):
         run.tick()
         run.shown()
     state = health(run.loop)
-    assert (state.good, state.headline) == (
-        False,
-        "No decision. The estimator raised FloatingPointError: no convergence",
-    )
+    assert (state.good, state.headline) == (False, "No decision. The estimator raised FloatingPointError")
 
     record = play(run).logbook.record
     failed_s = np.sum(read_csv(run.loop.recorder.path.with_suffix(".decisions.csv"))[:, -1] == 2) / 10

@@ -95,7 +95,8 @@ def fit_estimator(
     scores = np.zeros((*data.grid.shape, data.n_classes))
     for fold in folds:
         scores[fold.held_out] = _controlled(recipe, data, arrays, fold, states)[held(data.grid[fold.held_out])]
-    fit = Fit(recipe, spatial, arrays, steps, score_step, chosen={}, population=None)
+    as_used = recipe.model_copy(update={"eog_regression": bool(data.inputs.eog)})
+    fit = Fit(as_used, spatial, arrays, steps, score_step, chosen={}, population=None)
     return scorer, fit, HeldOut(scores, scores[:, score_step], np.full(len(states), np.nan))
 
 
