@@ -37,9 +37,9 @@ def test_every_method(method, timing, tmp_path):
     assert score.p < 0.001
     assert score.accuracy > 0.65
 
-    later_changed = np.hstack([SIGNAL[:, :1536], SIGNAL[::-1, 1536:]])
-    np.testing.assert_array_equal(decode(profile, later_changed)[:120], whole[:120])
-    assert not np.array_equal(decode(profile, later_changed)[120:], whole[120:])
+    changed = decode(profile, np.hstack([SIGNAL[:, :1536], SIGNAL[::-1, 1536:]]))
+    np.testing.assert_array_equal(changed[:120], whole[:120])
+    assert not np.array_equal(changed[120:], whole[120:])
     np.testing.assert_array_equal(decode_all(profile, relabelled(TEST, 0)).table, decode_all(profile, TEST).table)
 
     profile.save(tmp_path / "p.rtbci")
