@@ -5,8 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from rtbci import InputError, read_recording
-from rtbci.text import read_text
+from rtbci import InputError, read_recording, text
 from tests.helpers import cli, cli_json, simulated
 
 VALUES = np.random.default_rng(0).normal(0, 10, (750, 2)).round(2)
@@ -109,13 +108,26 @@ def test_a_column_of_words_trains_across_runs_whose_rates_differ_a_little(tmp_pa
     assert cli_json("evaluate", tmp_path / "p.rtbci", tmp_path / "1.csv")["peak_accuracy"] > 0.9
 
 
-def test_a_long_file_is_read_across_blocks_in_little_memory(tmp_path):
+def long_file(path, n):
+    """Returns its signal, shaped (samples, channels)."""
+    signal = np.arange(4 * n).reshape(n, 4) / 8
+    np.savetxt(path, np.c_[np.arange(n) / 250, signal], "%.3f", ",", "\r\n", "time,C3,Cz,C4,Pz", comments="")
+    return signal
+
+
+def test_a_long_file_is_read_across_blocks(tmp_path):
+    signal = long_file(tmp_path / "x.csv", 80_000)
+    assert (tmp_path / "x.csv").stat().st_size > 3 * text._BLOCK_BYTES
+    np.testing.assert_array_equal(read_recording(tmp_path / "x.csv").signal.T, signal)
+
+
+def test_more_blocks_take_little_more_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(text, "_BLOCK_BYTES", text._BLOCK_BYTES // 16)  # Tracing makes reading ten times slower.
+    long_file(tmp_path / "x.csv", 100)
+    read_recording(tmp_path / "x.csv")  # What this imports does not count.
     peaks = []
-    for n in (100_000, 200_000):
-        signal = np.arange(4 * n).reshape(n, 4) / 8
-        np.savetxt(
-            tmp_path / "x.csv", np.c_[np.arange(n) / 250, signal], "%.3f", ",", "\r\n", "time,C3,Cz,C4,Pz", comments=""
-        )
+    for n in (7_000, 14_000):
+        signal = long_file(tmp_path / "x.csv", n)
         tracemalloc.start()
         recording = read_recording(tmp_path / "x.csv")
         peaks.append((tracemalloc.get_traced_memory()[1], (tmp_path / "x.csv").stat().st_size))
@@ -128,4 +140,4 @@ def test_a_long_file_is_read_across_blocks_in_little_memory(tmp_path):
 def test_a_file_one_byte_over_a_limit_shows_the_difference(tmp_path):
     (tmp_path / "x").write_bytes(b"a" * (2**20 + 1))
     with pytest.raises(InputError, match="1,048,577 bytes; the limit for such a file is 1,048,576"):
-        read_text(tmp_path / "x")
+        text.read_text(tmp_path / "x")
