@@ -117,11 +117,15 @@ def test_the_command_serves_a_file_a_stream_or_a_list_alike(files, tmp_path):
         ("--stream", amplifier.name, "--channel-names", "C3,Cz,C4"),
         ("--channels", "C3,Cz,C4", "--rate", 128),
     )
-    scores = []
+    scores, stored = [], []
     for source in sources:
         assert cli_json("starter", *source, "--out", tmp_path / "s.rtbci")["inputs"] == EEG
-        scores.append(cli_json("evaluate", tmp_path / "s.rtbci", files / "test.gdf", "--report", tmp_path / "r.html"))
+        scores.append(cli_json("evaluate", tmp_path / "s.rtbci", files / "test.gdf"))
+        stored.append(json.loads((tmp_path / "s.rtbci").read_text("utf-8")))
+        del stored[-1]["training"]["created"], stored[-1]["setup"]["original_channels"]
     assert scores[0] == scores[1] == scores[2]
+    assert stored[0] == stored[1] == stored[2]  # So one report stands for all.
+    assert cli_json("evaluate", tmp_path / "s.rtbci", files / "test.gdf", "--report", tmp_path / "r.html") == scores[0]
     assert "other people only" in cli("info", tmp_path / "s.rtbci").stdout
     assert "Give one of" in cli("starter", "--out", tmp_path / "s.rtbci", code=2).stderr
 
