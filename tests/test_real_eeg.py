@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from fit_population import average, describe, starter_evaluation
 from people import calibrated, spoiled
-from physionet import HAND_RUNS, SCORED, course
+from physionet import HAND_RUNS, SCORED, Person, course
 
 from rtbci.evaluation.evaluate import evaluate
 from tests.helpers import cli, cli_json
+from tests.sharing import shared
 
 
 def score(tmp_path, training, test, *words):
@@ -58,16 +59,29 @@ def test_pin_the_starter_in_another_lab(data, tmp_path):
     assert np.mean([own["peak_kappa"] for own in found]) >= 0.60
 
 
-def test_pin_people_whom_the_model_has_not_seen(physionet):
-    described, scores = np.array([describe(person) for person in physionet]), []
-    for index, person in enumerate(physionet):
-        model, (test,) = average(np.delete(described, index, axis=0)), person.runs(12)
+@shared
+def models_without_each(folders):
+    described = np.array([describe(Person(folder)) for folder in folders])
+    return [average(np.delete(described, index, axis=0)) for index in range(len(folders))]
+
+
+@pytest.fixture
+def unseen(physionet):
+    """Each person, with the model of the others."""
+    return list(zip(physionet, models_without_each(tuple(person.folder for person in physionet))))
+
+
+def test_pin_the_starter_of_people_whom_the_model_has_not_seen(unseen):
+    evaluations = [starter_evaluation(person, model, HAND_RUNS, model.electrodes) for person, model in unseen]
+    assert np.mean([course(own)[SCORED] for own in evaluations]) > 0.64
+
+
+def test_pin_the_calibration_of_people_whom_the_model_has_not_seen(unseen):
+    scores = []
+    for person, model in unseen:
         profile = calibrated(person.runs(4, 8), model)
-        evaluations = starter_evaluation(person, model, HAND_RUNS, model.electrodes), evaluate(profile, [test])
-        scores.append(
-            [course(own)[SCORED].mean() for own in (*evaluations, evaluate(profile, [spoiled(test, "flat")]))]
-        )
-    starter, auto, with_c3_flat = np.mean(scores, axis=0)
-    assert starter > 0.64
+        (test,) = person.runs(12)
+        scores.append([course(evaluate(profile, [own]))[SCORED].mean() for own in (test, spoiled(test, "flat"))])
+    auto, with_c3_flat = np.mean(scores, axis=0)
     assert auto > 0.68
     assert with_c3_flat > auto - 0.05
