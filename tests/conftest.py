@@ -1,5 +1,6 @@
 """LSL stays on loopback and Qt off the screen, for the tests and every process that they start."""
 
+import gc
 import logging
 import lzma
 import os
@@ -11,6 +12,7 @@ from hypothesis import HealthCheck, settings
 
 from rtbci.streams.loopback import LOOPBACK_CONFIG
 from tests.helpers import DATA, simulated, trained
+from tests.order import long_ones_first
 from tests.sharing import compile_each_kernel_once, shared_folder
 
 _config = DATA.parent / "lsl-loopback.cfg"
@@ -23,6 +25,14 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 compile_each_kernel_once()
+gc.set_threshold(20_000)  # As the rtbci program has it.
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    if hasattr(config, "workerinput"):
+        items[:] = long_ones_first(items, config.workerinput["workercount"])
+    gc.freeze()  # What was imported stays, so the collector need not go through it again.
 
 
 @pytest.fixture(autouse=True)

@@ -46,7 +46,11 @@ def write_xdf(path, *streams):
             f"<desc><channels>{channels}</channels></desc></info>"
         )
         kind = {"float32": "<f4", "double64": "<f8", "int32": "<i4"}.get(stream.format)
-        rows = (np.array(row, kind).tobytes() if kind else sized(row[0].encode()) for row in stream.values)
+        rows = (
+            map(np.ndarray.tobytes, np.array(stream.values, kind))
+            if kind
+            else (sized(row[0].encode()) for row in stream.values)
+        )
         samples = b"".join(b"\x08" + struct.pack("<d", stamp) + row for stamp, row in zip(stream.stamps, rows))
         own = struct.pack("<I", number)
         parts += [

@@ -3,10 +3,11 @@
 import json
 import time
 import uuid
+from functools import cache
 from pathlib import Path
 
 import numpy as np
-from typer.testing import CliRunner
+import typer.testing
 
 from rtbci.cli import app
 from rtbci.decoding.recipe import load_recipe, parse_changes
@@ -20,6 +21,8 @@ ROOT = Path(__file__).resolve().parent.parent
 DATA = ROOT.parent / "shared" / "data"
 EEG = ["C3", "Cz", "C4"]
 PATIENCE_S = 90  # Only a hang waits this long; no test measures speed.
+# Typer would build all commands from their signatures again for each call.
+typer.testing._get_command = cache(typer.testing._get_command)
 
 
 @shared
@@ -56,7 +59,7 @@ def relabelled(recording, seed):
 
 def cli(*words, code=0):
     """Run a command in this process."""
-    result = CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
+    result = typer.testing.CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
     assert result.exit_code == code, result.output
     return result
 
