@@ -93,10 +93,13 @@ def choose_inputs(recipe: Recipe, recording: Recording, sites: Array | None, wit
 def is_flat(recording: Recording) -> Array:
     """For each channel, whether it stands still or is missing nearly all the time."""
     changes = np.zeros(len(recording.channels))
+    too_few = 0.1 * recording.n_samples
     with np.errstate(all="ignore"):
         for _, block in recording.blocks():
             changes += (np.abs(np.diff(block)) > 0).sum(axis=1)
-    return np.asarray(changes <= 0.1 * recording.n_samples)
+            if changes.min() > too_few:
+                break
+    return np.asarray(changes <= too_few)
 
 
 def marked_bad(recordings: Sequence[Recording]) -> list[str]:
