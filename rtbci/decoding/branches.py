@@ -76,8 +76,7 @@ class Branch:
             windows = np.ascontiguousarray(every_window[ends[first : first + step]])
             if self._zero_phase:
                 self._filter_both_ways(windows)
-            for window, own in zip(windows, out[first:]):
-                self.feature.compute(window, own)
+            self.feature.compute_hops(windows, out[first : first + step])
 
     @cached_property
     def _mixer_of_hops(self) -> Mixer:

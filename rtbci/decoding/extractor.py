@@ -6,15 +6,16 @@ import numpy as np
 
 from rtbci.arrays import Array, Arrays, take, unnest
 from rtbci.decoding.artifacts import ArtifactGate
-from rtbci.decoding.branches import Branch, SourceBranch
+from rtbci.decoding.branches import MOST_HOPS, Branch, SourceBranch
 from rtbci.decoding.decisions import State
 from rtbci.decoding.front import Front, Hop
 from rtbci.decoding.recipe import Recipe
 from rtbci.decoding.transfer import Transfer
 from rtbci.dsp.hops import HOP_S, hops_in
-from rtbci.features.base import Feature
+from rtbci.features.base import Feature, StatelessFeature
 
 MAX_FEATURES = 20_000
+_MANY_HOPS = 4  # From so many on, as in a recording, features without a kernel are faster together.
 
 
 class Extractor:
@@ -70,11 +71,25 @@ class Extractor:
         """Features (hops, features) and states of the hops that these float64 samples complete."""
         count = hops_in(self.front.consumed + samples.shape[1], self._rate) - self.front.hops
         features, states = np.empty((count, self.n_features)), np.empty(count, np.int64)
+        if count >= _MANY_HOPS and all(isinstance(feature, StatelessFeature) for feature in self.features):
+            self._push_many(samples, features, states)
+            return features, states
         for done, hop in enumerate(self.front.push(samples)):
             row = features[done]
             states[done] = state = self.judge(hop, row[self.n_own :])
             self.describe(hop, row, state)
         return features, states
+
+    def _push_many(self, samples: Array, features: Array, states: Array) -> None:
+        blocks: list[Array] = []
+        for done, hop in enumerate(self.front.push(samples)):
+            states[done] = self.judge(hop, features[done, self.n_own :])
+            blocks.append(hop.block)
+            if len(blocks) == MOST_HOPS or done + 1 == len(states):
+                own = slice(done + 1 - len(blocks), done + 1)
+                ends = np.cumsum([len(block) for block in blocks])
+                self.describe_hops(np.concatenate(blocks), ends, features[own], states[own])
+                blocks.clear()
 
     def describe(self, hop: Hop, out: Array, state: int = 0) -> None:
         """Write the recipe's features of the next hop, and the population's outputs if they come from those."""
