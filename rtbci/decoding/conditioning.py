@@ -25,7 +25,8 @@ def _condition(
         own = features[row]
         if states[row] == _DECODING:
             if count == 0:
-                mean[:] = own
+                for i in range(len(own)):  # `mean[:] = own` would take Numba seconds to compile.
+                    mean[i] = own[i]
                 count = 1.0
             count = min(count + 1, most) if most else count
             pull = 1 / count if most else 0.0
