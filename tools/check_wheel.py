@@ -112,8 +112,12 @@ def run_everything(installed: Installed) -> None:
     for sample in ("recordings/sample.gdf", "profiles/sample.rtbci"):
         (folder / sample).parent.mkdir()
         shutil.copy(ROOT / sample, folder / sample)
+    if installed.python.is_relative_to(folder):  # The examples ask the reader to install it, and so it comes last.
+        installed.run(installed.python, "-m", "pip", *QUIETLY, "install", "pyriemann")
     examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text("utf-8"), re.DOTALL)
-    installed.run(installed.python, "-c", "".join(example for example in examples if "moabb" not in example))
+    # The others need MOABB or an amplifier.
+    alone = [example for example in examples if "moabb" not in example and "rtbci.run(" not in example]
+    installed.run(installed.python, "-c", "".join(alone))
 
 
 def main() -> None:
