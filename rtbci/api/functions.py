@@ -73,7 +73,7 @@ def train(
     rest_recordings : as `recordings`, optional
         Recordings of rest. With them, the profile gets a rest state.
     settings : dict, optional
-        Changes to the recipe, as in ``{"features.bands_hz": [[8, 30]], "features.window_s": 2, "timing": "cued"}``.
+        Changes to the recipe, as in ``{"features.bands_hz": [[8, 30]], "features.window_s": 1, "timing": "cued"}``.
     search : bool, default False
         Whether to choose bands and window by cross-validation too.
     participant : str, optional

@@ -230,10 +230,19 @@ def calibrate(
             f"{protocol}: trials_per_class = {trials} is not allowed: training needs at least {MIN_TRIALS}."
         )
     plan = Plan(
-        participant, wanted, shared.names(channel_names), shared.names(channels), trials, method, recording or [], out
+        participant=participant,
+        classes=wanted,
+        channel_names=shared.names(channel_names),
+        channels=shared.names(channels),
+        trials=trials,
+        method=method,
+        recordings=recording or [],
+        out=out,
+        protocol=timing,
+        feedback=feedback,
+        rest=rest is not None,
+        changes={} if rest is None else {"false_activations_per_minute": rest},
     )
-    plan.protocol, plan.feedback, plan.rest = timing, feedback, rest is not None
-    plan.changes = {} if rest is None else {"false_activations_per_minute": rest}
     source = SourceChoice(stream, simulate, skill=skill, speed=speed, microvolts=given_unit(unit))
     if _ask_for_a_window(headless)():
         from rtbci.gui.application import show
@@ -259,7 +268,7 @@ def _ask_for_a_window(headless: bool) -> Callable[[], bool]:
     from rtbci.gui.probe import why_no_window
 
     worker = ThreadPoolExecutor(1, "rtbci-probe")
-    asked = worker.submit(str if headless else why_no_window)
+    asked = worker.submit(lambda: "" if headless else why_no_window())
     worker.shutdown(wait=False)
 
     def answer() -> bool:

@@ -20,7 +20,7 @@ _KEYS = (
 _PLAIN = {
     "name": NAME,
     "channels": "motor",
-    "features": [{"bands_hz": [[8, 30]], "window_s": 1.0}],
+    "features": [{"bands_hz": [[8, 30]], "window_s": 2.0}],
     "classifier": {"kind": "lda"},  # Never fitted: it only names the linear step that passes the scores on.
     "artifact_gate": True,
     "interpolation": True,

@@ -102,7 +102,7 @@ def test_decision_values_votes_and_more_classes(classifier):
 
 def test_the_estimator_sees_the_recordings_own_rate_and_rest_gives_no_command():
     profile = rtbci.train(simulated(trials=4, rate=512.0), method=LogPower(), classes={"rest": 769, "right": 770})
-    assert profile.estimator.shape_ == (3, 512)
+    assert profile.estimator.shape_ == (3, 1024)
     assert (rtbci.Decoder(profile).push(simulated(trials=4, rate=512.0).signal[:, :2048]).state == 0).any()
     commands = Commands.for_profile(profile)
     assert {commands.push([1.0, 0.0], True) for _ in range(20)} == {None}

@@ -61,7 +61,7 @@ def test_live_equals_offline_and_the_record_describes_the_estimator(monkeypatch,
     path = Path(record.pop("recording_path"))
     assert record == json.loads(path.with_suffix(".run.json").read_text("utf-8"))
     assert (record["participant"], record["status"]) == ("p01", "finished")
-    assert record["profile"]["estimator"].startswith("LogPower(), on the last 1 s of C3, Cz, C4 at 128 Hz, after")
+    assert record["profile"]["estimator"].startswith("LogPower(), on the last 2 s of C3, Cz, C4 at 128 Hz, after")
     assert not list(path.parent.glob("*.rtbci"))
     assert decode_all(profile, rtbci.read_recording(path)).table == pytest.approx(offline.table)
     refusal = cli("decode", path.with_suffix(".run.json"), path, "--out", path.with_name("x.csv"), code=2)
