@@ -18,7 +18,8 @@ _FEW_INPUTS = 32  # For many hops at once, skipping the zeros among so few weigh
 _WINDOW_VALUES = 2**17  # So many at once stay in the processor's cache.
 
 
-def _build(options: FeatureOptions, n_channels: int, rate: float) -> Feature:
+def build_feature(options: FeatureOptions, n_channels: int, rate: float) -> Feature:
+    """A table's feature for so many channels. Raises ValueError if it cannot work on them."""
     return options.build(Layout(rate, options.filter_bands(), n_channels, round(options.window_s * rate)))
 
 
@@ -37,7 +38,7 @@ class Branch:
 
     def __init__(self, options: FeatureOptions, matrices: Array, rate: float, max_samples: int) -> None:
         bands, n_channels = _bands_below_nyquist(options, rate), matrices.shape[1]
-        self.feature = _build(options, n_channels, rate)
+        self.feature = build_feature(options, n_channels, rate)
         self._matrix = matrices.reshape(-1, matrices.shape[2])
         self._max_samples = max_samples
         self._mixer = Mixer(self._matrix, max_samples)
@@ -105,7 +106,7 @@ class SourceBranch:
         if bank is None:
             bank = filters.IirBank([filters.butterworth(band, options.order, rate) for band in each])
         self._sources = Sources(arrays, n_inputs, len(bands), bank, max_samples, adaptation_s)
-        self.feature = _build(options, self._sources.each_band, rate)
+        self.feature = build_feature(options, self._sources.each_band, rate)
         self._ring = Ring(len(bands) * self._sources.each_band, self.feature.history)
         weights = take(arrays, "weights", None, len(options.bands_hz), self._sources.each_band)
         self.weights = weights.reshape(len(weights), -1) if weights[0].size == self.feature.size else None

@@ -18,6 +18,12 @@ MAX_FEATURES = 20_000
 _MANY_HOPS = 4  # From so many on, as in a recording, features without a kernel are faster together.
 
 
+def check_feature_count(n_features: int) -> None:
+    """Raise ValueError if they are too many."""
+    if n_features > MAX_FEATURES:
+        raise ValueError(f"it gives {n_features} features; the limit is {MAX_FEATURES}. Use fewer channels or bands")
+
+
 class Extractor:
     """Reads the channels in `rows`. `arrays` holds `spatial.N` or `sources.N` for each feature table, and `gate`.
 
@@ -50,8 +56,7 @@ class Extractor:
                 self._readout = branch.weights, columns
             self._branches.append((branch, columns))
             self.n_own = columns.stop
-        if self.n_own > MAX_FEATURES:
-            raise ValueError(f"it gives {self.n_own} features; the limit is {MAX_FEATURES}")
+        check_feature_count(self.n_own)
         self._gate = self._transfer = None
         if recipe.artifact_gate:
             self._gate = ArtifactGate(take(arrays, "gate", None, len(rows)), rate, longest, recipe.window_s)

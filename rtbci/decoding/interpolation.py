@@ -30,10 +30,9 @@ _POWER, _PREDICTED, _MISFIT, _LASTING = range(4)
 
 
 @kernel(reorder=True)
-def _measure(probe: Array, residuals: Array, usual: Array, found: Array) -> float:
+def _measure(probe: Array, errors: Array, usual: Array, found: Array) -> float:
     """Fills in each channel's powers and its misfit, and returns the largest ratio of any to its limit."""
     n = probe.shape[1]
-    errors = np.dot(probe, residuals.T)
     for c in range(n):
         power = predicted = error = 0.0
         for t in range(len(probe)):
@@ -99,7 +98,7 @@ class Interpolator:
         self._hops += 1
         if self._hops % _REFIT_HOPS == 0:
             self._refit()
-        suspicious = _measure(probe, self._residuals, self._usual, self._found) > 1
+        suspicious = _measure(probe, probe.dot(self._residuals.T), self._usual, self._found) > 1
         self._wary = _REJOIN_HOPS if suspicious else self._wary - 1
         mended = True
         if self._mending or self._wary > 0 or faults is not None:
@@ -152,7 +151,7 @@ class Interpolator:
         if (bad != self.bad).any():
             self.bad = bad
             self._refit()
-            _measure(probe, self._residuals, self._usual, self._found)
+            _measure(probe, probe.dot(self._residuals.T), self._usual, self._found)
 
     def _refit(self) -> None:
         """`_predictions` gives the bad channels from the good; `_residuals` gives each channel less its prediction."""

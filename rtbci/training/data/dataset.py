@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rtbci.arrays import Array, Arrays
-from rtbci.decoding.branches import MOST_HOPS
-from rtbci.decoding.extractor import Extractor
+from rtbci.decoding.branches import MOST_HOPS, build_feature
+from rtbci.decoding.extractor import Extractor, check_feature_count
 from rtbci.decoding.front import Hop
 from rtbci.decoding.matching import match
 from rtbci.decoding.profile import Setup
@@ -164,7 +164,7 @@ class Dataset:
         try:
             return Extractor(recipe, self.common | arrays, self.setup.sample_rate, list(range(len(self.setup.inputs))))
         except ValueError as error:
-            raise InputError(f"Recipe {recipe.name} cannot work on this signal: {error}.") from None
+            raise _cannot_work(recipe, error) from None
 
 
 def build_dataset(
@@ -186,6 +186,7 @@ def build_dataset(
     known = any(contrast_of(pair) for pair in pairs_of(classes))
     sites = population.places if population and recipe.population and known else None
     inputs = choose_inputs(recipe, first, sites, without)
+    _try_features(recipe, len(inputs.picks), rate / recipe.decimation(rate))
     account.leave_out_repeats(_marking(inputs)[1])
     # A recording without trials would be taken for rest, so one in which none counts is not used.
     numbers = np.unique(account.files).tolist()
@@ -235,6 +236,25 @@ def fingerprints_of(data: Dataset) -> tuple[list[str], list[str]]:
     """The channels by which a profile will know its trials, and each trial's fingerprint."""
     labels, rows_in = _marking(data.inputs)
     return labels, [fingerprints.as_text(own) for own in fingerprints.unshifted(data.account.prints(rows_in))]
+
+
+def _try_features(recipe: Recipe, n_channels: int, rate: float) -> None:
+    """Refuse, before the signal is loaded, features that cannot work whatever is learned."""
+    if recipe.search:
+        return
+    fixed = [
+        options
+        for options in recipe.features
+        if options.spatial not in ("csp", "population") and "estimate" not in options.model_dump().values()
+    ]
+    try:
+        check_feature_count(sum(build_feature(options, n_channels, rate).size for options in fixed))
+    except ValueError as error:
+        raise _cannot_work(recipe, error) from None
+
+
+def _cannot_work(recipe: Recipe, error: ValueError) -> InputError:
+    return InputError(f"Recipe {recipe.name} cannot work on this signal: {error}.")
 
 
 def _marking(inputs: Inputs) -> tuple[list[str], RowsIn]:
