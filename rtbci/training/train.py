@@ -14,7 +14,8 @@ from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import listing, notice
 from rtbci.formats.recording import Recording
-from rtbci.training.data.dataset import Dataset, build_dataset, fingerprints_of
+from rtbci.training.data.building import build_dataset, fingerprints_of
+from rtbci.training.data.dataset import Dataset
 from rtbci.training.fit import rest
 from rtbci.training.fit.estimator import fit_estimator
 from rtbci.training.fit.fitting import FOLDS, cross_validate, fit
