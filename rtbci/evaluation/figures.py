@@ -33,6 +33,8 @@ _SIGNED = LinearSegmentedColormap.from_list("signed", ["#d55e00", "white", "#007
 _POSITIVE = LinearSegmentedColormap.from_list("positive", ["white", "#0072b2"])
 _TIME = "Seconds after the cue"
 _BISPECTRUM_TOP_HZ = 30
+_WIDTH_IN = 10.0
+_LEFT_IN, _BELOW_IN, _TITLE_IN = 0.65, 0.5, 0.32
 
 
 @contextmanager
@@ -43,9 +45,24 @@ def in_report_style() -> Iterator[None]:
         yield
 
 
-def _figure(rows: int, columns: int, height: float, **shared_axes: Any) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(10, height), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False, **shared_axes)
+def _figure(columns: int, height: float) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(_WIDTH_IN, height), layout="constrained")
+    return figure, figure.subplots(1, columns, squeeze=False)
+
+
+def _grid(rows: int, columns: int, height: float, *, right_in: float = 0.1, **shared_axes: Any) -> tuple[Figure, Any]:
+    """Plots with only numbers beside them. Set margins spare the search for a layout, which takes twice the drawing."""
+    figure = Figure(figsize=(_WIDTH_IN, height))
+    plot_in = (height - _BELOW_IN) / rows - _TITLE_IN
+    margins = {
+        "left": _LEFT_IN / _WIDTH_IN,
+        "right": 1 - right_in / _WIDTH_IN,
+        "bottom": _BELOW_IN / height,
+        "top": 1 - _TITLE_IN / height,
+        "hspace": _TITLE_IN / plot_in,
+        "wspace": 0.06 if shared_axes.get("sharey") else 0.14,
+    }
+    return figure, figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins, **shared_axes)
 
 
 def as_png(figure: Figure) -> str:
@@ -57,7 +74,7 @@ def as_png(figure: Figure) -> str:
 
 def time_courses(summary: dict[str, Any]) -> str:
     """Accuracy, kappa, mutual information and separability."""
-    figure, axes = _figure(2, 2, 5.2, sharex=True)
+    figure, axes = _grid(2, 2, 5.2, sharex=True)
     course = summary["over_time"]
     titles = {
         "accuracy": "Accuracy",
@@ -68,7 +85,7 @@ def time_courses(summary: dict[str, Any]) -> str:
     for plot, (name, title) in zip(axes.flat, titles.items()):
         plot.plot(course["time_s"], course[name], color=_INK)
         plot.axvline(summary["fixed_time"]["time_s"], color="grey", linestyle=":")
-        plot.set_title(title, loc="left")
+        plot.set_title(title, loc="left", y=1)
     lines = []
     for colour, own in zip(CLASS_COLOURS, course["class_accuracy"].values()):
         lines += axes[0, 0].plot(course["time_s"], own, color=colour, linewidth=1)
@@ -81,7 +98,7 @@ def time_courses(summary: dict[str, Any]) -> str:
 
 def output_and_roc(evaluation: Evaluation) -> str:
     """The mean output of each class over time, and each class's ROC at the fixed time."""
-    figure, ((output, roc),) = _figure(1, 2, 3.4)
+    figure, ((output, roc),) = _grid(1, 2, 3.4)
     at_fixed = scores.per_class(evaluation.distance[:, evaluation.fixed_step])
     for k, (name, colour) in enumerate(zip(evaluation.profile.classes, CLASS_COLOURS)):
         own = evaluation.labels == k
@@ -92,10 +109,10 @@ def output_and_roc(evaluation: Evaluation) -> str:
         auc = scores.auc(at_fixed[:, k], own)
         roc.plot(*scores.roc(at_fixed[:, k], own), color=colour, label=f" {name}, AUC {auc:.2f}")
     output.axhline(0, color="grey", linewidth=0.8)
-    output.set_title("Distance: median and quartiles", loc="left")
+    output.set_title("Distance: median and quartiles", loc="left", y=1)
     output.set_xlabel(_TIME)
     roc.plot([0, 1], [0, 1], color="grey", linestyle=":")
-    roc.set_title("ROC at the fixed time", loc="left")
+    roc.set_title("ROC at the fixed time", loc="left", y=1)
     roc.set(xlabel="False positive rate", ylabel="True positive rate")
     roc.legend(loc="lower right")
     return as_png(figure)
@@ -104,13 +121,13 @@ def output_and_roc(evaluation: Evaluation) -> str:
 def _class_grid(
     classes: list[str], channels: list[str], x: Array, y: Array, maps: Array, labels: tuple[str, str], **style: Any
 ) -> str:
-    figure, axes = _figure(len(classes), len(channels), 0.6 + 1.9 * len(classes), sharex=True, sharey=True)
+    figure, axes = _grid(len(classes), len(channels), 0.6 + 1.9 * len(classes), right_in=1.2, sharex=True, sharey=True)
     for k, c in np.ndindex(axes.shape):
         mesh = axes[k, c].pcolormesh(x, y, maps[k, c], **style)
-        axes[k, c].set_title(f"{classes[k]}, {channels[c]}", loc="left")
+        axes[k, c].set_title(f"{classes[k]}, {channels[c]}", loc="left", y=1)
     figure.supxlabel(labels[0], fontsize=9)
     figure.supylabel("Hz", fontsize=9)
-    figure.colorbar(mesh, ax=axes, label=labels[1], shrink=0.8)
+    figure.colorbar(mesh, cax=figure.add_axes((0.9, 0.2, 0.018, 0.66)), label=labels[1])
     return as_png(figure)
 
 
@@ -142,7 +159,7 @@ def bispectra(epochs: Array, labels: Array, rate: float, classes: list[str], cha
 def scalp_maps(maps: HeadMaps) -> str:
     """The decoder's patterns, then r² between the classes."""
     shown = [*maps.patterns, *maps.differences]
-    figure, (axes,) = _figure(1, len(shown), 1.2 + 9 / len(shown))
+    figure, (axes,) = _figure(len(shown), 1.2 + 9 / len(shown))
     for plot, own in zip(axes, shown):
         image = plot.imshow(
             own.limit * maps.picture(own),
@@ -162,7 +179,7 @@ def scalp_maps(maps: HeadMaps) -> str:
 
 def r_squared(maps: HeadMaps) -> str:
     """r² by channel and frequency."""
-    figure, ((plot,),) = _figure(1, 1, min(1.5 + 0.11 * len(maps.labels), 9))
+    figure, ((plot,),) = _figure(1, min(1.5 + 0.11 * len(maps.labels), 9))
     rows = np.arange(len(maps.labels))
     top = max(maps.r_squared.max(initial=0), 0.25)
     mesh = plot.pcolormesh(maps.hz, rows, maps.r_squared, cmap=_POSITIVE, vmin=0, vmax=top)
