@@ -34,7 +34,9 @@ Local = Annotated[bool, typer.Option("--local", help="Keep LSL on this computer.
 Stream = Annotated[
     str | None, typer.Option(help="The EEG stream: NAME, NAME@HOST or source id. Default: the only one.")
 ]
-ProtocolFile = Annotated[Path | None, typer.Option(help="A TOML file with timing, blocks and texts. Default: Graz.")]
+ProtocolFile = Annotated[
+    Path | None, typer.Option(help="A TOML file with timing, blocks and texts. Default: the design, or Graz.")
+]
 Skill = Annotated[float, number(0, 1, "The simulated participant's skill.")]
 StandInFiles = Annotated[
     list[Path] | None,
