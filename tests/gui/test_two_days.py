@@ -103,7 +103,7 @@ def test_two_days(stepped, drive, record, until, home, tmp_path, monkeypatch):
     opened = []
     monkeypatch.setattr(QDesktopServices, "openUrl", opened.append)
     review.report.click()
-    until(lambda: opened or review.banner.text())
+    until(lambda: not review.writer.busy)
     assert opened, review.banner.text()
     assert "Scalp maps" in review.writer.path.read_text("utf-8")
     review.retrain.click()

@@ -114,7 +114,7 @@ def test_an_outlet_that_saves_up_its_samples_is_asked_for_small_chunks():
 def test_half_a_second_at_a_time_finishes_a_cued_run(tmp_path, caplog):
     amplifier, classes = Amplifier(), {"left": 769, "right": 770}
     protocol = Protocol(ready_s=1.5, cross_s=0.2, beep_s=0.2, cue_s=0.5, task_s=0.7, between_s=0.2)
-    plan = FeedbackPlan(None, FeedbackOptions("bar", 1), protocol=protocol, outlet=stream_name())
+    plan = FeedbackPlan(None, FeedbackOptions("bar", 1), protocol=protocol, outlet=stream_name(), introduced=True)
     with closing(feedback_run(plan, StreamOptions(amplifier.name), tmp_path / "r.gdf")) as run:
         while not run.finished:
             if pylsl.local_clock() >= amplifier.stamp(amplifier.sent + 64):
