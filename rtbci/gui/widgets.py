@@ -18,6 +18,7 @@ from PyQt6.QtWidgets import (
     QMessageBox,
     QProgressBar,
     QPushButton,
+    QScrollArea,
     QTableWidget,
     QTableWidgetItem,
     QVBoxLayout,
@@ -167,6 +168,15 @@ def card(*parts: Part, role: str = "card", spacing: int = 8, margin: int = 14) -
     frame.setProperty("role", role)
     frame.setLayout(column(*parts, margin=margin, spacing=spacing))
     return frame
+
+
+def scrolling(widget: QWidget) -> QScrollArea:
+    """The widget, with a scroll bar only while it does not fit."""
+    area = QScrollArea()
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setWidgetResizable(True)
+    area.setWidget(widget)
+    return area
 
 
 def every(milliseconds: int, action: Callable[[], object], owner: QWidget) -> QTimer:

@@ -17,6 +17,7 @@ from rtbci.formats.gdf_writer import write_gdf
 from rtbci.gui.forms.file_choice import ask_for_recordings
 from rtbci.gui.home import HomeWindow
 from rtbci.gui.participant.run_view import ScreenChoice
+from rtbci.gui.widgets import show_text
 from rtbci.gui.windows.feedback import start_feedback
 from rtbci.gui.windows.feedback_setup import FeedbackSetup
 from rtbci.gui.wizard import Wizard
@@ -279,3 +280,19 @@ def test_the_monitor_is_remembered(until, home):
     assert ScreenChoice().currentIndex() == 1
     (home / "preferences.json").write_text(json.dumps({"monitor": 7}))
     assert ScreenChoice().currentIndex() == 0
+
+
+@pytest.mark.parametrize("repeats", [1, 4])
+def test_the_head_gives_way_and_no_words_are_cut_off_in_a_crowded_feedback_window(stepped, until, repeats):
+    window = stepped_feedback(stepped, SourceChoice(simulated=True))
+    window.resize(1240, 700)
+    until(lambda: window.monitor.head.dots)
+    roomy = window.monitor.head.height()
+    labels = window.banner, window.headline, window.monitor.alarm, window.score
+    for own in labels:
+        show_text(own, "Re-gel the electrode and the ground, and move cables away. " * repeats)
+    for _ in labels:
+        QApplication.processEvents()
+    assert all(own.height() >= own.heightForWidth(own.width()) for own in labels)
+    assert window.monitor.head.height() < roomy
+    assert window.monitor.head.geometry().bottom() < window.monitor.alarm.y()

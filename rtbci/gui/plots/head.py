@@ -17,6 +17,7 @@ from rtbci.live.quality import Quality
 from rtbci.training.transfer.caps import centre_of
 
 _MOST_NAMED = 10
+_LEAST_LEGIBLE_PIXELS = 70
 
 
 class Dot(NamedTuple):
@@ -31,7 +32,10 @@ class Dot(NamedTuple):
 
 
 class HeadPlot(QWidget):
-    """It is drawn anew only when something changes. `clicked` carries the index of a dot."""
+    """It is drawn anew only when something changes, and not at all where it is too small to read.
+
+    `clicked` carries the index of a dot.
+    """
 
     clicked = pyqtSignal(int, arguments=["dot"])
 
@@ -104,6 +108,8 @@ class HeadPlot(QWidget):
                 self.clicked.emit(int(apart.argmin()))
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
+        if self.height() < _LEAST_LEGIBLE_PIXELS:
+            return
         if self._picture is None:
             self._picture = QPixmap(self.size() * self.devicePixelRatio())
             self._picture.setDevicePixelRatio(self.devicePixelRatio())

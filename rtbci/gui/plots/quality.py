@@ -96,7 +96,7 @@ class RunMonitor(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.head = HeadPlot(130)
+        self.head = HeadPlot(least=0)  # It gives way to the words around it.
         self.traces = SignalPlot()
         self.alarm = label(role="bad")
         self.alarm.hide()

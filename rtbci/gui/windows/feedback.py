@@ -13,7 +13,20 @@ from rtbci.gui.forms.outputs_form import OutputsForm
 from rtbci.gui.participant.run_view import RunView, ScreenChoice
 from rtbci.gui.plots.quality import RunMonitor
 from rtbci.gui.plots.signals import OutputPlot
-from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, set_role, show_text, unfocusable
+from rtbci.gui.widgets import (
+    STRETCH,
+    Window,
+    button,
+    card,
+    column,
+    every,
+    label,
+    row,
+    scrolling,
+    set_role,
+    show_text,
+    unfocusable,
+)
 from rtbci.live.health import health
 from rtbci.live.loop import StreamOptions
 from rtbci.session.calibration import Plan, plan_for_retraining
@@ -97,7 +110,8 @@ class FeedbackWindow(Window):
             card(self.screen_choice, self._tuning, keys, self.fitting, self.adapting, STRETCH, spacing=4), "Feedback"
         )
         tabs.addTab(card(self.outputs, STRETCH), "Outputs")
-        status = card(self.headline, self._details, (self.monitor, 1), self.score, spacing=4)
+        status = scrolling(card(self.headline, self._details, (self.monitor, 1), self.score, spacing=4))
+        unfocusable(status)
         side = card((status, 1), tabs, row(self.pause, self.again, self.stop), self.retrain, role="", margin=0)
         side.setFixedWidth(350)
         plots = row(

@@ -1,13 +1,13 @@
 """Step 6: how well it worked."""
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QFrame, QGridLayout, QScrollArea, QTabWidget
+from PyQt6.QtWidgets import QGridLayout, QTabWidget
 
 from rtbci.decoding.profile import Profile
 from rtbci.evaluation.head_maps import HeadMaps
 from rtbci.gui.plots.head import HeadPlot
 from rtbci.gui.plots.results import AccuracyPlot, ErdPlot, RSquaredPlot
-from rtbci.gui.widgets import button, card, column, fill, label, listing_table, row, set_role, show_text
+from rtbci.gui.widgets import button, card, column, fill, label, listing_table, row, scrolling, set_role, show_text
 from rtbci.gui.wizard.page import Page, WizardSession
 from rtbci.training.verdict import Grade, judge
 
@@ -47,10 +47,7 @@ class VerdictPage(Page):
             card((row((card((self._grid, 1), self._key), 3), (r_squared, 2)), 1), role="", margin=0), "On the head"
         )
         self.tabs.addTab(card(self.confusion), "Confusion")
-        plots = QScrollArea()  # Where room is short, the plots give way to the warnings.
-        plots.setFrameShape(QFrame.Shape.NoFrame)
-        plots.setWidgetResizable(True)
-        plots.setWidget(self.tabs)
+        plots = scrolling(self.tabs)  # Where room is short, the plots give way to the warnings.
         top = card(
             row((words, 1), self.more, spacing=24), row((self.pair, 1), self.use_pair, spacing=24), self.warnings
         )
