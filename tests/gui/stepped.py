@@ -9,7 +9,6 @@ from PyQt6 import sip
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QApplication
 
-from rtbci.dsp.hops import HOP_S
 from rtbci.formats import read_recording
 from rtbci.live.clock import SteppedClock
 from rtbci.session.paradigm.protocol import Protocol
@@ -19,10 +18,11 @@ from rtbci.streams.discovery import Found
 from tests.helpers import PATIENCE_S
 
 BRIEF = Protocol(instructions_s=0, practice_trials=0, ready_s=1, cross_s=1, beep_s=0, between_s=1)
-# A step is a hop of signal and this much of the windows' time, as with a source ten times faster than life.
-_STEP_MS = 10
-_STEPS_BETWEEN_PAINTS = 50
-_MOST_STEPS = 6000
+# A step is this much signal and this much of the windows' time, as with a source ten times faster than life.
+_STEP_S = 0.2
+_STEP_MS = 20
+_STEPS_BETWEEN_PAINTS = 30
+_MOST_STEPS = 3000
 _WORK_IN_THREADS = ("rtbci-training", "rtbci-report", "rtbci-stream-list")
 
 
@@ -102,7 +102,7 @@ class Stepper:
             for thread in threading.enumerate():
                 if thread.name.startswith(_WORK_IN_THREADS):
                     thread.join(PATIENCE_S)
-            self.clock.advance(HOP_S)
+            self.clock.advance(_STEP_S)
             for timer in self._timers.copy():
                 timer.step()
         raise AssertionError("it never happened")

@@ -52,7 +52,7 @@ def test_two_days(stepped, drive, record, until, home, tmp_path, monkeypatch):
     page.form.trials.setValue(3)
     wizard.next.click()
     until(lambda: page.opened.run.script.done)
-    page.opened.run.adjust(1.25)
+    page.opened.run.adjust(1.5)
     paths.append(finished(page.opened, until))
     QApplication.closeAllWindows()
     for path in paths:
@@ -67,7 +67,7 @@ def test_two_days(stepped, drive, record, until, home, tmp_path, monkeypatch):
     until(window.opened.start.isEnabled)
     window.opened.start.click()
     first = window.opened.feedback
-    assert (first.run.script.total, first.run.task.options.task, first.run.task.gain) == (6, "cursor", 1.25)
+    assert (first.run.script.total, first.run.task.options.task, first.run.task.gain) == (6, "cursor", 1.5)
     paths.append(finished(first, until))
     first.again.click()
     paths.append(finished(first.opened, until))
@@ -85,7 +85,7 @@ def test_two_days(stepped, drive, record, until, home, tmp_path, monkeypatch):
     assert sum(row["hits"] for row in rows) >= 32
     assert [trial["reason"] for trial in records[1]["trials"][:2]] == ["practice"] * 2
     assert [change["profile"]["name"] for change in records[1]["changes"]] == ["retrained"]
-    assert [change["gain"] for change in records[2]["changes"]] == [1.25]
+    assert [change["gain"] for change in records[2]["changes"]] == [1.5]
     assert records[4]["profile"]["sha256"] == hashlib.sha256(page.path.read_bytes()).hexdigest()
     for path in paths:
         cli("decode", path.with_suffix(".run.json"), path, "--out", tmp_path / "offline.csv")
