@@ -20,15 +20,15 @@ from rtbci.streams.loopback import LOOPBACK_CONFIG
 
 
 def main() -> None:
-    """Print a table for each part."""
+    """Print each part's tables, in the order and the form that docs/speed.md has them."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parts = {
-        "hops": [hops.against_peers, hops.kernel_checks, hops.each_method, hops.on_the_sources],
-        "epochs": [epochs.against_pybispectra],
         "scaling": [scaling.many_channels],
-        "training": [training.more_trials, training.more_channels],
         "latency": [lambda: latency.compare(arguments.seconds)],
         "frames": [frames.in_calibration],
+        "training": [training.more_trials, training.more_channels],
+        "epochs": [epochs.against_pybispectra],
+        "hops": [hops.against_peers, hops.each_method, hops.kernel_checks],
     }
     parser.add_argument("--only", choices=list(parts))
     parser.add_argument("--seconds", type=float, default=30, help="how long each latency comparison runs")
@@ -39,6 +39,7 @@ def main() -> None:
         (config := Path(folder) / "lsl.cfg").write_text(LOOPBACK_CONFIG)
         os.environ.update(LSLAPICFG=str(config), OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
         for name in [arguments.only] if arguments.only else parts:
+            print(f"--only {name}\n")
             for table in parts[name]:
                 print(markdown_table(table()), end="\n\n", flush=True)
 

@@ -44,9 +44,7 @@ def against_pybispectra() -> Table:
     if not np.max(differences) < 1e-6:
         raise SystemExit(f"Features differs from PyBispectra by {np.max(differences)}.")
     seconds = np.reshape(seconds_each(calls, rounds=5, batch=1), (-1, 2)) / [_OUR_REPEATS, 1]
-    table = [
-        ["Cores", "`Features`", "Gain over one core", "SciPy and PyBispectra", "Times faster", "Largest difference"]
-    ]
+    table = [["Cores", "Features", "Gain over one core", "SciPy and PyBispectra", "Times faster", "Largest difference"]]
     for cores, (own_s, peer_s), difference in zip(counts, seconds, differences):
         gain = f"{seconds[0, 0] / own_s:.2f}"
         ratio = f"{peer_s / own_s:.0f}"

@@ -1,7 +1,6 @@
 """The cost of one hop at 250 Hz."""
 
 import re
-import time
 import tracemalloc
 
 import numba
@@ -11,15 +10,12 @@ from pybispectra import Bispectrum
 from pyriemann.tangentspace import tangent_space
 from scipy.signal import butter, sosfilt
 
-from benchmarks.common import Table, decoder_hop, feeder, profile, recording, seconds_each, with_cap
-from rtbci import starter
+from benchmarks.common import Table, decoder_hop, feeder, profile, recording, seconds_each
 from rtbci.arrays import Array
 from rtbci.decoding.extractor import Extractor
 from rtbci.decoding.profile import Profile
 from rtbci.decoding.recipe import methods
-from rtbci.dsp.hops import HOP_S
 from rtbci.features import bispectrum, covariance
-from rtbci.formats.recording import Recording
 
 RATE = 250
 
@@ -64,7 +60,7 @@ def pyriemann_features(window: Array) -> Array:
 def against_peers() -> Table:
     """A whole hop against a peer's features alone, once both are shown to give the same values."""
     source = recording()
-    table = [["Hop", "rtbci, whole hop", "Peer, features only", "Times faster", "Largest difference"]]
+    table = [["Method", "Whole hop", "Peer, features only", "Times faster", "Largest difference"]]
     for method, name, features in (
         ("bispectrum", "PyBispectra", pybispectra_features),
         ("auto", "SciPy and pyRiemann", pyriemann_features),
@@ -126,24 +122,3 @@ def each_method() -> Table:
     hops = [decoder_hop(profile(method, source), source) for method in methods()]
     rows = [[name, f"{1e6 * s:.0f} µs", f"{1000 * s:.2f} %"] for name, s in zip(methods(), seconds_each(hops))]
     return [["Method", "Hop", "Share of 0.1 s"], *rows]
-
-
-def on_the_sources() -> Table:
-    """The papers' features on a cap of 64 channels, in processor time, which other programs do not add to."""
-    table = [["Method", "Hz", "Starter", "Calibrated"]]
-    for rate in (250, 2048):
-        source = with_cap(recording(64, rate, trials_per_class=4))
-        for method in ("auto-bispectrum", "auto-trsp"):
-            profiles = starter(source, method=method), profile(method, source)
-            table.append([method, str(rate), *(f"{100 * _core_share(own, source):.2f} %" for own in profiles)])
-    return table
-
-
-def _core_share(trained: Profile, source: Recording) -> float:
-    hop = decoder_hop(trained, source)
-    for _ in range(100):
-        hop()
-    start = time.process_time()
-    for _ in range(1000):
-        hop()
-    return (time.process_time() - start) / (1000 * HOP_S)

@@ -19,8 +19,8 @@ from rtbci.gui.probe import why_no_window
 WARM_UP_HOPS = 30
 TITLES = {
     "headless": "rtbci run --headless",
-    "window": "rtbci run, window open, recording",
-    "mne-lsl": "MNE-LSL and pyRiemann",
+    "window": "With the window open and recording",
+    "mne-lsl": "MNE-LSL, polled every millisecond, and pyRiemann",
 }
 
 
