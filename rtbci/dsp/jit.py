@@ -25,6 +25,7 @@ def kernel(
         options: dict[str, Any] = {
             "error_model": "numpy",
             "nogil": threads,
+            "no_cfunc_wrapper": True,  # No kernel is passed to another as a value, and they compile sooner without it.
             "fastmath": set(_REORDER) if reorder else False,
         }
         try:

@@ -6,6 +6,7 @@ from rtbci.arrays import Array
 from rtbci.dsp.jit import kernel
 
 _FEW_WEIGHTS = 100
+_MANY_SAMPLES = 500
 
 
 @kernel(reorder=True)
@@ -27,7 +28,8 @@ class Mixer:
         self._starts = np.searchsorted(rows, np.arange(len(matrix) + 1)).astype(np.uint64)
         self._columns = columns.astype(np.uint64)
         self._weights = matrix[rows, columns].astype(float)
-        self._dense = np.ascontiguousarray(matrix.T, float) if len(rows) > max(matrix.size / 4, _FEW_WEIGHTS) else None
+        worth_a_product = len(rows) > matrix.size / 4 and (len(rows) > _FEW_WEIGHTS or max_samples > _MANY_SAMPLES)
+        self._dense = np.ascontiguousarray(matrix.T, float) if worth_a_product else None
         self._out = np.zeros((max_samples, len(matrix)))
 
     def apply(self, block: Array, n: int) -> Array:
