@@ -62,7 +62,7 @@ class TriggerChannel:
 
     def events(self, values: Array, first: int) -> list[Event]:
         """The events in the next stretch of the channel, which begins at sample `first`."""
-        if self._analogue:
+        if self._analogue or (values == self._levels.level).all():
             return []
         codes = np.rint(np.where(np.abs(values) < 2**31, values, 0)).astype(np.int64) & 0xFFFF
         codes[codes == 0xFFFF] = 0
