@@ -4,8 +4,6 @@ import pickle
 import mne
 import numpy as np
 import pytest
-from benchmarks.hops import pybispectra_features
-from scipy.signal import butter, sosfilt
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
@@ -43,14 +41,6 @@ def test_an_epoch_gives_what_the_live_decoder_has_after_it(method, rate):
     features = Features(method, sample_rate=rate).fit(epochs)
     live = Extractor(recipe, {"spatial.0": features.tables_[0][1]}, rate, [0, 1]).push(epochs[7])[0][-1]
     np.testing.assert_allclose(features.transform(epochs)[7], live, rtol=1e-6, atol=1e-8)
-
-
-def test_the_bispectrum_is_that_of_scipy_and_pybispectra():
-    epochs, features = noise(500, 2), Features(sample_rate=250, channels=["C3", "C4"])
-    bands = [butter(6, band, "bandpass", fs=250, output="sos") for band in ((8, 14), (14, 27))]
-    theirs = pybispectra_features(np.stack([sosfilt(own, epochs - epochs[..., :1]) for own in bands], axis=1))
-    np.testing.assert_allclose(features.fit_transform(epochs).ravel(), theirs, atol=1e-6)
-    assert list(features.get_feature_names_out()[1:3]) == ["bispectrum_8-14Hz_C4", "bispectrum_14-27Hz_C3"]
 
 
 def test_epochs_give_their_good_eeg_in_microvolts():

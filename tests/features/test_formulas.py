@@ -5,6 +5,7 @@ import pytest
 import pywt
 from scipy import linalg, signal
 
+from rtbci import Features
 from rtbci.decoding.extractor import Extractor
 from rtbci.decoding.recipe import load_recipe
 from rtbci.features import FEATURES
@@ -67,6 +68,18 @@ def test_bispectrum_equals_pybispectra():
     assert bispectrum_features(x, 250)[-1] == pytest.approx(
         np.nanmean(np.log(np.abs(peer.results.get_results()))), abs=1e-7
     )
+
+
+def test_the_bispectrum_of_epochs_is_that_of_scipy_and_pybispectra():
+    """Beside the test above, so that one worker compiles PyBispectra for both."""
+    from benchmarks.hops import pybispectra_features
+
+    epochs = np.random.default_rng(0).normal(5, 10, (12, 2, 500))
+    features = Features(sample_rate=250, channels=["C3", "C4"])
+    bands = [signal.butter(6, band, "bandpass", fs=250, output="sos") for band in ((8, 14), (14, 27))]
+    theirs = pybispectra_features(np.stack([signal.sosfilt(own, epochs - epochs[..., :1]) for own in bands], axis=1))
+    np.testing.assert_allclose(features.fit_transform(epochs).ravel(), theirs, atol=1e-6)
+    assert list(features.get_feature_names_out()[1:3]) == ["bispectrum_8-14Hz_C4", "bispectrum_14-27Hz_C3"]
 
 
 def test_bispectrum_finds_a_planted_phase_coupling():
