@@ -77,21 +77,32 @@ class _Cued:
         self.coming: deque[int] = deque()
 
     def scores(self, features: Array, states: Array, hops: int) -> Array:
-        scores = np.zeros((len(features), len(self._sum)))
+        steps, cued = np.empty(len(features), int), set()
         for row in range(len(features)):
             while self.coming and self.coming[0] <= hops + row:
                 self._cue = self.coming.popleft()
+                cued.add(row)
+            steps[row] = hops + row - self._cue
+        states[(states == State.DECODING) & (steps >= len(self._weights))] = State.REST
+        decoding = states == State.DECODING
+        scores = self._weighed(features, steps, np.flatnonzero(decoding))
+        for row, counts in enumerate(decoding.tolist()):
+            if row in cued:
                 self._sum.fill(0)
-            step = hops + row - self._cue
-            if states[row] != State.DECODING:
-                continue
-            if step >= len(self._weights):
-                states[row] = State.REST
-                continue
-            if weight := self._weights[step]:
-                own = self._models[self._model_at[step]](features[row : row + 1])[0]
-                self._sum += weight * (own - own.mean())
-            scores[row] = self._sum
+            if counts:
+                self._sum += scores[row]
+                scores[row] = self._sum
+        return scores
+
+    def _weighed(self, features: Array, steps: Array, rows: Array) -> Array:
+        """What each of these rows adds to its trial's sum. A classifier is asked once for all of its rows."""
+        scores = np.zeros((len(features), len(self._sum)))
+        rows = rows[self._weights[steps[rows]] != 0]
+        models = self._model_at[steps[rows]]
+        for index in set(models.tolist()):
+            own = rows[models == index]
+            found = self._models[index](features[own])
+            scores[own] = self._weights[steps[own], None] * (found - found.mean(axis=1, keepdims=True))
         return scores
 
 
