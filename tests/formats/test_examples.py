@@ -14,3 +14,7 @@ def test_the_examples_run_in_a_checkout(module, monkeypatch):
     monkeypatch.chdir(ROOT)
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed
+
+
+def test_the_sample_recording_says_that_it_is_simulated():
+    assert formats.read_recording(ROOT / "recordings" / "sample.gdf").simulated
