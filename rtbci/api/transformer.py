@@ -1,6 +1,5 @@
 """Any method's features as a scikit-learn transformer."""
 
-import threading
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
@@ -153,21 +152,7 @@ class Features(TransformerMixin, BaseEstimator):
                 f"These epochs have {epochs.shape[2]} samples of {listing(labels, 8)} at {rate:g} Hz, but it was "
                 f"fitted on {self.n_samples_} of {listing(self.channels_, 8)} at {self.sample_rate_:g} Hz."
             )
-        n_signals = max(matrices.shape[0] * matrices.shape[1] for _, matrices in self.tables_)
-        step = max(_SIGNALS_AT_ONCE // n_signals, 1)
-        batches = [epochs[first : first + step] for first in range(0, len(epochs), step)]
-        own = threading.local()
-
-        def compute(batch: Array) -> Array:
-            if not hasattr(own, "tables"):
-                own.tables = [self._build(*table) for table in self.tables_]
-            signals = at_working_rate(batch, rate)
-            return np.hstack([table.compute(signals) for table in own.tables])
-
-        if (n_threads := min(effective_n_jobs(self.n_jobs), len(batches))) == 1:
-            return np.vstack([compute(batch) for batch in batches])
-        with ThreadPoolExecutor(n_threads) as pool:  # joblib's would look for the results only every 10 ms.
-            return np.vstack(list(pool.map(compute, batches)))
+        return self._compute(epochs)
 
     def get_feature_names_out(self, input_features: object = None) -> Array:
         """Name the features.
@@ -262,3 +247,28 @@ class Features(TransformerMixin, BaseEstimator):
             raise InputError(
                 f"The method {self.method} cannot work on epochs of {options.window_s:g} s: {error}."
             ) from None
+
+    def _compute(self, epochs: Array) -> Array:
+        """Each thread takes the next batch that is left. This one works too, as waiting would only interrupt them."""
+        n_signals = max(matrices.shape[0] * matrices.shape[1] for _, matrices in self.tables_)
+        step = max(_SIGNALS_AT_ONCE // n_signals, 1)
+        firsts = list(range(0, len(epochs), step))
+        n_threads = min(effective_n_jobs(self.n_jobs), len(firsts))
+        waiting = iter(firsts)
+        results = {}
+
+        def work() -> None:
+            tables = [self._build(*table) for table in self.tables_]
+            for first in waiting:
+                signals = at_working_rate(epochs[first : first + step], self.sample_rate_)
+                results[first] = np.hstack([table.compute(signals) for table in tables])
+
+        with ThreadPoolExecutor(n_threads) as pool:  # joblib's would look for the results only every 10 ms.
+            others = [pool.submit(work) for _ in range(n_threads - 1)]
+            try:
+                work()
+            finally:
+                firsts.clear()  # After Ctrl+C, the others begin no further batch.
+        for other in others:
+            other.result()
+        return np.vstack([results[first] for first in sorted(results)])
