@@ -1,6 +1,7 @@
 """The recipe around a user's own estimator: what comes before its windows, and after its scores."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 from pydantic import Field
@@ -48,4 +49,7 @@ def estimator_recipe(settings: Mapping[str, Any]) -> EstimatorRecipe:
             f"The setting {listing(unknown)} does not apply to an estimator. These do: {listing(_KEYS)}. "
             "Give the estimator's own parameters to the estimator."
         )
+    band = changes.get("features.bands_hz")
+    if isinstance(band, list | tuple) and all(isinstance(edge, Real) for edge in band):  # One band alone, as [8, 30].
+        changes["features.bands_hz"] = [band]
     return validate(EstimatorRecipe, _PLAIN, NAME).changed(changes)

@@ -88,6 +88,11 @@ def fit_estimator(
         for fold in folds:
             fold.ask(hops, batch)
     _account_for_failures(folds, data)
+    if _has_a_frozen_part(estimator):
+        data.account.notes.append(
+            "Part of the estimator is frozen, and so was not cross-validated. If it has seen these trials, the score "
+            "is too high."
+        )
 
     first = earliest_step(recipe, n_steps)
     arrays = _controller_arrays(recipe, data, first)
@@ -152,6 +157,13 @@ def _fitted(estimator: Any, windows: Array, labels: Array, data: Dataset) -> Sco
     classes = list(range(data.n_classes))
     own = np.asarray(getattr(fresh, "classes_", classes)).tolist()
     return Scorer(fresh, own, [own.index(label) for label in classes])
+
+
+def _has_a_frozen_part(estimator: Any) -> bool:
+    from sklearn.frozen import FrozenEstimator
+
+    parts = estimator.get_params().values() if hasattr(estimator, "get_params") else ()
+    return any(isinstance(part, FrozenEstimator) for part in (estimator, *parts))
 
 
 def _treats_each_alike(scorer: Scorer, windows: Array) -> bool:
