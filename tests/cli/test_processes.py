@@ -1,4 +1,4 @@
-"""Commands as their own processes, joined by real LSL."""
+"""Commands joined by real LSL. The one that is tested has a process of its own, where that matters."""
 
 import json
 import os
@@ -7,28 +7,18 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import closing, contextmanager
 
 import numpy as np
 import pytest
 
 import rtbci
 from rtbci.formats.gdf_header import read_header
-from rtbci.live.loop import LiveLoop, StreamOptions
-from rtbci.live.output import Output
-from rtbci.streams.player import replay
+from rtbci.streams.discovery import LOCAL_VARIABLE
 from tests.helpers import EEG, PATIENCE_S, ROOT, cli, cli_json, read_csv, simulated, stream_name, wait_for
+from tests.in_process import decoding, replaying
 from tests.lsl import Amplifier, Client
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
-
-
-@contextmanager
-def replaying(path, name, **how):
-    """An amplifier in this process, where the command `replay` is not what is tested."""
-    with closing(replay(rtbci.read_recording(path), name, **how)) as player:
-        player.start()
-        yield
 
 
 @pytest.fixture
@@ -44,32 +34,40 @@ def finish(process, code=0):
     return output
 
 
+def decoded(profile, recording, folder):
+    cli("decode", profile, recording, "--out", folder / "offline.csv")
+    return read_csv(folder / "offline.csv")[:, 1:]
+
+
 @posix
-@pytest.mark.parametrize("source", ["simulated", "ii-iii", "graz"])
-def test_a_client_receives_what_decode_writes(request, files, spawn, tmp_path, source):
-    profile, name = tmp_path / "p.rtbci", stream_name()
-    if source == "simulated":
-        profile, test = files / "auto.rtbci", files / "test.gdf"
-    elif source == "ii-iii":
-        test = request.getfixturevalue("data") / "ii-iii" / "test.gdf"
-        cli("train", test.with_name("train.gdf"), "--method", "bispectrum", "--out", profile)
-    else:
-        test = request.getfixturevalue("data") / "lab" / "graz-left-right.gdf"
-        cli("train", test, "--method", "trsp", "--channel-names", "C3,Cz,C4", "--out", profile)
-    cli("decode", profile, test, "--out", tmp_path / "offline.csv")
-    offline = read_csv(tmp_path / "offline.csv")[:, 1:]
+def test_a_client_receives_what_decode_writes(files, spawn, tmp_path):
+    profile, test, name = files / "auto.rtbci", files / "test.gdf", stream_name()
     run = spawn("run", profile, "--stream", name, "--outlet", f"{name}-out", "--headless", "--timeout", 0)
-    client = Client(f"{name}-out")
-    if source == "simulated":
-        player = spawn("replay", test, "--name", name, "--speed", len(offline) / 20, "--wait")
-        live = client.decisions(len(offline))
-        finish(player)
-    else:
-        with replaying(test, name, speed=len(offline) / 40, wait=True):
-            live = client.decisions(len(offline))
-    np.testing.assert_allclose(live, offline, rtol=1e-4, atol=1e-4)
+    offline, client = decoded(profile, test, tmp_path), Client(f"{name}-out")
+    player = spawn("replay", test, "--name", name, "--speed", len(offline) / 40, "--wait")
+    np.testing.assert_allclose(client.decisions(len(offline)), offline, rtol=1e-4, atol=1e-4)
+    finish(player)
     run.send_signal(signal.SIGINT)
     assert re.search(r"#\||\|#", finish(run))
+
+
+@pytest.mark.parametrize(
+    ("train", "test", "words"),
+    [
+        ("ii-iii/train.gdf", "ii-iii/test.gdf", "--method bispectrum"),
+        ("lab/graz-left-right.gdf", "lab/graz-left-right.gdf", "--method trsp --channel-names C3,Cz,C4"),
+    ],
+    ids=["ii-iii", "graz"],
+)
+def test_a_client_receives_what_decode_writes_of_real_eeg(data, tmp_path, train, test, words):
+    profile, name = tmp_path / "p.rtbci", stream_name()
+    cli("train", data / train, *words.split(), "--out", profile)
+    offline = decoded(profile, data / test, tmp_path)
+    with (
+        decoding(name, rtbci.load_profile(profile)) as client,
+        replaying(data / test, name, speed=len(offline) / 40, wait=True),
+    ):
+        np.testing.assert_allclose(client.decisions(len(offline)), offline, rtol=1e-4, atol=1e-4)
 
 
 @posix
@@ -130,9 +128,10 @@ def test_demo(spawn, monkeypatch, display):
     assert ("There is no display" in output, "#" in output) == (not display, not display)
 
 
-def test_the_wizard_in_the_terminal_asks_nothing_when_simulating(spawn, brief, tmp_path):
+def test_the_wizard_in_the_terminal_asks_nothing_when_simulating(brief, tmp_path, monkeypatch):
+    monkeypatch.setenv(LOCAL_VARIABLE, "1")  # The command sets it, and this takes it away again.
     words = "--simulate", "--headless", "--speed", 30, "--trials", 10, "--skill", 1, "--out", tmp_path / "p.rtbci"
-    assert "Good control" in finish(spawn("calibrate", *words, *brief))
+    assert "Good control" in cli("calibrate", *words, *brief).stdout
     assert rtbci.load_profile(tmp_path / "p.rtbci").training.trials == {"left": 10, "right": 10}
 
 
@@ -150,11 +149,8 @@ def test_the_client_in_the_docs(spawn):
     name = stream_name()
     spawn("replay", ROOT / "recordings" / "sample.gdf", "--name", name, "--speed", 10, "--loop")
     code = code.replace("rtbci-control", f"{name}-out").replace("while True", "for _ in range(400)")
-    with (
-        closing(Output(rtbci.load_profile(ROOT / "profiles" / "sample.rtbci"), f"{name}-out")) as output,
-        closing(LiveLoop(StreamOptions(name), output)) as loop,
-    ):
-        wait_for(lambda: loop.status.started)
+    with decoding(name, rtbci.load_profile(ROOT / "profiles" / "sample.rtbci")) as client:
+        client.decisions(1)
         lines = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=PATIENCE_S).splitlines()
     assert {"left", "right"} <= {line.split()[0] for line in lines}
 

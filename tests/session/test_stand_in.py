@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 
 from rtbci import InputError, read_recording
-from rtbci.decoding.events import REPEAT, Event
+from rtbci.decoding.events import LEFT_AND_RIGHT, REPEAT, Event
+from rtbci.formats.companions import write_rejections
 from rtbci.formats.gdf_writer import write_gdf
 from rtbci.formats.recording import Recording
+from rtbci.session.sources.source import SourceChoice
 from rtbci.simulation.stand_in import StandIn
+from rtbci.trials.finding import find_trials
 from tests.helpers import cli, simulated, stream_name
 from tests.lsl import Client
 
@@ -100,3 +103,13 @@ def test_trials_of_a_class_that_was_not_named_never_pass_for_rest(classes):
     relabelled = [event._replace(code=3) if event is source.events[-1] else event for event in source.events]
     stand_in = StandIn([source.with_events([*relabelled, *rests])], classes)
     assert set(sources(stand_in.generate(6000))[1]) == {0}
+
+
+def test_its_files_are_read_once_and_again_when_one_beside_them_changes(tmp_path):
+    write_gdf(path := tmp_path / "day [1].gdf", simulated())
+    choice = SourceChoice(simulated=True, stand_in=(path,))
+    (first,) = choice.recordings()
+    assert choice.recordings()[0] is first
+    cues = [trial.cue for trial in find_trials(first, LEFT_AND_RIGHT)]
+    write_rejections(path, cues[:1])
+    assert [trial.cue for trial in find_trials(choice.recordings()[0], LEFT_AND_RIGHT)] == cues[1:]

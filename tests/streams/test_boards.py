@@ -15,11 +15,12 @@ from rtbci import extras
 from rtbci.errors import InputError
 from rtbci.intake.boards import find_board
 from rtbci.live.loop import LiveLoop, StreamOptions
-from rtbci.live.output import Output, StarterPlan
+from rtbci.live.output import StarterPlan
 from rtbci.streams import board_sender, ports
 from rtbci.streams.board_connection import Connection
 from rtbci.streams.board_sender import BoardSender, board_channels
 from tests.helpers import PATIENCE_S, cli, read_csv, simulated, stream_name, wait_for
+from tests.in_process import decoding
 from tests.lsl import Client
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
@@ -34,15 +35,6 @@ def cyton(tmp_path):
     yield lambda **options: made.append(Cyton(tmp_path / "ttyUSB0", **options)) or made[-1]
     for own in made:
         own.close()
-
-
-@contextmanager
-def decoding(stream, profile):
-    """A client of what a live loop in this process makes of the stream."""
-    with closing(Output(profile, f"{stream}-out")) as output:
-        client = Client(f"{stream}-out")
-        with closing(LiveLoop(StreamOptions(stream), output)):
-            yield client
 
 
 def test_the_synthetic_board_drives_a_run_with_no_profile(spawn):

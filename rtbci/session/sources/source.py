@@ -28,6 +28,7 @@ PRIVATE = ("rtbci-simulated-", "rtbci-replay-", "rtbci-board-")
 
 @lru_cache(maxsize=1)
 def _read(paths: tuple[Path, ...], versions: Hashable) -> tuple[Recording, ...]:
+    """`versions` is only there to tell the cache when the files have changed."""
     return tuple(map(read_recording, paths))
 
 
