@@ -102,11 +102,12 @@ def _likeness(prints: Array, known: Array) -> tuple[Array, Array]:
     `prints` is shaped (trials, shifts, ...), and `known` (trials, ...). Pairs of channels that repeat each other, as
     near electrodes do, count as one.
     """
-    theirs = known.reshape(len(known), -1).astype(np.float32)
+    used = slice(np.flatnonzero(known.any(axis=(0, 2, 3))).max(initial=0) + 1)  # Few channels leave pairs empty.
+    theirs = known[:, used].reshape(len(known), -1).astype(np.float32)
     they_have, their_kinds = _where_bits_are(theirs)
     n_bits, agreement = np.zeros((2, len(prints), len(known)), np.float32)
     for shift in range(prints.shape[1]):
-        own = prints[:, shift].reshape(len(prints), -1).astype(np.float32)
+        own = prints[:, shift, used].reshape(len(prints), -1).astype(np.float32)
         lead = own @ theirs.T
         better = lead > agreement
         np.copyto(agreement, lead, where=better)
