@@ -15,6 +15,7 @@ from rtbci.arrays import Array
 from rtbci.features.base import TINY, Feature, FeatureOptions, Layout, StatelessFeature
 
 _SAMPLES_PER_CYCLE = 2.5
+_FEW_BINS = 24  # Up to so many are found sooner one by one than all are by an FFT.
 _MOST_PRODUCTS = 2**16  # So many at once stay in the processor's cache.
 
 
@@ -30,7 +31,11 @@ def wigner_slice(z: Array, bins: tuple[int, ...] | None = None) -> Array:
     products = (
         sliding_window_view(conjugates, n, axis=-1)[..., ::-1] * sliding_window_view(c, n, axis=-1)[..., : 2 * n : 2, :]
     )
-    return np.asarray(products @ _waves(n, bins))
+    waves = _waves(n, bins)
+    if waves.shape[1] <= _FEW_BINS:
+        return np.asarray(products @ waves)
+    # The FFT takes the first lag for 0, and the first row of the waves turns each bin back.
+    return np.asarray(np.fft.fft(products)[..., slice(None) if bins is None else list(bins)] * waves[0])
 
 
 @lru_cache(16)

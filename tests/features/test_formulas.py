@@ -180,6 +180,12 @@ def test_wigner():
     np.testing.assert_allclose(compute("wigner", bands_hz=[(8, 13)], log=False), expected)
 
 
+def test_wigner_gives_few_bins_as_it_gives_many():
+    z = signal.hilbert(WINDOW)[:, :77]
+    np.testing.assert_allclose(wigner_slice(z, (3, 20)), wigner_slice(z)[..., [3, 20]], atol=1e-6)
+    np.testing.assert_allclose(wigner_slice(z, tuple(range(5, 60))), wigner_slice(z)[..., 5:60], atol=1e-6)
+
+
 def test_wigner_puts_a_10_hz_tone_at_10_hz():
     slices = np.abs(wigner_slice(signal.hilbert(np.cos(2 * np.pi * 10 * np.arange(80) / 40))))
     assert set(slices[20:60].argmax(axis=1) / (2 * 80) * 40) == {10}
