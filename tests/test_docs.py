@@ -47,7 +47,10 @@ def python_blocks(*having):
 
 def test_python(checkout):
     names, elsewhere = {}, python_blocks("rtbci.run(", "moabb")
-    exec("".join(block for block in blocks("python.md", "python") if block not in elsewhere), names)
+    code = "".join(block for block in blocks("python.md", "python") if block not in elsewhere)
+    (riemann,) = python_blocks("import Covariances")
+    # Training this pipeline takes long, and the test with a real person does it.
+    exec(code.replace(riemann, riemann.partition("profile = ")[0]), names)
     assert names["scores"]["fixed_time"]["accuracy"] > 0.8
     assert names["decision"].time == pytest.approx(5, abs=0.1)
     assert names["search"].best_score_ > 0.8
