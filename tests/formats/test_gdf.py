@@ -95,6 +95,8 @@ def test_mutated_files(tmp_path, version):
     )
     values = st.one_of(st.binary(min_size=1, max_size=8), st.sampled_from([b"\xff" * 8, bytes(8), b"\xff\xff\xff\x7f"]))
 
+    opened(tmp_path, raw).summary()  # What the first reading imports does not count.
+
     @settings(max_examples=250)
     @given(st.lists(st.tuples(places, values), min_size=1, max_size=3), st.none() | st.integers(0, len(raw)))
     def result_or_clear_error(changes, length):
