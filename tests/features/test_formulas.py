@@ -1,5 +1,7 @@
 """Each feature against its plain formula, written here without the code under test."""
 
+import inspect
+
 import numpy as np
 import pytest
 import pywt
@@ -58,7 +60,18 @@ def test_bispectrum(rate, window_s, count, per_hop, size):
         np.testing.assert_allclose(plain_bispectrum(segments), values, rtol=1e-5)
 
 
-def test_bispectrum_equals_pybispectra():
+@pytest.fixture
+def uncompiled_peer(monkeypatch):
+    """PyBispectra's kernels as the Python that they are written in. Compiling them takes far longer than these runs."""
+    from pybispectra import Bispectrum
+
+    module = inspect.getmodule(Bispectrum)
+    for name, function in list(vars(module).items()):
+        if hasattr(function, "py_func"):
+            monkeypatch.setattr(module, name, function.py_func)
+
+
+def test_bispectrum_equals_pybispectra(uncompiled_peer):
     from pybispectra import Bispectrum
 
     x = np.random.default_rng(2).standard_normal(1000)
@@ -70,8 +83,7 @@ def test_bispectrum_equals_pybispectra():
     )
 
 
-def test_the_bispectrum_of_epochs_is_that_of_scipy_and_pybispectra():
-    """Beside the test above, so that one worker compiles PyBispectra for both."""
+def test_the_bispectrum_of_epochs_is_that_of_scipy_and_pybispectra(uncompiled_peer):
     from benchmarks.hops import pybispectra_features
 
     epochs = np.random.default_rng(0).normal(5, 10, (12, 2, 500))
