@@ -2,16 +2,27 @@
 
 # Tests that take five seconds or more, by a part of their name, the longest first.
 LONG = (
-    "test_pin_set_2b",
-    "test_a_calibration_on_such_a_stream_finishes",
+    "test_one_source_serves_a_calibration",
+    "test_pin_set_2b[auto",
     "test_pin_the_calibration",
-    "test_pin_the_starter",
+    "test_two_days.py",
     "test_a_pyriemann_pipeline",
+    "test_a_calibration_on_such_a_stream_finishes",
+    "test_pin_set_2b",
+    "test_able_real_people",
+    "test_a_design_of_two_days",
+    "test_real_person.py",
+    "test_pin_the_starter_of_people",
+    "test_headsets_and_outputs.py",
+    "test_a_cued_run_fires_once",
+    "test_one_bad_file_loses_nothing",
     "test_python_with_moabb",
-    "test_pin_set_iii",
-    "test_processes.py",
-    "test_kernels_are_ready",
     "test_decoding_needs_neither",
+    "test_the_real_cyton_driver",
+    "test_a_client_receives_what_decode_writes",
+    "test_pin_set_iii[distance",
+    "test_it_passes_in_a_folder",
+    "test_kernels_are_ready",
 )
 
 
