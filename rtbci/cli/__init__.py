@@ -1,5 +1,6 @@
 """The command line. Commands are thin, and import what is heavy only when they run."""
 
+import atexit
 import gc
 import sys
 
@@ -37,6 +38,7 @@ def _start(context: typer.Context, version: bool = typer.Option(False, "--versio
 def main() -> None:
     """The `rtbci` program."""
     gc.set_threshold(20_000)  # At the usual 700, the collector takes a tenth of the start, and finds nothing.
+    atexit.register(gc.freeze)  # Or Python spends half a second on taking Numba's objects apart, just before it ends.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A name with accents must not crash an ASCII terminal.
             stream.reconfigure(errors="backslashreplace", line_buffering=True)
