@@ -5,7 +5,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from rtbci.session.records.record import RunRecord
+from rtbci.session.records.record import ESTIMATOR, RunRecord
 from rtbci.trials.chance import reach_of_guessing
 
 COLUMNS = (
@@ -97,6 +97,8 @@ class PastRun:
         what = [self.task]
         if record and record.status in ("running", "failed"):
             what.append("cut off")
+        if record and any(alarm.channel == ESTIMATOR for alarm in record.alarms):
+            what.append("estimator failed")
         if self.simulated:
             what.append("stand-in" if self.stand_in else "simulated")
         if self.blinded:
