@@ -14,7 +14,8 @@ def load_model(options: ClassifierOptions, arrays: Arrays, n_features: int, n_cl
     n_own = n_features - len(transferred)
     if "own_share" not in arrays:
         return Linear(np.vstack([np.zeros((n_own, n_classes)), transferred]), np.zeros(n_classes))
-    own, share = _own_model(options, arrays, n_own, n_classes), take(arrays, "own_share", 1)[0]
+    own = _own_model(options, arrays, n_own, n_classes)
+    share = take(arrays, "own_share", 1)[0]
     offset = take(arrays, "offset", n_classes) if "offset" in arrays else np.zeros(n_classes)
     if isinstance(own, Linear):
         return Linear(np.vstack([share * own.weights, transferred]), share * own.bias + offset)
@@ -28,7 +29,8 @@ def load_model(options: ClassifierOptions, arrays: Arrays, n_features: int, n_cl
 
 def _own_model(options: ClassifierOptions, arrays: Arrays, n_features: int, n_classes: int) -> Predictor:
     """classifier(((features - mean) * factors) @ projection), the projection being optional."""
-    mean, factors = take(arrays, "mean", n_features), take(arrays, "gain", n_features)
+    mean = take(arrays, "mean", n_features)
+    factors = take(arrays, "gain", n_features)
     projection = take(arrays, "projection", n_features, None) if "projection" in arrays else None
     classify = options.load(arrays, n_features if projection is None else projection.shape[1], n_classes)
     if isinstance(classify, Linear):

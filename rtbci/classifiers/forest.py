@@ -56,11 +56,10 @@ class ForestOptions(ClassifierOptions):
     def load(self, arrays: Arrays, n_features: int, n_classes: int) -> Predictor:
         limits = take(arrays, "limits", None)
         nodes = len(limits)
-        roots, children = (
-            take_indices(arrays, "roots", nodes, None),
-            take_indices(arrays, "children", nodes, nodes, 2),
-        )
-        tested, leaves = (take_indices(arrays, "tested", n_features, nodes), take(arrays, "leaves", nodes, n_classes))
+        roots = take_indices(arrays, "roots", nodes, None)
+        children = take_indices(arrays, "children", nodes, nodes, 2)
+        tested = take_indices(arrays, "tested", n_features, nodes)
+        leaves = take(arrays, "leaves", nodes, n_classes)
 
         def predict(features: Array) -> Array:
             single = np.clip(features, -1e38, 1e38).astype(np.float32, order="C")  # As scikit-learn compares them.

@@ -35,7 +35,9 @@ class SvmOptions(ClassifierOptions):
         from scipy.optimize import dual_annealing
 
         kept = np.unique(np.linspace(0, len(labels) - 1, _ANNEALING_ROWS).astype(int))
-        features, labels, trials = features[kept], labels[kept], trials[kept]
+        features = features[kept]
+        labels = labels[kept]
+        trials = trials[kept]
         # Dealing trials out class by class keeps every class in every training fold.
         numbers, first_rows, own = np.unique(trials, return_index=True, return_inverse=True)
         folds = (np.argsort(np.lexsort((numbers, labels[first_rows]))) % _ANNEALING_FOLDS)[own]
@@ -46,7 +48,8 @@ class SvmOptions(ClassifierOptions):
 
         def errors(point: Array) -> float:
             tick()
-            machine, wrong = self.model_copy(update=at(point)).estimator(features, 0), 0
+            machine = self.model_copy(update=at(point)).estimator(features, 0)
+            wrong = 0
             for test in (folds == fold for fold in np.unique(folds)):
                 if np.ptp(labels[~test]):
                     wrong += np.sum(machine.fit(features[~test], labels[~test]).predict(features[test]) != labels[test])

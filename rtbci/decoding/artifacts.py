@@ -27,7 +27,8 @@ _SLOW_HOLD_S = 0.3
 _SETTLING_HOPS = 15
 _SMALLEST_STEP = 0.005
 _NO_ENERGY = 1e-40
-_LASTING_HOPS, _REVIEW_HOPS = round(5.0 / HOP_S), round(1.0 / HOP_S)
+_LASTING_HOPS = round(5.0 / HOP_S)
+_REVIEW_HOPS = round(1.0 / HOP_S)
 # In amplitude: the rise of the rhythms that makes a new level, and how much more than they another band may rise.
 _NEW_LEVEL, _SAME_SHAPE = 2.0, 1.5
 _SHAPE_OF_EEG = np.array([4.0, 1.0, 0.7])  # The most that each band has in ordinary EEG, against the rhythms.

@@ -37,7 +37,8 @@ class Branch:
     """
 
     def __init__(self, options: FeatureOptions, matrices: Array, rate: float, max_samples: int) -> None:
-        bands, n_channels = _bands_below_nyquist(options, rate), matrices.shape[1]
+        bands = _bands_below_nyquist(options, rate)
+        n_channels = matrices.shape[1]
         self.feature = build_feature(options, n_channels, rate)
         self._matrix = matrices.reshape(-1, matrices.shape[2])
         self._max_samples = max_samples
@@ -61,7 +62,8 @@ class Branch:
 
     def push_hops(self, block: Array, ends: Array, out: Array, learn: Array) -> None:
         """`push` for up to MOST_HOPS hops, which end at these rows of the block. `out` has a row for each."""
-        n, history = len(block), self.feature.history
+        n = len(block)
+        history = self.feature.history
         signals = block @ self._matrix.T if block.shape[1] <= _FEW_INPUTS else self._mixer_of_hops.apply(block, n)[:n]
         if self._filters:
             self._filters.apply(signals, n)

@@ -162,7 +162,7 @@ class Decoder:
         """Why the last hop has state 2, such as "muscle or a loose contact on C3"; empty in any other state."""
         if not len(self._last_hops) or self._last_hops[-1, -1] != State.ARTIFACT:
             return ""
-        gate = self._extractor._gate
+        gate = self._extractor.gate
         inputs = self.profile.setup.inputs
         causes = gate.causes() if gate else {}
         if jumped := self._extractor.front.jumped(round(self.profile.recipe.window_s * self.profile.sample_rate)):

@@ -57,9 +57,9 @@ class Extractor:
             self._branches.append((branch, columns))
             self.n_own = columns.stop
         check_feature_count(self.n_own)
-        self._gate = self._transfer = None
+        self.gate = self._transfer = None
         if recipe.artifact_gate:
-            self._gate = ArtifactGate(take(arrays, "gate", None, len(rows)), rate, longest, recipe.window_s)
+            self.gate = ArtifactGate(take(arrays, "gate", None, len(rows)), rate, longest, recipe.window_s)
         self.n_features = self.n_own
         if self._readout:
             self.n_features += len(self._readout[0])
@@ -75,7 +75,8 @@ class Extractor:
     def push(self, samples: Array) -> tuple[Array, Array]:
         """Features (hops, features) and states of the hops that these float64 samples complete."""
         count = hops_in(self.front.consumed + samples.shape[1], self._rate) - self.front.hops
-        features, states = np.empty((count, self.n_features)), np.empty(count, np.int64)
+        features = np.empty((count, self.n_features))
+        states = np.empty(count, np.int64)
         if count >= _MANY_HOPS and all(isinstance(feature, StatelessFeature) for feature in self.features):
             self._push_many(samples, features, states)
             return features, states
@@ -115,9 +116,9 @@ class Extractor:
     def judge(self, hop: Hop, out: Array) -> int:
         """The next hop's state. Writes what is transferred. Unlike `describe`, nothing here was learned from labels."""
         spoiled = False
-        if self._gate:
-            self._gate.write(hop.block, len(hop.block))
-            spoiled = self._gate.end_hop(not hop.lost)
+        if self.gate:
+            self.gate.write(hop.block, len(hop.block))
+            spoiled = self.gate.end_hop(not hop.lost)
         if hop.lost or hop.since_outage < self._window_samples:
             state = int(State.SIGNAL_LOST if hop.lost else State.WARMING_UP)
         else:

@@ -30,7 +30,8 @@ class Front:
 
     def __init__(self, arrays: Arrays, sample_rate: float, rows: list[int], *, decimation: int | None = None) -> None:
         factor = decimation or decimation_factor(sample_rate)
-        self._rate, self._width = sample_rate, len(rows)
+        self._rate = sample_rate
+        self._width = len(rows)
         self._guard = guard.Guard(rows, sample_rate)
         self._decimator = Decimator(factor, len(rows)) if factor > 1 else None
         own = unnest("bridge", arrays)

@@ -19,10 +19,14 @@ LEAST_CHANNELS = 6
 _MOST_BAD_SHARE = 0.25
 _RIDGE = 0.01
 _RELEARNING_HOPS = 1 / HOP_S  # What the weights count for when a channel joins that they know nothing of.
-_MEMORY_HOPS, _TRUSTED_HOPS, _REFIT_HOPS = 120 / HOP_S, 4 / HOP_S, 10
+_MEMORY_HOPS = 120 / HOP_S
+_TRUSTED_HOPS = 4 / HOP_S
+_REFIT_HOPS = 10
 # Ratios of power: to the median channel, and of a channel's misfit to its usual one, in one hop and over half a second.
 _TOO_STRONG = 40.0
-_SUDDEN_MISFIT, _LASTING_MISFIT, _GOOD_MISFIT = 25.0, 10.0, 4.0
+_SUDDEN_MISFIT = 25.0
+_LASTING_MISFIT = 10.0
+_GOOD_MISFIT = 4.0
 _LASTING_STEP = 0.2
 _WELL_PREDICTED = 0.2
 _REJOIN_HOPS = 10
@@ -82,11 +86,17 @@ class Interpolator:
         self.covariance = take(arrays, "covariance", n, n)
         self._count = min(max(float(take(arrays, "worth_s", 1)[0]) / HOP_S, 1.0), _MEMORY_HOPS)
         self._filters = IirBank([butterworth((BAND_HZ[0], min(BAND_HZ[1], 0.45 * rate)), 2, rate)] * n)
-        self.bad, self.bad_hops = np.zeros(n, bool), np.zeros(n, int)
-        self._good_for, self._found = np.zeros(n, int), np.ones((4, n))
+        self.bad = np.zeros(n, bool)
+        self.bad_hops = np.zeros(n, int)
+        self._good_for = np.zeros(n, int)
+        self._found = np.ones((4, n))
         self._unlearned = np.zeros(n, bool)
-        self._offsets, self._last = np.zeros(n), np.zeros(n)
-        self._hops, self._mending, self._spliced, self._wary = 0, False, False, 0
+        self._offsets = np.zeros(n)
+        self._last = np.zeros(n)
+        self._hops = 0
+        self._mending = False
+        self._spliced = False
+        self._wary = 0
         self._refit()
         running_covariance.compile_now()
 
@@ -117,7 +127,9 @@ class Interpolator:
         return mended
 
     def _judge(self, signal: Array, probe: Array, broken: Array) -> bool:
-        found, before, most = self._found, self.bad, most_interpolated(len(self.bad))
+        found = self._found
+        before = self.bad
+        most = most_interpolated(len(self.bad))
         if broken.sum() > most:
             return False
         if self._count <= _TRUSTED_HOPS:
@@ -143,7 +155,8 @@ class Interpolator:
         if (self.bad != before).any():
             self._good_for[self.bad & ~before] = 0
             self._offsets = np.where(self.bad | before, self._last - self._filled(signal[0]), self._offsets)
-            self._mending, self._spliced = bool(self.bad.any()), True
+            self._mending = bool(self.bad.any())
+            self._spliced = True
         self.bad_hops += self.bad
         return True
 
@@ -155,7 +168,9 @@ class Interpolator:
 
     def _refit(self) -> None:
         """`_predictions` gives the bad channels from the good; `_residuals` gives each channel less its prediction."""
-        n, good, bad = len(self.bad), np.flatnonzero(~self.bad), np.flatnonzero(self.bad)
+        n = len(self.bad)
+        good = np.flatnonzero(~self.bad)
+        bad = np.flatnonzero(self.bad)
         precision = _ridged_inverse(self.covariance[np.ix_(good, good)] if len(bad) else self.covariance)
         diagonal = precision.diagonal()
         # With P the precision and C the covariance, P C P = P - ridge P P, which saves a product of matrices.

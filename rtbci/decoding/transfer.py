@@ -47,7 +47,8 @@ class Transfer:
     """The population's outputs from the log power of its sources."""
 
     def __init__(self, arrays: Arrays, n_inputs: int, rate: float, max_samples: int, adaptation_s: float) -> None:
-        matrix, bands = take(arrays, "inputs", None, n_inputs), take(arrays, "bands_hz", None, 2)
+        matrix = take(arrays, "inputs", None, n_inputs)
+        bands = take(arrays, "bands_hz", None, 2)
         bank = IirBank([butterworth((low, high), FILTER_ORDER, rate) for low, high in bands for _ in matrix])
         self._sources = Sources(arrays, n_inputs, len(bands), bank, max_samples, adaptation_s)
         self._weights = take(arrays, "weights", None, len(bands), self._sources.each_band)

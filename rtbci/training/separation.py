@@ -13,11 +13,14 @@ from rtbci.intake.channels import Channel, Kind
 from rtbci.trials.finding import Trial, find_trials
 
 HZ = np.arange(2.0, 71.0, 2.0)
-RHYTHMS_HZ, _EYES_HZ, _MUSCLE_HZ = (8, 30), (2, 4), (40, 70)
+RHYTHMS_HZ = (8, 30)
+_EYES_HZ = (2, 4)
+_MUSCLE_HZ = (40, 70)
 _IMAGERY_S, _SEGMENT_S = (0.5, 4.5), 0.5
 _MOST_CHANNELS = 256
 _FRONTAL = 0.7  # How far towards the nose, in radii of the head.
-_BY_CHANCE, _RIVALS_THE_RHYTHMS = 0.005, 0.8
+_BY_CHANCE = 0.005
+_RIVALS_THE_RHYTHMS = 0.8
 _EYES = "eye movements or blinks. Ask the participant to keep looking at the cross"
 _MUSCLE = "muscle. Ask the participant to relax hands, jaw and neck, and only to imagine"
 
@@ -50,7 +53,8 @@ def separation(recordings: Sequence[Recording], classes: dict[str, int]) -> Sepa
     kinds = (Kind.EEG, Kind.EYE, Kind.MUSCLE)
     usable = set.intersection(*({*recording.channels} - {*recording.bad_channels} for recording in recordings))
     channels = [channel for channel in first.described if channel.kind in kinds and channel.label in usable]
-    channels, hz = channels[:_MOST_CHANNELS], HZ[0.45 * first.sample_rate > HZ]
+    channels = channels[:_MOST_CHANNELS]
+    hz = HZ[0.45 * first.sample_rate > HZ]
     trials = [(recording, trial) for recording in recordings for trial in find_trials(recording, classes)]
     levels = np.array(list(_levels(trials, [channel.label for channel in channels], len(hz))))
     return Separation(channels, hz, levels, np.array([trial.label for _, trial in trials]), trials)
@@ -58,8 +62,10 @@ def separation(recordings: Sequence[Recording], classes: dict[str, int]) -> Sepa
 
 def _levels(trials: list[tuple[Recording, Trial]], labels: list[str], n_bins: int) -> Iterator[Array]:
     for recording, trial in trials:
-        rate, rows = recording.sample_rate, [recording.channels.index(label) for label in labels]
-        n, stop = round(_SEGMENT_S * rate), min(trial.end, trial.cue + round(_IMAGERY_S[1] * rate))
+        rate = recording.sample_rate
+        rows = [recording.channels.index(label) for label in labels]
+        n = round(_SEGMENT_S * rate)
+        stop = min(trial.end, trial.cue + round(_IMAGERY_S[1] * rate))
         signal = recording.read(min(trial.cue + round(_IMAGERY_S[0] * rate), stop - n), stop)[rows]
         signal = np.pad(np.where(np.abs(signal) < 1e12, signal, 0), ((0, 0), (0, max(n - signal.shape[1], 0))))
         segments = np.lib.stride_tricks.sliding_window_view(signal, n, axis=1)[:, :: n // 2]
@@ -71,7 +77,8 @@ def suspicions(found: Separation) -> list[str]:
     """Warnings, where slow frontal waves or fast ones tell the classes apart about as well as the rhythms do."""
     kinds = np.array([channel.kind for channel in found.channels])
     frontal = np.array([not own.places or own.places[0][1] > _FRONTAL for own in found.channels], bool)
-    eeg, n_classes = kinds == Kind.EEG, len(np.unique(found.labels))
+    eeg = kinds == Kind.EEG
+    n_classes = len(np.unique(found.labels))
     if not eeg.any() or len(found.labels) <= n_classes:
         return []
     rhythms = max(found.r_squared(found.band((low, low + 4)))[eeg].max() for low in range(*RHYTHMS_HZ, 2))

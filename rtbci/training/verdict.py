@@ -98,7 +98,8 @@ def score_of(training: Training) -> Score | None:
     if training.cv_accuracy is None or training.cv_interval is None:
         return None
     # Format 1 was judged at one instant, by the binomial test.
-    n_trials, commonest = max(sum(training.trials.values()), 1), max(training.trials.values(), default=1)
+    n_trials = max(sum(training.trials.values()), 1)
+    commonest = max(training.trials.values(), default=1)
     p = scipy.stats.binom.sf(math.ceil(training.cv_accuracy * n_trials - 1e-6) - 1, n_trials, commonest / n_trials)
     instant = (training.score_time_s, training.score_time_s)
     score = Score(range_s=instant, accuracy=training.cv_accuracy, interval=training.cv_interval, p=float(p))
@@ -143,7 +144,8 @@ def _best_pair(training: Training, whole: Score) -> BestPair | None:
     if not (training.best_pair and training.pairs):
         return None
     shared = {name: getattr(whole, name) for name in ("simulated", "stand_in", "not_decoded")}
-    classes, score = training.pairs[0].classes, training.best_pair.model_copy(update=shared)
+    classes = training.pairs[0].classes
+    score = training.best_pair.model_copy(update=shared)
     own = _grade(score, 2)
     first, second = classes
     words = (

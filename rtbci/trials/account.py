@@ -109,7 +109,8 @@ class Account:
         """Keep the first of the trials that are one signal: on both sides of a fold, it would be known by heart."""
         if not self.trials:
             return
-        prints, files = self.prints(rows_in), self.files
+        prints = self.prints(rows_in)
+        files = self.files
         earlier = np.tril(fingerprints.same_signal(prints, fingerprints.unshifted(prints)), k=-1)
         repeated = np.asarray(earlier.any(axis=1))
         sources = files[earlier.argmax(axis=1)]
@@ -154,7 +155,8 @@ class Account:
     def _short(self) -> Array:
         """Trials that hold no more than half of what is usual in their class, and too little to show imagery."""
         seconds = np.array([(trial.end - trial.cue) / self.recordings[n].sample_rate for n, trial in self.trials])
-        labels, short = self.labels, np.zeros(len(seconds), bool)
+        labels = self.labels
+        short = np.zeros(len(seconds), bool)
         for label in np.unique(labels):
             usual_s = np.quantile(seconds[labels == label], 0.75, method="higher")
             short |= (labels == label) & (seconds <= min(usual_s / 2, SHORTEST_TASK_S))

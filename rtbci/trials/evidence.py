@@ -60,7 +60,8 @@ def interval(right: Array, blocks: Array | None = None, *, cross_validated: bool
 
 def _throws(right: Array, units: Array) -> float:
     """How many throws the trials are worth, if only these units of them are independent."""
-    accuracy, n_units = right.mean(), units.max() + 1
+    accuracy = right.mean()
+    n_units = units.max() + 1
     scatter = np.sum(np.bincount(units, right - accuracy) ** 2) * n_units / max(n_units - 1, 1)
     # One imagined throw on both sides: near 100 % the scatter says nothing, and a trial is then worth just one.
     design_effect = (scatter + _COIN_VARIANCE) / (len(right) * accuracy * (1 - accuracy) + _COIN_VARIANCE)

@@ -116,7 +116,8 @@ def find_trials(recording: Recording, classes: dict[str, int]) -> list[Trial]:
 
 def every_trial(recording: Recording, classes: dict[str, int]) -> list[Trial]:
     """The trials of these classes. None reaches into the next. A class's code is a cue, whatever else it means."""
-    rate, order = recording.sample_rate, list(classes.values())
+    rate = recording.sample_rate
+    order = list(classes.values())
     cue_codes = {*order, *codes.ANY_CUE}
 
     def samples_of(*wanted: int) -> list[int]:
@@ -124,12 +125,16 @@ def every_trial(recording: Recording, classes: dict[str, int]) -> list[Trial]:
 
     borders = [*samples_of(*_ENDS_A_TRIAL, *cue_codes), recording.n_samples]
     borders.sort()
-    crosses, rejections = samples_of(codes.CROSS), samples_of(codes.REJECTED)
-    gaps, ends = set(samples_of(codes.GAP)), samples_of(codes.TRIAL_END)
+    crosses = samples_of(codes.CROSS)
+    rejections = samples_of(codes.REJECTED)
+    gaps = set(samples_of(codes.GAP))
+    ends = samples_of(codes.TRIAL_END)
     starts = [event for event in recording.events if event.code == codes.TRIAL_START]
     start_samples = [start.sample for start in starts]
     trials: list[Trial] = []
-    previous_cue, previous_end, usual_length = -1, 0, 0
+    previous_cue = -1
+    previous_end = 0
+    usual_length = 0
     rest_from = 0
     # Practice opens a run, marked from its start. The Graz data sets mark artifacts so too, but no trial's end.
     practice = bool(ends)
@@ -157,7 +162,8 @@ def every_trial(recording: Recording, classes: dict[str, int]) -> list[Trial]:
         if cue.code in order:
             trials.append(Trial(rest_from, cue.sample, end, order.index(cue.code), reason, practice))
             usual_length = usual_length if reason else end - cue.sample
-        previous_cue, previous_end = cue.sample, end
+        previous_cue = cue.sample
+        previous_end = end
         # A cue that lasts longer than any trial is still no rest.
         rest_from = max(end, min(cue.sample + cue.duration, borders[bisect_right(borders, cue.sample)]))
     return trials

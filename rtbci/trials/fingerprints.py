@@ -22,7 +22,9 @@ from rtbci.trials.finding import Trial
 # Profiles store fingerprints, so these are part of the file format.
 _MOST_CHANNELS = 5
 _HZ = np.arange(8.0, 31.0, 2.0)
-_WINDOW_S, _FRAME_S, _N_FRAMES = 0.5, 0.125, 29
+_WINDOW_S = 0.5
+_FRAME_S = 0.125
+_N_FRAMES = 29
 _APART = 2  # Cells this many frames or frequencies apart are compared.
 _MU = slice(1, 3)
 _MU_COLUMNS = _MU.stop - _MU.start
@@ -113,7 +115,8 @@ def _likeness(prints: Array, known: Array) -> tuple[Array, Array]:
         np.copyto(agreement, lead, where=better)
         have, kinds = _where_bits_are(own)
         np.copyto(n_bits, (have @ they_have.T)[kinds][:, their_kinds], where=better)
-    own_likeness, their_likeness = _between_pairs(unshifted(prints)), _between_pairs(known)
+    own_likeness = _between_pairs(unshifted(prints))
+    their_likeness = _between_pairs(known)
     diagonal = np.eye(_SHAPE[0]).ravel()
     n_pairs = (own_likeness * diagonal) @ their_likeness.T
     repetition = np.maximum(own_likeness @ their_likeness.T / np.maximum(n_pairs, 1), 1)

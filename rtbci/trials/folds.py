@@ -23,7 +23,8 @@ def blocks_of(labels: Array) -> Array:
 
 def follows_time(labels: Array) -> bool:
     """Whether there are fewer blocks than a shuffled order would have, by the runs test."""
-    counts, n_blocks = np.bincount(labels), blocks_of(labels)[-1] + 1
+    counts = np.bincount(labels)
+    n_blocks = blocks_of(labels)[-1] + 1
     if n_blocks == np.count_nonzero(counts):
         return True
     mean, variance = blocks_by_chance(counts)

@@ -66,7 +66,8 @@ def separability(distance: Array, labels: Array) -> float:
     """Fisher's (mean 1 - mean 2)^2 / (variance 1 + variance 2); for more classes, the mean of each against the rest."""
     ratios = []
     for k, column in enumerate(per_class(distance).T):
-        own, rest = column[labels == k], column[labels != k]
+        own = column[labels == k]
+        rest = column[labels != k]
         gap = (own.mean() - rest.mean()) ** 2
         ratios.append(gap / (own.var() + rest.var() + _TINY * gap + 1e-300))
     return float(np.mean(ratios))
@@ -95,9 +96,12 @@ def bits_per_trial(share_right: float, n_classes: int) -> float:
 
 def class_scores(distance: Array, labels: Array) -> list[dict[str, Any]]:
     """For each class against the rest: sensitivity (its accuracy), specificity, F1 and AUC."""
-    confusion, rows = confusion_matrix(distance, labels), []
+    confusion = confusion_matrix(distance, labels)
+    rows = []
     for k, column in enumerate(per_class(distance).T):
-        right, true, decided = confusion[k, k], confusion[k].sum(), confusion[:, k].sum()
+        right = confusion[k, k]
+        true = confusion[k].sum()
+        decided = confusion[:, k].sum()
         rows.append(
             {
                 "trials": round(true),

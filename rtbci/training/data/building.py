@@ -39,7 +39,8 @@ def build_dataset(
     without: Sequence[str] = (),
 ) -> Dataset:
     """Check that the recordings belong together and hold enough trials, and mend the channels that matter."""
-    first, rate = recordings[0], recordings[0].sample_rate
+    first = recordings[0]
+    rate = recordings[0].sample_rate
     classes = as_marked(classes, recordings) if classes else default_classes(recordings)
     account = Account(recordings, classes)
     _require_enough(account)

@@ -46,7 +46,8 @@ def choose_inputs(recipe: Recipe, recording: Recording, sites: Array | None, wit
 
     `sites` are the places of the population model's electrodes, if it is to be used.
     """
-    names, channels = recording.channels, recording.described
+    names = recording.channels
+    channels = recording.described
     alive = ~is_flat(recording)
     picks = pick_channels(recipe, channels, recording.name, without, flat=np.flatnonzero(~alive).tolist())
     named = isinstance(recipe.channels, list)

@@ -49,7 +49,8 @@ class Mended:
 def mend(recipe: Recipe, inputs: Inputs, recordings: Sequence[Recording], tick: Callable[[], None]) -> Mended:
     """Load the inputs. An interpolator first learns on the start of the first recording, from nothing."""
     first = recordings[0]
-    rate, n_inputs = first.sample_rate, len(inputs.channels)
+    rate = first.sample_rate
+    n_inputs = len(inputs.channels)
     decimation = recipe.decimation(rate)
     rows = [_rows_in(recording, inputs, first.name) for recording in recordings]
     for recording in recordings:

@@ -51,7 +51,8 @@ def _neighbours(pick: int, channels: Sequence[Channel], eeg: list[int], radius: 
     right = np.cross([0.0, 1.0, 1e-6], outward)
     right /= np.linalg.norm(right)
     front = np.cross(outward, right)
-    lengths, found = np.linalg.norm(offsets, axis=1), {}
+    lengths = np.linalg.norm(offsets, axis=1)
+    found = {}
     for direction in (front, -front, right, -right):
         # The scalp curves away, so distance and sideways drift are measured apart.
         misses = np.hypot(lengths - radius, offsets @ np.cross(outward, direction))

@@ -138,7 +138,8 @@ def _tuned(recipe: Recipe, data: Dataset, rows: Rows) -> Recipe:
 def _replay(fitted: Fit, data: Dataset, trials: Array) -> tuple[Array, Array]:
     """Scores and rest activity for all hops; those of other trials may be left at 0."""
     features, states = data.features(fitted.recipe, fitted.spatial)
-    scores, activity = np.zeros((len(states), data.n_classes)), np.full(len(states), -np.inf)
+    scores = np.zeros((len(states), data.n_classes))
+    activity = np.full(len(states), -np.inf)
     recipe = fitted.recipe
     cues = data.grid[trials, 0] if recipe.timing == "cued" else data.grid[:, 0]  # A switch minds that any come.
     has_memory = recipe.timing == "cued" or recipe.adaptation_s or recipe.smoothing_s or recipe.rest
@@ -164,7 +165,8 @@ def _replay(fitted: Fit, data: Dataset, trials: Array) -> tuple[Array, Array]:
 
 def _search(recipe: Recipe, data: Dataset, trials: Array) -> tuple[Recipe, dict[str, Any]]:
     """Take the keys of `[search]` in turn, and keep for each the value that cross-validates best."""
-    best, chosen = recipe.model_copy(update={"search": {}}), {}
+    best = recipe.model_copy(update={"search": {}})
+    chosen = {}
 
     def merit(candidate: Recipe) -> float:
         held_out = cross_validate(candidate.model_copy(update={"rest": False}), data, trials)

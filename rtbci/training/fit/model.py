@@ -46,7 +46,8 @@ def prepare(recipe: Recipe, rows: Rows) -> tuple[Arrays, Rows]:
         n_bands = len(recipe.features[0].bands_hz)
         in_bands = len(recipe.features) == 1 and len(mean) % n_bands == 0
         factors *= _band_weights(rows._replace(features=(rows.features - mean) * factors), n_bands if in_bands else 1)
-    arrays, scaled = {"mean": mean, "gain": factors}, (rows.features - mean) * factors
+    arrays = {"mean": mean, "gain": factors}
+    scaled = (rows.features - mean) * factors
     count = min(recipe.selection_count, *scaled.shape)
     if recipe.selection == "t-test":
         # Between-class over total variance ranks features as Student's t does, and as F does for more classes.
@@ -65,8 +66,10 @@ def _band_weights(rows: Rows, n_bands: int) -> Array:
 
     A classifier with shrinkage then shrinks the others harder: a soft choice, steadier than picking a winner.
     """
-    x, n_classes = rows.features, rows.labels.max() + 1
-    covariance, targets = x.T @ x / len(x), x.T @ np.eye(n_classes)[rows.labels] / len(x)
+    x = rows.features
+    n_classes = rows.labels.max() + 1
+    covariance = x.T @ x / len(x)
+    targets = x.T @ np.eye(n_classes)[rows.labels] / len(x)
     relevance = np.ones(x.shape[1])
     for _ in range(2):
         weights = solve_with_ridge(covariance, _WEIGHTING_RIDGE / relevance, targets)

@@ -17,11 +17,13 @@ from rtbci.training.fit.weighing import leaves_the_starter_alone
 from rtbci.training.transfer.contrasts import SIDES, contrast_of
 from rtbci.training.transfer.population import WHITENING_WORTH_S, Population, source_arrays, transfer_arrays
 
-_IMAGERY_S, _WHOLE_TRIAL_S = (0.5, 4.5), (-2.0, 8.0)
+_IMAGERY_S = (0.5, 4.5)
+_WHOLE_TRIAL_S = (-2.0, 8.0)
 _FEW_CHANNELS, _NEARLY_ALL = 8, 0.75
 _TRIALS_PER_COMPONENT = 4  # More filters than the trials can support only add noise.
 # With the population to lean on, the person's own filters can afford to reach for weaker, more local sources.
-_WHITENING_RIDGE, _RIDGE_BESIDE_POPULATION = 0.01, 0.002
+_WHITENING_RIDGE = 0.01
+_RIDGE_BESIDE_POPULATION = 0.002
 _EOG_BAND_HZ = (1.0, 7.0)
 # Below this share of a channel's slow power, a fitted EOG weight is noise, and would only let the eyes in.
 _EOG_MIN_SHARE = 0.1
@@ -150,7 +152,8 @@ def trial_signals(data: Dataset, band: Band, order: int, from_s: float, to_s: fl
                 bank.apply(piece, len(piece))
                 if first + len(piece) > start:
                     pieces.append(piece)
-            kept, done = np.concatenate(pieces)[start - stop :], stop
+            kept = np.concatenate(pieces)[start - stop :]
+            done = stop
             yield kept.T
 
 
@@ -169,7 +172,8 @@ def covariances_of(data: Dataset, band: Band, order: int, span_s: tuple[float, f
 def _eog_regression(data: Dataset) -> Array:
     """The matrix (inputs, inputs) that subtracts from each EEG channel what the EOG channels predict of it."""
     cleaning = np.eye(len(data.setup.inputs))
-    eeg, eog = data.inputs.eeg, data.inputs.eog
+    eeg = data.inputs.eeg
+    eog = data.inputs.eog
     if eog:
         slow = covariances_of(data, _EOG_BAND_HZ, 2, _WHOLE_TRIAL_S).mean(axis=0)
         shared = slow[np.ix_(eeg, eog)]

@@ -14,7 +14,9 @@ from rtbci.trials.folds import split
 
 _PROBE_FOLDS = 4
 _PROBE_ROWS = 3000
-_MOST_VALUES, _PROBE_VALUES, _LEAST_HOPS_A_TRIAL = 1_200_000, 400_000, 6
+_MOST_VALUES = 1_200_000
+_PROBE_VALUES = 400_000
+_LEAST_HOPS_A_TRIAL = 6
 _PROBE_RIDGE = 0.5
 _SHARE_OF_BEST = 0.65
 _REACTION_S = 0.3
@@ -49,12 +51,14 @@ def probe(recipe: Recipe, epochs: Epochs, learn_at: slice, score_at: slice) -> A
         if not len(rows.labels):
             continue
         mean, factors = scaling(rows.features, recipe.scaling)
-        x, y = (rows.features - mean) * factors, np.eye(n_classes)[rows.labels] - 1 / n_classes
+        x = (rows.features - mean) * factors
+        y = np.eye(n_classes)[rows.labels] - 1 / n_classes
         if len(x) < x.shape[1]:
             weights = x.T @ solve_with_ridge(x @ x.T, _PROBE_RIDGE * len(x), y)
         else:
             weights = solve_with_ridge(x.T @ x, _PROBE_RIDGE * len(x), x.T @ y)
-        hops, weights = epochs.grid[test, score_at], factors[:, None] * weights
+        hops = epochs.grid[test, score_at]
+        weights = factors[:, None] * weights
         scores[test] = (epochs.features[hops] @ weights - mean @ weights) * (hops >= 0)[..., None]
     return scores
 

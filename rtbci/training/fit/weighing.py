@@ -14,13 +14,17 @@ from rtbci.training.transfer.contrasts import SIDES, Contrast
 # Across people, a trial's mean output lies about this many spreads on the right side, give or take the second figure.
 _USUAL_FIT, _FIT_SPREAD = 0.65, 0.45
 _USUAL_FIT_OF_FEET = 0.2  # The model has only seen hands.
-_SWAPPED_BEFOREHAND, _SPENT_TRIALS = 0.03, 5
+_SWAPPED_BEFOREHAND = 0.03
+_SPENT_TRIALS = 5
 _PRIOR_TRIALS = 30
 # How far a classifier from 30 trials can be trusted, beside the population's 1. They are what held on another run and
 # on another day; its own trials, even held out, would give it more. Rest is the more personal of the two contrasts.
-_TRUST, _TRUST_IN_A_SWITCH, _TRUST_TRIALS = 0.85, 1.3, 30
+_TRUST = 0.85
+_TRUST_IN_A_SWITCH = 1.3
+_TRUST_TRIALS = 30
 # The same where both are measured on signal that nothing was fitted to.
-_TRUST_BY_UNSEEN_SIZE, _LEAST_UNSEEN_HOPS = 0.55, 100
+_TRUST_BY_UNSEEN_SIZE = 0.55
+_LEAST_UNSEEN_HOPS = 100
 # A classifier fits its training trials of imagery more closely than new ones, so a switch that tips half way from rest
 # to those is too timid. It tips this share of the way.
 _TIPS_AT = 0.4
@@ -88,7 +92,8 @@ def add_population(
         return np.diff(classify(np.ascontiguousarray(features[:, :n_own])))[:, 0], features[:, n_own]
 
     own, others = parts(rows.features)
-    own_size, population_size = _size(own), _size(others)
+    own_size = _size(own)
+    population_size = _size(others)
     trials = fit.n_trials / _TRUST_TRIALS
     learns_filters = recipe.timing == "continuous" and any(options.spatial == "csp" for options in recipe.features)
     if fit.contrast.is_switch:
@@ -108,7 +113,8 @@ def add_population(
     model = model | {"borrowed": transferred, "own_share": np.array([own_weight])}
     if rest is not None:
         both = own_weight * own + weight * others
-        at_rest, active = both[rows.labels == rest].mean(), both[rows.labels != rest].mean()
+        at_rest = both[rows.labels == rest].mean()
+        active = both[rows.labels != rest].mean()
         model["offset"] = np.array([0.0, -(at_rest + _TIPS_AT * (active - at_rest))])
     return model
 

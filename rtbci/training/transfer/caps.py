@@ -12,7 +12,9 @@ from rtbci.intake.scalp import Point, places_of
 
 _NEAR_A_SITE_DEG = 16.0
 _OVER_THE_HAND_DEG = 27.0
-_SPLINE_ORDER, _SPLINE_TERMS, _SPLINE_RIDGE = 3, 30, 1e-9
+_SPLINE_ORDER = 3
+_SPLINE_TERMS = 30
+_SPLINE_RIDGE = 1e-9
 
 
 def centre_of(channel: Channel) -> Point:

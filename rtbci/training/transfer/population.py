@@ -95,8 +95,10 @@ def transfer_arrays(
     The first output is the contrast, positive for the second class; the other is any imagery less rest.
     """
     kept = [band for band, (_, high) in enumerate(population.bands_hz) if high < 0.48 * rate]
-    matrix, means = derivations(places, population.places), population.means[kept]
-    width, roots = len(matrix), matrix @ matrix_function(means, np.sqrt)
+    matrix = derivations(places, population.places)
+    means = population.means[kept]
+    width = len(matrix)
+    roots = matrix @ matrix_function(means, np.sqrt)
     covariances = roots @ roots.mT
     power = np.trace(covariances, axis1=1, axis2=2)[:, None, None] / width
     noise = _SENSOR_NOISE * power * np.eye(width)

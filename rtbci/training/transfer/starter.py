@@ -45,7 +45,9 @@ _WEAK_REACH = 0.4
 _SLOPES = {"auto": 1.0, "auto-bispectrum": 1.5, "auto-trsp": 1.0}
 # A switch knows neither the person's level at rest nor how much they rest. It first finds the mean, and takes that to
 # lie a share of the way from an even mix to rest. That way is about so long, in units of the squared weights.
-_SETTLING_S, _REST_SHARE, _WAY_TO_REST = 60.0, 0.3, 1.5
+_SETTLING_S = 60.0
+_REST_SHARE = 0.3
+_WAY_TO_REST = 1.5
 
 
 def starter_methods() -> list[str]:
@@ -90,13 +92,15 @@ def make_starter(
             f"There is no starter for {listing(classes)}. There is one for left and right, and for rest with left, "
             "right, hands or feet. Other classes need a calibration."
         )
-    population, labels = population or shipped_population(), [channel.label for channel in channels]
+    population = population or shipped_population()
+    labels = [channel.label for channel in channels]
     rows, reason = _usable(channels, without, population)
     if reason:
         advice = " Give the names with --channel-names." if "Name them" in reason else ""
         raise InputError(f"{source} cannot give control without calibration. {reason}{advice}")
     method = method.lower()
-    recipe, used = _recipe(method, contrast).at_rate(sample_rate), [channels[row] for row in rows]
+    recipe = _recipe(method, contrast).at_rate(sample_rate)
+    used = [channels[row] for row in rows]
     inputs = [channel.label for channel in used]
     match(inputs, labels, source, "a starter")
     places = [channel.places for channel in used]
