@@ -7,6 +7,7 @@ from rtbci.dsp.spectrum import density
 
 TYPICAL_UV = 8.0
 _PLAUSIBLE_RATIO = 100.0
+_CHANNELS_AT_ONCE = 16  # Each step makes a copy, which for all channels would be many times the signal.
 _SPIKY_KURTOSIS = 12.0
 _SHARP_BEND = 0.9  # Of the steepest step. A pop has 1, a narrow spike 2, and a blink less.
 _SPIKES_APART_S = 0.3
@@ -17,16 +18,22 @@ def amplitude(signal: Array, rate: float) -> float:
     n = min(round(rate), signal.shape[1])
     if n < 8:
         return 0.0
-    seconds = signal[:, : min(signal.shape[1] // n, 120) * n].reshape(-1, n)
-    seconds = seconds[(np.abs(seconds) < 1e30).all(axis=1)]
-    steps = np.diff(seconds)
+    start = signal[:, : min(signal.shape[1] // n, 120) * n]
+    groups = (start[first : first + _CHANNELS_AT_ONCE] for first in range(0, len(start), _CHANNELS_AT_ONCE))
+    sizes = np.concatenate([np.empty(0), *(_sizes(group.reshape(-1, n), rate) for group in groups)])
+    return float(np.median(sizes)) if len(sizes) else 0.0
+
+
+def _sizes(seconds: Array, rate: float) -> Array:
+    """The RMS at 8-30 Hz of each row that is neither flat nor missing."""
+    steps = np.diff(seconds[(np.abs(seconds) < 1e30).all(axis=1)])
     usual = np.median(np.abs(steps), axis=1, keepdims=True)
     # An amplifier that settles with one huge step must not look a thousand times too large.
     seconds = steps.clip(-10 * usual, 10 * usual).cumsum(axis=1)[usual[:, 0] > 0]
     if not len(seconds):
-        return 0.0
+        return np.empty(0)
     hz, power = density(seconds, rate, seconds.shape[1])
-    return float(np.median(np.sqrt(power[:, (hz >= 8) & (hz <= 30)].sum(axis=1) * hz[1])))
+    return np.asarray(np.sqrt(power[:, (hz >= 8) & (hz <= 30)].sum(axis=1) * hz[1]))
 
 
 def is_spiky(signal: Array, rate: float) -> Array:
