@@ -7,7 +7,6 @@ import pytest
 
 import rtbci
 from rtbci.simulation.participant import Participant
-from rtbci.training.transfer.starter import starter_for
 from tests.helpers import simulated, trained
 
 RATE = 128
@@ -17,7 +16,7 @@ NOISE = np.random.default_rng(0).standard_normal(40 * RATE)
 @cache
 def cap():
     person = Participant(sample_rate=RATE, seed=4)
-    return starter_for(person.channels, RATE), person.generate(40 * RATE)
+    return rtbci.starter(channels=person.channels, sample_rate=RATE), person.generate(40 * RATE)
 
 
 def decoder_and_signal(kind):
@@ -106,7 +105,7 @@ def test_real_people_with_an_electrode_dead_from_the_start(physionet):
     from dead_electrode import CAP, on_cap, start_s, states
 
     for row, person in enumerate(physionet[: len(CAP)]):
-        starter, signal = starter_for(CAP, 160), on_cap(person.runs(4)[0]).read(0, 20 * 160)
+        starter, signal = rtbci.starter(channels=CAP, sample_rate=160), on_cap(person.runs(4)[0]).read(0, 20 * 160)
         found = states(starter, signal, row)
         assert start_s(found) <= 3
         assert np.mean(found == 0) > np.mean(states(starter, signal) == 0) - 0.1

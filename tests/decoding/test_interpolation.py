@@ -12,7 +12,6 @@ from rtbci.evaluation.evaluate import evaluate
 from rtbci.simulation.participant import Participant
 from rtbci.simulation.self_cued import simulate_recording
 from rtbci.training.train import train
-from rtbci.training.transfer.starter import starter_for
 from tests.helpers import altered
 
 TRAINING, TEST = (simulate_recording(Participant(sample_rate=128, seed=seed), 8, seed=seed) for seed in (0, 1))
@@ -21,7 +20,11 @@ FAULTS = {"flat": 0.0, "railed": 187_500.0, "missing": np.nan, "noisy": np.rando
 
 @cache
 def profile(kind):
-    return starter_for(TEST.channels, 128) if kind == "starter" else train(load_recipe("auto"), [TRAINING])
+    return (
+        rtbci.starter(channels=TEST.channels, sample_rate=128)
+        if kind == "starter"
+        else train(load_recipe("auto"), [TRAINING])
+    )
 
 
 def spoiled(recording, fault, rows=(0,), start=1280):

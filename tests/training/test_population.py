@@ -23,7 +23,7 @@ from rtbci.training.transfer import population as module
 from rtbci.training.transfer.caps import derivations, interpolation
 from rtbci.training.transfer.contrasts import contrast_of
 from rtbci.training.transfer.population import SHIPPED, shipped_population, transfer_arrays
-from rtbci.training.transfer.starter import make_starter, starter_for
+from rtbci.training.transfer.starter import make_starter
 from rtbci.training.verdict import judge
 from tests.helpers import EEG, altered, cli, cli_json, relabelled, simulated, trained
 from tests.lsl import Amplifier
@@ -70,7 +70,7 @@ def test_interpolation_follows_a_smooth_field_and_a_pair_is_a_difference():
 @pytest.mark.parametrize("rate", [64.0, 128.0, 1000.0])
 def test_the_starter_controls_from_the_first_minute_at_any_rate_and_size(rate):
     recording = eight_channels(1, 4, rate)
-    starter = starter_for(recording.channels, rate)
+    starter = rtbci.starter(channels=recording.channels, sample_rate=rate)
     assert accuracy(starter, recording) > 0.9
     larger = altered(recording, signal=recording.signal * 30 + 5000)
     np.testing.assert_allclose(decode_all(starter, larger).table, decode_all(starter, recording).table, atol=1e-6)
@@ -79,12 +79,12 @@ def test_the_starter_controls_from_the_first_minute_at_any_rate_and_size(rate):
 def test_the_starter_takes_bipolar_pairs():
     source = eight_channels(1)
     pairs = altered(source, signal=source.signal[[0, 2]] - source.signal[1], channels=["C3-Cz", "C4-Cz"])
-    assert accuracy(starter_for(pairs.channels, 128), pairs) > 0.85
+    assert accuracy(rtbci.starter(channels=pairs.channels, sample_rate=128), pairs) > 0.85
 
 
 def test_the_starter_is_causal_and_reads_no_marker():
     recording = eight_channels(1)
-    starter = starter_for(recording.channels, 128)
+    starter = rtbci.starter(channels=recording.channels, sample_rate=128)
     whole, decoder = decode_all(starter, relabelled(recording, 0)).table, rtbci.Decoder(starter)
     pieces = np.split(recording.signal[:, :6400], np.sort(np.random.default_rng(0).integers(0, 6400, 300)), axis=1)
     np.testing.assert_allclose(np.vstack([decoder.push(piece).table for piece in pieces]), whole[:500], atol=1e-9)
@@ -95,7 +95,11 @@ def test_a_dense_cap_with_places_of_its_own_costs_no_more():
     starter = make_starter(
         describe([Declared(label, "EEG", place=tuple(at)) for label, at in places.items()]), 500, "It"
     )
-    assert len(starter.setup.inputs) == len(starter_for(list(standard_places()), 500).setup.inputs) == 27
+    assert (
+        len(starter.setup.inputs)
+        == len(rtbci.starter(channels=list(standard_places()), sample_rate=500).setup.inputs)
+        == 27
+    )
 
 
 @pytest.mark.parametrize(
@@ -170,7 +174,7 @@ def test_a_profile_needs_no_population_model(files, monkeypatch):
 
 def test_a_few_trials_leave_the_populations_part_as_the_starter_has_it():
     recording = simulated(seed=1, trials=4)
-    profile, starter = trained("auto"), starter_for(EEG, 128)
+    profile, starter = trained("auto"), rtbci.starter(channels=EEG, sample_rate=128)
     without_own = replace(profile, arrays=profile.arrays | {"model.0.own_share": np.zeros(1)})
     ours, theirs = (np.arctanh(decode_all(own, recording).distance) for own in (without_own, starter))
     assert np.corrcoef(ours, theirs)[0, 1] > 0.9999

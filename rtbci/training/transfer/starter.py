@@ -13,7 +13,7 @@ from rtbci.decoding.profile import Profile, Setup, Training
 from rtbci.decoding.recipe import SWITCH_SMOOTHING_S, Recipe, load_recipe
 from rtbci.dsp.amplitude import TYPICAL_UV
 from rtbci.errors import InputError, listing, notice
-from rtbci.intake.channels import Channel, Declared, Kind, describe, rows_of
+from rtbci.intake.channels import Channel, Kind, rows_of
 from rtbci.options import validate
 from rtbci.training.transfer.caps import centre_of, nearest_channels, why_no_hands
 from rtbci.training.transfer.contrasts import Contrast, contrast_of
@@ -157,8 +157,3 @@ def _front_arrays(recipe: Recipe, transferred: Arrays, n_channels: int) -> Array
         rows = list(range(n_channels))
         arrays |= nest("bridge", interpolation.interpolation_arrays(rows, usual, _INTERPOLATION_WORTH_S))
     return arrays
-
-
-def starter_for(labels: Sequence[str], sample_rate: float) -> Profile:
-    """`make_starter` for channels known by their labels alone."""
-    return make_starter(describe([Declared(label) for label in labels]), sample_rate, "This cap")
