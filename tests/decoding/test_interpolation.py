@@ -20,11 +20,9 @@ FAULTS = {"flat": 0.0, "railed": 187_500.0, "missing": np.nan, "noisy": np.rando
 
 @cache
 def profile(kind):
-    return (
-        rtbci.starter(channels=TEST.channels, sample_rate=128)
-        if kind == "starter"
-        else train(load_recipe("auto"), [TRAINING])
-    )
+    if kind == "starter":
+        return rtbci.starter(channels=TEST.channels, sample_rate=128)
+    return train(load_recipe("auto"), [TRAINING])
 
 
 def spoiled(recording, fault, rows=(0,), start=1280):

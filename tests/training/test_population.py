@@ -95,11 +95,8 @@ def test_a_dense_cap_with_places_of_its_own_costs_no_more():
     starter = make_starter(
         describe([Declared(label, "EEG", place=tuple(at)) for label, at in places.items()]), 500, "It"
     )
-    assert (
-        len(starter.setup.inputs)
-        == len(rtbci.starter(channels=list(standard_places()), sample_rate=500).setup.inputs)
-        == 27
-    )
+    by_labels = rtbci.starter(channels=list(standard_places()), sample_rate=500)
+    assert len(starter.setup.inputs) == len(by_labels.setup.inputs) == 27
 
 
 @pytest.mark.parametrize(
