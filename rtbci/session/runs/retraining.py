@@ -1,5 +1,7 @@
 """Training while a run goes on. It has a process of its own, so that it holds up neither the loop nor a frame."""
 
+import atexit
+import gc
 import logging
 import os
 import pickle
@@ -84,6 +86,7 @@ class Retraining:
 
 
 def _main() -> None:
+    atexit.register(gc.freeze)  # The run waits for this process to end, and collecting would take half a second.
     logging.disable()
     if hasattr(os, "nice"):
         os.nice(10)
