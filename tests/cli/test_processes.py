@@ -1,5 +1,6 @@
 """Commands joined by real LSL. The one that is tested has a process of its own, where that matters."""
 
+import inspect
 import json
 import os
 import re
@@ -12,7 +13,9 @@ import numpy as np
 import pytest
 
 import rtbci
+from rtbci.cli.amplifiers import simulate
 from rtbci.formats.gdf_header import read_header
+from rtbci.session.sources.cues import CUE_STREAM
 from rtbci.streams.discovery import LOCAL_VARIABLE
 from tests.helpers import EEG, PATIENCE_S, ROOT, cli, cli_json, read_csv, simulated, stream_name, wait_for
 from tests.in_process import decoding, replaying
@@ -135,12 +138,14 @@ def test_the_wizard_in_the_terminal_asks_nothing_when_simulating(brief, tmp_path
     assert rtbci.load_profile(tmp_path / "p.rtbci").training.trials == {"left": 10, "right": 10}
 
 
-def test_a_simulated_amplifier_follows_the_cues_of_a_cursor_run(spawn, brief, files):
-    name = stream_name()
-    spawn("simulate", "--name", name, "--speed", 8, "--skill", 1, "--blinks", 3, "--drift", 0.2)
+def test_a_simulated_amplifier_follows_the_cues_of_a_cursor_run(spawn, files, monkeypatch):
+    assert inspect.signature(simulate).parameters["cues"].default == CUE_STREAM
+    name, cues = stream_name(), stream_name()
+    monkeypatch.setattr("rtbci.session.runs.starting.CUE_STREAM", cues)  # Or it might follow another test's run.
+    spawn("simulate", "--name", name, "--cues", cues, "--speed", 8, "--skill", 1, "--blinks", 3, "--drift", 0.2)
     words = "--stream", name, "--outlet", stream_name(), "--task", "cursor", "--trials", 4, "--headless"
     words += "--timeout", PATIENCE_S
-    assert re.search(r"Hits: [678] of 8", cli("run", files / "auto.rtbci", *words, *brief).stdout)
+    assert re.search(r"Hits: [678] of 8", cli("run", files / "auto.rtbci", *words).stdout)
 
 
 def test_the_client_in_the_docs(spawn):
