@@ -44,7 +44,7 @@ def recorded_run() -> str:
     if len(noted) != run.script.total or noted != [trial.cue for trial in find_trials(recording, plan.classes)]:
         raise InputError("the recording and the run's record do not hold the same trials")
     seconds = recording.duration_s
-    again = f"; trials repeated after a fault: {run.repeated}" if run.repeated else ""
+    again = f"; trials repeated after a fault: {run.rejected}" if run.rejected else ""
     return f"{len(noted)} trials in {seconds:.0f} s of simulated EEG were decoded, recorded and read back{again}"
 
 
@@ -55,6 +55,6 @@ def _play(run: Run) -> None:
         run.shown()
         time.sleep(_TICK_S)
     if run.script.done < run.script.total:
-        raise InputError(f"two trials were not over in {_PATIENCE_S:.0f} s; {run.repeated} were rejected")
+        raise InputError(f"two trials were not over in {_PATIENCE_S:.0f} s; {run.rejected} were rejected")
     if not (run.loop.output and run.loop.output.history):
         raise InputError("nothing was decoded")

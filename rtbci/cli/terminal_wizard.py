@@ -136,7 +136,7 @@ def _record(plan: Plan, run: Run) -> None:
         complete = run.finished
         run.close()
     if run.loop.recorder:
-        again = f", and {run.repeated} that were rejected," if run.repeated else ""
+        again = f", and {run.rejected} that were rejected," if run.rejected else ""
         say(f"Recorded {run.script.done} trials{again} to {run.loop.recorder.path}")
         plan.recordings.append(run.loop.recorder.path)
     if not complete:

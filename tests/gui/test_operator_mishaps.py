@@ -124,7 +124,7 @@ def test_a_railed_channel_in_calibration_is_shown_rejected_and_in_the_verdict(ri
     amplifier.stuck = {}
     assert "C4 for" in drive(wizard, "Verdict").warnings.text()
     assert wizard.session.result[0].training.trials == {"left": 4, "right": 4}
-    assert run.repeated >= 1
+    assert run.rejected >= 1
     assert run_record(run.loop.recorder.path)["alarms"][0]["channel"] == "C4"
 
 
@@ -156,7 +156,7 @@ def test_an_amplifier_killed_during_imagery_costs_that_trial_alone(drive, record
     with over_lsl(amplifier := Rig()):
         run = record(wizard := calibration(amplifier, feedback=False)).view.run
         until(lambda: run.script.phase is Phase.CUE and run.logbook.record.trials[-1].cue_sample)
-    until(lambda: run.repeated)
+    until(lambda: run.rejected)
     with over_lsl(amplifier):
         drive(wizard, "Verdict")
     assert wizard.session.result[0].training.trials == {"left": 4, "right": 4}

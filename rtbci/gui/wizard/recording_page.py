@@ -120,7 +120,7 @@ class RecordingPage(Page):
         show_text(
             self._note, learning or (self.session.source and self.session.source.problem) or health(run.loop).recording
         )
-        again = f", {run.repeated} rejected" if run.repeated else ""
+        again = f", {run.rejected} rejected" if run.rejected else ""
         return f"{run.script.done} of {run.script.total} trials done{again}. P pauses; Esc leaves full screen."
 
     def _edit(self) -> None:

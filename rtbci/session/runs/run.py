@@ -82,7 +82,7 @@ class Run:
         return self.logbook.record.score
 
     @property
-    def repeated(self) -> int:
+    def rejected(self) -> int:
         """How many trials were rejected."""
         return self.logbook.record.rejected
 
