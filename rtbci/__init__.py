@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from rtbci.errors import InputError
     from rtbci.formats import read_recording
 
-__version__ = "3.0.0.dev0"
+__version__ = "3.0.0"
 __all__ = [
     "Decoder",
     "Features",
