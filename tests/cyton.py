@@ -41,8 +41,8 @@ class Cyton:
             self._closing.set()
             self._thread.join()
             self.path.unlink()
+            # The other end stays open, or another worker's device could get its number while rtbci still claims that.
             os.close(self._ours)
-            os.close(self._theirs)
 
     def _run(self):
         unsent = b""

@@ -54,8 +54,8 @@ class Device:
             self._there = False
             self._reader.join()
             self.path.unlink()
+            # The other end stays open, or another worker's device could get its number while rtbci still claims that.
             os.close(self._master)
-            os.close(self._slave)
 
 
 @pytest.fixture
