@@ -21,6 +21,15 @@ class LogPower(ClassifierMixin, BaseEstimator):
         return odds / odds.sum(axis=1, keepdims=True)
 
 
+class Eigenvalues:
+    """Does for each window what Riemannian classifiers do, which is enough to wake BLAS's threads."""
+
+    classes_ = (769, 770)
+
+    def decision_function(self, windows):
+        return np.linalg.eigh(windows @ windows.mT)[0][:, -1] / 1e9
+
+
 class Scripted:
     """Is sure of the second class, until `answers` has something else for the call: a value, or a function."""
 

@@ -1,5 +1,7 @@
 """An amplifier and a client in plain pylsl, which share no code with rtbci."""
 
+import time
+
 import numpy as np
 import pylsl
 
@@ -30,6 +32,11 @@ class Amplifier:
             part = signal[:, start : start + chunk]
             self.outlet.push_chunk(part.T, self.stamp(self.sent + np.arange(part.shape[1])).tolist())
             self.sent += part.shape[1]
+
+    def send_in_real_time(self, signal, chunk=5):
+        for start in range(0, signal.shape[1], chunk):
+            time.sleep(max(self.stamp(self.sent + chunk - 1) - pylsl.local_clock(), 0))
+            self.send(signal[:, start : start + chunk])
 
     def vanish(self):
         self.outlet = None

@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from rtbci.arrays import Array, Arrays
+from rtbci.dsp.linear_algebra import product
 from rtbci.options import Options
 
 # From features (hops, features) to scores (hops, classes). Differences between scores are log odds, or for the
@@ -68,7 +69,7 @@ class Linear:
     bias: Array
 
     def __call__(self, features: Array) -> Array:
-        scores: Array = features.dot(self.weights)
+        scores = product(features, self.weights)
         scores += self.bias
         return scores
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from rtbci.arrays import Array, Arrays, take
 from rtbci.classifiers.base import ClassifierOptions, Linear, Predictor
+from rtbci.dsp.linear_algebra import product
 
 
 def load_model(options: ClassifierOptions, arrays: Arrays, n_features: int, n_classes: int) -> Predictor:
@@ -22,7 +23,7 @@ def load_model(options: ClassifierOptions, arrays: Arrays, n_features: int, n_cl
 
     def both(features: Array) -> Array:
         scores = share * own(np.ascontiguousarray(features[:, :n_own]))
-        return np.asarray(scores + features[:, n_own:] @ transferred + offset)
+        return np.asarray(scores + product(features[:, n_own:], transferred) + offset)
 
     return both
 
@@ -34,8 +35,8 @@ def _own_model(options: ClassifierOptions, arrays: Arrays, n_features: int, n_cl
     projection = take(arrays, "projection", n_features, None) if "projection" in arrays else None
     classify = options.load(arrays, n_features if projection is None else projection.shape[1], n_classes)
     if isinstance(classify, Linear):
-        weights = factors[:, None] * (classify.weights if projection is None else projection @ classify.weights)
-        return Linear(weights, classify.bias - mean @ weights)
+        weights = factors[:, None] * (classify.weights if projection is None else product(projection, classify.weights))
+        return Linear(weights, classify.bias - product(mean, weights))
     if projection is None:
         return lambda features: classify((features - mean) * factors)
-    return lambda features: classify(((features - mean) * factors) @ projection)
+    return lambda features: classify(product((features - mean) * factors, projection))

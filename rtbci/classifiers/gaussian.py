@@ -7,6 +7,7 @@ from pydantic import Field
 
 from rtbci.arrays import Array, Arrays, take
 from rtbci.classifiers.base import ClassifierOptions, Predictor
+from rtbci.dsp.linear_algebra import product
 
 
 class QdaOptions(ClassifierOptions):
@@ -29,10 +30,15 @@ class QdaOptions(ClassifierOptions):
         }
 
     def load(self, arrays: Arrays, n_features: int, n_classes: int) -> Predictor:
-        means = take(arrays, "means", n_classes, n_features)[:, None, :]
+        means = take(arrays, "means", n_classes, n_features)
         whitening = take(arrays, "whitening", n_classes, n_features, n_features)
         constants = take(arrays, "constants", n_classes)
-        return lambda features: constants - 0.5 * (((features - means) @ whitening) ** 2).sum(axis=2).T
+
+        def predict(features: Array) -> Array:
+            whitened = np.array([product(features - mean, matrix) for mean, matrix in zip(means, whitening)])
+            return np.asarray(constants - 0.5 * (whitened**2).sum(axis=2).T)
+
+        return predict
 
 
 class NaiveBayesOptions(ClassifierOptions):

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from rtbci.arrays import Array, Arrays, take
 from rtbci.classifiers.base import ClassifierOptions, Predictor, one_column_each
+from rtbci.dsp.linear_algebra import product
 
 _ANNEALING_FOLDS = 10
 _ANNEALING_ROWS = 400
@@ -88,7 +89,7 @@ class SvmOptions(ClassifierOptions):
             similarity = features
             if vectors is not None:
                 similarity = np.exp(-gamma * scipy.spatial.distance.cdist(features, vectors, "sqeuclidean"))
-            margins = similarity @ weights + bias
+            margins = product(similarity, weights) + bias
             if n_classes == 2:
                 return one_column_each(margins)
             # Votes decide, and summed margins, squeezed to under a third of a vote, break ties.

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from rtbci.arrays import Array, Arrays, take
 from rtbci.decoding.sources import Sources
 from rtbci.dsp import filters
+from rtbci.dsp.linear_algebra import product
 from rtbci.dsp.mixer import Mixer
 from rtbci.dsp.ring import Ring
 from rtbci.features.base import Feature, FeatureOptions, Layout
@@ -64,7 +65,8 @@ class Branch:
         """`push` for up to MOST_HOPS hops, which end at these rows of the block. `out` has a row for each."""
         n = len(block)
         history = self.feature.history
-        signals = block @ self._matrix.T if block.shape[1] <= _FEW_INPUTS else self._mixer_of_hops.apply(block, n)[:n]
+        few_inputs = block.shape[1] <= _FEW_INPUTS
+        signals = product(block, self._matrix.T) if few_inputs else self._mixer_of_hops.apply(block, n)[:n]
         if self._filters:
             self._filters.apply(signals, n)
         # The window of a hop begins at that row of these at which the hop ends in the block.
@@ -90,7 +92,7 @@ class Branch:
         n_channels = windows.shape[1] // len(self._zero_phase)
         for band, matrix in enumerate(self._zero_phase):
             own = windows[:, band * n_channels : (band + 1) * n_channels]
-            own[:] = (own.reshape(-1, len(matrix)) @ matrix).reshape(own.shape)
+            own[:] = product(own, matrix)
 
 
 class SourceBranch:

@@ -17,6 +17,7 @@ from rtbci.decoding.decisions import NO_ANSWER, State
 from rtbci.decoding.events import rest_index
 from rtbci.decoding.extractor import Extractor
 from rtbci.decoding.recipe import Recipe
+from rtbci.dsp.blas import BlasLibraries
 from rtbci.dsp.hops import hops_in
 from rtbci.errors import notice
 from rtbci.features.window import Window
@@ -124,6 +125,7 @@ class EstimatorExtractor(Extractor):
         self.unanswered: dict[str, int] = {}
         self._last_cause = ""
         self._last_failed_hop = 0
+        self._blas = BlasLibraries()
 
     @property
     def fault(self) -> str:
@@ -140,7 +142,8 @@ class EstimatorExtractor(Extractor):
             if states[done] != State.DECODING:
                 continue
             try:
-                scores[done] = self.ask(window_of(self)[None])[0]
+                with self._blas.one_thread():  # One window is too small to share out, and woken threads spin.
+                    scores[done] = self.ask(window_of(self)[None])[0]
             except NoAnswer as failure:
                 states[done] = NO_ANSWER
                 self._count(failure)

@@ -12,6 +12,7 @@ from rtbci.decoding.front import Front, Hop
 from rtbci.decoding.recipe import Recipe
 from rtbci.decoding.transfer import Transfer
 from rtbci.dsp.hops import HOP_S, hops_in
+from rtbci.dsp.linear_algebra import product
 from rtbci.features.base import Feature, StatelessFeature
 
 MAX_FEATURES = 20_000
@@ -103,7 +104,7 @@ class Extractor:
             branch.push(hop.block, out[columns], self.adapting and not state)
         if self._readout:
             weights, columns = self._readout
-            np.dot(weights, out[columns], out[self.n_own :])
+            out[self.n_own :] = product(out[None, columns], weights.T)
 
     def describe_hops(self, block: Array, ends: Array, out: Array, states: Array) -> None:
         """`describe` for up to MOST_HOPS hops, which end at these rows of the block. It is the same to rounding."""
@@ -111,7 +112,7 @@ class Extractor:
             branch.push_hops(block, ends, out[:, columns], (states == 0) & self.adapting)
         if self._readout:
             weights, columns = self._readout
-            out[:, self.n_own :] = out[:, columns] @ weights.T
+            out[:, self.n_own :] = product(out[:, columns], weights.T)
 
     def judge(self, hop: Hop, out: Array) -> int:
         """The next hop's state. Writes what is transferred. Unlike `describe`, nothing here was learned from labels."""

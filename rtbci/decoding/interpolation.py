@@ -6,13 +6,13 @@ further from its prediction than the others are from theirs.
 """
 
 import numpy as np
-import scipy
 
 from rtbci.arrays import Array, Arrays, take, take_indices
 from rtbci.decoding import running_covariance
 from rtbci.dsp.filters import IirBank, butterworth
 from rtbci.dsp.hops import HOP_S
 from rtbci.dsp.jit import kernel
+from rtbci.dsp.linear_algebra import product, ridged_inverse
 
 BAND_HZ = (6.0, 35.0)
 LEAST_CHANNELS = 6
@@ -98,7 +98,6 @@ class Interpolator:
         self._spliced = False
         self._wary = 0
         self._refit()
-        running_covariance.compile_now()
 
     def apply(self, block: Array, faults: Array | None) -> bool:
         """Mend (samples, inputs) in place, given each input's faults, if any. Returns whether none is left."""
@@ -108,7 +107,7 @@ class Interpolator:
         self._hops += 1
         if self._hops % _REFIT_HOPS == 0:
             self._refit()
-        suspicious = _measure(probe, probe.dot(self._residuals.T), self._usual, self._found) > 1
+        suspicious = _measure(probe, product(probe, self._residuals.T), self._usual, self._found) > 1
         self._wary = _REJOIN_HOPS if suspicious else self._wary - 1
         mended = True
         if self._mending or self._wary > 0 or faults is not None:
@@ -164,14 +163,14 @@ class Interpolator:
         if (bad != self.bad).any():
             self.bad = bad
             self._refit()
-            _measure(probe, probe.dot(self._residuals.T), self._usual, self._found)
+            _measure(probe, product(probe, self._residuals.T), self._usual, self._found)
 
     def _refit(self) -> None:
         """`_predictions` gives the bad channels from the good; `_residuals` gives each channel less its prediction."""
         n = len(self.bad)
         good = np.flatnonzero(~self.bad)
         bad = np.flatnonzero(self.bad)
-        precision = _ridged_inverse(self.covariance[np.ix_(good, good)] if len(bad) else self.covariance)
+        precision = ridged_inverse(self.covariance[np.ix_(good, good)] if len(bad) else self.covariance, _RIDGE)
         diagonal = precision.diagonal()
         # With P the precision and C the covariance, P C P = P - ridge P P, which saves a product of matrices.
         usual = (diagonal - _RIDGE * np.einsum("ij,ij->i", precision, precision)) / diagonal**2
@@ -181,30 +180,17 @@ class Interpolator:
             self._residuals = residuals
             self._usual = np.abs(usual) + _RIDGE / 4
             return
-        self._predictions[:, good] = self.covariance[np.ix_(bad, good)] @ precision
+        self._predictions[:, good] = product(self.covariance[np.ix_(bad, good)], precision)
         self._residuals = np.eye(n)
         self._residuals[np.ix_(good, good)] = residuals
         self._residuals[bad] -= self._predictions
         self._usual = np.empty(n)
         self._usual[good] = usual
-        self._usual[bad] = (self._residuals[bad] @ self.covariance * self._residuals[bad]).sum(axis=1)
+        self._usual[bad] = (product(self._residuals[bad], self.covariance) * self._residuals[bad]).sum(axis=1)
         self._usual = np.abs(self._usual) + _RIDGE / 4
 
     def _filled(self, signal: Array) -> Array:
         """A copy of (samples, columns) with predictions in place of the bad channels."""
         filled = signal.copy()
-        filled[..., self.bad] = signal @ self._predictions.T
+        filled[..., self.bad] = product(signal, self._predictions.T)
         return filled
-
-
-def _ridged_inverse(covariance: Array) -> Array:
-    """By Cholesky's factor, which is three times as fast as the general way. A damaged profile may have none."""
-    ridged = covariance.copy()
-    ridged.flat[:: len(ridged) + 1] += _RIDGE
-    factor, failed = scipy.linalg.lapack.dpotrf(ridged.T, lower=True)
-    if failed:
-        return np.linalg.inv(ridged)
-    half = scipy.linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-    inverse = np.add(half, half.T, order="C")
-    inverse.flat[:: len(inverse) + 1] /= 2
-    return np.asarray(inverse)

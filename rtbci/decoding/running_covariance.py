@@ -1,29 +1,32 @@
 """A covariance that follows the signal hop by hop. Each hop counts the same, however strong it is."""
 
+import math
+
 import numpy as np
 
 from rtbci.arrays import Array
 from rtbci.dsp.jit import kernel
+from rtbci.dsp.linear_algebra import add_product
 
 
-@kernel(reorder=True)
+@kernel("void(float64[:, ::1], float64, float64[:, :, ::1])", reorder=True)
+def _split_and_scale(signals: Array, wanted_energy: float, bands: Array) -> None:
+    n_bands, n, width = bands.shape
+    for band in range(n_bands):
+        energy = 1e-200
+        for t in range(n):
+            for c in range(width):
+                energy += signals[t, band * width + c] ** 2
+        scale = math.sqrt(wanted_energy / energy)
+        for t in range(n):
+            for c in range(width):
+                bands[band, t, c] = scale * signals[t, band * width + c]
+
+
 def follow(covariances: Array, signals: Array, count: float) -> None:
     """Make a hop, shaped (samples, bands * channels), one of `count` in covariances (bands, channels, channels)."""
     n_bands, width, _ = covariances.shape
-    own, products = np.empty((len(signals), width)), np.empty((width, width))
+    bands = np.empty((n_bands, len(signals), width))
+    _split_and_scale(signals, width / count, bands)
     for band in range(n_bands):
-        power = 1e-200
-        for t in range(len(signals)):
-            for c in range(width):
-                own[t, c] = signals[t, band * width + c]
-                power += own[t, c] ** 2
-        np.dot(own.T, own, products)
-        kept, weight = 1 - 1 / count, width / power / count
-        for c in range(width):
-            for other in range(width):
-                covariances[band, c, other] = kept * covariances[band, c, other] + weight * products[c, other]
-
-
-def compile_now() -> None:
-    """So that the first good hop need not wait for it."""
-    follow(np.ones((1, 1, 1)), np.ones((1, 1)), 1.0)
+        add_product(bands[band].T, bands[band], 1 - 1 / count, covariances[band])

@@ -11,6 +11,7 @@ from rtbci.decoding import running_covariance
 from rtbci.dsp.filters import FirBank, IirBank
 from rtbci.dsp.hops import HOP_S
 from rtbci.dsp.jit import kernel
+from rtbci.dsp.linear_algebra import inverse_root, product
 from rtbci.dsp.mixer import Mixer
 
 _WHITEN_HOPS = 10
@@ -61,7 +62,6 @@ class Sources:
         self._filters = np.array([self._whitened(band) for band in range(n_bands)])
         self.each_band = self._directions.shape[1]
         self._out = np.zeros((max_samples, n_bands * self.each_band))
-        running_covariance.compile_now()
 
     def apply(self, block: Array, learn: bool) -> Array:
         """A reused block whose first rows are the sources of this hop, which is shaped (samples, inputs)."""
@@ -80,10 +80,10 @@ class Sources:
     def _renew(self, band: int) -> None:
         filters = self._whitened(band)
         if self._steady:
-            before, now = ((own @ self._covariances[band] * own).sum(axis=1) for own in (self._filters[band], filters))
+            covariance = self._covariances[band]
+            before, now = ((product(own, covariance) * own).sum(axis=1) for own in (self._filters[band], filters))
             filters *= np.sqrt(abs(before) / (abs(now) + 1e-30)).clip(1 / _MOST_GAIN, _MOST_GAIN)[:, None]
         self._filters[band] = filters
 
     def _whitened(self, band: int) -> Array:
-        values, vectors = np.linalg.eigh(self._covariances[band])
-        return np.asarray(self._directions[band] @ (vectors / np.sqrt(abs(values) + self._ridge + 1e-9)) @ vectors.T)
+        return product(self._directions[band], inverse_root(self._covariances[band], self._ridge + 1e-9))

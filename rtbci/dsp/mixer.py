@@ -4,6 +4,7 @@ import numpy as np
 
 from rtbci.arrays import Array
 from rtbci.dsp.jit import kernel
+from rtbci.dsp.linear_algebra import add_product
 
 _FEW_WEIGHTS = 100
 _MANY_SAMPLES = 500
@@ -37,5 +38,5 @@ class Mixer:
         if self._dense is None:
             _mix(self._starts, self._columns, self._weights, block, n, self._out)
         else:
-            np.dot(block[:n], self._dense, self._out[:n])
+            add_product(block[:n], self._dense, 0.0, self._out[:n])
         return self._out

@@ -12,7 +12,8 @@ def density(signal: Array, rate: float, n: int) -> tuple[Array, Array]:
     ramp = np.arange(n) - (n - 1) / 2
     taper = np.hanning(n + 1)[:-1]
     level = segments - segments.mean(axis=-1, keepdims=True)
-    spectra = np.fft.rfft((level - (level @ ramp / (ramp @ ramp))[..., None] * ramp) * taper)
-    power = (spectra.real**2 + spectra.imag**2).mean(axis=-2) / (rate * taper @ taper)
+    slopes = np.einsum("...t,t->...", level, ramp) / np.sum(ramp**2)  # Unlike `@`, this wakes none of BLAS's threads.
+    spectra = np.fft.rfft((level - slopes[..., None] * ramp) * taper)
+    power = (spectra.real**2 + spectra.imag**2).mean(axis=-2) / (rate * np.sum(taper**2))
     power[..., 1 : (n + 1) // 2] *= 2
     return np.fft.rfftfreq(n, 1 / rate), power

@@ -36,7 +36,7 @@ class Moments(StatelessFeature):
     def of(self, windows: Array) -> Array:
         coordinates = embed(windows, *self._embedding).mT.copy()
         coordinates -= coordinates.mean(axis=3, keepdims=True)
-        covariance = coordinates @ coordinates.mT / coordinates.shape[3]
+        covariance = np.einsum("hsit,hsjt->hsij", coordinates, coordinates) / coordinates.shape[3]
         covariance += (_RIDGE * covariance.max(axis=(2, 3), keepdims=True) + 1e-100) * self._identity
         # The k-th minor is the squared product of the first k diagonal elements of the Cholesky factor.
         diagonal = np.linalg.cholesky(covariance).diagonal(axis1=2, axis2=3)

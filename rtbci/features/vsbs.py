@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from rtbci.arrays import Array
+from rtbci.dsp.linear_algebra import product
 from rtbci.features.base import TINY, Feature, FeatureOptions, Layout, StatelessFeature
 from rtbci.features.bispectrum import principal_domain
 
@@ -45,7 +46,7 @@ class BispectrumSums(StatelessFeature):
         return sums
 
     def _sums(self, signals: Array) -> Array:
-        return np.asarray(np.log(np.abs(np.fft.rfft(signals * self._taper)) + TINY) @ self._counts)
+        return product(np.log(np.abs(np.fft.rfft(signals * self._taper)) + TINY), self._counts)
 
 
 class VsbsOptions(FeatureOptions):

@@ -12,6 +12,7 @@ import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rtbci.arrays import Array
+from rtbci.dsp.linear_algebra import product
 from rtbci.features.base import TINY, Feature, FeatureOptions, Layout, StatelessFeature
 
 _SAMPLES_PER_CYCLE = 2.5
@@ -33,7 +34,7 @@ def wigner_slice(z: Array, bins: tuple[int, ...] | None = None) -> Array:
     )
     waves = _waves(n, bins)
     if waves.shape[1] <= _FEW_BINS:
-        return np.asarray(products @ waves)
+        return product(np.ascontiguousarray(products).view(float), _real_waves(n, bins)).view(complex)
     # The FFT takes the first lag for 0, and the first row of the waves turns each bin back.
     return np.asarray(np.fft.fft(products)[..., slice(None) if bins is None else list(bins)] * waves[0])
 
@@ -42,6 +43,13 @@ def wigner_slice(z: Array, bins: tuple[int, ...] | None = None) -> Array:
 def _waves(n: int, bins: tuple[int, ...] | None) -> Array:
     lags = np.arange(n) - n // 2
     return np.asarray(np.exp(-2j * np.pi * np.outer(lags, range(n) if bins is None else bins) / n))
+
+
+@lru_cache(16)
+def _real_waves(n: int, bins: tuple[int, ...] | None) -> Array:
+    """The same as a real matrix, for numbers whose real and imaginary parts take turns along a row."""
+    waves = _waves(n, bins)
+    return np.stack([waves, 1j * waves], axis=1).reshape(2 * n, -1).view(float)
 
 
 class Wigner(StatelessFeature):

@@ -71,7 +71,7 @@ def trend(stamps: Array, period: float) -> Trend | None:
         return None
     levels = stamps[numbers] - stamps[0] - numbers * period
     centred = numbers - numbers.mean()
-    tilt = float(centred @ levels / (centred @ centred))
+    tilt = float(np.sum(centred * levels) / np.sum(centred**2))  # On a fast stream, `@` would wake BLAS's threads.
     low, high = np.quantile(levels - tilt * centred, [0.05, 0.95])
     count = int(numbers[-1] - numbers[0])
     return Trend(fall_s=-tilt * count, span_s=count * period, scatter_s=float(high - low))

@@ -8,6 +8,7 @@ here, so a pair is compared with its own power and with the cap's other neighbou
 import numpy as np
 
 from rtbci.arrays import Array
+from rtbci.dsp.linear_algebra import product
 
 _BAND_HZ = (4.0, 30.0)  # Blinks and drift would make any two neighbours look alike.
 _OF_OWN_POWER = 0.02
@@ -36,4 +37,5 @@ def _band_covariance(signal: Array, rate: float) -> Array:
     spectra = np.fft.rfft((signal - signal.mean(axis=1, keepdims=True)) * np.hanning(n))
     hz = np.fft.rfftfreq(n, 1 / rate)
     band = spectra[:, (hz >= _BAND_HZ[0]) & (hz <= _BAND_HZ[1])]
-    return np.asarray((band @ band.conj().T).real)
+    parts = np.hstack([band.real, band.imag])
+    return product(parts, parts.T)

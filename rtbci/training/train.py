@@ -5,12 +5,12 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from rtbci import __version__
 from rtbci.decoding.events import rest_index
 from rtbci.decoding.profile import Pair, Profile, Training
 from rtbci.decoding.recipe import Recipe
+from rtbci.dsp.blas import BlasLibraries
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import listing, notice
 from rtbci.formats.recording import Recording
@@ -69,8 +69,9 @@ def train(
         fits_done += 1
 
     asked = recipe.at_rate(recordings[0].sample_rate)
+    blas = BlasLibraries()
     # Most matrices are small, so more threads would only take cycles from the live loop or from other jobs.
-    with threadpool_limits(1):
+    with blas.one_thread():
         recipe, data = prepare_data(asked, recordings, rest_recordings, classes, tick, population, without)
     trials = np.arange(len(data.labels))
     pairs = pairs_of(data.setup.classes) if score_pairs and estimator is None and data.n_classes > 2 else []
@@ -79,7 +80,7 @@ def train(
     if estimator is not None:
         scorer, final, held_out = fit_estimator(estimator, recipe, data, count_fold)
     else:
-        with threadpool_limits(1):
+        with blas.one_thread():
             held_out = cross_validate(recipe, data, trials, count_fold)
             final = fit(recipe, data, trials)
             plain = asked.model_copy(update={"search": {}, "rest": False})
