@@ -16,6 +16,8 @@ from rtbci.text import printable
 
 _HALF_WIDTH = 12
 _TICK_S = 0.02
+_SHORTEST_PAUSE_S = 0.004
+_LONGEST_PAUSE_S = 0.15  # A little over a hop, each of which ends the pause anyway.
 _ARROWS = {(-1, 0): "<<<", (1, 0): ">>>", (0, -1): "vvv", (0, 1): "^^^"}
 
 
@@ -61,6 +63,7 @@ def follow(run: Run, stop: threading.Event, *, quiet: bool = False) -> None:
     due, instructed = 0.0, False
     try:
         while not stop.is_set() and not run.finished:
+            before = run.script.phase
             scene = run.tick()
             if scene.phase is Phase.INSTRUCTIONS:  # Too long for the line.
                 if not instructed:
@@ -77,7 +80,17 @@ def follow(run: Run, stop: threading.Event, *, quiet: bool = False) -> None:
                 else:
                     print(line, flush=True)
             run.shown()
-            stop.wait(_TICK_S / min(run.loop.header.speed if run.loop.header else 1, 5))
+            run.loop.wait_for_news(_pause_s(run, phase_began=run.script.phase is not before))
     finally:
         if live:
             print()
+
+
+def _pause_s(run: Run, phase_began: bool) -> float:
+    """How long nothing can change without news from the stream: until the script's next step."""
+    script = run.script
+    left_s = script.seconds_left(run.loop.clock_s())
+    if not left_s and script.phase is Phase.FREE and not phase_began:
+        return _LONGEST_PAUSE_S
+    speed = run.loop.header.speed if run.loop.header else 1
+    return min(max((left_s or _TICK_S) / speed, _SHORTEST_PAUSE_S), _LONGEST_PAUSE_S)

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from rtbci.arrays import Array, Arrays
-from rtbci.dsp.linear_algebra import product
+from rtbci.dsp.linear_algebra import add_product
 from rtbci.options import Options
 
 # From features (hops, features) to scores (hops, classes). Differences between scores are log odds, or for the
@@ -69,8 +69,9 @@ class Linear:
     bias: Array
 
     def __call__(self, features: Array) -> Array:
-        scores = product(features, self.weights)
-        scores += self.bias
+        scores = np.empty((len(features), len(self.bias)))
+        scores[:] = self.bias
+        add_product(features, self.weights, 1.0, scores)
         return scores
 
 

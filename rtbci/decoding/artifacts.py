@@ -34,20 +34,17 @@ _NEW_LEVEL, _SAME_SHAPE = 2.0, 1.5
 _SHAPE_OF_EEG = np.array([4.0, 1.0, 0.7])  # The most that each band has in ordinary EEG, against the rhythms.
 
 
-@kernel(reorder=True)
-def _add_squares(block: Array, n: int, energy: Array) -> None:
-    for t in range(n):
-        for s in range(len(energy)):
-            energy[s] += block[t, s] * block[t, s]
-
-
 @kernel()
-def _judge(energy: Array, medians: Array, counts: Array, limits: Array, hop: int, recent: Array, tripped: Array) -> int:
-    """The highest band that is too strong, from 1; 0 if none.
+def _judge(block: Array, medians: Array, counts: Array, limits: Array, hop: int, recent: Array, tripped: Array) -> int:
+    """The highest band that is too strong in a hop shaped (samples, bands * channels), from 1; 0 if none.
 
     `medians` and the ring `recent` hold log energies. `counts` are the hops in each channel's baseline, and `tripped`
     has the last hop in which each band of each channel was too strong.
     """
+    energy = np.zeros(block.shape[1])
+    for t in range(len(block)):
+        for s in range(len(energy)):
+            energy[s] += block[t, s] * block[t, s]
     worst, n_channels = 0, len(counts)
     for c in range(n_channels):
         if energy[_RHYTHMS * n_channels + c] < _NO_ENERGY:
@@ -75,7 +72,6 @@ class ArtifactGate:
         self._inputs = np.abs(matrix - 1).argmin(axis=1)
         self._mixer = Mixer(np.tile(matrix, (3, 1)), max_samples)
         self._filters = IirBank([butterworth(band, 2, rate) for band in bands for _ in matrix])
-        self._energy = np.zeros(3 * len(matrix))
         self._medians = np.zeros((3, len(matrix)))
         self._counts = np.zeros(len(matrix), np.int64)
         self._recent = np.zeros((_LASTING_HOPS, 3, len(matrix)))
@@ -88,26 +84,22 @@ class ArtifactGate:
         self._closed_for = 0
         self._spoiled_hops = 0
 
-    def write(self, block: Array, n: int) -> None:
-        """Take in the first `n` rows."""
+    def push(self, block: Array, has_signal: bool) -> bool:
+        """Take in a hop shaped (samples, inputs), and return whether it is spoiled."""
+        n = len(block)
         signals = self._mixer.apply(block, n)
         self._filters.apply(signals, n)
-        _add_squares(signals, n, self._energy)
-
-    def end_hop(self, has_signal: bool) -> bool:
-        """Whether the hop that just ended is spoiled."""
         self._closed_for -= 1
         if has_signal:
             self._hops += 1
             band = _judge(
-                self._energy, self._medians, self._counts, self._limits, self._hops, self._recent, self._tripped
+                signals[:n], self._medians, self._counts, self._limits, self._hops, self._recent, self._tripped
             )
             self._closed_for = max(self._closed_for, self._holds[band])
             if self._closed_for > 0:
                 self._spoiled_hops += 1
                 if self._spoiled_hops % _REVIEW_HOPS == 0:
                     self._accept_new_levels()
-        self._energy.fill(0)
         return self._closed_for > 0
 
     def causes(self) -> dict[str, list[int]]:

@@ -49,6 +49,7 @@ class Branch:
         self._zero_phase: list[Array] = []
         if not self._filters:
             self._zero_phase = [filters.zero_phase_matrix(b, options.order, rate, self.feature.history) for b in bands]
+        self._any_order = isinstance(self.feature, Covariance) and not self._zero_phase  # A sum over the samples.
 
     def push(self, block: Array, out: Array, learn: bool) -> None:
         """Take in a hop shaped (samples, inputs), and write its features. Nothing here learns."""
@@ -56,7 +57,7 @@ class Branch:
         if self._filters:
             self._filters.apply(signals, len(block))
         self._ring.write(signals, len(block))
-        window = self._ring.window()
+        window = self._ring.unordered() if self._any_order else self._ring.window()
         if self._zero_phase:
             self._filter_both_ways(window[None])
         self.feature.compute(window, out)
@@ -109,15 +110,15 @@ class SourceBranch:
         bank = options.causal_filters(each, rate)
         if bank is None:
             bank = filters.IirBank([filters.butterworth(band, options.order, rate) for band in each])
-        self._sources = Sources(arrays, n_inputs, len(bands), bank, max_samples, adaptation_s)
-        self.feature = build_feature(options, self._sources.each_band, rate)
-        self._ring = Ring(len(bands) * self._sources.each_band, self.feature.history)
-        weights = take(arrays, "weights", None, len(options.bands_hz), self._sources.each_band)
+        self.sources = Sources(arrays, n_inputs, len(bands), bank, max_samples, adaptation_s)
+        self.feature = build_feature(options, self.sources.each_band, rate)
+        self._ring = Ring(len(bands) * self.sources.each_band, self.feature.history)
+        weights = take(arrays, "weights", None, len(options.bands_hz), self.sources.each_band)
         self.weights = weights.reshape(len(weights), -1) if weights[0].size == self.feature.size else None
 
     def push(self, block: Array, out: Array, learn: bool) -> None:
         """Take in a hop shaped (samples, inputs), and write its features."""
-        self._ring.write(self._sources.apply(block, learn), len(block))
+        self._ring.write(self.sources.apply(block, learn), len(block))
         self.feature.compute(self._ring.window(), out)
 
     def push_hops(self, block: Array, ends: Array, out: Array, learn: Array) -> None:

@@ -213,6 +213,11 @@ class Decoder:
         self._controller.adapting = self._extractor.adapting = bool(on)
 
 
+def catch_up(decoder: Decoder) -> None:
+    """Do the learning that the last hop has left for the next, so that a live decision does not wait for it."""
+    decoder._extractor.catch_up()
+
+
 def push_with_events(decoder: Decoder, samples: Array, events: Iterable[Event], origin: int = 0) -> Decisions:
     """Push samples, and act on the events among them where they fall. Live and offline decoding both go through
     here, and here a cue loses its class. `origin` is the number that the events give to the decoder's first sample."""

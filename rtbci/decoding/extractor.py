@@ -87,6 +87,14 @@ class Extractor:
             self.describe(hop, row, state)
         return features, states
 
+    def catch_up(self) -> None:
+        """Let the stages that follow the signal learn from the last hop, which the next would otherwise begin with."""
+        if self.front.interpolator:
+            self.front.interpolator.catch_up()
+        for stage in (self._transfer, *(branch for branch, _ in self._branches)):
+            if isinstance(stage, Transfer | SourceBranch):
+                stage.sources.catch_up()
+
     def _push_many(self, samples: Array, features: Array, states: Array) -> None:
         blocks: list[Array] = []
         for done, hop in enumerate(self.front.push(samples)):
@@ -116,10 +124,7 @@ class Extractor:
 
     def judge(self, hop: Hop, out: Array) -> int:
         """The next hop's state. Writes what is transferred. Unlike `describe`, nothing here was learned from labels."""
-        spoiled = False
-        if self.gate:
-            self.gate.write(hop.block, len(hop.block))
-            spoiled = self.gate.end_hop(not hop.lost)
+        spoiled = self.gate.push(hop.block, not hop.lost) if self.gate else False
         if hop.lost or hop.since_outage < self._window_samples:
             state = int(State.SIGNAL_LOST if hop.lost else State.WARMING_UP)
         else:

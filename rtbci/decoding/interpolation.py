@@ -97,16 +97,15 @@ class Interpolator:
         self._mending = False
         self._spliced = False
         self._wary = 0
+        self._last_hop: tuple[Array, bool] | None = None  # Its filtered signal, and whether it was mended.
         self._refit()
 
     def apply(self, block: Array, faults: Array | None) -> bool:
         """Mend (samples, inputs) in place, given each input's faults, if any. Returns whether none is left."""
+        self.catch_up()
         signal = block.take(self.columns, axis=1)
         probe = signal.copy()
         self._filters.apply(probe, len(probe))
-        self._hops += 1
-        if self._hops % _REFIT_HOPS == 0:
-            self._refit()
         suspicious = _measure(probe, product(probe, self._residuals.T), self._usual, self._found) > 1
         self._wary = _REJOIN_HOPS if suspicious else self._wary - 1
         mended = True
@@ -117,13 +116,23 @@ class Interpolator:
             signal = self._filled(signal) + self._offsets
             block[:, self.columns] = signal
         self._last = signal[-1]
+        self._last_hop = probe, mended
+        return mended
+
+    def catch_up(self) -> None:
+        """Learn from the last hop. Mending it did not depend on that, so it waits until now, or the next hop."""
+        if self._last_hop is None:
+            return
+        (probe, mended), self._last_hop = self._last_hop, None
         if mended:
             self._count = min(self._count + 1, _MEMORY_HOPS)
             learned = self._filled(probe) if self._mending else probe
             running_covariance.follow(self.covariance[None], learned, self._count)
             if self._mending:  # A prediction lacks its own error, and the channel must not be expected to.
                 self.covariance[self.bad, self.bad] += self._usual[self.bad] / self._count
-        return mended
+        self._hops += 1
+        if (self._hops + 1) % _REFIT_HOPS == 0:
+            self._refit()
 
     def _judge(self, signal: Array, probe: Array, broken: Array) -> bool:
         found = self._found

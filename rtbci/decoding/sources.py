@@ -59,23 +59,32 @@ class Sources:
         self._bank = bank
         self._steady = "steady" in arrays
         self._hops = 0
+        self._to_learn: tuple[Array, int] | None = None
         self._filters = np.array([self._whitened(band) for band in range(n_bands)])
         self.each_band = self._directions.shape[1]
         self._out = np.zeros((max_samples, n_bands * self.each_band))
 
     def apply(self, block: Array, learn: bool) -> Array:
         """A reused block whose first rows are the sources of this hop, which is shaped (samples, inputs)."""
+        self.catch_up()
         n = len(block)
         signals = self._mixer.apply(block, n)
         self._bank.apply(signals, n)
         _project(signals, n, self._filters, self._out)
         if learn and self._most:
-            self._count = min(self._count + 1, self._most)
-            running_covariance.follow(self._covariances, signals[:n], self._count)
-            self._hops += 1
-            for band in range(self._hops % _WHITEN_HOPS, len(self._filters), _WHITEN_HOPS):  # One to a hop.
-                self._renew(band)
+            self._to_learn = signals, n
         return self._out
+
+    def catch_up(self) -> None:
+        """Learn from the last hop. Its sources did not depend on that, so it waits until now, or the next hop."""
+        if self._to_learn is None:
+            return
+        (signals, n), self._to_learn = self._to_learn, None
+        self._count = min(self._count + 1, self._most)
+        running_covariance.follow(self._covariances, signals[:n], self._count)
+        self._hops += 1
+        for band in range(self._hops % _WHITEN_HOPS, len(self._filters), _WHITEN_HOPS):  # One to a hop.
+            self._renew(band)
 
     def _renew(self, band: int) -> None:
         filters = self._whitened(band)

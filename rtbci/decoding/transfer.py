@@ -50,12 +50,12 @@ class Transfer:
         matrix = take(arrays, "inputs", None, n_inputs)
         bands = take(arrays, "bands_hz", None, 2)
         bank = IirBank([butterworth((low, high), FILTER_ORDER, rate) for low, high in bands for _ in matrix])
-        self._sources = Sources(arrays, n_inputs, len(bands), bank, max_samples, adaptation_s)
-        self._weights = take(arrays, "weights", None, len(bands), self._sources.each_band)
+        self.sources = Sources(arrays, n_inputs, len(bands), bank, max_samples, adaptation_s)
+        self._weights = take(arrays, "weights", None, len(bands), self.sources.each_band)
         self.size = len(self._weights)
-        self._powers = np.empty(self._sources.each_band)
+        self._powers = np.empty(self.sources.each_band)
         self._recent = np.zeros((self.size, round(WINDOW_S / HOP_S)))
 
     def push(self, block: Array, out: Array, learn: bool) -> None:
         """Take in a hop shaped (samples, inputs), and write the outputs."""
-        _step(self._sources.apply(block, learn), len(block), self._weights, self._powers, self._recent, out)
+        _step(self.sources.apply(block, learn), len(block), self._weights, self._powers, self._recent, out)

@@ -23,10 +23,8 @@ _MATRIX = types.float64[:, ::1]
 
 def product(left: Array, right: Array) -> Array:
     """`left @ right`, for float64 arrays shaped (..., n) and (n, columns)."""
-    if left.shape[-1] != len(right):
-        raise ValueError(f"arrays shaped {left.shape} and {right.shape} cannot be multiplied")
     if left.ndim != 2:
-        rows = left.reshape(math.prod(left.shape[:-1]), len(right))
+        rows = left.reshape(math.prod(left.shape[:-1]), left.shape[-1])
         return product(rows, right).reshape(*left.shape[:-1], right.shape[1])
     out = np.empty((len(left), right.shape[1]))
     add_product(left, right, 0.0, out)
@@ -35,9 +33,11 @@ def product(left: Array, right: Array) -> Array:
 
 @kernel(types.void(_ANY_LAYOUT, _ANY_LAYOUT, types.float64, _MATRIX))
 def add_product(left: Array, right: Array, kept: float, out: Array) -> None:
-    """Set `out` to `kept * out + left @ right`. With `kept` 0, what it held is not read. Shapes are not checked."""
+    """Set `out` to `kept * out + left @ right`. With `kept` 0, what it held is not read."""
     n_rows, n = left.shape
     n_columns = right.shape[1]
+    if len(right) != n or len(out) != n_rows or out.shape[1] != n_columns:  # Nothing else keeps it within the arrays.
+        raise ValueError("matrices of these shapes cannot be multiplied")
     if n_rows < _ROWS_AT_ONCE:
         for row in range(n_rows):
             for column in range(n_columns):

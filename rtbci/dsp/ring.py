@@ -39,6 +39,10 @@ class Ring:
         """Append the first `n` rows of a block shaped (samples, signals)."""
         self._head = _write(self._ring, self._head, block, n)
 
+    def unordered(self) -> Array:
+        """The contents, shaped (signals, length), with the oldest sample anywhere. This saves `window`'s copy."""
+        return self._ring
+
     def window(self) -> Array:
         """The contents, oldest first, shaped (signals, length). The array is reused by the next call."""
         _unroll(self._ring, self._head, self._window)

@@ -47,6 +47,11 @@ class Alignment:
             for row in rows_of(channels, Kind.TRIGGER)
         }
 
+    @property
+    def has_waiting_markers(self) -> bool:
+        """Whether a marker waits for the samples that it falls on."""
+        return bool(self._waiting)
+
     def add_samples(self, samples: Array, first: int) -> list[Event]:
         """The events on the trigger channels of samples shaped (channels, samples)."""
         found = []
@@ -107,4 +112,4 @@ class Alignment:
                 f"{self._source}: its clock stepped back by {seconds:.1f} s after {sample / self._rate:.1f} s of "
                 "signal. Later samples were realigned to the clock before the step."
             )
-        return self._merger.admit([Event(sample, GAP) for sample in samples], "stamps")
+        return self._merger.admit([Event(sample, GAP) for sample in samples], "stamps") if samples else []

@@ -45,10 +45,11 @@ class Inflow:
         self._alignment = Alignment(source, channels, rate, header.speed, header.exact, reserved)
         self._timeline = self._alignment.timeline
         self._arrivals: list[tuple[int, float, bool]] = []
-        self._held: list[Array] = []
         self._events: list[Event] = []
         self._early: list[tuple[Marker, float | None]] = []
-        self._empty = np.empty((len(channels), 0))
+        # The samples that have not been taken lie at its start. Those that were taken are cut off, never overwritten.
+        self._room = np.empty((len(channels), 0))
+        self._spare_samples = round(rate)
         self._given = 0
 
     @property
@@ -61,19 +62,28 @@ class Inflow:
         """Whether samples wait to be judged, or markers to be placed."""
         return self._timeline.decided < self._timeline.n_samples or bool(self._early)
 
+    @property
+    def has_events(self) -> bool:
+        """Whether an event has been found, or a marker has come, that `take` has not yet given."""
+        return bool(self._events or self._early) or self._alignment.has_waiting_markers
+
     def peek(self) -> Array:
         """The samples that have not been taken."""
-        return np.concatenate([self._empty, *self._held], axis=1)
+        return self._room[:, : self._timeline.n_samples - self._given]
 
     def add(self, samples: Array, stamps: Array, arrival: float, fresh: bool) -> None:
-        """A chunk has arrived; `fresh` if it is the first of a connection."""
+        """Copy a chunk that has arrived; `fresh` if it is the first of a connection."""
+        held = self._timeline.n_samples - self._given
+        stop = held + len(stamps)
+        if stop > self._room.shape[1]:
+            self._room = np.hstack([self.peek(), np.empty((len(samples), len(stamps) + self._spare_samples))])
+        self._room[:, held:stop] = samples
         gaps = self._alignment.restart(self._clock.connect(float(stamps[-1]), arrival)) if fresh else []
         self._events += self._alignment.add_samples(samples, self.n_samples)
         gaps += self._alignment.add_stamps(stamps)
         self._clock.add(self._timeline.newest, arrival, after_gap=bool(gaps))
         self._arrivals.append((len(stamps), arrival, bool(gaps)))
         self._events += gaps
-        self._held.append(samples)
 
     def mark(self, marker: Marker, arrival: float | None = None) -> None:
         """A marker has arrived. Without `arrival` it is our own, stamped on this computer's clock."""
@@ -90,13 +100,10 @@ class Inflow:
             self._place_markers(now)
         first = self._given
         self._given = timeline.decided
-        samples = self._held[0] if len(self._held) == 1 else self.peek()
+        samples, self._room = self._room[:, : self._given - first], self._room[:, self._given - first :]
         events = self._events + self._alignment.due(ended)
         self._events = []
-        self._held = []
         if self._given < timeline.n_samples:
-            self._held = [samples[:, self._given - first :]]
-            samples = samples[:, : self._given - first]
             self._events = [event for event in events if event.sample >= self._given]
             events = [event for event in events if event.sample < self._given]
         return Chunk(samples, timeline.stamps(first, self._given), self._clock.offset(now), events)

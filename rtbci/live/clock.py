@@ -1,6 +1,7 @@
 """Time, and work that recurs in it. A stepped clock plays a whole run without waiting, through the same code."""
 
 import threading
+import time
 from collections.abc import Callable
 from typing import Protocol
 
@@ -8,6 +9,7 @@ from rtbci.streams.discovery import now
 
 # Does its work once, and returns the seconds until it is due again, or None if never.
 Step = Callable[[], float | None]
+_MOMENT_S = 0.001
 
 
 class Worker(Protocol):
@@ -47,6 +49,10 @@ class Clock:
         """Call `step` now, and again whenever it is due."""
         return _Thread(name, step)
 
+    def give_way(self) -> None:
+        """Leave the processor for a moment. The system tends to queue a thread that was just woken behind its waker."""
+        time.sleep(_MOMENT_S)
+
 
 class _Appointment:
     def __init__(self, step: Step, due: float) -> None:
@@ -72,6 +78,9 @@ class SteppedClock(Clock):
     def repeat(self, name: str, step: Step) -> Worker:
         self._appointments.append(_Appointment(step, self._now))
         return self._appointments[-1]
+
+    def give_way(self) -> None:
+        pass
 
     def advance(self, seconds: float) -> None:
         """Let this much time pass. Each piece of work is done once at most."""

@@ -1,5 +1,6 @@
 """The live loop: it blocks on the inlet and feeds the pipeline, and never waits for the screen or the disk."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from rtbci.errors import InputError, listing
 from rtbci.intake.alignment import OWN
 from rtbci.intake.channels import Channel, Kind
 from rtbci.intake.headers import StreamHeader
-from rtbci.intake.inflow import Inflow
+from rtbci.intake.inflow import Chunk, Inflow
 from rtbci.intake.markers import Marker
 from rtbci.live.clock import REAL_TIME, Clock
 from rtbci.live.naming import name_stream
@@ -26,11 +27,11 @@ from rtbci.streams.discovery import Found
 from rtbci.streams.receiver import Receiver
 
 _PULL_S = 0.04
-_REST_OF_CHUNK_S = 0.001
 _DRAIN_S = 2.0  # On stopping, a backlog still belongs in the recording.
 _NOT_YET = Status()
 Accept = Callable[[StreamHeader], None]
-Pulled = tuple[Array, Array, bool]  # Samples, their stamps, and whether they are the first of a connection.
+# Samples, their stamps, and whether they are the first of a connection. The arrays are good until the next pull.
+Pulled = tuple[Array, Array, bool]
 
 
 class Feed(Protocol):
@@ -96,7 +97,8 @@ class LiveLoop:
         self._own_markers: deque[Marker] = deque()
         self._arrival = -np.inf
         self._heartbeat = self._signal_s = 0.0
-        self._finished = False
+        self._finished = self._unprocessed = False
+        self._news = threading.Event()
         self.feed = (
             options.feed(self._accept) if options.feed else Receiver(options.name, options.markers, self._accept)
         )
@@ -156,6 +158,11 @@ class LiveLoop:
         """Put a marker of our own into the recording, and before the decoder."""
         self._own_markers.append(Marker(stamp, str(code), source=OWN))
 
+    def wait_for_news(self, seconds: float) -> None:
+        """Return when `status` has been replaced since the last call, or after this long."""
+        if self._news.wait(seconds):
+            self._news.clear()
+
     def not_found(self) -> InputError:
         """The error for giving up on a stream that never sent anything."""
         if self.header:
@@ -190,6 +197,7 @@ class LiveLoop:
             microvolts=options.microvolts,
             reserved=options.reserved,
             heard=self.unread_events,
+            give_way=options.clock.give_way,
         )
 
     def _step(self) -> float | None:
@@ -215,20 +223,22 @@ class LiveLoop:
             self._wait()
 
     def _take(self, chunk: Pulled) -> None:
+        """Samples gather until they complete a hop, an event comes or the stream pauses: each processing costs."""
         pipeline = self._pipeline
         assert pipeline
         inflow = pipeline.inflow
-        self._add(inflow, *chunk)
-        # A chunk's first samples often wake us before the others are in. A hop must not wait for their bookkeeping.
-        if inflow.n_samples < pipeline.next_hop_end and (rest := self.feed.pull(_REST_OF_CHUNK_S)):
-            self._add(inflow, *rest)
-        self._pull_markers(inflow)
-        if pipeline.ready():
-            pipeline.process(inflow.take(self._arrival), self.adapting, self._arrival)
-
-    def _add(self, inflow: Inflow, samples: Array, stamps: Array, fresh: bool) -> None:
+        samples, stamps, fresh = chunk
         self._arrival = self._now()
+        self._unprocessed = True
         inflow.add(samples, stamps, self._arrival, fresh)
+        self._pull_markers(inflow)
+        if (inflow.n_samples >= pipeline.next_hop_end or inflow.has_events or fresh) and pipeline.ready():
+            self._process(pipeline, inflow.take(self._arrival))
+
+    def _process(self, pipeline: Pipeline, chunk: Chunk) -> None:
+        pipeline.process(chunk, self.adapting, self._arrival)
+        self._unprocessed = False
+        self._news.set()
 
     def _wait(self) -> None:
         now = self._now()
@@ -237,7 +247,9 @@ class LiveLoop:
         if pipeline:
             self._pull_markers(pipeline.inflow)
             if stalled and pipeline.status.started and pipeline.inflow.holding:
-                pipeline.process(pipeline.inflow.take(now, stalled=True), self.adapting, self._arrival)
+                self._process(pipeline, pipeline.inflow.take(now, stalled=True))
+            elif self._unprocessed and pipeline.ready():
+                self._process(pipeline, pipeline.inflow.take(self._arrival))
         if self.output and stalled and now >= self._heartbeat:
             self._heartbeat = max(self._heartbeat + HOP_S, now + HOP_S - _PULL_S)
             self.output.send_lost()
@@ -254,7 +266,7 @@ class LiveLoop:
             self._take(chunk)
         if (pipeline := self._pipeline) and pipeline.inflow.n_samples:
             self._pull_markers(pipeline.inflow)
-            pipeline.process(pipeline.inflow.take(self._now(), ended=True), self.adapting, self._arrival)
+            self._process(pipeline, pipeline.inflow.take(self._now(), ended=True))
 
     def _finish(self) -> None:
         self._finished = True

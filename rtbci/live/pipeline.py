@@ -1,7 +1,7 @@
 """A known stream's way from the intake to the decoder and the recorder. It has no thread and reads no clock."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
@@ -11,6 +11,7 @@ import numpy as np
 
 from rtbci.arrays import Array
 from rtbci.decoding.decisions import State
+from rtbci.decoding.decoder import catch_up
 from rtbci.decoding.events import ADAPT, FREEZE, NEW_PROFILE, Event
 from rtbci.decoding.front import Front
 from rtbci.decoding.interpolation import most_interpolated
@@ -60,7 +61,8 @@ class Status(NamedTuple):
 
 class Pipeline:
     """Without an `output`, the signal counts as lost when more of the `guarded` channels die than could be
-    interpolated. `microvolts` is the operator's word on the unit; the events go to `heard`."""
+    interpolated. `microvolts` is the operator's word on the unit; the events go to `heard`. `give_way` is called
+    after a decision, so that liblsl's thread can send it before the bookkeeping begins."""
 
     def __init__(
         self,
@@ -72,12 +74,14 @@ class Pipeline:
         microvolts: float | None,
         reserved: frozenset[int],
         heard: deque[Event],
+        give_way: Callable[[], None],
     ) -> None:
         self._output = output
         self._record_to = record
         self._guarded = list(guarded)
         self._given_unit = microvolts
         self._heard = heard
+        self._give_way = give_way
         self._front: Front | None = None
         rows = rows_of(stream.channels, Kind.EEG)
         expected_uv = TYPICAL_UV
@@ -109,7 +113,7 @@ class Pipeline:
         return seconds >= HOP_S and self._units.is_as_declared(self._stream.channels, self.inflow.peek())
 
     def process(self, chunk: Chunk, adapting: bool, arrival: float) -> None:
-        """Decode and send. Only then record, follow the clock, and publish the status."""
+        """Decode and send. Only then learn, record, follow the clock, and publish the status."""
         status = self.status
         if not status.started:
             self._stream = replace(
@@ -121,6 +125,9 @@ class Pipeline:
         shown: list[list[float]] = []
         if self._output:
             table, shown = self._decode(self._output, chunk, microvolts, adapting)
+            if len(table) == 1:  # With more, there is a backlog to work off.
+                self._give_way()
+            catch_up(self._output.decoder)
             self.next_hop_end = self._output.next_hop_end()
             status = self._after_decoding(self._output, table) if len(table) else status
         elif self._front:

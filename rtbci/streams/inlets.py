@@ -91,7 +91,7 @@ class SignalInlet:
             self._spare = spare
 
     def pull(self, seconds: float) -> tuple[Array, Array]:
-        """Wait for a sample, and return all that are there, shaped (samples, channels), with their stamps."""
+        """Wait for a sample, and return all that are there as `Puller.pull` does."""
         spare_is_ahead = self._spare is not None and not self._flowing and self._spare.samples_available()
         try:
             wait_s = _HEAD_START_S if spare_is_ahead else seconds

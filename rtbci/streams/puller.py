@@ -29,7 +29,10 @@ class Puller:
         self._pull = pylsl.lib.lib.lsl_pull_chunk_d
 
     def pull(self, inlet: Any, seconds: float) -> tuple[Array, Array]:
-        """Wait for a sample, and return all that are there, shaped (samples, channels), with their stamps."""
+        """Wait for a sample, and return all that are there, shaped (samples, channels), with their stamps.
+
+        The next pull overwrites both.
+        """
         n_values = self._pull(inlet.obj, *self._first, ctypes.c_double(seconds), self._error_pointer)
         if n_values:
             # If this one fails, so will the next pull, and the first sample is not lost.
@@ -37,7 +40,7 @@ class Puller:
         else:
             pylsl.util.handle_error(self._error)
         count = n_values // self._n_channels
-        return self._samples[:count].copy(), self._stamps[:count].copy()
+        return self._samples[:count], self._stamps[:count]
 
     def _room(self, rows: slice) -> tuple[Any, ...]:
         """liblsl's arguments for filling these rows."""

@@ -62,6 +62,7 @@ def mend(recipe: Recipe, inputs: Inputs, recordings: Sequence[Recording], tick: 
         for _ in _hops(survey, first, round(_SURVEY_S * rate), tick):
             pass
         assert survey.interpolator
+        survey.interpolator.catch_up()
         learned = interpolation_arrays(inputs.eeg, survey.interpolator.covariance, _INTERPOLATION_WORTH_S)
         arrays = nest("bridge", learned)
     runs = []
