@@ -8,7 +8,7 @@ from typing import Any
 from rtbci.errors import InputError, listing
 from rtbci.intake.headers import carries_signal, likeliest_eeg
 from rtbci.streams.library import pylsl
-from rtbci.streams.loopback import LOOPBACK_CONFIG
+from rtbci.streams.loopback import local_config
 from rtbci.text import printable
 
 # liblsl asks known peers one by one only half a second after its first broadcast.
@@ -19,7 +19,7 @@ LOCAL_VARIABLE = "RTBCI_LOCAL"  # Tells the processes that rtbci starts to stay 
 
 def stay_on_this_computer() -> None:
     """Discover and announce streams on loopback only. This must come before any other LSL call."""
-    pylsl.set_config_content(LOOPBACK_CONFIG)
+    pylsl.set_config_content(local_config())
     os.environ[LOCAL_VARIABLE] = "1"
 
 
