@@ -8,6 +8,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -58,6 +59,7 @@ def test_python(checkout):
     assert set(rtbci.__all__) == set(re.findall(r"`(?:rtbci\.)?(\w+)[(`]", PYTHON_PAGE)) & set(dir(rtbci))
 
 
+@pytest.mark.skipif(not find_spec("moabb"), reason="MOABB needs h5py, which has no wheel for Python 3.15")
 def test_python_with_moabb(checkout):
     """In a process of its own, since MOABB changes logging and writes to the user's home."""
     (features,), (moabb,) = python_blocks("rtbci.Features("), python_blocks("moabb")

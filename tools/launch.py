@@ -11,9 +11,11 @@ This file must parse on old Pythons too, to tell them that they are too old.
 
 import hashlib
 import os
+import re
 import signal
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -21,12 +23,53 @@ VENV = Path(os.environ.get("RTBCI_VENV") or ROOT / ".venv").resolve()
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 OLDEST_PYTHON = (3, 11)
 TEST_WORKERS = 4  # More than a small computer has cores, since tests with streams spend most of their time waiting.
+# The first Python for which Numba has no release on Intel Macs. pip would find only a beta there.
+TOO_NEW_FOR_INTEL_MACS = (3, 14)
+_NETWORK_TROUBLE = re.compile(r"Retrying|Could not fetch|ConnectionError|ProxyError|SSLError|timed out")
+_NO_WHEEL = re.compile(r"No matching distribution found for ([\w.-]+)")
 
 
-def step(command: "list[object]", failure: str) -> None:
-    """Run a set-up command, its output kept off standard output."""
-    if subprocess.call([str(word) for word in command], stdout=sys.stderr) != 0:
-        sys.exit(failure)
+def install(extras: str) -> None:
+    """Install rtbci into the environment, or exit with the cause. pip's output is kept off standard output."""
+    # From wheels alone: few computers could build Numba or Qt, and an older release may have a wheel for this one.
+    options = ["--quiet", "--disable-pip-version-check", "--only-binary", ":all:"]
+    command = [str(PYTHON), "-m", "pip", "install", *options, "-e", f"{ROOT}{extras}"]
+    said = []
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace") as pip:
+        for line in pip.stdout:
+            print(line, end="", file=sys.stderr)
+            said.append(line)
+    if pip.returncode:
+        sys.exit(why_not_installed("".join(said)))
+
+
+def why_not_installed(said: str) -> str:
+    """The cause in pip's output, and what would help."""
+    lacking = _NO_WHEEL.search(said)
+    # Any Python can have setuptools, which pip fetches first. Without it, pip has reached no index at all.
+    if _NETWORK_TROUBLE.search(said) or (lacking and lacking.group(1) == "setuptools"):
+        return "The installation failed, because pip could not download. Check the network, then run this again."
+    if not lacking:
+        return "The installation failed; pip says why above."
+    return (
+        f"The installation failed, because {lacking.group(1)} has no release for this Python on this computer "
+        f"({sysconfig.get_platform()}). Install a 64-bit Python of another version, such as 3.13, delete the folder "
+        f"{VENV}, and run this again with that Python."
+    )
+
+
+def why_not_this_python() -> str:
+    """What is known to stand in the way before anything is installed; empty if nothing does."""
+    version = sys.version.split()[0]
+    if sys.version_info < OLDEST_PYTHON:
+        return f"rtbci needs Python 3.11 or later, and this is {version}."
+    on_intel_mac = sys.platform == "darwin" and os.uname().machine == "x86_64"
+    if on_intel_mac and sys.version_info >= TOO_NEW_FOR_INTEL_MACS and not (VENV / "installed").exists():
+        return (
+            f"rtbci needs Numba, which has no release for Python {version} on an Intel Mac. Install Python 3.13, "
+            f"delete the folder {VENV} if it is there, and run this again with python3.13."
+        )
+    return ""
 
 
 def prepare(extras: str) -> None:
@@ -37,24 +80,19 @@ def prepare(extras: str) -> None:
         return
     print(f"Setting up {VENV}. This happens once and takes a few minutes.", file=sys.stderr)
     if not PYTHON.exists() or subprocess.call([str(PYTHON), "-m", "pip", "--version"], stdout=subprocess.DEVNULL):
-        step(
-            [sys.executable, "-m", "venv", VENV],
-            "Could not make a virtual environment. On Debian or Ubuntu: sudo apt install python3-venv",
-        )
-    # Without --prefer-binary, older Macs get the newest Numba or PyQt6 as source, which they cannot build.
-    options = ["--quiet", "--disable-pip-version-check", "--prefer-binary"]
-    step(
-        [PYTHON, "-m", "pip", "install", *options, "-e", f"{ROOT}{extras}"],
-        "The installation failed; pip says why above. Check the network, then run this again.",
-    )
+        made = subprocess.run([sys.executable, "-m", "venv", str(VENV)], stdout=sys.stderr)
+        if made.returncode:
+            sys.exit("Could not make a virtual environment. On Debian or Ubuntu: sudo apt install python3-venv")
+    install(extras)
     for done in (stamp, VENV / "installed"):
         done.write_text(wanted)
 
 
 def main() -> None:
     """Set up if need be, then hand over."""
-    if sys.version_info < OLDEST_PYTHON:
-        sys.exit(f"rtbci needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
+    reason = why_not_this_python()
+    if reason:
+        sys.exit(reason)
     first, rest = sys.argv[1:2], sys.argv[2:]
     try:
         prepare("[test]" if first in (["test"], ["python"]) else "")

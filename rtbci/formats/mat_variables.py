@@ -8,6 +8,7 @@ from scipy.io import loadmat, whosmat
 from scipy.io.matlab import matfile_version
 
 from rtbci.errors import InputError
+from rtbci.extras import require
 from rtbci.formats.library_errors import parsing
 from rtbci.formats.recording import MAX_LOADED_BYTES
 from rtbci.text import check_file
@@ -15,6 +16,7 @@ from rtbci.text import check_file
 MAX_BYTES = 2**30
 _HDF5_VERSION = 2  # MATLAB calls it 7.3.
 _HDF5_MARK = b"\x89HDF"
+_WITHOUT_H5PY = "Where h5py has no wheel, as on Python 3.15, use Python 3.14, or save the file with the option -v7."
 
 
 def load_variables(path: Path) -> dict[str, Any]:
@@ -47,14 +49,15 @@ def words(values: Any) -> list[str]:
 
 
 def _load_hdf5(path: Path) -> dict[str, Any]:
-    import h5py
-    from pymatreader import read_mat
-
+    h5py, pymatreader = (
+        require(module, "matlab", f"{path} is a MATLAB 7.3 file. Reading it", _WITHOUT_H5PY)
+        for module in ("h5py", "pymatreader")
+    )
     sizes: list[int] = []
     with h5py.File(path, "r") as file:
         file.visititems(lambda _, item: sizes.append(getattr(item, "size", 0) or 0))
     _check_size(path, sum(sizes))
-    return dict(read_mat(path, ignore_fields=["#subsystem#"]))
+    return dict(pymatreader.read_mat(path, ignore_fields=["#subsystem#"]))
 
 
 def _check_size(path: Path, n_values: float) -> None:

@@ -1,5 +1,7 @@
 """What the rows of a BrainFlow board are. BrainFlow is an extra, and is asked only for its tables."""
 
+import importlib.resources
+import platform
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.errors import InputError, listing
+from rtbci.errors import InputError, explain, listing
 from rtbci.extras import require
 from rtbci.intake.channels import Declared
 
@@ -81,10 +83,25 @@ class Board:
 
 
 def board_shim() -> Any:
-    """BrainFlow's module."""
-    module = require("brainflow.board_shim", "boards", "Using a board")
-    module.BoardShim.disable_board_logger()
+    """BrainFlow's module, with its native library loaded."""
+    module: Any = require("brainflow.board_shim", "boards", "Using a board")
+    # It looks for the library by its own name, not its package's. Python 3.11 refuses that, and BrainFlow then turns
+    # to pkg_resources, which setuptools no longer has.
+    module.files = lambda name: importlib.resources.files("brainflow")
+    try:
+        module.BoardShim.disable_board_logger()
+    except OSError as error:
+        raise InputError(_why_no_library(error)) from None
     return module
+
+
+def _why_no_library(error: OSError) -> str:
+    if platform.system() != "Darwin" and platform.machine().lower() in ("aarch64", "arm64", "armv7l"):
+        return (
+            f"BrainFlow comes with its library only for x86 processors, and this computer is {platform.machine()}. "
+            "Build BrainFlow from its source, or connect the board to another computer, which sends it over LSL."
+        )
+    return f"BrainFlow's library could not be loaded: {explain(error)} Run: pip install --force-reinstall brainflow"
 
 
 def board_ids() -> dict[str, int]:

@@ -1,14 +1,14 @@
 """MAT files and EEGLAB's, written by SciPy as version 5 and by hdf5storage as version 7.3."""
 
+import sys
 from itertools import permutations
 
-import hdf5storage
 import mne
 import numpy as np
 import pytest
 import scipy.io
 
-from rtbci import InputError, read_recording
+from rtbci import InputError, extras, read_recording
 from rtbci.decoding.events import GAP, GRAZ_CLASSES
 from rtbci.formats.label_files import read_labels
 from rtbci.trials.finding import find_trials
@@ -20,6 +20,7 @@ HANDS = {"left": 769, "right": 770}
 
 
 def save_7_3(path, variables):
+    hdf5storage = pytest.importorskip("hdf5storage", reason="needs h5py, which has no wheel for Python 3.15")
     hdf5storage.savemat(str(path), variables, appendmat=False, store_python_metadata=False)
 
 
@@ -164,3 +165,11 @@ def test_a_set_that_is_another_mat_file_is_not_damaged(tmp_path, save):
     save(tmp_path / "x.set", {"data": TRIALS})
     with pytest.raises(InputError, match="no EEGLAB data set: it lacks srate, chanlocs"):
         read_recording(tmp_path / "x.set")
+
+
+def test_without_h5py_a_file_of_version_7_3_says_what_it_lacks(tmp_path, monkeypatch):
+    monkeypatch.delenv(extras.CHECKOUT_VARIABLE, raising=False)
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    (tmp_path / "new.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM".ljust(900, b"\0"))
+    with pytest.raises(InputError, match=r"(?s)new.mat is a MATLAB 7.3 file.*needs h5py.*Python 3.14.*-v7"):
+        read_recording(tmp_path / "new.mat")

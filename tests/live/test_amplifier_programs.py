@@ -2,6 +2,7 @@
 
 import time
 from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pylsl
@@ -126,7 +127,12 @@ def test_half_a_second_at_a_time_finishes_a_cued_run(tmp_path, caplog):
     assert "feedback lags" in caplog.text
 
 
-def test_an_old_linux_is_told_that_reinstalling_cannot_help(monkeypatch):
+@pytest.mark.parametrize(
+    ("machine", "glibc", "cause"), [("x86_64", "2.34", "glibc 2.34"), ("aarch64", "2.39", "only for x86-64 Linux")]
+)
+def test_a_linux_whose_pylsl_has_no_liblsl_is_told_that_reinstalling_cannot_help(monkeypatch, machine, glibc, cause):
     monkeypatch.delenv("PYLSL_LIB", raising=False)
-    monkeypatch.setattr(library.platform, "libc_ver", lambda: ("glibc", "2.34"))
-    assert "reinstalling cannot help" in library.why_no_liblsl(RuntimeError("not found"))
+    linux = SimpleNamespace(system=lambda: "Linux", machine=lambda: machine, libc_ver=lambda: ("glibc", glibc))
+    monkeypatch.setattr(library, "platform", linux)
+    said = library.why_no_liblsl(RuntimeError("not found"))
+    assert (cause in said, "Reinstalling cannot help" in said) == (True, True)
