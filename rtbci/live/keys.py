@@ -17,7 +17,8 @@ from rtbci.extras import require
 _SILENCE_S = 1.0
 _ECHO_S = 0.3
 _MAC_SERVICES = "/System/Library/Frameworks/ApplicationServices.framework/ApplicationServices"
-_LEAVE_WAYLAND = 'Log out, and choose an X11 session, such as "GNOME on Xorg". Or steer the program over UDP or OSC.'
+_LEAVE_WAYLAND = "Steer the program over UDP or OSC, or log in to a desktop that runs on X11, such as Xfce."
+Chord = tuple[Any, ...]  # Keys that are pressed in this order, and held together.
 
 
 def _keyboard() -> Any:
@@ -72,6 +73,20 @@ def parse_bindings(text: str, classes: Sequence[str]) -> dict[int, str]:
     return bindings
 
 
+def _chord(name: str, special: dict[str, Any], controller: Any) -> Chord:
+    """The keys that a user's name for one stands for."""
+    if len(name) > 1:
+        if (key := special.get(name.lower().replace("_", ""))) is None:
+            raise InputError(f'There is no key "{name}". Give one character, or one of: {listing(sorted(special))}.')
+        return (key,)
+    # pynput finds a character's key only if it needs no Shift. For any other it sends text on Windows, which a game
+    # does not see, and on macOS the key code 0, which is A.
+    chord = (special["shift"], small) if (small := name.lower()) != name and len(small) == 1 else (name,)
+    if sys.platform == "darwin" and chord[-1] not in getattr(controller, "_mapping", chord):
+        raise InputError(f'No key of this keyboard\'s layout gives "{chord[-1]}" by itself. Choose one that does.')
+    return chord
+
+
 class KeyPresser:
     """Holds the key of the command that lasts, unless anything holds it back."""
 
@@ -80,16 +95,12 @@ class KeyPresser:
         names = parse_bindings(bindings, classes)
         keyboard = _keyboard()
         special = {name.replace("_", ""): key for name, key in keyboard.Key.__members__.items()}
-        self._keys: dict[int | None, Any] = {}
-        for place, name in names.items():
-            self._keys[place] = name if len(name) == 1 else special.get(name.lower().replace("_", ""))
-            if self._keys[place] is None:
-                raise InputError(
-                    f'There is no key "{name}". Give one character, or one of: {listing(sorted(special))}.'
-                )
         self._controller = keyboard.Controller()
+        self._chords: dict[int | None, Chord] = {
+            place: _chord(name, special, self._controller) for place, name in names.items()
+        }
         self.held_back: frozenset[str] = frozenset()
-        self.held: Any = None
+        self.held: Chord = ()
         self._wanted: int | None = None
         self._heard_at = self._held_at = -_SILENCE_S
         self._closing = False
@@ -101,7 +112,7 @@ class KeyPresser:
     @property
     def recently_pressed(self) -> bool:
         """Whether a key that arrives now may be one of ours."""
-        return self.held is not None or time.monotonic() - self._held_at < _ECHO_S
+        return bool(self.held) or time.monotonic() - self._held_at < _ECHO_S
 
     def follow(self, command: int | None) -> None:
         """The command that lasts at this hop. This never waits."""
@@ -129,19 +140,19 @@ class KeyPresser:
                 self._changed.wait(0.1)
                 self._changed.clear()
                 allowed = not self.held_back and time.monotonic() - self._heard_at < _SILENCE_S
-                self._hold(self._keys.get(self._wanted) if allowed else None)
+                self._hold(self._chords.get(self._wanted, ()) if allowed else ())
         except Exception as error:  # Whatever the desktop does, the run goes on without keys.
             notice(f"Keys can no longer be pressed: {explain(error)}")
         finally:
             with suppress(Exception):  # A desktop that is gone holds no key.
-                self._hold(None)
+                self._hold(())
 
-    def _hold(self, key: Any) -> None:
-        if key != self.held:
+    def _hold(self, chord: Chord) -> None:
+        if chord != self.held:
             before = self.held
-            self.held = key
+            self.held = chord
             self._held_at = time.monotonic()
-            if before is not None:
-                self._controller.release(before)
-            if key is not None:
+            for key in reversed(before):
+                self._controller.release(key)
+            for key in chord:
                 self._controller.press(key)

@@ -1,9 +1,12 @@
-"""Keys on each desktop. X11 is a server of the test's own; macOS and Windows have their calls replaced."""
+"""Keys on each desktop. X11 is a server of the test's own; macOS has its calls replaced.
 
-import sys
+Windows' own keyboard is in tests/test_on_windows.py.
+"""
+
 import tomllib
 from contextlib import closing
-from types import SimpleNamespace
+from enum import Enum
+from types import MappingProxyType, SimpleNamespace
 
 import pytest
 from packaging.requirements import Requirement
@@ -13,7 +16,7 @@ from rtbci.live import keys
 from rtbci.live.keys import KeyPresser
 from tests.helpers import ROOT, wait_for
 
-linux = pytest.mark.skipif(sys.platform != "linux", reason="needs python-xlib")
+linux = pytest.mark.only_on("linux")
 
 
 def on(monkeypatch, platform):
@@ -51,7 +54,7 @@ def test_every_named_key_is_one_that_x11_knows():
 def test_wayland_is_told_what_to_do(monkeypatch, caplog):
     monkeypatch.setenv("WAYLAND_DISPLAY", "wayland-0")
     monkeypatch.delenv("DISPLAY", raising=False)
-    with pytest.raises(InputError, match="choose an X11 session"):
+    with pytest.raises(InputError, match="over UDP or OSC, or log in to a desktop that runs on X11"):
         keys._keyboard()
     monkeypatch.setenv("DISPLAY", "never opened")
     assert keys._keyboard().Key.left
@@ -67,6 +70,38 @@ def test_macos_is_told_to_give_the_accessibility_permission(monkeypatch):
         KeyPresser("left=a", ["left", "right"])
     services.AXIsProcessTrusted = lambda: True
     assert keys._keyboard() == "pynput.keyboard"
+
+
+class MacKeyboard:
+    """As pynput on macOS: a character that no key gives without Shift goes out as key code 0, which is A."""
+
+    Key = Enum("Key", {"shift": 56})
+    _mapping = MappingProxyType({"a": 0, "d": 2, "1": 18})
+
+    def __init__(self):
+        self.down = set()
+        self.Controller = lambda: self
+
+    def _code(self, key):
+        return self._mapping.get(key, 0) if isinstance(key, str) else key.value
+
+    def press(self, key):
+        self.down.add(self._code(key))
+
+    def release(self, key):
+        self.down.remove(self._code(key))
+
+
+def test_on_macos_a_capital_is_its_own_key_and_no_other_character_becomes_a(monkeypatch):
+    on(monkeypatch, "darwin")
+    keyboard = MacKeyboard()
+    monkeypatch.setattr(keys, "_keyboard", lambda: keyboard)
+    with closing(KeyPresser("left=A,right=D,feet=1", ["left", "right", "feet"])) as presser:
+        for place, codes in enumerate([{56, 0}, {56, 2}, {18}]):
+            wait_for(lambda place=place, codes=codes: presser.follow(place) or keyboard.down == codes)
+    assert not keyboard.down
+    with pytest.raises(InputError, match='gives "!" by itself'):
+        KeyPresser("left=!", ["left"])
 
 
 @pytest.mark.parametrize(("platform", "library"), [("linux", "python-xlib"), ("win32", "pynput"), ("darwin", "pynput")])
