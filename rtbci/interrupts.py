@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import os
 import signal
 import sys
 import threading
@@ -47,6 +48,17 @@ def stop_on_signal(*, pass_on: bool = False) -> Iterator[threading.Event]:
         if pass_on:
             for number in caught - {signal.SIGINT}:
                 signal.raise_signal(number)
+
+
+def take_standard_input() -> int:
+    """A descriptor of standard input on which a thread may wait. Standard input itself is empty from now on.
+
+    On Windows, a library that is being loaded looks at standard input, and hangs while a thread is reading that.
+    """
+    taken = os.dup(0)
+    with open(os.devnull, "rb") as empty:  # noqa: PTH123
+        os.dup2(empty.fileno(), 0)
+    return taken
 
 
 @functools.cache

@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-import tempfile
 import time
 import uuid
 from collections.abc import Callable, Iterator
@@ -23,6 +22,7 @@ _RECORDING_ENDINGS = (
 )
 # Windows' codes for a file that another program has open: access denied, and a sharing or a lock violation.
 _HELD_BY_ANOTHER = (5, 32, 33)
+_WINDOWS_DEVICE = re.compile(r"CON|PRN|AUX|NUL|(COM|LPT)[0-9¹²³]", re.IGNORECASE)
 _RETRY_PAUSES_S = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0, 1.0)
 
 
@@ -36,10 +36,28 @@ def home() -> Path:
 
 def check_home() -> str:
     """Say where the folder is and how much room it has. Raises OSError if it cannot be written."""
-    home().mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryFile(dir=home()) as file:
-        file.write(b"rtbci")
+    check_writable(home())
     return f"{home()}, with {shutil.disk_usage(home()).free / 2**30:.1f} GB free"
+
+
+def check_writable(folder: Path) -> None:
+    """Make a folder if need be, and raise OSError unless a file can be written in it.
+
+    Only trying tells. On Windows `os.access` ignores rights, and `tempfile`, which believes it, would retry for hours.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    probe = _draft_in(folder)
+    try:
+        probe.write_bytes(b"rtbci")
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(folder)) from None
+    finally:
+        with suppress(OSError):
+            remove(probe)
+
+
+def _draft_in(folder: Path) -> Path:
+    return folder / f".{uuid.uuid4().hex}.part"
 
 
 def unused(path: Path) -> Path:
@@ -70,6 +88,12 @@ def new_recording_path(label: str) -> Path:
 def file_word(label: str) -> str:
     """A participant's code as it stands in file names."""
     return re.sub(r"[^\w-]+", "_", label).strip("_-")[:80] or "participant"
+
+
+def file_name(label: str, suffix: str) -> str:
+    """A file named after a participant. Windows takes names such as CON for devices, whatever their ending."""
+    word = file_word(label)
+    return f"{word}_{suffix}" if _WINDOWS_DEVICE.fullmatch(word) else f"{word}{suffix}"
 
 
 def _dated(folder: str, label: str, suffix: str) -> Path:
@@ -147,7 +171,7 @@ def write_atomically(path: Path) -> Iterator[TextIO]:
             yield file
         return
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    draft = _draft_in(path.parent)
     try:
         with draft.open("x", encoding="utf-8", newline="") as file:
             yield file
@@ -157,6 +181,26 @@ def write_atomically(path: Path) -> Iterator[TextIO]:
     finally:
         with suppress(OSError):
             remove(draft)
+
+
+@contextmanager
+def draft_folder(parent: Path) -> Iterator[Path]:
+    """A hidden folder in which to write files before they are moved into place. It is removed afterwards.
+
+    It has its parent's rights. On Windows, files from a `TemporaryDirectory` would stay readable by their owner alone.
+    """
+    draft = _draft_in(parent)
+    draft.mkdir()
+    try:
+        yield draft
+    finally:
+        with suppress(OSError):
+            _patiently(lambda: shutil.rmtree(draft))
+
+
+def move(path: Path, target: Path) -> None:
+    """Give a file a name that no other has."""
+    _patiently(lambda: path.rename(target))
 
 
 def remove(path: Path) -> None:

@@ -6,6 +6,7 @@ import re
 import tomllib
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -46,19 +47,27 @@ def read_text(path: Path, max_bytes: int = MAX_SETTINGS_BYTES) -> str:
 def text_blocks(path: Path, max_bytes: int) -> Iterator[str]:
     """Like `read_text`, about a megabyte of whole lines at a time."""
     check_file(path, max_bytes)
-    encoding = _encoding(path)
-    with path.open(encoding=encoding, errors="replace", newline="") as file:
-        block = file.read(_BLOCK_BYTES) + file.readline()
-        while block:
-            following = file.read(_BLOCK_BYTES) + file.readline()
-            if not following:
-                block = block.rstrip("\0\x1a")
-            if "\0" in block:
-                raise InputError(f"{path} is not a text file.")
-            if "\r" in block:
-                block = re.sub(r"\r+\n?", _line_ends, block)
-            yield unicodedata.normalize("NFC", block).replace("\ufeff", "").replace("\xa0", " ")
-            block = following
+    for block, following in pairwise(chain(_raw_blocks(path, _encoding(path)), [""])):
+        if not following:
+            block = block.rstrip("\0\x1a")
+        if "\0" in block:
+            raise InputError(f"{path} is not a text file.")
+        if "\r" in block:
+            block = re.sub(r"\r+\n?", _line_ends, block)
+        yield unicodedata.normalize("NFC", block).replace("\ufeff", "").replace("\xa0", " ")
+
+
+def _raw_blocks(path: Path, encoding: str) -> Iterator[str]:
+    """The file is closed between blocks. A reader that gives up would leave it open, and so on Windows locked."""
+    position = 0
+    while True:
+        with path.open(encoding=encoding, errors="replace", newline="") as file:
+            file.seek(position)
+            block = file.read(_BLOCK_BYTES) + file.readline()
+            position = file.tell()
+        if not block:
+            return
+        yield block
 
 
 def _line_ends(found: re.Match[str]) -> str:

@@ -6,6 +6,7 @@ import lzma
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -14,11 +15,15 @@ from rtbci.streams.loopback import LOOPBACK_CONFIG
 from tests.helpers import DATA, simulated, trained
 from tests.order import long_ones_first
 from tests.sharing import compile_each_kernel_once, shared_folder
+from tests.systems import OWN_CONSOLE, WINDOWS, for_this_system
 
 _config = DATA.parent / "lsl-loopback.cfg"
 if not _config.is_file():
     _config = shared_folder("lsl", lambda folder: (folder / "lsl.cfg").write_text(LOOPBACK_CONFIG)) / "lsl.cfg"
+# Workers share few cores, so each has one thread. tests/decoding/test_threads.py runs without that.
 os.environ.update(LSLAPICFG=str(_config), QT_QPA_PLATFORM="offscreen", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+if WINDOWS:  # Off the screen, Qt does not find the system's fonts by itself.
+    os.environ["QT_QPA_FONTDIR"] = str(Path(os.environ["WINDIR"]) / "Fonts")
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
@@ -30,6 +35,7 @@ gc.set_threshold(20_000)  # As the rtbci program has it.
 
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(config, items):
+    items[:] = for_this_system(items)
     if hasattr(config, "workerinput"):
         items[:] = long_ones_first(items, config.workerinput["workercount"])
     gc.freeze()  # What was imported stays, so the collector need not go through it again.
@@ -93,7 +99,7 @@ def spawn():
     def start(*words, **options):
         command = [sys.executable, "-m", "rtbci", *map(str, words)]
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-        started.append(subprocess.Popen(command, text=True, **(pipes | options)))
+        started.append(subprocess.Popen(command, text=True, **(pipes | OWN_CONSOLE | options)))
         return started[-1]
 
     yield start

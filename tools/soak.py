@@ -44,13 +44,14 @@ HALF_AHEAD = 150 * RATE
 REPORTING_RTBCI = """
 import os, sys, threading, psutil
 from rtbci.cli import main
+from rtbci.interrupts import take_standard_input
 
 def report(requests, answers):
     while os.read(requests, 1):
         heap = psutil.heap_info()
         print(heap.heap_used + heap.mmap_used, file=answers, flush=True)
 
-threading.Thread(target=report, args=(sys.stdin.fileno(), sys.stdout), daemon=True).start()
+threading.Thread(target=report, args=(take_standard_input(), sys.stdout), daemon=True).start()
 sys.stdout = open(os.devnull, "w")
 main()
 """

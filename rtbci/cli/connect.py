@@ -1,9 +1,10 @@
 """`rtbci connect`."""
 
 import os
-import sys
 import threading
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +13,7 @@ import typer
 from rtbci.cli import arguments as shared
 from rtbci.cli.console import say, say_table, warn
 from rtbci.errors import listing, notice
-from rtbci.interrupts import stop_on_signal
+from rtbci.interrupts import stop_on_signal, take_standard_input
 
 
 def connect(
@@ -73,15 +74,16 @@ def connect(
 
     with stop_on_signal() as stop, ExitStack() as stack:
         stack.callback(claim.release)
-        if supervised or seconds is not None:
-            threading.Thread(target=_stop_later, args=(stop, None if supervised else seconds), daemon=True).start()
+        if supervised:  # Until the window that started it closes its input.
+            _stop_after(partial(os.read, take_standard_input(), 1), stop)
+        elif seconds is not None:
+            _stop_after(partial(stop.wait, seconds), stop)
         BoardSender(connection, claim.name, channels, wait).run(stop, started, warn)
 
 
-def _stop_later(stop: threading.Event, seconds: float | None) -> None:
-    """After these seconds; without any, when standard input closes."""
-    if seconds is None:
-        os.read(sys.stdin.fileno(), 1)
-    else:
-        stop.wait(seconds)
-    stop.set()
+def _stop_after(wait: Callable[[], object], stop: threading.Event) -> None:
+    def wait_and_stop() -> None:
+        wait()
+        stop.set()
+
+    threading.Thread(target=wait_and_stop, daemon=True).start()

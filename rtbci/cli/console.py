@@ -1,8 +1,10 @@
 """What commands print, and how they end."""
 
+import ctypes
 import functools
 import json
 import logging
+import shutil
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -23,7 +25,21 @@ def say(text: str = "") -> None:
 
 def warn(text: str) -> None:
     """Print beside the result, so that --json and pipes stay clean."""
-    print(("\r\x1b[K" if sys.stderr.isatty() else "") + printable(text), file=sys.stderr)
+    # A run's line is blanked with spaces, since Windows' older console prints the escape code for that as text.
+    blanking = f"\r{' ' * (shutil.get_terminal_size().columns - 1)}\r" if sys.stderr.isatty() else ""
+    print(blanking + printable(text), file=sys.stderr)
+
+
+def can_ask() -> bool:
+    """Whether someone at a terminal could answer a question."""
+    if sys.stdin is None or not sys.stdin.isatty():
+        return False
+    if sys.platform == "win32":  # There NUL counts as a terminal too, and scripts and schedulers give that as input.
+        import msvcrt
+
+        handle = ctypes.c_void_p(msvcrt.get_osfhandle(sys.stdin.fileno()))
+        return bool(ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(ctypes.c_ulong())))
+    return True
 
 
 def say_json(data: Any) -> None:

@@ -1,12 +1,11 @@
 """`rtbci report` and `rtbci export`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from rtbci.cli.console import progress_bar, say
+from rtbci.cli.console import can_ask, progress_bar, say
 
 
 def report(
@@ -19,10 +18,10 @@ def report(
     """Write a page of what happened live, and a CSV of its trials."""
     from rtbci.session.publishing.report import trial_table_path, write_participant_report
     from rtbci.session.records.history import people, person_called
-    from rtbci.storage import file_word
+    from rtbci.storage import file_name
 
     person = person_called(participant, people())
-    page = out or Path(f"{file_word(person.code)}.html")
+    page = out or Path(file_name(person.code, ".html"))
     write_participant_report(person, page, unblind=unblind)
     say(f"Wrote {page} and {trial_table_path(page)}.")
     if not unblind and any(run.blinded for run in person.runs):
@@ -53,7 +52,7 @@ def export(
         return
     reference = reference or planned.folder.usual_reference()
     mains = mains or planned.folder.usual_mains()
-    if _on_a_terminal():
+    if can_ask():
         reference = reference or typer.prompt("Where was the reference electrode? (as left earlobe, or n/a)")
         mains = mains or typer.prompt("What was the mains frequency in Hz? (50, 60 or n/a)")
     answers = Answers.of(reference, mains, planned.shift_days(shift_days))
@@ -63,7 +62,3 @@ def export(
     say(f"Reference: {answers.reference}. Mains frequency: {answers.mains_hz or 'n/a'}.")
     say(f"Dates are {answers.shift_days} days earlier." if answers.shift_days else "Dates are the true ones.")
     say("Before you share it, give dataset_description.json a name, authors and a licence.")
-
-
-def _on_a_terminal() -> bool:
-    return sys.stdin.isatty()

@@ -1,6 +1,5 @@
 """The calibration wizard in the terminal. It asks only where there is someone to answer."""
 
-import sys
 import time
 from collections.abc import Callable
 from contextlib import closing
@@ -8,7 +7,7 @@ from contextlib import closing
 import typer
 
 from rtbci.cli import arguments as shared
-from rtbci.cli.console import progress_bar, say, say_table
+from rtbci.cli.console import can_ask, progress_bar, say, say_table
 from rtbci.decoding.events import LEFT_AND_RIGHT
 from rtbci.decoding.profile import Profile, load_profile
 from rtbci.errors import InputError, listing
@@ -32,7 +31,7 @@ _TIMEOUT_S = 20.0
 
 def calibrate_in_terminal(plan: Plan, choice: SourceChoice) -> None:
     """Source, participant, signal check, recording, training, verdict, save, feedback."""
-    asking = sys.stdin is not None and sys.stdin.isatty() and not choice.simulated
+    asking = can_ask() and not choice.simulated
     if plan.recordings:
         say(f"Saved as {save(plan, _train(plan))}")
         return

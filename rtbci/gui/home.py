@@ -28,7 +28,7 @@ from rtbci.session.paradigm.design import design_path, load_design
 from rtbci.session.paradigm.protocol import Protocol, Step
 from rtbci.session.records.history import Person, people
 from rtbci.session.runs import next_run
-from rtbci.storage import file_word, home
+from rtbci.storage import file_name, home
 from rtbci.training.verdict import judge
 
 _NEW = "New participant"
@@ -52,7 +52,7 @@ def _window_of(person: Person, design: Protocol, step: Step) -> Window:
 def _write_report(person: Person) -> Path:
     from rtbci.session.publishing.report import write_participant_report
 
-    path = home() / "reports" / f"{file_word(person.code)}.html"
+    path = home() / "reports" / file_name(person.code, ".html")
     write_participant_report(person, path)
     return path
 

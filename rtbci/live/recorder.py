@@ -35,9 +35,10 @@ def check_free(path: Path) -> None:
         raise storage.would_overwrite(taken)
     if (record := storage.record_path(path)).exists() and record.stat().st_size:  # An empty one only holds the name.
         raise storage.would_overwrite(record)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    if not os.access(path.parent, os.W_OK):
-        raise InputError(f"The folder {path.parent} cannot be written.")
+    try:
+        storage.check_writable(path.parent)
+    except OSError as error:
+        raise InputError(f"The folder {path.parent} cannot be written: {error.strerror}.") from None
 
 
 @dataclass(frozen=True)
@@ -160,7 +161,7 @@ class Recorder:
                     )
             except OSError:
                 with suppress(OSError):
-                    path.unlink()
+                    storage.remove(path)
             else:
                 return f"{failure}; they are in {path}."
         return f"{failure}."

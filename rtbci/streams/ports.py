@@ -4,14 +4,18 @@ import errno
 import sys
 from pathlib import Path
 
-from rtbci.errors import InputError, listing
+from rtbci.errors import InputError, explain, listing, notice
 from rtbci.extras import require
 from rtbci.streams.claims import NameClaim
 
 
 def serial_ports() -> dict[str, str]:
-    """Each port that has a device behind it, with its description."""
-    found = require("serial.tools.list_ports", "serial", "Using a serial port").comports()
+    """Each port that has a device behind it, with its description. Where the system cannot list them, there is none."""
+    try:
+        found = require("serial.tools.list_ports", "serial", "Using a serial port").comports()
+    except (OSError, AttributeError) as error:  # The second is ctypes' for a system call that is not there.
+        notice(f"The serial ports cannot be listed, so give a port by its name: {explain(error)}")
+        return {}
     return {port.device: port.description for port in sorted(found) if port.hwid != "n/a" or port.vid}
 
 

@@ -1,7 +1,6 @@
 """`rtbci.run` against plain pylsl, and the deadline of an estimator that runs live."""
 
 import json
-import os
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -141,9 +140,8 @@ def test_a_callbacks_error_comes_after_the_recording_is_closed(tmp_path):
     assert json.loads((tmp_path / "r.run.json").read_text("utf-8"))["status"] == "finished"
 
 
-@pytest.mark.skipif(os.name == "nt", reason="Windows sends no signal to a single process")
 def test_ctrl_c_ends_the_run_and_the_callback_hears_of_it_last(home):
-    record, got = run_on_signal(None, lambda: os.kill(os.getpid(), signal.SIGINT), record=False)
+    record, got = run_on_signal(None, lambda: signal.raise_signal(signal.SIGINT), record=False)
     assert (record["profile"]["name"], record["recording_path"]) == ("starter", None)
     assert got[-1].state == 3
     assert not (home / "recordings").exists()

@@ -2,9 +2,7 @@
 
 import inspect
 import json
-import os
 import re
-import signal
 import subprocess
 import sys
 import time
@@ -20,8 +18,7 @@ from rtbci.streams.discovery import LOCAL_VARIABLE
 from tests.helpers import EEG, PATIENCE_S, ROOT, cli, cli_json, read_csv, simulated, stream_name, wait_for
 from tests.in_process import decoding, replaying
 from tests.lsl import Amplifier, Client
-
-posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+from tests.systems import press_ctrl_c
 
 
 @pytest.fixture
@@ -42,7 +39,6 @@ def decoded(profile, recording, folder):
     return read_csv(folder / "offline.csv")[:, 1:]
 
 
-@posix
 def test_a_client_receives_what_decode_writes(files, spawn, tmp_path):
     profile, test, name = files / "auto.rtbci", files / "test.gdf", stream_name()
     run = spawn("run", profile, "--stream", name, "--outlet", f"{name}-out", "--headless", "--timeout", 0)
@@ -50,7 +46,7 @@ def test_a_client_receives_what_decode_writes(files, spawn, tmp_path):
     player = spawn("replay", test, "--name", name, "--speed", len(offline) / 40, "--wait")
     np.testing.assert_allclose(client.decisions(len(offline)), offline, rtol=1e-4, atol=1e-4)
     finish(player)
-    run.send_signal(signal.SIGINT)
+    press_ctrl_c(run)
     assert re.search(r"#\||\|#", finish(run))
 
 
@@ -73,7 +69,6 @@ def test_a_client_receives_what_decode_writes_of_real_eeg(data, tmp_path, train,
         np.testing.assert_allclose(client.decisions(len(offline)), offline, rtol=1e-4, atol=1e-4)
 
 
-@posix
 def test_a_killed_recording_opens_with_its_markers(files, spawn, tmp_path):
     amplifier, path, sent = Amplifier(), tmp_path / "killed.gdf", simulated().signal[:, :1280].astype(np.float32)
     markers = Amplifier(f"{amplifier.name}-markers", [""], 0.0, "int32")
@@ -102,7 +97,6 @@ def test_a_killed_recording_opens_with_its_markers(files, spawn, tmp_path):
     assert [event[:2] for event in recording.events] == [(100, 769)]
 
 
-@posix
 def test_mne_lsls_player_drives_a_run_in_its_window_until_ctrl_c(files, spawn, home):
     import mne
     from mne_lsl.player import PlayerLSL
@@ -113,16 +107,14 @@ def test_mne_lsls_player_drives_a_run_in_its_window_until_ctrl_c(files, spawn, h
     client = Client(f"{name}-out")
     with PlayerLSL(raw, chunk_size=8, name=name):
         assert client.decisions(30)[-1, -1] == 0
-        run.send_signal(signal.SIGINT)
+        press_ctrl_c(run)
         assert re.findall(r"Warning: (.*?),", finish(run)) == ["Profile auto was trained on simulated EEG"]
     (path,) = (home / "recordings").glob("*.gdf")
     assert not read_header(path).unfinished
     assert 5 < rtbci.read_recording(path).signal.std() < 20
 
 
-@pytest.mark.parametrize(
-    "display", [True, pytest.param(False, marks=pytest.mark.skipif(sys.platform != "linux", reason="needs Linux"))]
-)
+@pytest.mark.parametrize("display", [True, pytest.param(False, marks=pytest.mark.only_on("linux"))])
 def test_demo(spawn, monkeypatch, display):
     for name in () if display else ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(name, raising=False)
@@ -160,14 +152,12 @@ def test_the_client_in_the_docs(spawn):
     assert {"left", "right"} <= {line.split()[0] for line in lines}
 
 
-@posix
 def test_a_short_soak():
     command = [sys.executable, ROOT / "tools" / "soak.py", "--hours", "0.1", "--disconnects", "2"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=2 * PATIENCE_S)
     assert (done.returncode, done.stdout.count("ok: ")) == (0, 3), done.stdout + done.stderr
 
 
-@posix
 def test_a_run_record_survives_a_kill_and_is_in_the_history(files, spawn, tmp_path):
     name, path = stream_name(), tmp_path / "elsewhere.gdf"
     (tmp_path / "p.toml").write_text(

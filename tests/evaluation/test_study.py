@@ -1,10 +1,12 @@
 import csv
 import shutil
+import time
 
 import pytest
 
 from rtbci.evaluation.study_results import markdown_table
 from tests.helpers import cli
+from tests.systems import WINE
 
 STUDY = """
 methods = ["trsp", { name = "=narrow", recipe = "psd-ar", set = { features.bands_hz = [[9, 13]] } }]
@@ -32,9 +34,10 @@ def rows(folder):
         return list(csv.DictReader(file))
 
 
-def test_one_bad_file_loses_nothing_and_the_study_resumes(study, tmp_path):
+def test_one_bad_file_loses_nothing_and_the_study_resumes(study, tmp_path, spawn):
     out = tmp_path / "s-results"
-    assert "later.gdf does not exist" in cli("study", study, "--jobs", 2, code=2).stderr
+    command = spawn("study", study, "--jobs", 2)  # Its workers need standard streams, which pytest has taken away here.
+    assert ("later.gdf does not exist" in command.stdout.read(), command.wait()) == (True, 2)
     assert [(row["method"], bool(row["error"])) for row in rows(out)] == [
         ("trsp", False),
         ("'=narrow", False),
@@ -50,9 +53,12 @@ def test_one_bad_file_loses_nothing_and_the_study_resumes(study, tmp_path):
     assert {path: path.stat().st_mtime_ns for path in done} == done
 
 
-def test_a_dask_cluster_gives_the_same_results(study, tmp_path):
-    from distributed import LocalCluster
+def test_a_dask_cluster_gives_the_same_results(study, tmp_path, monkeypatch):
+    from distributed import LocalCluster, metrics
 
+    if WINE and hasattr(metrics.time.__self__, "base_timer"):
+        # Dask waits for five equal readings of the clock. Windows' ticks every 16 ms, and Wine's every microsecond.
+        monkeypatch.setattr(metrics.time.__self__, "base_timer", lambda: round(time.time(), 2))
     shutil.copy(tmp_path / "train.gdf", tmp_path / "later.gdf")
     options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "worker_dashboard_address": None}
     with LocalCluster(
@@ -64,7 +70,11 @@ def test_a_dask_cluster_gives_the_same_results(study, tmp_path):
     ) as cluster:
         cli("study", study, "--scheduler", cluster.scheduler_address, "--out", tmp_path / "dask")
     cli("study", study, "--jobs", 1)
-    assert rows(tmp_path / "dask") == rows(tmp_path / "s-results")
+    for there, here in zip(rows(tmp_path / "dask"), rows(tmp_path / "s-results"), strict=True):
+        # On Windows, their last digits vary from one training to the next.
+        for name in ("mutual_information", "peak_mutual_information"):
+            assert float(there.pop(name)) == pytest.approx(float(here.pop(name)), rel=1e-12)
+        assert there == here
 
 
 @pytest.mark.parametrize(

@@ -16,10 +16,13 @@ from rtbci.formats.gdf_writer import GdfWriter, write_gdf
 from rtbci.intake.channels import Declared
 from tests.gdf_builder import build_gdf
 from tests.helpers import EEG, altered, cli, cli_json, read_csv, simulated
+from tests.systems import WINE
 
 DIGITAL = np.random.default_rng(0).integers(-30000, 30000, (3, 500))
 MICROVOLTS = (DIGITAL + 32768) * 200 / 65535 - 100
-needs_biosig = pytest.mark.skipif(not shutil.which("save2gdf"), reason="needs BioSig's save2gdf")
+needs_biosig = pytest.mark.skipif(
+    not shutil.which("save2gdf"), reason="Wine has no build of BioSig's save2gdf" if WINE else "needs BioSig's save2gdf"
+)
 
 
 def opened(tmp_path, raw):

@@ -1,12 +1,10 @@
 """Boards in the wizard, and other programs in the feedback window."""
 
 import json
-import os
 import types
 from enum import Enum
 
 import catch
-import pytest
 from PyQt6.QtCore import Qt
 
 import rtbci
@@ -17,6 +15,7 @@ from rtbci.session.calibration import Plan
 from rtbci.session.runs.starting import FeedbackPlan
 from rtbci.session.sources.source import Source, SourceChoice
 from tests.helpers import stream_name
+from tests.systems import needs_a_serial_port
 
 
 def choose_board(name):
@@ -27,7 +26,7 @@ def choose_board(name):
     return wizard, wizard.page.form.board
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+@needs_a_serial_port
 def test_a_cyton_is_placed_started_and_outlives_its_drivers_crash(drive, record, until, qtbot, tmp_path):
     from tests.cyton import Cyton
 

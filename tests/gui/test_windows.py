@@ -1,5 +1,6 @@
 import shutil
 
+import pytest
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QColor
 from PyQt6.QtWidgets import QLabel
@@ -73,8 +74,8 @@ def test_the_replay_window_streams(until, files):
     assert not window.player.playing
 
 
+@pytest.mark.only_on("linux")
 def test_missing_qt_libraries_are_named_with_their_packages(monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "no-such-platform")
-    monkeypatch.setattr(probe.sys, "platform", "linux")
     monkeypatch.setattr(probe, "_PACKAGES", {"libno-such-library.so.0": "no-such-package"})
     assert probe.why_no_window().endswith("sudo apt install no-such-package")

@@ -13,7 +13,7 @@ from rtbci.live.awake import Awake
 from tests.helpers import wait_for
 
 
-@pytest.mark.parametrize(("platform", "wanted"), [("win32", {"screen"}), ("darwin", {"screen", "timers"})])
+@pytest.mark.parametrize(("platform", "wanted"), [("linux", {"screen"}), ("darwin", {"screen", "timers"})])
 def test_it_holds_until_closed(monkeypatch, platform, wanted):
     held = set()
 

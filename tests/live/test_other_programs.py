@@ -1,7 +1,6 @@
 """UDP, OSC and keys. Everything goes to 127.0.0.1, and keys to an X server of the test's own."""
 
 import json
-import signal
 import socket
 import subprocess
 import sys
@@ -14,6 +13,7 @@ from pythonosc.osc_message import OscMessage
 from rtbci.simulation.participant import Participant
 from tests.helpers import EEG, PATIENCE_S, ROOT, cli, simulated, stream_name, wait_for
 from tests.lsl import Amplifier, Client
+from tests.systems import press_ctrl_c
 
 SIGNAL = simulated(seed=1, trials=4).signal
 KEY_WINDOW = """
@@ -54,7 +54,7 @@ def test_a_socket_and_python_osc_receive_what_the_outlet_sends(files, spawn):
             client.decisions(150),
             commands.until(lambda rows: len({row[0] for row in rows}) > 1)[:, 0].tolist(),
         )
-        run.terminate()
+        press_ctrl_c(run)
         run.wait()
         objects, messages = [json.loads(own) for own in drained(plain)], [OscMessage(own) for own in drained(osc)]
     decisions = [own for own in objects if "state" in own]
@@ -103,6 +103,7 @@ def test_the_simulated_participant_plays_the_game(spawn):
     assert f"Caught {game.caught}" in game.picture()
 
 
+@pytest.mark.only_on("linux")
 def test_another_program_gets_the_keys_and_their_release(display, files, spawn, tmp_path):
     left, right, amplifier = 0x1000012, 0x1000014, Amplifier()
     person, seen = Participant(sample_rate=128, channels=EEG, skill=1, seed=0), tmp_path / "keys.txt"
@@ -121,6 +122,6 @@ def test_another_program_gets_the_keys_and_their_release(display, files, spawn, 
         imagine_until(769, f"down {left}")
         wait_for(lambda: last() == [f"up {left}"])  # The amplifier has fallen silent.
         imagine_until(770, f"down {right}")
-        run.send_signal(signal.SIGINT)
+        press_ctrl_c(run)
         imagine_until(770, f"up {right}")
         assert run.wait(PATIENCE_S) == 0

@@ -24,8 +24,8 @@ from rtbci.session.sources.simulated_amplifier import SimulatedAmplifier
 from rtbci.session.sources.source import Source, SourceChoice
 from rtbci.simulation.participant import Participant
 from tests.helpers import cli, read_csv, run_record, stream_name, trained, wait_for
+from tests.systems import needs_a_serial_port
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 HANDS = {"left": 769, "right": 770}
 
 
@@ -75,12 +75,14 @@ def test_targets_and_bytes():
     assert command_bytes({"a": 0, "b": 5000}) == {0: 1, 5000: 2}
 
 
+@needs_a_serial_port
 def test_a_port_that_is_missing_or_taken_is_refused_before_the_run(device, tmp_path):
     assert "There is no port" in cli("run", "--headless", "--send", f"serial://{tmp_path}/none", code=2).stderr
     with closing(SerialTrigger(device.target, HANDS)), pytest.raises(InputError, match="in use"):
         SerialTrigger(device.target, HANDS)
 
 
+@needs_a_serial_port
 def test_a_port_that_is_pulled_out_is_reported_and_nothing_stale_follows_its_return(device):
     with closing(SerialTrigger(device.target, HANDS)) as trigger:
         trigger.command(0, "left", 769)
@@ -95,6 +97,7 @@ def test_a_port_that_is_pulled_out_is_reported_and_nothing_stale_follows_its_ret
     assert [byte for byte in device.received if byte] == [1, 2]
 
 
+@needs_a_serial_port
 def test_a_port_that_hangs_never_holds_up_the_sender_and_late_commands_are_dropped(device, caplog):
     with closing(SerialTrigger(device.target, HANDS)) as trigger:
         release, write = threading.Event(), trigger._port.write
@@ -112,6 +115,7 @@ def test_a_port_that_hangs_never_holds_up_the_sender_and_late_commands_are_dropp
     ("confined", "on_the_port", "over_udp"),
     [(Confined.SERIAL, [2], [770, 769, 770]), (Confined.ALL, [2], [770]), (Confined.NONE, [2, 1, 2], [770, 769, 770])],
 )
+@needs_a_serial_port
 def test_confined_commands_come_only_in_the_armed_time_for_its_class(device, confined, on_the_port, over_udp):
     """Right is held from before the trial, then left within it, and right again after it."""
     dispatch, commands = Dispatch(trained("auto"), column_names(list(HANDS)), None), []
@@ -127,6 +131,7 @@ def test_confined_commands_come_only_in_the_armed_time_for_its_class(device, con
     assert (device.received[::2], set(device.received[1::2]), commands) == (on_the_port, {0}, over_udp)
 
 
+@needs_a_serial_port
 def test_a_cued_run_fires_once_for_each_command_and_never_outside_an_armed_trial(device, spawn, tmp_path):
     name, cues = stream_name(), stream_name()
     amplifier = spawn("simulate", "--name", name, "--cues", cues, "--speed", 5, "--skill", 1)

@@ -3,6 +3,7 @@
 import getpass
 import gzip
 import json
+import os
 import platform
 import shutil
 import subprocess
@@ -26,6 +27,7 @@ from rtbci.session.records.notes import Note, write_note
 from rtbci.trials.finding import every_trial
 from tests.helpers import EEG, altered, cli, read_csv, simulated
 from tests.session.small_study import copy_old_runs, copy_study, edit_record, read_record, read_rows
+from tests.systems import WINE
 
 ANSWERS = ("--reference", "left earlobe", "--mains", "50")
 
@@ -186,11 +188,29 @@ def test_it_asks_for_what_it_does_not_know_and_refuses_a_folder_in_use(home, roo
     assert "50, 60 or n/a" in cli("export", "--bids", root, "--reference", "Cz", "--mains", 5, code=2).stderr
     assert "no BIDS data set" in cli("export", "--bids", home, *ANSWERS, code=2).stderr
     assert not root.exists()
-    monkeypatch.setattr(publishing, "_on_a_terminal", lambda: True)
+    monkeypatch.setattr(publishing, "can_ask", lambda: True)
     assert CliRunner().invoke(app, ["export", "--bids", str(root)], input="nose\nn/a\n").exit_code == 0
     described = [json.loads(header.with_suffix(".json").read_text("utf-8")) for header in headers(root)]
     assert [(own["EEGReference"], own["PowerLineFrequency"]) for own in described] == [("nose", "n/a")] * 2
     assert rtbci.read_recording(headers(root)[1]).simulated
+
+
+def test_an_export_from_before_1970_is_added_to(study, root):
+    write_note(later := study["p01"][1], Note(void=True))
+    cli("export", "p01", "--bids", root, *ANSWERS, "--shift-days", 30_000)
+    write_note(later, Note())
+    assert "30000 days earlier" in cli("export", "p01", "--bids", root).stdout
+    times = [row["acq_time"] for table in root.rglob("*scans.tsv") for row in read_rows(table)]
+    assert [int(time[:4]) < 1970 for time in times] == [True, True]
+
+
+def test_files_are_drafted_with_the_folders_own_rights(study, root, monkeypatch):
+    """On Windows a mode of 0o700, as `tempfile` gives, would go with each file that is moved out of the draft."""
+    modes, mkdir = set(), os.mkdir
+    monkeypatch.setattr(os, "mkdir", lambda path, mode=0o777: modes.add(mode) or mkdir(path, mode))
+    cli("export", "p01", "--bids", root, *ANSWERS)
+    assert modes == {0o777}
+    assert not list(root.glob(".*"))
 
 
 def test_a_failure_leaves_no_half_run(study, root, monkeypatch):
@@ -206,6 +226,7 @@ def test_a_failure_leaves_no_half_run(study, root, monkeypatch):
     assert len(headers(root)) == 2
 
 
+@pytest.mark.skipif(WINE, reason="Deno, which runs the validator, crashes as it starts under Wine")
 def test_the_validator_passes_runs_of_every_release(study, home, root, tmp_path):
     bundle = Path(pytest.importorskip("bids_validator_deno").__file__).with_name("bids-validator.js")
     copy_old_runs(tmp_path / "old")

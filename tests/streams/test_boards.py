@@ -1,8 +1,9 @@
 """BrainFlow's boards through `rtbci connect`. No board that searches a network or Bluetooth is started."""
 
 import errno
-import os
 import signal
+import subprocess
+import sys
 import threading
 from contextlib import closing, contextmanager
 from types import SimpleNamespace
@@ -13,6 +14,7 @@ import pytest
 import rtbci
 from rtbci import extras
 from rtbci.errors import InputError
+from rtbci.intake import boards
 from rtbci.intake.boards import find_board
 from rtbci.live.loop import LiveLoop, StreamOptions
 from rtbci.live.output import StarterPlan
@@ -22,8 +24,8 @@ from rtbci.streams.board_sender import BoardSender, board_channels
 from tests.helpers import PATIENCE_S, cli, read_csv, simulated, stream_name, wait_for
 from tests.in_process import decoding
 from tests.lsl import Client
+from tests.systems import needs_a_serial_port
 
-posix = pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 PLACES = "C3,C4,CP3,CP4,FC3,FC4,Cz,Pz"
 
 
@@ -120,7 +122,7 @@ def test_only_a_trigger_input_gives_triggers(name, level):
     assert board.triggers(np.ones((board.n_rows, 2))).tolist() == [level, level]
 
 
-@posix
+@needs_a_serial_port
 def test_a_cytons_pins_are_markers_once_it_is_told_to_read_them(cyton):
     from tests.cyton import MICROVOLTS_PER_COUNT
 
@@ -132,7 +134,7 @@ def test_a_cytons_pins_are_markers_once_it_is_told_to_read_them(cyton):
     assert numbers == [50, 150]
 
 
-@posix
+@needs_a_serial_port
 def test_the_real_knight_driver_switches_every_channel_on_before_a_sample_leaves(tmp_path, monkeypatch):
     from tests.cyton import Knight
 
@@ -182,22 +184,32 @@ def test_a_board_that_is_told_another_rate_declares_it():
     assert Connection(find_board("ant-neuro-ee-221"), configuration=("sampling_rate:500",)).sample_rate == 500
 
 
-def test_ports_on_windows(monkeypatch):
-    import serial
+def test_ports_that_cannot_be_listed_are_none(monkeypatch, caplog):
+    def fail(*_):
+        raise OSError(13, "Access is denied")
 
-    def refuse(port, **_):  # pyserial on Windows gives the cause only in words.
-        cause = PermissionError(13, "Access is denied.") if port == "COM3" else FileNotFoundError(2, "Not found.")
-        raise serial.SerialException(f"could not open port {port!r}: {cause!r}")
-
-    monkeypatch.setattr(ports, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setattr(serial, "Serial", refuse)
-    for port, words in (("COM3", "is in use"), ("COM4", "There is no port")):
-        with pytest.raises(InputError, match=words):
-            ports.check_port(port)
-    assert ports.identity("com12") == ports.identity(r"\\.\COM12") == "COM12"
+    monkeypatch.setattr(ports, "require", fail)
+    assert ports.serial_ports() == {}
+    assert "give a port by its name" in caplog.text
 
 
-@posix
+def test_brainflow_loads_without_pkg_resources():
+    code = "import sys; sys.modules['pkg_resources'] = None; from rtbci.intake.boards import find_board; "
+    code += "print(find_board('cyton').sample_rate)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "250.0"
+
+
+@pytest.mark.parametrize(("machine", "words"), [("aarch64", "only for x86 processors"), ("x86_64", "wrong ELF class")])
+def test_a_brainflow_that_cannot_load_says_why(monkeypatch, machine, words):
+    def fail():
+        raise OSError("libBoardController.so: wrong ELF class")
+
+    monkeypatch.setattr(boards.board_shim().BoardShim, "disable_board_logger", fail)
+    monkeypatch.setattr(boards, "platform", SimpleNamespace(system=lambda: "Linux", machine=lambda: machine))
+    assert words in cli("connect", "synthetic", code=2).stderr
+
+
+@needs_a_serial_port
 @pytest.mark.parametrize("burst", [5, 125])
 def test_the_real_cyton_driver_with_lost_packets_and_a_port_that_goes_away(cyton, spawn, tmp_path, burst):
     from tests.cyton import MICROVOLTS_PER_COUNT, counts
@@ -224,7 +236,7 @@ def test_the_real_cyton_driver_with_lost_packets_and_a_port_that_goes_away(cyton
     assert recording.channels[:8] == PLACES.split(",")
 
 
-@posix
+@needs_a_serial_port
 def test_each_trouble_with_a_port_says_what_to_do(cyton, tmp_path, monkeypatch):
     import serial
 

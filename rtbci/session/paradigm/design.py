@@ -52,7 +52,7 @@ def set_design(path: Path) -> None:
 def put_design_aside() -> None:
     """The data folder has no design any more. Its file stays, under another name."""
     if (path := design_path()).is_file():
-        path.rename(storage.unused(path.with_name(f"protocol-until-{datetime.now():%Y%m%d-%H%M%S}.toml")))
+        storage.move(path, storage.unused(path.with_name(f"protocol-until-{datetime.now():%Y%m%d-%H%M%S}.toml")))
 
 
 def allocate(participant: str, protocol: Protocol) -> Allocation:

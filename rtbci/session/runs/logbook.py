@@ -171,7 +171,7 @@ class Logbook:
         self._disk.shutdown()
         if self.recording and not self.record.stream:
             with suppress(OSError):
-                storage.record_path(self.recording).unlink()
+                storage.remove(storage.record_path(self.recording))
 
     def _alarm(self, channel: str, verdict: str, sample: int) -> Alarm:
         """The alarm of this kind, which begins at `sample` if it is new."""

@@ -90,7 +90,7 @@ class FeedbackPlan:
 def _undone_on_failure(record: Path | None) -> Iterator[ExitStack]:
     with ExitStack() as stack:
         if record and (held := storage.record_path(record)).is_file() and not held.stat().st_size:
-            stack.callback(held.unlink)
+            stack.callback(storage.remove, held)
         yield stack
         stack.pop_all()
 

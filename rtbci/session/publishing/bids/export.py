@@ -1,6 +1,5 @@
 """Which runs an export adds to its folder, and under which names."""
 
-import tempfile
 import time
 from collections.abc import Callable, Sequence
 from datetime import UTC, timedelta
@@ -72,8 +71,8 @@ class Export:
         for number, (opened, place) in enumerate(self.runs):
             progress(number / len(self.runs))
             run = opened.run
-            with tempfile.TemporaryDirectory(prefix=".draft-", dir=root) as draft:
-                header = write_run(opened, place, answers, Path(draft))
+            with storage.draft_folder(root) as draft:
+                header = write_run(opened, place, answers, draft)
                 started = run.started.astimezone(UTC) - timedelta(days=answers.shift_days)
                 scan = {
                     "filename": f"eeg/{header.name}",
@@ -83,7 +82,7 @@ class Export:
                     "note": free_text(run.note, run),
                 }
                 participant = {"participant_id": f"sub-{place.subject}", "group": self._group(place.subject)}
-                self.folder.add(Path(draft), header, participant, scan)
+                self.folder.add(draft, header, participant, scan)
 
     def _plan(self, person: Person) -> None:
         subject = ""

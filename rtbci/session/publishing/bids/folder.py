@@ -13,7 +13,7 @@ from rtbci.errors import InputError
 from rtbci.formats.bids import CHECKSUM_KEY, read_description, read_table
 from rtbci.session.publishing.bids.description import SCANS_COLUMNS
 from rtbci.session.publishing.bids.tables import Row, with_row, write_json
-from rtbci.storage import would_overwrite, write_atomically
+from rtbci.storage import move, remove, would_overwrite, write_atomically
 
 _NAME = re.compile(r"sub-([^_]+)_ses-(\d+)_.*_run-(\d+)_eeg")
 _PARTICIPANTS_COLUMNS = {"group": {"Description": "The participant's group in the study's protocol."}}
@@ -52,7 +52,9 @@ class Exported:
         with suppress(ValueError):
             for _, cells in read_table(_scans_path(self.header), "filename", ("acq_time",)):
                 if cells["filename"] == f"eeg/{self.header.name}":
-                    return datetime.fromisoformat(cells["acq_time"]).astimezone()
+                    time = datetime.fromisoformat(cells["acq_time"])
+                    # Not by `astimezone`: Windows knows no local time before 1970, where shifted dates may lie.
+                    return time if time.tzinfo else time.replace(tzinfo=datetime.now().astimezone().tzinfo)
         return None
 
 
@@ -96,7 +98,8 @@ class Folder:
             for file in sorted(header.parent.iterdir()):
                 if (own := target.with_name(file.name)).exists():
                     raise would_overwrite(own)
-                undo.callback(file.rename(own).unlink)
+                move(file, own)
+                undo.callback(remove, own)
             for path, text in texts.items():
                 with write_atomically(path) as table:
                     table.write(text)
