@@ -1,4 +1,4 @@
-"""What the launcher says when rtbci cannot be installed."""
+"""The launcher: where it starts from, and what it says when rtbci cannot be installed."""
 
 import os
 import subprocess
@@ -55,3 +55,11 @@ def test_a_mac_is_told_which_python_it_needs(monkeypatch, tmp_path, machine, ver
     monkeypatch.setattr(launch, "VENV", tmp_path)
     said = launch.why_not_this_python()
     assert (words in said, bool(said)) == (True, bool(words))
+
+
+def test_it_starts_from_the_folder_above_a_clone_called_rtbci(tmp_path, monkeypatch):
+    (tmp_path / "rtbci").mkdir()
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    environment = os.environ | {"PYTHONPATH": launch.import_path()}
+    said = subprocess.check_output([sys.executable, "-m", "rtbci", "--version"], cwd=tmp_path, env=environment)
+    assert said.startswith(b"rtbci ")

@@ -88,6 +88,11 @@ def prepare(extras: str) -> None:
         done.write_text(wanted)
 
 
+def import_path() -> str:
+    """The checkout first. Otherwise a folder called rtbci in the current one, as a clone is, would hide the package."""
+    return os.pathsep.join(filter(None, (str(ROOT), os.environ.get("PYTHONPATH"))))
+
+
 def main() -> None:
     """Set up if need be, then hand over."""
     reason = why_not_this_python()
@@ -106,6 +111,7 @@ def main() -> None:
     else:
         words = rest if first == ["python"] else ["-m", "rtbci", *first, *rest]
     command = [str(PYTHON), *words]
+    os.environ["PYTHONPATH"] = import_path()
     if first != ["test"]:
         os.environ["RTBCI_CHECKOUT"] = str(ROOT)  # Lets rtbci install an extra when it is first needed.
     if os.name != "nt":

@@ -18,6 +18,8 @@ from rtbci.simulation.self_cued import simulate_recording
 from rtbci.training.train import train
 
 Table = list[list[str]]
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+ONE_THREAD = dict.fromkeys(THREAD_VARIABLES, "1")
 
 
 def recording(n_channels: int = 3, rate: float = 250.0, trials_per_class: int = 10) -> Recording:
@@ -35,8 +37,8 @@ def recording(n_channels: int = 3, rate: float = 250.0, trials_per_class: int = 
 
 
 def with_cap(source: Recording) -> Recording:
-    """64 channels under the labels of a real cap."""
-    labels = mne.channels.make_standard_montage("biosemi64").ch_names
+    """32 or 64 channels under the labels of a real cap."""
+    labels = mne.channels.make_standard_montage(f"biosemi{len(source.channels)}").ch_names
     return Recording.from_signal("simulated", source.sample_rate, labels, source.signal, source.events)
 
 
