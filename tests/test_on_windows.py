@@ -170,6 +170,11 @@ def test_the_screen_is_kept_on():
         assert awake.holds()
 
 
+def test_brainflow_is_not_handed_a_path_that_it_cannot_open(tmp_path):
+    (path := tmp_path / "плата.csv").write_text("0")
+    assert "letters beyond ASCII" in cli("connect", "cyton", "--playback", path, "--name", stream_name(), code=2).stderr
+
+
 def test_a_port_that_is_not_there_is_named():
     with pytest.raises(rtbci.InputError, match="There is no port COM250"):
         ports.check_port("COM250")

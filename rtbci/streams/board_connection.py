@@ -2,6 +2,7 @@
 
 import re
 import socket
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -40,6 +41,11 @@ class Connection:
         settings = board_shim().BrainFlowInputParams()
         settings.serial_port = self.port or ""
         if self.playback:
+            if sys.platform == "win32" and not str(self.playback).isascii():
+                raise InputError(
+                    f"On Windows, BrainFlow cannot open {self.playback}, whose path has letters beyond ASCII. Give it "
+                    f'a plainer one, or play it with: rtbci replay "{self.playback}::{self.board.name}"'
+                )
             settings.file = str(self.playback)
             settings.master_board = self.board.id
             return settings
