@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from itertools import cycle
 from typing import Any
 
@@ -12,6 +13,7 @@ from rtbci import Decoder
 from rtbci.arrays import Array
 from rtbci.decoding.profile import Profile
 from rtbci.decoding.recipe import load_recipe
+from rtbci.dsp.blas import BlasLibraries
 from rtbci.formats.recording import Recording
 from rtbci.simulation.participant import Participant
 from rtbci.simulation.self_cued import simulate_recording
@@ -68,3 +70,22 @@ def seconds_each(calls: Sequence[Callable[[], object]], rounds: int = 15, batch:
             calls[index]()
         times[turn, index] = (time.perf_counter() - start) / batch
     return np.median(times[1:], axis=0).tolist()
+
+
+def seconds_beside_peers(
+    ours: Sequence[Callable[[], object]], peers: Sequence[Callable[[], object]], rounds: int, batch: int
+) -> tuple[list[float], list[float]]:
+    """`seconds_each` of our calls and of the peers'. A peer's is the better of one BLAS thread and the default."""
+    blas = BlasLibraries()
+
+    def repeated(call: Callable[[], object], limited: bool = False) -> Callable[[], None]:
+        def one_batch() -> None:
+            with blas.one_thread() if limited else nullcontext():
+                for _ in range(batch):
+                    call()
+
+        return one_batch
+
+    calls = [*map(repeated, ours), *(repeated(peer, limited) for limited in (False, True) for peer in peers)]
+    seconds = np.array(seconds_each(calls, rounds, batch=1)) / batch
+    return seconds[: len(ours)].tolist(), seconds[len(ours) :].reshape(2, -1).min(axis=0).tolist()

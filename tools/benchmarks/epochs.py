@@ -7,7 +7,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy.signal import butter, sosfilt
 
-from benchmarks.common import Table, seconds_each
+from benchmarks.common import Table, seconds_beside_peers
 from benchmarks.hops import RATE, pybispectra_features
 from rtbci import Features
 from rtbci.arrays import Array
@@ -35,15 +35,16 @@ def against_pybispectra() -> Table:
     epochs = np.random.default_rng(0).normal(0, 10, (EPOCHS, 2, 2 * RATE))
     counts = sorted({1, min(os.cpu_count() or 1, 2)})
     theirs = peer(epochs, counts[-1])
-    calls = []
+    ours = []
     differences = []
     for cores in counts:
         features = Features("bispectrum", sample_rate=RATE, n_jobs=cores).fit(epochs)
         differences.append(np.abs(features.transform(epochs).ravel() - theirs).max())
-        calls += [partial(_repeat, features, epochs), partial(peer, epochs, cores)]
+        ours.append(partial(_repeat, features, epochs))
     if not np.max(differences) < 1e-6:
         raise SystemExit(f"Features differs from PyBispectra by {np.max(differences)}.")
-    seconds = np.reshape(seconds_each(calls, rounds=5, batch=1), (-1, 2)) / [_OUR_REPEATS, 1]
+    peers = [partial(peer, epochs, cores) for cores in counts]
+    seconds = np.transpose(seconds_beside_peers(ours, peers, rounds=5, batch=1)) / [_OUR_REPEATS, 1]
     table = [["Cores", "Features", "Gain over one core", "SciPy and PyBispectra", "Times faster", "Largest difference"]]
     for cores, (own_s, peer_s), difference in zip(counts, seconds, differences):
         gain = f"{seconds[0, 0] / own_s:.2f}"

@@ -10,7 +10,7 @@ from pybispectra import Bispectrum
 from pyriemann.tangentspace import tangent_space
 from scipy.signal import butter, sosfilt
 
-from benchmarks.common import Table, decoder_hop, feeder, profile, recording, seconds_each
+from benchmarks.common import Table, decoder_hop, feeder, profile, recording, seconds_beside_peers, seconds_each
 from rtbci.arrays import Array
 from rtbci.decoding.extractor import Extractor
 from rtbci.decoding.profile import Profile
@@ -77,7 +77,7 @@ def against_peers() -> Table:
         # PyBispectra has no filters, so it is handed a filtered window for nothing.
         filtering = feeder(lambda samples, bands=bands: pyriemann_features(bands.push(samples)), source)
         peer = filtering if method == "auto" else lambda window=window: pybispectra_features(window)
-        ours, theirs = seconds_each([decoder_hop(trained, source), peer], batch=128, rounds=9)
+        (ours,), (theirs,) = seconds_beside_peers([decoder_hop(trained, source)], [peer], rounds=9, batch=128)
         table.append(
             [
                 method,

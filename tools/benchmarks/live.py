@@ -35,7 +35,7 @@ class Program(NamedTuple):
     """The words after `python -m`, less the stream's name, and what is added to the environment."""
 
     words: list[str]
-    environment: dict[str, str] = {}  # noqa: RUF012
+    environment: dict[str, str]
 
 
 class Measured(NamedTuple):
@@ -46,7 +46,7 @@ class Measured(NamedTuple):
     slow_ms: float
 
 
-RELAY = Program(["benchmarks.relays", "bare"])
+RELAY = Program(["benchmarks.relays", "bare"], {})
 
 
 class Contender:

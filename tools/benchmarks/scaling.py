@@ -16,7 +16,7 @@ CASES = (
 
 
 def many_channels() -> Table:
-    """The share of one core that live decoding takes, with every channel in use."""
+    """The share of one core that the decoder alone takes, with every channel in use."""
     table = [["Method", "Channels", "Hz", "Share of one core"]]
     for method, n_channels, rate in CASES:
         # auto needs 48 trials before it uses all of its spatial filters.

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 import psutil
-from threadpoolctl import threadpool_limits
 
 import rtbci
 from benchmarks.common import Table, recording
@@ -117,7 +116,6 @@ def _megabytes(n_bytes: int) -> str:
 
 if __name__ == "__main__":
     logging.disable()
-    threadpool_limits(1)
     small = recording(8, trials_per_class=4)
     rtbci.evaluate(rtbci.train(small), small)  # Imports and compiles what the first measurement would pay for.
     name, *paths = sys.argv[1:]
