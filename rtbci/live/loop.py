@@ -27,6 +27,7 @@ from rtbci.streams.discovery import Found
 from rtbci.streams.receiver import Receiver
 
 _PULL_S = 0.04
+_STALEST_STATUS_S = 0.15  # A slowed stream's hop may take longer, and must not look like a stall.
 _DRAIN_S = 2.0  # On stopping, a backlog still belongs in the recording.
 _NOT_YET = Status()
 Accept = Callable[[StreamHeader], None]
@@ -106,7 +107,7 @@ class LiveLoop:
 
     @property
     def status(self) -> Status:
-        """How things stood after the last chunk."""
+        """How things stood when samples were last processed."""
         return self._pipeline.status if self._pipeline else _NOT_YET
 
     @property
@@ -223,7 +224,7 @@ class LiveLoop:
             self._wait()
 
     def _take(self, chunk: Pulled) -> None:
-        """Samples gather until they complete a hop, an event comes or the stream pauses: each processing costs."""
+        """Take in a chunk. To save work, samples are processed only at a hop's end, at an event, or in a pause."""
         pipeline = self._pipeline
         assert pipeline
         inflow = pipeline.inflow
@@ -232,7 +233,8 @@ class LiveLoop:
         self._unprocessed = True
         inflow.add(samples, stamps, self._arrival, fresh)
         self._pull_markers(inflow)
-        if (inflow.n_samples >= pipeline.next_hop_end or inflow.has_events or fresh) and pipeline.ready():
+        stale = self._arrival - pipeline.status.arrival > _STALEST_STATUS_S
+        if (inflow.n_samples >= pipeline.next_hop_end or inflow.has_events or stale) and pipeline.ready():
             self._process(pipeline, inflow.take(self._arrival))
 
     def _process(self, pipeline: Pipeline, chunk: Chunk) -> None:

@@ -17,7 +17,7 @@ from rtbci.decoding.front import Front
 from rtbci.decoding.interpolation import most_interpolated
 from rtbci.decoding.matching import match
 from rtbci.dsp.amplitude import TYPICAL_UV
-from rtbci.dsp.hops import HOP_S
+from rtbci.dsp.hops import HOP_S, hop_end, hops_in
 from rtbci.errors import notice
 from rtbci.intake.arrivals import STALL_S
 from rtbci.intake.channels import Kind, corrected, rows_of, scales
@@ -34,7 +34,7 @@ _UNIT_CHECK_EVERY_S = 5.0
 
 
 class Status(NamedTuple):
-    """All that other threads know of the signal. It is replaced whole after each chunk, and never changed.
+    """All that other threads know of the signal. It is replaced whole, about once a hop, and never changed.
 
     `n_samples` have been decoded and recorded, of the `n_received` that had come by `arrival`. `recent` holds the last
     chunks, in microvolts. `dead` names the channels because of which the signal counts as lost, and `losses` rises
@@ -130,8 +130,10 @@ class Pipeline:
             catch_up(self._output.decoder)
             self.next_hop_end = self._output.next_hop_end()
             status = self._after_decoding(self._output, table) if len(table) else status
-        elif self._front:
-            status = self._guard(self._front, microvolts)
+        else:
+            rate = self._stream.sample_rate
+            self.next_hop_end = hop_end(hops_in(self.inflow.n_samples, rate) + 1, rate)
+            status = self._guard(self._front, microvolts) if self._front else status
         if self._record_to:
             output = self._output
             columns, blinded = (output.columns, output.blinded) if output else (None, False)

@@ -13,6 +13,7 @@ from rtbci.formats import open_recording
 from rtbci.live.health import health
 from rtbci.live.loop import LiveLoop, StreamOptions
 from rtbci.live.output import Output, StarterPlan
+from rtbci.session.sources.stepped import SteppedSource
 from rtbci.streams.faults import parse_fault
 from rtbci.streams.player import replay
 from tests.helpers import EEG, PATIENCE_S, altered, cli, read_csv, simulated, stream_name, trained, wait_for
@@ -252,3 +253,24 @@ def test_without_a_profile_a_starter_is_made_for_the_stream(tmp_path):
     cli("decode", tmp_path / "s.rtbci", tmp_path / "r.gdf", "--out", tmp_path / "offline.csv")
     np.testing.assert_allclose(live, read_csv(tmp_path / "offline.csv")[:, 1:], atol=1e-6)
     assert np.ptp(live[:, 0]) > 0.3
+
+
+@pytest.mark.parametrize("decodes", [True, False])
+def test_small_chunks_are_processed_a_hop_at_a_time(decodes):
+    source, counts = SteppedSource.replaying(altered(TEST, events=[])), set()
+    output = Output(trained("auto"), None, real_time=False) if decodes else None
+    with closing(LiveLoop(source.options(), output)) as loop:
+        for _ in range(256):
+            source.clock.advance(1 / 128)
+            counts.add(loop.status.n_samples)
+    assert sorted(counts) == [round(12.8 * hop) for hop in range(21)]
+
+
+def test_a_slowed_stream_whose_hop_outlasts_a_stall_is_not_lost():
+    source = SteppedSource.replaying(altered(TEST, events=[]))
+    with closing(LiveLoop(source.options(), Output(trained("auto"), None, real_time=False))) as loop:
+        loop.feed._rate = 25  # A fifth of the pace.
+        for _ in range(200):
+            source.clock.advance(1 / 25)
+            assert loop.has_signal == loop.status.started
+        assert loop.status.n_samples > 190
