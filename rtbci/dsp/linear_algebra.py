@@ -40,11 +40,13 @@ def add_product(left: Array, right: Array, kept: float, out: Array) -> None:
         raise ValueError("matrices of these shapes cannot be multiplied")
     if n_rows < _ROWS_AT_ONCE:
         for row in range(n_rows):
+            target = out[row]
             for column in range(n_columns):
-                total = kept * out[row, column] if kept else 0.0
-                for k in range(n):
-                    total += left[row, k] * right[k, column]
-                out[row, column] = total
+                target[column] = kept * target[column] if kept else 0.0
+            for k in range(n):
+                factor, terms = left[row, k], right[k]
+                for column in range(n_columns):
+                    target[column] += factor * terms[column]
         return
     # A block of four rows by eight columns stays in registers while it is summed.
     panel, block = np.zeros((n, LANES)), np.empty((_ROWS_AT_ONCE, LANES))

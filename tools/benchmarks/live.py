@@ -149,11 +149,11 @@ def compare(seconds: float, busy: bool) -> Table:
         profile("auto", cap_64).save(auto_64)
         cases = [
             ("Starter, headless", ["--headless"], cap_32),
-            ("`auto`, headless", [auto_32, "--headless"], cap_32),
-            ("`auto`, headless, 64 channels", [auto_64, "--headless"], cap_64),
+            ("auto, headless", [auto_32, "--headless"], cap_32),
+            ("auto, headless, 64 channels", [auto_64, "--headless"], cap_64),
         ]
         if not why_no_window():
-            cases += [("Starter, window", [], cap_32), ("`auto`, window", [auto_32], cap_32)]
+            cases += [("Starter, window", [], cap_32), ("auto, window", [auto_32], cap_32)]
         with busy_core() if busy else nullcontext():
             for title, words, source in cases:
                 program = Program(["rtbci", "run", *words, "--timeout", "0"], home)
