@@ -15,7 +15,7 @@ from rtbci.streams.loopback import LOOPBACK_CONFIG
 from tests.helpers import DATA, simulated, trained
 from tests.order import long_ones_first
 from tests.sharing import compile_each_kernel_once, shared_folder
-from tests.systems import OWN_CONSOLE, WINDOWS, for_this_system
+from tests.systems import OWN_CONSOLE, WINDOWS, WINE, for_this_system, keep_standard_handles_current
 
 _config = DATA.parent / "lsl-loopback.cfg"
 if not _config.is_file():
@@ -24,6 +24,8 @@ if not _config.is_file():
 os.environ.update(LSLAPICFG=str(_config), QT_QPA_PLATFORM="offscreen", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 if WINDOWS:  # Off the screen, Qt does not find the system's fonts by itself.
     os.environ["QT_QPA_FONTDIR"] = str(Path(os.environ["WINDIR"]) / "Fonts")
+if WINE:
+    keep_standard_handles_current()
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)

@@ -6,6 +6,7 @@ LONG = (
     "test_pin_set_2b[auto",
     "test_pin_the_calibration",
     "test_two_days.py",
+    "test_no_thread_of_blas",
     "test_a_pyriemann_pipeline",
     "test_a_calibration_on_such_a_stream_finishes",
     "test_pin_set_2b",

@@ -27,6 +27,17 @@ needs_a_serial_port = pytest.mark.skipif(
 )
 
 
+def keep_standard_handles_current():
+    """Windows' python.exe has its C runtime do this. Ours under Wine does not, so once pytest has redirected the
+    standard streams, a child process would inherit handles that are closed."""
+    import msvcrt
+
+    console_program = 1
+    ctypes.cdll.ucrtbase._set_app_type(console_program)
+    for descriptor in range(3):
+        ctypes.windll.kernel32.SetStdHandle(-10 - descriptor, ctypes.c_void_p(msvcrt.get_osfhandle(descriptor)))
+
+
 def press_ctrl_c(process):
     """As a user does in the process's terminal."""
     if WINDOWS:

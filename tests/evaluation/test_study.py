@@ -36,7 +36,7 @@ def rows(folder):
 
 def test_one_bad_file_loses_nothing_and_the_study_resumes(study, tmp_path, spawn):
     out = tmp_path / "s-results"
-    command = spawn("study", study, "--jobs", 2)  # Its workers need standard streams, which pytest has taken away here.
+    command = spawn("study", study, "--jobs", 2)
     assert ("later.gdf does not exist" in command.stdout.read(), command.wait()) == (True, 2)
     assert [(row["method"], bool(row["error"])) for row in rows(out)] == [
         ("trsp", False),

@@ -101,6 +101,7 @@ def test_fieldtrip_equals_mne(tmp_path, save):
     }
     save(tmp_path / "x.mat", {"data": data})
     recording = read_recording(tmp_path / "x.mat")
+    pytest.importorskip("pymatreader", reason="MNE needs h5py for this, which has no wheel for Python 3.15")
     with mne.use_log_level("error"):
         epochs = mne.read_epochs_fieldtrip(tmp_path / "x.mat", mne.create_info(EEG, 100, "eeg"))
     np.testing.assert_array_equal(recording.signal, np.hstack(epochs.get_data()))
