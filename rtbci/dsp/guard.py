@@ -8,7 +8,7 @@ import numpy as np
 from numba import types
 
 from rtbci.arrays import Array
-from rtbci.dsp.jit import kernel
+from rtbci.dsp.jit import ANY_MATRIX, C_MATRIX, kernel
 
 DROPOUT = 1  # Samples are missing or flat now.
 OUTAGE = 2  # ... and for so long that the window must fill again.
@@ -24,11 +24,8 @@ _LEAST_STEPS = 16  # So many tell what a usual step is.
 _LARGEST_VALUE = 1e12
 _LAST_IN, _OFFSET, _MISSING, _FLAT, _MEAN_STEP, _STEPS, _SPLICE, _FAULTS = range(8)
 
-_ANY_LAYOUT = types.Array(types.float64, 2, "A", readonly=True)
-_MATRIX = types.float64[:, ::1]
 
-
-@kernel(types.int64(_ANY_LAYOUT, types.int64[::1], types.int64, types.int64, types.float64, _MATRIX, _MATRIX))
+@kernel(types.int64(ANY_MATRIX, types.int64[::1], types.int64, types.int64, types.float64, C_MATRIX, C_MATRIX))
 def _clean(samples: Array, rows: Array, start: int, stop: int, rate: float, state: Array, out: Array) -> int:
     together = 0
     for c in range(len(rows)):

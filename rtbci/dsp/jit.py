@@ -10,6 +10,9 @@ import numba
 
 # Sums may be reordered, which lets them vectorise. Full fastmath would also assume away NaN.
 _REORDER = {"reassoc", "contract", "nsz"}
+# For signatures: a matrix of doubles in any layout, which is only read, and one in C's order.
+ANY_MATRIX = numba.types.Array(numba.float64, 2, "A", readonly=True)
+C_MATRIX = numba.float64[:, ::1]
 
 
 def kernel(

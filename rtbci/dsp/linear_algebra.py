@@ -11,14 +11,12 @@ import numpy as np
 from numba import types
 
 from rtbci.arrays import Array
-from rtbci.dsp.jit import kernel
+from rtbci.dsp.jit import ANY_MATRIX, C_MATRIX, kernel
 from rtbci.dsp.lanes import LANES, doubles, load, store
 
 _ROWS_AT_ONCE = 4
 _ORTHOGONAL = 1e-14  # The cosine between two rows.
 _MOST_SWEEPS = 40
-_ANY_LAYOUT = types.Array(types.float64, 2, "A", readonly=True)
-_MATRIX = types.float64[:, ::1]
 
 
 def product(left: Array, right: Array) -> Array:
@@ -31,7 +29,7 @@ def product(left: Array, right: Array) -> Array:
     return out
 
 
-@kernel(types.void(_ANY_LAYOUT, _ANY_LAYOUT, types.float64, _MATRIX))
+@kernel(types.void(ANY_MATRIX, ANY_MATRIX, types.float64, C_MATRIX))
 def add_product(left: Array, right: Array, kept: float, out: Array) -> None:
     """Set `out` to `kept * out + left @ right`. With `kept` 0, what it held is not read."""
     n_rows, n = left.shape

@@ -98,7 +98,7 @@ class LiveLoop:
         self._own_markers: deque[Marker] = deque()
         self._arrival = -np.inf
         self._heartbeat = self._signal_s = 0.0
-        self._finished = self._unprocessed = False
+        self._finished = False
         self._news = threading.Event()
         self.feed = (
             options.feed(self._accept) if options.feed else Receiver(options.name, options.markers, self._accept)
@@ -230,7 +230,6 @@ class LiveLoop:
         inflow = pipeline.inflow
         samples, stamps, fresh = chunk
         self._arrival = self._now()
-        self._unprocessed = True
         inflow.add(samples, stamps, self._arrival, fresh)
         self._pull_markers(inflow)
         stale = self._arrival - pipeline.status.arrival > _STALEST_STATUS_S
@@ -239,7 +238,6 @@ class LiveLoop:
 
     def _process(self, pipeline: Pipeline, chunk: Chunk) -> None:
         pipeline.process(chunk, self.adapting, self._arrival)
-        self._unprocessed = False
         self._news.set()
 
     def _wait(self) -> None:
@@ -250,7 +248,7 @@ class LiveLoop:
             self._pull_markers(pipeline.inflow)
             if stalled and pipeline.status.started and pipeline.inflow.holding:
                 self._process(pipeline, pipeline.inflow.take(now, stalled=True))
-            elif self._unprocessed and pipeline.ready():
+            elif pipeline.inflow.n_samples > pipeline.status.n_received and pipeline.ready():
                 self._process(pipeline, pipeline.inflow.take(self._arrival))
         if self.output and stalled and now >= self._heartbeat:
             self._heartbeat = max(self._heartbeat + HOP_S, now + HOP_S - _PULL_S)

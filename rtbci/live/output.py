@@ -10,7 +10,7 @@ from rtbci.decoding.decisions import State
 from rtbci.decoding.decoder import Decoder, push_with_events
 from rtbci.decoding.events import LEFT_AND_RIGHT, Event
 from rtbci.decoding.profile import Profile
-from rtbci.dsp.hops import hop_end, hops_in
+from rtbci.dsp.hops import next_hop_end
 from rtbci.intake.channels import Channel, Declared, describe
 from rtbci.live.deadline import Deadline
 from rtbci.live.dispatch import Dispatch
@@ -159,7 +159,7 @@ class Output:
 
     def next_hop_end(self) -> int:
         """How many of the stream's samples the next decision needs in all."""
-        return self._origin + hop_end(hops_in(self.decoder.consumed, self._rate) + 1, self._rate)
+        return self._origin + next_hop_end(self.decoder.consumed, self._rate)
 
     def take_unread(self) -> list[tuple[Hop, Hop]]:
         """The hops since this was last asked, each as it was shown and as it was decoded."""

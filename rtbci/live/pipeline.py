@@ -17,7 +17,7 @@ from rtbci.decoding.front import Front
 from rtbci.decoding.interpolation import most_interpolated
 from rtbci.decoding.matching import match
 from rtbci.dsp.amplitude import TYPICAL_UV
-from rtbci.dsp.hops import HOP_S, hop_end, hops_in
+from rtbci.dsp.hops import HOP_S, next_hop_end
 from rtbci.errors import notice
 from rtbci.intake.arrivals import STALL_S
 from rtbci.intake.channels import Kind, corrected, rows_of, scales
@@ -131,8 +131,7 @@ class Pipeline:
             self.next_hop_end = self._output.next_hop_end()
             status = self._after_decoding(self._output, table) if len(table) else status
         else:
-            rate = self._stream.sample_rate
-            self.next_hop_end = hop_end(hops_in(self.inflow.n_samples, rate) + 1, rate)
+            self.next_hop_end = next_hop_end(self.inflow.n_samples, self._stream.sample_rate)
             status = self._guard(self._front, microvolts) if self._front else status
         if self._record_to:
             output = self._output
