@@ -6,7 +6,7 @@ import pytest
 
 from rtbci.evaluation.study_results import markdown_table
 from tests.helpers import cli
-from tests.systems import WINE
+from tests.systems import WINDOWS, WINE
 
 STUDY = """
 methods = ["trsp", { name = "=narrow", recipe = "psd-ar", set = { features.bands_hz = [[9, 13]] } }]
@@ -34,10 +34,9 @@ def rows(folder):
         return list(csv.DictReader(file))
 
 
-def test_one_bad_file_loses_nothing_and_the_study_resumes(study, tmp_path, spawn):
+def test_one_bad_file_loses_nothing_and_the_study_resumes(study, tmp_path):
     out = tmp_path / "s-results"
-    command = spawn("study", study, "--jobs", 2)
-    assert ("later.gdf does not exist" in command.stdout.read(), command.wait()) == (True, 2)
+    assert "later.gdf does not exist" in cli("study", study, "--jobs", 2, code=2).stderr
     assert [(row["method"], bool(row["error"])) for row in rows(out)] == [
         ("trsp", False),
         ("'=narrow", False),
@@ -72,7 +71,7 @@ def test_a_dask_cluster_gives_the_same_results(study, tmp_path, monkeypatch):
     cli("study", study, "--jobs", 1)
     for there, here in zip(rows(tmp_path / "dask"), rows(tmp_path / "s-results"), strict=True):
         # On Windows, their last digits vary from one training to the next.
-        for name in ("mutual_information", "peak_mutual_information"):
+        for name in ("mutual_information", "peak_mutual_information") if WINDOWS else ():
             assert float(there.pop(name)) == pytest.approx(float(here.pop(name)), rel=1e-12)
         assert there == here
 

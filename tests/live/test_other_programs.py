@@ -13,7 +13,7 @@ from pythonosc.osc_message import OscMessage
 from rtbci.simulation.participant import Participant
 from tests.helpers import EEG, PATIENCE_S, ROOT, cli, simulated, stream_name, wait_for
 from tests.lsl import Amplifier, Client
-from tests.systems import press_ctrl_c
+from tests.systems import WINDOWS, press_ctrl_c
 
 SIGNAL = simulated(seed=1, trials=4).signal
 KEY_WINDOW = """
@@ -54,7 +54,10 @@ def test_a_socket_and_python_osc_receive_what_the_outlet_sends(files, spawn):
             client.decisions(150),
             commands.until(lambda rows: len({row[0] for row in rows}) > 1)[:, 0].tolist(),
         )
-        press_ctrl_c(run)
+        if WINDOWS:  # There `terminate` kills at once.
+            press_ctrl_c(run)
+        else:
+            run.terminate()
         run.wait()
         objects, messages = [json.loads(own) for own in drained(plain)], [OscMessage(own) for own in drained(osc)]
     decisions = [own for own in objects if "state" in own]
