@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from rtbci.live.health import health
-from rtbci.session.paradigm.scripts import Phase
-from rtbci.session.runs.run import Run
-from rtbci.session.runs.scene import Scene
+from rtbci.runs.engine import Run
+from rtbci.runs.scene import Scene
+from rtbci.runs.scripts import Phase
 from rtbci.text import printable
 
 _HALF_WIDTH = 12

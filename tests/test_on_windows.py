@@ -16,7 +16,7 @@ from rtbci.live.keys import KeyPresser
 from rtbci.streams import ports
 from tests.helpers import PATIENCE_S, ROOT, cli, simulated, stream_name, wait_for
 from tests.lsl import Amplifier
-from tests.session.small_study import copy_study, edit_record
+from tests.small_study import copy_study, edit_record
 from tests.systems import OWN_CONSOLE
 
 pytestmark = pytest.mark.only_on("win32")
@@ -85,7 +85,7 @@ def test_a_file_that_stays_held_keeps_what_it_had(tmp_path, scanner):
 
 
 def test_an_export_waits_for_a_scanner_that_holds_a_new_file(home, tmp_path, scanner, monkeypatch):
-    from rtbci.session.publishing.bids.folder import Folder
+    from rtbci.reports.bids.folder import Folder
 
     def add_while_held(folder, draft, header, *rows):
         scanner.pauses.clear()

@@ -25,8 +25,8 @@ OPEN_WIZARD = """
 import threading
 from rtbci.gui.application import show
 from rtbci.gui.wizard import Wizard
-from rtbci.session.calibration import Plan
-from rtbci.session.sources.source import SourceChoice
+from rtbci.runs.calibration import Plan
+from rtbci.sources.source import SourceChoice
 from rtbci.streams.discovery import stay_on_this_computer
 stay_on_this_computer()
 (stop := threading.Event()).set()

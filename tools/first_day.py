@@ -19,6 +19,7 @@ from catch import Game
 from fit_population import fit_all
 from joblib import Parallel, delayed
 from physionet import HAND_RUNS, HANDS, Person, joined, people_in, with_classes_shuffled
+from stepped import SteppedSource, checked_session, play
 
 from rtbci.decoding.decisions import State
 from rtbci.decoding.decoder import Decoder
@@ -27,14 +28,12 @@ from rtbci.evaluation.study_results import markdown_table
 from rtbci.formats.companions import decisions_path
 from rtbci.formats.recording import Recording
 from rtbci.live.output import StarterPlan
-from rtbci.session.calibration import Plan, train_plan
-from rtbci.session.paradigm.protocol import Protocol
-from rtbci.session.paradigm.task import FeedbackOptions
-from rtbci.session.runs.run import Run
-from rtbci.session.runs.starting import FIRST_RUN, FeedbackPlan, calibration_run, feedback_run
-from rtbci.session.runs.stepping import checked_session, play
-from rtbci.session.sources.stepped import SteppedSource
+from rtbci.records.record import FeedbackOptions
+from rtbci.runs.calibration import Plan, train_plan
+from rtbci.runs.engine import Run
+from rtbci.runs.starting import FIRST_RUN, FeedbackPlan, calibration_run, feedback_run
 from rtbci.simulation.stand_in import StandIn
+from rtbci.study.protocol import Protocol
 from rtbci.training.transfer.population import Population
 
 # The recorded trials last 4.1 s. Longer ones would use them up in fewer trials.

@@ -20,14 +20,14 @@ from rtbci.gui.windows.feedback import FeedbackWindow, start_feedback
 from rtbci.gui.windows.feedback_setup import FeedbackSetup
 from rtbci.gui.wizard import Wizard
 from rtbci.live.loop import StreamOptions
-from rtbci.session.calibration import Plan
-from rtbci.session.paradigm.design import set_design
-from rtbci.session.paradigm.scripts import Phase
-from rtbci.session.runs.starting import FIRST_RUN, FeedbackPlan
-from rtbci.session.sources.simulated_amplifier import start_private
-from rtbci.session.sources.source import SourceChoice
+from rtbci.runs.calibration import Plan
+from rtbci.runs.scripts import Phase
+from rtbci.runs.starting import FIRST_RUN, FeedbackPlan
 from rtbci.simulation.participant import Participant
+from rtbci.sources.simulated_amplifier import start_private
+from rtbci.sources.source import SourceChoice
 from rtbci.streams.discovery import stay_on_this_computer
+from rtbci.study.design import set_design
 
 IMAGES = Path(__file__).resolve().parent.parent / "docs" / "images"
 SPEED = 8

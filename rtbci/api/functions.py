@@ -246,7 +246,7 @@ def evaluate(
     opened = _labelled(recordings, labels, loaded.classes, channel_names)
     evaluation = scoring.evaluate(loaded, opened, Decoding(resample, freeze, given_unit(unit)))
     if report:
-        from rtbci.evaluation.report import write_report
+        from rtbci.reports.profile_page import write_report
 
         write_report(Path(report), evaluation)
     return dict(json.loads(json.dumps(evaluation.summary())))

@@ -20,11 +20,11 @@ from rtbci.interrupts import stop_on_signal
 from rtbci.live.callback import Callback
 from rtbci.live.loop import StreamOptions
 from rtbci.live.output import DEFAULT_OUTLET, StarterPlan
-from rtbci.session.paradigm.design import protocol_in_force
-from rtbci.session.paradigm.task import FeedbackOptions
-from rtbci.session.runs.outputs import Outputs
-from rtbci.session.runs.run import Run
-from rtbci.session.runs.starting import FeedbackPlan, feedback_run
+from rtbci.records.record import FeedbackOptions
+from rtbci.runs.engine import Run
+from rtbci.runs.outputs import Outputs
+from rtbci.runs.starting import FeedbackPlan, feedback_run
+from rtbci.study.design import protocol_in_force
 from rtbci.terminal import follow
 
 File = str | os.PathLike[str]

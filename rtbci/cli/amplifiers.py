@@ -51,9 +51,9 @@ def simulate(
     local: shared.Local = False,
 ) -> None:
     """Stream a participant who follows the cues: simulated, or a stand-in made of real recordings."""
-    from rtbci.session.sources.simulated_amplifier import SimulatedAmplifier
-    from rtbci.session.sources.source import SourceChoice
     from rtbci.simulation.participant import Participant, Responder
+    from rtbci.sources.simulated_amplifier import SimulatedAmplifier
+    from rtbci.sources.source import SourceChoice
 
     shared.apply_local(local)
     participant: Responder

@@ -41,7 +41,7 @@ def connect(
 ) -> None:
     """Stream a BrainFlow board over LSL."""
     from rtbci.intake.boards import board_ids, find_board
-    from rtbci.session.sources import placements
+    from rtbci.sources import placements
     from rtbci.streams.board_connection import Connection
     from rtbci.streams.board_sender import BoardSender, board_channels
     from rtbci.streams.claims import claim_stream

@@ -155,8 +155,8 @@ def decode(
 
     check_destination(out, [profile, file])
     if profile.name.endswith(".run.json"):
-        from rtbci.session.records.record import load_record
-        from rtbci.session.records.redecode import decode_as_shown
+        from rtbci.records.record import load_record
+        from rtbci.records.redecode import decode_as_shown
 
         if channel_names or unit or resample or freeze:
             raise InputError(f"{profile.name} says how its run was decoded. To decode it otherwise, give a profile.")

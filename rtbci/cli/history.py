@@ -10,7 +10,7 @@ from rtbci.cli.console import say, say_json, say_table
 from rtbci.text import write_csv
 
 if TYPE_CHECKING:
-    from rtbci.session.records.history import Person
+    from rtbci.records.history import Person
 
 
 def history(
@@ -19,8 +19,8 @@ def history(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print only CSV.")] = False,
 ) -> None:
     """List past runs with their scores, and each participant's profiles."""
-    from rtbci.session.records.history import people, person_called
-    from rtbci.session.records.past_run import COLUMNS
+    from rtbci.records.history import people, person_called
+    from rtbci.records.past_run import COLUMNS
     from rtbci.storage import home
 
     everyone = people()
@@ -38,7 +38,7 @@ def history(
 
 
 def _say_person(person: "Person") -> None:
-    from rtbci.session.records.past_run import HEADINGS, percent
+    from rtbci.records.past_run import HEADINGS, percent
     from rtbci.training.verdict import judge
 
     say(person.code)

@@ -16,8 +16,8 @@ def report(
     ] = False,
 ) -> None:
     """Write a page of what happened live, and a CSV of its trials."""
-    from rtbci.session.publishing.report import trial_table_path, write_participant_report
-    from rtbci.session.records.history import people, person_called
+    from rtbci.records.history import people, person_called
+    from rtbci.reports.participant_page import trial_table_path, write_participant_report
     from rtbci.storage import file_name
 
     person = person_called(participant, people())
@@ -40,9 +40,9 @@ def export(
     shift_days: Annotated[int | None, typer.Option(min=1, max=36_500, help="Move all dates back this far.")] = None,
 ) -> None:
     """Export recorded runs as EEG-BIDS."""
-    from rtbci.session.publishing.bids.answers import Answers
-    from rtbci.session.publishing.bids.export import Export
-    from rtbci.session.records.history import people, person_called
+    from rtbci.records.history import people, person_called
+    from rtbci.reports.bids.answers import Answers
+    from rtbci.reports.bids.export import Export
 
     everyone = people()
     chosen = [person_called(code, everyone) for code in dict.fromkeys(participants or ())]

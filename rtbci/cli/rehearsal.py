@@ -6,14 +6,13 @@ from contextlib import closing
 
 from rtbci.errors import InputError
 from rtbci.formats import read_recording
-from rtbci.session.paradigm.outcomes import Outcome
-from rtbci.session.paradigm.protocol import Protocol
-from rtbci.session.paradigm.task import FeedbackOptions
-from rtbci.session.records.record import record_of
-from rtbci.session.runs.run import Run
-from rtbci.session.runs.starting import FeedbackPlan, feedback_run
-from rtbci.session.sources.source import Source, SourceChoice
+from rtbci.records.outcomes import Outcome
+from rtbci.records.record import FeedbackOptions, record_of
+from rtbci.runs.engine import Run
+from rtbci.runs.starting import FeedbackPlan, feedback_run
+from rtbci.sources.source import Source, SourceChoice
 from rtbci.streams.discovery import stay_on_this_computer
+from rtbci.study.protocol import Protocol
 from rtbci.trials.finding import find_trials
 
 _BRIEF = Protocol(ready_s=1.5, cross_s=0.2, beep_s=0.2, cue_s=0.5, task_s=1.0, between_s=(0.2, 0.2))

@@ -17,8 +17,8 @@ from rtbci.intake.units import given_unit
 from rtbci.interrupts import stop_on_signal
 
 if TYPE_CHECKING:
-    from rtbci.session.runs.run import Run
-    from rtbci.session.runs.starting import FeedbackPlan
+    from rtbci.runs.engine import Run
+    from rtbci.runs.starting import FeedbackPlan
 
 _HEADLESS_TIMEOUT_S = 20.0
 
@@ -51,20 +51,20 @@ def demo(
         say("Demo: the EEG is simulated. It shows that rtbci works here, not how well a person would do.")
     can_open_window = _ask_for_a_window(headless)
     say("It is decoded by a starter, with no calibration. The first start compiles the kernels ...")
-    from rtbci.session.sources.simulated_amplifier import start_private
     from rtbci.simulation.participant import Participant, Responder
+    from rtbci.sources.simulated_amplifier import start_private
     from rtbci.streams.discovery import search_ahead
 
     shared.apply_local(True)
     responder: Responder = Participant()
     if recordings:
-        from rtbci.session.sources.source import SourceChoice
+        from rtbci.sources.source import SourceChoice
 
         responder = SourceChoice(stand_in=recordings, stand_in_classes=classes or "").responder()
     with closing(start_private(responder, own_cues=True)) as amplifier:
         search_ahead(amplifier.name)
         from rtbci.live.loop import StreamOptions
-        from rtbci.session.runs.starting import FeedbackPlan, feedback_run
+        from rtbci.runs.starting import FeedbackPlan, feedback_run
 
         plan = FeedbackPlan(None, in_study=False)
         stream = StreamOptions(amplifier.name, channel_names=shared.names(channel_names))
@@ -137,10 +137,10 @@ def run(
     from rtbci.live.dispatch import Confined
     from rtbci.live.loop import StreamOptions
     from rtbci.live.output import StarterPlan
-    from rtbci.session.paradigm.design import protocol_in_force
-    from rtbci.session.paradigm.task import FeedbackOptions
-    from rtbci.session.runs.outputs import Outputs
-    from rtbci.session.runs.starting import FeedbackPlan, feedback_run
+    from rtbci.records.record import FeedbackOptions
+    from rtbci.runs.outputs import Outputs
+    from rtbci.runs.starting import FeedbackPlan, feedback_run
+    from rtbci.study.design import protocol_in_force
 
     shown = task_named(task, "--task")
     if profile and (method or classes):
@@ -207,9 +207,9 @@ def calibrate(
     """Guide a participant from cap on to a saved profile."""
     from rtbci.decoding.recipe import load_recipe
     from rtbci.intake.words import parse_classes
-    from rtbci.session.calibration import Plan
-    from rtbci.session.paradigm.design import protocol_in_force
-    from rtbci.session.sources.source import SourceChoice
+    from rtbci.runs.calibration import Plan
+    from rtbci.sources.source import SourceChoice
+    from rtbci.study.design import protocol_in_force
     from rtbci.training.data.dataset import MIN_TRIALS
 
     if sum(map(bool, (simulate, stream, recording))) > 1:
@@ -257,7 +257,7 @@ def calibrate(
 
 
 def _warn_of_similar_code(code: str) -> None:
-    from rtbci.session.records.history import similar_code
+    from rtbci.records.history import similar_code
 
     if code and (known := similar_code(code)):
         warn(f'Warning: there is a participant "{known}" already. Under "{code}", this run is another person\'s.')

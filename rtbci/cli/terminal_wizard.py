@@ -15,12 +15,12 @@ from rtbci.intake.channels import Channel
 from rtbci.intake.words import parse_classes
 from rtbci.interrupts import stop_on_signal
 from rtbci.live.quality import Quality
-from rtbci.session.calibration import Plan, save, train_plan
-from rtbci.session.records.history import similar_code
-from rtbci.session.runs.run import Run
-from rtbci.session.runs.starting import FIRST_RUN, FeedbackPlan, calibration_run, feedback_run
-from rtbci.session.session import Session
-from rtbci.session.sources.source import SourceChoice
+from rtbci.records.history import similar_code
+from rtbci.runs.calibration import Plan, save, train_plan
+from rtbci.runs.engine import Run
+from rtbci.runs.session import Session
+from rtbci.runs.starting import FIRST_RUN, FeedbackPlan, calibration_run, feedback_run
+from rtbci.sources.source import SourceChoice
 from rtbci.streams.discovery import find_streams
 from rtbci.terminal import follow
 from rtbci.training.verdict import Grade, judge

@@ -23,12 +23,12 @@ from rtbci.gui.windows.report_writer import ReportWriter
 from rtbci.gui.windows.review import ReviewWindow
 from rtbci.gui.windows.runs_card import RunsCard
 from rtbci.gui.wizard import Wizard
-from rtbci.session.last_time import last_feedback, last_plan, last_source
-from rtbci.session.paradigm.design import design_path, load_design
-from rtbci.session.paradigm.protocol import Protocol, Step
-from rtbci.session.records.history import Person, people
-from rtbci.session.runs import next_run
+from rtbci.records.history import Person, people
+from rtbci.runs import next_run
+from rtbci.runs.last_time import last_feedback, last_plan, last_source
 from rtbci.storage import file_name, home
+from rtbci.study.design import design_path, load_design
+from rtbci.study.protocol import Protocol, Step
 from rtbci.training.verdict import judge
 
 _NEW = "New participant"
@@ -50,7 +50,7 @@ def _window_of(person: Person, design: Protocol, step: Step) -> Window:
 
 
 def _write_report(person: Person) -> Path:
-    from rtbci.session.publishing.report import write_participant_report
+    from rtbci.reports.participant_page import write_participant_report
 
     path = home() / "reports" / file_name(person.code, ".html")
     write_participant_report(person, path)

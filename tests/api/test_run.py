@@ -8,17 +8,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from stepped import SteppedSource, play
 
 import rtbci
 from rtbci.evaluation.offline import decode_all
 from rtbci.live import deadline
 from rtbci.live.health import health
-from rtbci.session.paradigm.protocol import Protocol
-from rtbci.session.paradigm.task import FeedbackOptions
-from rtbci.session.runs.starting import FeedbackPlan, feedback_run
-from rtbci.session.runs.stepping import play
-from rtbci.session.sources.stepped import SteppedSource
+from rtbci.records.record import FeedbackOptions
+from rtbci.runs.starting import FeedbackPlan, feedback_run
 from rtbci.simulation.participant import Participant
+from rtbci.study.protocol import Protocol
 from tests.estimators import LogPower, Scripted, raising, wrapped
 from tests.helpers import EEG, PATIENCE_S, cli, read_csv, simulated, stream_name, trained
 from tests.lsl import Amplifier

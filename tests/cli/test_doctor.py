@@ -6,7 +6,7 @@ import pytest
 
 from rtbci.cli import doctor, rehearsal
 from rtbci.errors import InputError
-from rtbci.session.sources.source import SourceChoice
+from rtbci.sources.source import SourceChoice
 from tests.helpers import cli
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import rtbci
 from rtbci.decoding.profile import Score
-from rtbci.evaluation import figures
+from rtbci.reports import figures
 from tests.helpers import ROOT, altered
 
 

@@ -8,13 +8,13 @@ from types import SimpleNamespace
 from PyQt6 import sip
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QApplication
+from stepped import SteppedSource
 
 from rtbci.formats import read_recording
 from rtbci.live.clock import SteppedClock
-from rtbci.session.paradigm.protocol import Protocol
-from rtbci.session.sources.stepped import SteppedSource
 from rtbci.simulation.participant import Participant
 from rtbci.streams.discovery import Found
+from rtbci.study.protocol import Protocol
 from tests.helpers import PATIENCE_S
 
 BRIEF = Protocol(instructions_s=0, practice_trials=0, ready_s=1, cross_s=1, beep_s=0, between_s=1)
@@ -70,8 +70,8 @@ class Stepper:
         monkeypatch.setattr("rtbci.gui.widgets.QTimer", Timer)
         monkeypatch.setattr("rtbci.gui.participant.run_view.QTimer", Timer)
         monkeypatch.setattr("rtbci.gui.forms.source_form.find_streams", self._find_streams)
-        monkeypatch.setattr("rtbci.session.session.Source", self.switch_on)
-        monkeypatch.setattr("rtbci.session.paradigm.scripts.random", SimpleNamespace(Random=self._order_of_cues))
+        monkeypatch.setattr("rtbci.runs.session.Source", self.switch_on)
+        monkeypatch.setattr("rtbci.runs.scripts.random", SimpleNamespace(Random=self._order_of_cues))
 
     def plug_in(self, name, playing, signal):
         """Offer an amplifier under a stream's name."""

@@ -11,9 +11,9 @@ import rtbci
 from rtbci.gui.windows.feedback import start_feedback
 from rtbci.gui.wizard import Wizard
 from rtbci.live import keys
-from rtbci.session.calibration import Plan
-from rtbci.session.runs.starting import FeedbackPlan
-from rtbci.session.sources.source import Source, SourceChoice
+from rtbci.runs.calibration import Plan
+from rtbci.runs.starting import FeedbackPlan
+from rtbci.sources.source import Source, SourceChoice
 from tests.helpers import stream_name
 from tests.systems import needs_a_serial_port
 

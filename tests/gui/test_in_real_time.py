@@ -3,8 +3,8 @@
 import pytest
 
 from rtbci.gui.wizard import Wizard
-from rtbci.session.calibration import Plan
-from rtbci.session.sources.source import SourceChoice
+from rtbci.runs.calibration import Plan
+from rtbci.sources.source import SourceChoice
 from tests.gui.stepped import BRIEF
 from tests.helpers import cli, read_csv, run_record
 

@@ -22,12 +22,13 @@ from rtbci.gui.windows.feedback import start_feedback
 from rtbci.gui.windows.feedback_setup import FeedbackSetup
 from rtbci.gui.wizard import Wizard
 from rtbci.live.loop import StreamOptions
-from rtbci.session.calibration import Plan
-from rtbci.session.paradigm.scripts import Phase
-from rtbci.session.paradigm.task import FeedbackOptions
-from rtbci.session.runs.starting import FeedbackPlan
-from rtbci.session.sources.source import SourceChoice
-from rtbci.streams.player import Player, RecordingSource, SignalFormat
+from rtbci.records.record import FeedbackOptions
+from rtbci.runs.calibration import Plan
+from rtbci.runs.scripts import Phase
+from rtbci.runs.starting import FeedbackPlan
+from rtbci.sources.source import SourceChoice
+from rtbci.streams.outlets import SignalFormat
+from rtbci.streams.player import Player, RecordingSource
 from rtbci.training.train import train
 from tests.gui.stepped import BRIEF
 from tests.helpers import altered, run_record, simulated, stream_name, trained

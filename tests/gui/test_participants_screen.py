@@ -17,13 +17,13 @@ from rtbci.gui.windows.feedback_setup import FeedbackSetup
 from rtbci.gui.windows.review import ReviewWindow
 from rtbci.gui.wizard import Wizard
 from rtbci.intake.words import parse_classes
-from rtbci.session.calibration import Plan
-from rtbci.session.paradigm.protocol import Protocol
-from rtbci.session.paradigm.scripts import Phase
-from rtbci.session.records.history import people
-from rtbci.session.runs.scene import Scene, empty_scene
-from rtbci.session.runs.starting import FeedbackPlan
-from rtbci.session.sources.source import Source, SourceChoice
+from rtbci.records.history import people
+from rtbci.runs.calibration import Plan
+from rtbci.runs.scene import Scene, empty_scene
+from rtbci.runs.scripts import Phase
+from rtbci.runs.starting import FeedbackPlan
+from rtbci.sources.source import Source, SourceChoice
+from rtbci.study.protocol import Protocol
 from tests.helpers import altered, simulated, stream_name
 
 

@@ -3,7 +3,7 @@
 from PyQt6.QtWidgets import QApplication
 
 from rtbci.gui.home import HomeWindow
-from rtbci.session.paradigm.protocol import Protocol
+from rtbci.study.protocol import Protocol
 from tests.helpers import cli_json, run_record
 
 NAMES = ["C3", "C4", "Cz", "FC1", "FC2", "FC5", "FC6", "CP1", "CP2", "CP5", "CP6"]

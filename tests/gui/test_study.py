@@ -11,7 +11,7 @@ from PyQt6.QtWidgets import QApplication, QFileDialog, QLabel, QListWidget, QTab
 from rtbci.gui.home import HomeWindow
 from rtbci.gui.windows.design import DesignWindow
 from rtbci.gui.wizard import Wizard
-from rtbci.session.paradigm.scripts import Phase
+from rtbci.runs.scripts import Phase
 from tests.helpers import run_record
 
 DESIGN = """

@@ -10,8 +10,8 @@ from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtWidgets import QApplication
 
 from rtbci.gui.home import HomeWindow
-from rtbci.session.paradigm.protocol import Protocol
-from rtbci.session.sources.source import SourceChoice
+from rtbci.sources.source import SourceChoice
+from rtbci.study.protocol import Protocol
 from tests.helpers import cli, cli_json, read_csv, run_record
 
 

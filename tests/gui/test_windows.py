@@ -11,7 +11,7 @@ from rtbci.gui.windows.feedback import FeedbackWindow
 from rtbci.gui.windows.replay import ReplayWindow
 from rtbci.gui.wizard import Wizard
 from rtbci.live.loop import StreamOptions
-from rtbci.session.runs.starting import FeedbackPlan, feedback_run
+from rtbci.runs.starting import FeedbackPlan, feedback_run
 from tests.helpers import simulated, stream_name, trained
 from tests.lsl import Amplifier, Client
 

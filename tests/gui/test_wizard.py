@@ -4,10 +4,10 @@ import rtbci
 from rtbci.formats.gdf_writer import write_gdf
 from rtbci.gui.forms.protocol_window import ProtocolWindow
 from rtbci.gui.wizard import Wizard
-from rtbci.session.calibration import Plan
-from rtbci.session.paradigm.protocol import Protocol, Texts
-from rtbci.session.paradigm.scripts import Phase
-from rtbci.session.sources.source import SourceChoice
+from rtbci.runs.calibration import Plan
+from rtbci.runs.scripts import Phase
+from rtbci.sources.source import SourceChoice
+from rtbci.study.protocol import Protocol, Texts
 from rtbci.training.verdict import judge
 from rtbci.trials.finding import find_trials
 from tests.gui.stepped import BRIEF

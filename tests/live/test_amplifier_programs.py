@@ -12,11 +12,11 @@ from rtbci import read_recording
 from rtbci.intake.headers import StreamHeader, likeliest_eeg, marker_names
 from rtbci.live.loop import LiveLoop, StreamOptions
 from rtbci.live.quality import Quality, check_channels
-from rtbci.session.paradigm.protocol import Protocol
-from rtbci.session.paradigm.task import FeedbackOptions
-from rtbci.session.runs.starting import FeedbackPlan, feedback_run
+from rtbci.records.record import FeedbackOptions
+from rtbci.runs.starting import FeedbackPlan, feedback_run
 from rtbci.streams import library
 from rtbci.streams.discovery import choose_signal, find_streams
+from rtbci.study.protocol import Protocol
 from rtbci.trials.finding import find_trials
 from tests.file_builders import Stream
 from tests.helpers import EEG, simulated, stream_name, wait_for

@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing
 import numpy as np
 import pylsl
 import pytest
+from stepped import SteppedSource
 
 import rtbci
 from rtbci.evaluation.offline import Decoding, decode_all
@@ -13,7 +14,6 @@ from rtbci.formats import open_recording
 from rtbci.live.health import health
 from rtbci.live.loop import LiveLoop, StreamOptions
 from rtbci.live.output import Output, StarterPlan
-from rtbci.session.sources.stepped import SteppedSource
 from rtbci.streams.faults import parse_fault
 from rtbci.streams.player import replay
 from tests.helpers import EEG, PATIENCE_S, altered, cli, read_csv, simulated, stream_name, trained, wait_for

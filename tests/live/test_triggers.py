@@ -15,14 +15,14 @@ from rtbci.decoding.decisions import column_names
 from rtbci.live.dispatch import Armed, Confined, Dispatch
 from rtbci.live.health import health
 from rtbci.live.serial_trigger import SerialTrigger, command_bytes, parse_target
-from rtbci.session.paradigm.protocol import Protocol
-from rtbci.session.paradigm.scripts import Phase
-from rtbci.session.paradigm.task import FeedbackOptions
-from rtbci.session.runs.outputs import Outputs
-from rtbci.session.runs.starting import FeedbackPlan, feedback_run
-from rtbci.session.sources.simulated_amplifier import SimulatedAmplifier
-from rtbci.session.sources.source import Source, SourceChoice
+from rtbci.records.record import FeedbackOptions
+from rtbci.runs.outputs import Outputs
+from rtbci.runs.scripts import Phase
+from rtbci.runs.starting import FeedbackPlan, feedback_run
 from rtbci.simulation.participant import Participant
+from rtbci.sources.simulated_amplifier import SimulatedAmplifier
+from rtbci.sources.source import Source, SourceChoice
+from rtbci.study.protocol import Protocol
 from tests.helpers import cli, read_csv, run_record, stream_name, trained, wait_for
 from tests.systems import needs_a_serial_port
 

@@ -13,10 +13,10 @@ from benchmarks.common import Table, recording, with_cap
 from rtbci.gui.probe import why_no_window
 from rtbci.gui.theme import apply_theme
 from rtbci.gui.wizard import Wizard
-from rtbci.session.calibration import Plan
-from rtbci.session.paradigm.protocol import Protocol
-from rtbci.session.sources.source import SourceChoice
+from rtbci.runs.calibration import Plan
+from rtbci.sources.source import SourceChoice
 from rtbci.streams.player import replay
+from rtbci.study.protocol import Protocol
 
 HURRIED = Protocol(
     trials_per_block=8,

@@ -12,8 +12,8 @@ from rtbci.gui.plots.head import Dot, HeadPlot
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, label, row, set_role, show_text
 from rtbci.intake.boards import Board, board_ids, find_board
 from rtbci.intake.scalp import flat, places_of
-from rtbci.session.sources import placements
-from rtbci.session.sources.source import SourceChoice
+from rtbci.sources import placements
+from rtbci.sources.source import SourceChoice
 from rtbci.streams.board_sender import board_channels
 from rtbci.streams.ports import serial_ports
 

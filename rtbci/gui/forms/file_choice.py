@@ -11,7 +11,7 @@ from rtbci.formats import SUFFIXES, TEXT_SUFFIXES
 from rtbci.formats.companions import recording_of
 from rtbci.gui.widgets import button, column, label, row, set_role, show_text
 from rtbci.intake.words import parse_classes
-from rtbci.session.sources.source import SourceChoice
+from rtbci.sources.source import SourceChoice
 from rtbci.storage import home
 from rtbci.trials.finding import graz_classes_in, marker_codes, marker_counts
 

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from PyQt6.QtCore import Qt, pyqtSignal
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QLineEdit, QWidget
 
+from rtbci import preferences
 from rtbci.decoding.events import rest_index
 from rtbci.gui.widgets import label, unfocusable
 from rtbci.live.dispatch import Confined
-from rtbci.session import preferences
-from rtbci.session.paradigm.task import DOWN, LEFT, RIGHT, UP, directions
-from rtbci.session.runs.outputs import Outputs
+from rtbci.runs.outputs import Outputs
+from rtbci.runs.task import DOWN, LEFT, RIGHT, UP, directions
 
 _ARROWS = {LEFT: "Left", RIGHT: "Right", DOWN: "Down", UP: "Up"}
 _CONFINED = {"Serial: only on cue": Confined.SERIAL, "All: only on cue": Confined.ALL, "At any time": Confined.NONE}

@@ -3,7 +3,7 @@
 from PyQt6.QtWidgets import QLineEdit
 
 from rtbci.gui.widgets import confirm
-from rtbci.session.records.history import similar_code
+from rtbci.records.history import similar_code
 
 
 class CodeEdit(QLineEdit):

@@ -8,8 +8,8 @@ from PyQt6.QtWidgets import QDoubleSpinBox, QFileDialog, QFormLayout, QLineEdit,
 
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, label, row
 from rtbci.options import validate
-from rtbci.session.paradigm.protocol import DESIGN_KEYS, Protocol, load_protocol, save_protocol
 from rtbci.storage import home
+from rtbci.study.protocol import DESIGN_KEYS, Protocol, load_protocol, save_protocol
 
 _FILES = "Protocols (*.toml);;All files (*)"
 _SET_ELSEWHERE = ("trials_per_class", "names", "texts", *DESIGN_KEYS)

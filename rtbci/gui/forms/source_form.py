@@ -12,7 +12,7 @@ from rtbci.gui.forms.board_form import BoardForm
 from rtbci.gui.forms.file_choice import StandInForm, ask_for_recordings
 from rtbci.gui.widgets import STRETCH, button, column, every, label, row, show_text
 from rtbci.intake.headers import likeliest_eeg
-from rtbci.session.sources.source import PRIVATE, SourceChoice
+from rtbci.sources.source import PRIVATE, SourceChoice
 from rtbci.streams.discovery import Found, called, find_streams
 
 

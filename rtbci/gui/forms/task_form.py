@@ -8,8 +8,8 @@ from rtbci.gui.forms.protocol_window import ProtocolWindow
 from rtbci.gui.participant.run_view import ScreenChoice
 from rtbci.gui.widgets import STRETCH, button, row
 from rtbci.intake.words import parse_classes
-from rtbci.session.paradigm.protocol import Protocol
-from rtbci.session.runs.starting import FeedbackPlan
+from rtbci.runs.starting import FeedbackPlan
+from rtbci.study.protocol import Protocol
 from rtbci.training.transfer.starter import starter_methods
 
 _STARTERS = {

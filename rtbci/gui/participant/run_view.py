@@ -8,13 +8,13 @@ from PyQt6.QtCore import Qt, QTimer, pyqtSignal
 from PyQt6.QtGui import QGuiApplication, QKeySequence, QMouseEvent, QShortcut
 from PyQt6.QtWidgets import QApplication, QComboBox, QWidget
 
+from rtbci import preferences
 from rtbci.decoding import events
 from rtbci.errors import explain
 from rtbci.gui.participant.beep import load_beep
 from rtbci.gui.participant.stage import Stage
 from rtbci.gui.widgets import column
-from rtbci.session import preferences
-from rtbci.session.runs.run import Run
+from rtbci.runs.engine import Run
 
 _VIEWS: "WeakSet[RunView]" = WeakSet()
 _LAST_WORDS_MS = 4000

@@ -11,8 +11,8 @@ from PyQt6.QtWidgets import QWidget
 
 from rtbci.arrays import Array
 from rtbci.gui import theme
-from rtbci.session.paradigm.scripts import IN_TRIAL, Phase
-from rtbci.session.runs.scene import Scene
+from rtbci.runs.scene import Scene
+from rtbci.runs.scripts import IN_TRIAL, Phase
 
 # Decisions come ten times a second; the picture glides to each with this time constant.
 _GLIDE_S = 0.05

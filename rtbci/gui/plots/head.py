@@ -9,11 +9,11 @@ from PyQt6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPen
 from PyQt6.QtWidgets import QWidget
 
 from rtbci.arrays import Array
-from rtbci.evaluation.head_maps import HeadMaps, ScalpMap
 from rtbci.gui import theme
 from rtbci.intake.channels import Channel
 from rtbci.intake.scalp import flat
 from rtbci.live.quality import Quality
+from rtbci.reports.head_maps import HeadMaps, ScalpMap
 from rtbci.training.transfer.caps import centre_of
 
 _MOST_NAMED = 10

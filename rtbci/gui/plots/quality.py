@@ -11,8 +11,8 @@ from rtbci.gui.widgets import card, column, fill, label, listing_table, row, set
 from rtbci.intake.units import UNIT_NAMES
 from rtbci.live.health import health
 from rtbci.live.quality import Quality
-from rtbci.session.runs.run import Run
-from rtbci.session.session import Session
+from rtbci.runs.engine import Run
+from rtbci.runs.session import Session
 
 _VERDICT_EVERY_S = 1.0
 

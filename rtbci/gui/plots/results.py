@@ -9,11 +9,11 @@ from PyQt6.QtCore import QRectF, Qt
 
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.hops import HOP_S
-from rtbci.evaluation.erd import ErdMaps
-from rtbci.evaluation.head_maps import HeadMaps
 from rtbci.gui import theme
 from rtbci.gui.plots.signals import Plot, calm
-from rtbci.session.records.past_run import PastRun
+from rtbci.records.past_run import PastRun
+from rtbci.reports.erd import ErdMaps
+from rtbci.reports.head_maps import HeadMaps
 
 _ERD_LIMIT_PERCENT = 80
 _MOST_TICKS = 14

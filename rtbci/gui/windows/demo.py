@@ -6,7 +6,7 @@ from PyQt6.QtWidgets import QRadioButton
 
 from rtbci.gui.forms.file_choice import StandInForm
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row
-from rtbci.session.sources.source import SourceChoice
+from rtbci.sources.source import SourceChoice
 
 
 class DemoChoice(Window):

@@ -6,10 +6,10 @@ from PyQt6.QtWidgets import QFileDialog, QListWidget
 
 from rtbci.errors import listing
 from rtbci.gui.widgets import STRETCH, Window, button, column, label, row
-from rtbci.session.paradigm.design import design_path, load_design, put_design_aside, set_design
-from rtbci.session.paradigm.protocol import Protocol
-from rtbci.session.runs.next_run import in_words
+from rtbci.runs.next_run import in_words
 from rtbci.storage import home
+from rtbci.study.design import design_path, load_design, put_design_aside, set_design
+from rtbci.study.protocol import Protocol
 
 _NONE = "This data folder has no design. Choose a protocol file, and it holds for every participant here."
 

@@ -29,10 +29,10 @@ from rtbci.gui.widgets import (
 )
 from rtbci.live.health import health
 from rtbci.live.loop import StreamOptions
-from rtbci.session.calibration import Plan, plan_for_retraining
-from rtbci.session.runs.run import Run
-from rtbci.session.runs.starting import FeedbackPlan, feedback_run
-from rtbci.session.sources.source import Source, SourceChoice
+from rtbci.runs.calibration import Plan, plan_for_retraining
+from rtbci.runs.engine import Run
+from rtbci.runs.starting import FeedbackPlan, feedback_run
+from rtbci.sources.source import Source, SourceChoice
 
 _BIAS_KEYS = {"Left": (-1, 0), "Right": (1, 0), "Down": (0, -1), "Up": (0, 1)}
 _BIAS_STEP = 0.05

@@ -12,11 +12,11 @@ from rtbci.gui.forms.task_form import FeedbackForm
 from rtbci.gui.plots.quality import SignalCheck
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, show_text
 from rtbci.gui.windows.feedback import FeedbackWindow, Retrain, start_feedback
-from rtbci.session.calibration import Plan
-from rtbci.session.runs.next_run import in_words
-from rtbci.session.runs.starting import FeedbackPlan
-from rtbci.session.session import Session
-from rtbci.session.sources.source import SourceChoice
+from rtbci.runs.calibration import Plan
+from rtbci.runs.next_run import in_words
+from rtbci.runs.session import Session
+from rtbci.runs.starting import FeedbackPlan
+from rtbci.sources.source import SourceChoice
 
 
 class FeedbackSetup(Window):

@@ -13,11 +13,11 @@ from rtbci.gui.plots.signals import MOST_TRACES, OutputPlot, SignalPlot
 from rtbci.gui.widgets import Window, button, card, column, every, fill, label, listing_table, row
 from rtbci.gui.windows.feedback import Retrain
 from rtbci.gui.windows.report_writer import ReportWriter
-from rtbci.session.calibration import plan_for_retraining
-from rtbci.session.last_time import last_source
-from rtbci.session.records.history import Person
-from rtbci.session.records.past_run import PastRun
-from rtbci.session.records.review import Review, write_report_of
+from rtbci.records.history import Person
+from rtbci.records.past_run import PastRun
+from rtbci.records.review import Review
+from rtbci.runs.calibration import plan_for_retraining
+from rtbci.runs.last_time import last_source
 
 _SHOWN_S = 12.0
 _LEAD_IN_S = 2.0
@@ -178,6 +178,8 @@ class ReviewWindow(Window):
         with self.attempt():
             if not (profile := self._profile()):
                 raise InputError("A report scores a profile, and there is none yet. Retrain to make one.")
+            from rtbci.reports.profile_page import write_report_of
+
             self.writer.start(write_report_of, self._ticked(), profile)
             self.report.setEnabled(False)
 

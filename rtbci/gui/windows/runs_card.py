@@ -6,8 +6,8 @@ from dataclasses import replace
 from PyQt6.QtWidgets import QCheckBox, QLineEdit, QPushButton, QWidget
 
 from rtbci.gui.widgets import Window, card, column, fill, label, listing_table, row
-from rtbci.session.records.notes import LONGEST_NOTE, Note, write_note
-from rtbci.session.records.past_run import HEADINGS, PastRun
+from rtbci.records.notes import LONGEST_NOTE, Note, write_note
+from rtbci.records.past_run import HEADINGS, PastRun
 
 
 class RunsCard(QWidget):

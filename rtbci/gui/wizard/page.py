@@ -6,11 +6,11 @@ from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QWidget
 
 from rtbci.decoding.profile import Profile
-from rtbci.evaluation.erd import ErdMaps
-from rtbci.evaluation.head_maps import HeadMaps
-from rtbci.session.calibration import Plan, save
-from rtbci.session.session import Session
-from rtbci.session.sources.source import SourceChoice
+from rtbci.reports.erd import ErdMaps
+from rtbci.reports.head_maps import HeadMaps
+from rtbci.runs.calibration import Plan, save
+from rtbci.runs.session import Session
+from rtbci.sources.source import SourceChoice
 
 
 class WizardSession(Session):

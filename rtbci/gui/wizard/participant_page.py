@@ -12,8 +12,8 @@ from rtbci.gui.widgets import STRETCH, card, column, label, row
 from rtbci.gui.wizard.page import Page, WizardSession
 from rtbci.intake.words import classes_of
 from rtbci.live.health import health
-from rtbci.session.paradigm.design import allocate
-from rtbci.session.records.record import record_of
+from rtbci.records.record import record_of
+from rtbci.study.design import allocate
 from rtbci.trials.finding import graz_classes_in, marker_codes, marker_counts
 
 

@@ -12,11 +12,11 @@ from rtbci.gui.plots.quality import RunMonitor
 from rtbci.gui.widgets import STRETCH, button, card, column, label, progress_bar, row, set_role, show_text, unfocusable
 from rtbci.gui.wizard.page import Page, WizardSession
 from rtbci.live.health import health
-from rtbci.session.paradigm.protocol import Protocol
-from rtbci.session.paradigm.scripts import Phase
-from rtbci.session.runs.run import Run
-from rtbci.session.runs.scene import empty_scene
-from rtbci.session.runs.starting import calibration_run
+from rtbci.runs.engine import Run
+from rtbci.runs.scene import empty_scene
+from rtbci.runs.scripts import Phase
+from rtbci.runs.starting import calibration_run
+from rtbci.study.protocol import Protocol
 from rtbci.training.data.dataset import MIN_TRIALS
 
 

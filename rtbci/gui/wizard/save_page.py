@@ -11,9 +11,9 @@ from rtbci.gui.widgets import STRETCH, Window, card, column, label, row
 from rtbci.gui.windows.feedback import Retrain, start_feedback
 from rtbci.gui.windows.feedback_setup import FeedbackSetup
 from rtbci.gui.wizard.page import Page, WizardSession
-from rtbci.session.calibration import Plan
-from rtbci.session.runs.outputs import Outputs
-from rtbci.session.runs.starting import FIRST_RUN, FeedbackPlan
+from rtbci.runs.calibration import Plan
+from rtbci.runs.outputs import Outputs
+from rtbci.runs.starting import FIRST_RUN, FeedbackPlan
 
 
 class SavePage(Page):

@@ -3,11 +3,11 @@
 import threading
 
 from rtbci.errors import explain, listing, without_flags
-from rtbci.evaluation.erd import erd_maps
-from rtbci.evaluation.head_maps import head_maps
 from rtbci.gui.widgets import STRETCH, button, card, column, label, progress_bar, row
 from rtbci.gui.wizard.page import Page, WizardSession
-from rtbci.session.calibration import train_plan
+from rtbci.reports.erd import erd_maps
+from rtbci.reports.head_maps import head_maps
+from rtbci.runs.calibration import train_plan
 from rtbci.training.train import Cancelled
 from rtbci.trials.account import Account
 

@@ -4,11 +4,11 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QGridLayout, QTabWidget
 
 from rtbci.decoding.profile import Profile
-from rtbci.evaluation.head_maps import HeadMaps
 from rtbci.gui.plots.head import HeadPlot
 from rtbci.gui.plots.results import AccuracyPlot, ErdPlot, RSquaredPlot
 from rtbci.gui.widgets import button, card, column, fill, label, listing_table, row, scrolling, set_role, show_text
 from rtbci.gui.wizard.page import Page, WizardSession
+from rtbci.reports.head_maps import HeadMaps
 from rtbci.training.verdict import Grade, judge
 
 _MOST_MAPS = 6

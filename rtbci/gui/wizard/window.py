@@ -13,8 +13,8 @@ from rtbci.gui.wizard.signal_page import SignalPage
 from rtbci.gui.wizard.source_page import SourcePage
 from rtbci.gui.wizard.training_page import TrainingPage
 from rtbci.gui.wizard.verdict_page import VerdictPage
-from rtbci.session.calibration import Plan
-from rtbci.session.sources.source import SourceChoice
+from rtbci.runs.calibration import Plan
+from rtbci.sources.source import SourceChoice
 from rtbci.training.verdict import judge
 
 

@@ -1,0 +1,263 @@
+"""The record of a run, NAME.run.json: who did what with which profile, and how each trial ended."""
+
+import hashlib
+import json
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from rtbci import storage
+from rtbci.decoding.profile import Profile
+from rtbci.errors import InputError, explain
+from rtbci.intake.channels import Kind
+from rtbci.options import validate
+from rtbci.records.outcomes import Outcome, Result
+from rtbci.study.protocol import Protocol, Step
+from rtbci.text import read_text
+from rtbci.training.transfer import starter
+
+FORMAT = "rtbci-run"
+VERSION = 2  # Version 1 has no scale, since its feedback had none. All that it lacks has a default.
+PRACTICE = "practice"
+UNFINISHED = "unfinished"
+ESTIMATOR = "estimator"  # In an alarm, in place of a channel.
+BLINDED_WORDS = "This is what was shown. The study gives some participants sham feedback, so it is no sign of control"
+_MAX_BYTES = 64 * 2**20
+
+
+@dataclass(frozen=True)
+class FeedbackOptions:
+    """`trials` is for each class, and 0 means free control. Delayed feedback shows only when the trial is over.
+
+    The factor on the output starts at `scale`, if that is known, and fits itself to the person unless it is fixed.
+    """
+
+    task: Literal["bar", "cursor"] = "bar"
+    trials: int = 0
+    delayed: bool = False
+    positive_only: bool = False
+    gain: float = 1.0
+    bias: tuple[float, float] = (0.0, 0.0)
+    scale: float | None = None
+    scale_fixed: bool = False
+
+    def unadjusted(self) -> Self:
+        """Gain, bias and scale made up for one decoder's faults, and say nothing of another's."""
+        return replace(self, gain=1.0, bias=(0.0, 0.0), scale=None, scale_fixed=False)
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(defer_build=True, populate_by_name=True, allow_inf_nan=False)
+
+
+class ProfileUsed(_Part):
+    """`file` is a name beside the record, or a whole path. `sha256` is that of the file.
+
+    A profile with a user's own `estimator` has no file, and these words stand for it.
+    """
+
+    name: str
+    file: str
+    sha256: str
+    method: str | None = None
+    estimator: str | None = None
+
+    def find(self, beside: Path) -> Path:
+        """The file that the run with this record or recording used, though the data folder was moved or copied.
+
+        Raises InputError if it is gone or has changed.
+        """
+        if self.estimator:
+            raise InputError(
+                f"The run of {beside.name} was decoded by an estimator from Python, which is not stored. Its output "
+                "is in the decisions.csv beside the recording."
+            )
+        name = re.split(r"[/\\]", self.file)[-1]  # The record may come from another system.
+        folders = beside.parent, beside.resolve().parent.with_name("profiles"), storage.home() / "profiles"
+        there = [path for path in (*(folder / name for folder in folders), beside.parent / self.file) if path.is_file()]
+        for path in there:
+            if hashlib.sha256(path.read_bytes()).hexdigest() == self.sha256:
+                return path
+        if there:
+            raise InputError(f"{there[0]} has changed since the run of {beside.name}.")
+        raise InputError(f"The run of {beside.name} used the profile {self.name}, which is not in {folders[-1]}.")
+
+
+class StreamUsed(_Part):
+    """The stream, and what the operator said of it. `source` is how to choose it again.
+
+    `original_channels` are its own labels, which version 1 did not keep.
+    """
+
+    name: str
+    sample_rate: float
+    channels: list[str]
+    kinds: list[Kind]
+    simulated: bool
+    channel_names: list[str] | None
+    corrected_kinds: dict[int, Kind]
+    microvolts: float | None
+    source: dict[str, Any]
+    original_channels: list[str] | None = None
+    stand_in: bool = False
+
+
+class Change(_Part):
+    """From `sample` of the recording on, whichever of the rest is given."""
+
+    sample: int | None = None
+    gain: float | None = None
+    bias: tuple[float, float] | None = None
+    adapting: bool | None = None
+    scale_fixed: bool | None = None
+    profile: ProfileUsed | None = None
+
+
+class TrialDone(_Part):
+    """A trial that ends before its cue has no class. Until it has ended it stands as rejected, for a kill's sake.
+
+    `scale` and `cursor_speed` are those of its feedback. It is a `repeat` if a stand-in had played its EEG before.
+    With sham feedback, `outcome` is what was shown and `real_outcome` what the decoder would have given.
+    """
+
+    number: int
+    class_name: str | None = Field(default=None, validation_alias="class", serialization_alias="class")
+    code: int | None = None
+    cue_sample: int | None = None
+    outcome: Outcome = Outcome.REJECTED
+    reason: str = UNFINISHED
+    scale: float | None = None
+    cursor_speed: float | None = None
+    repeat: bool = False
+    real_outcome: Outcome | None = None
+
+
+class Alarm(_Part):
+    """A channel was bad for this many seconds in all, first at `sample`."""
+
+    channel: str
+    verdict: str
+    sample: int
+    seconds: float = 0.0
+
+
+class OutputsUsed(_Part):
+    """Where the output went beside LSL, from `sample` on. `confined` names those whose commands kept to the cue."""
+
+    sample: int
+    send: list[str]
+    keys: str
+    confined: list[str]
+
+
+class RunRecord(_Part):
+    """`status` stays "running" if rtbci is killed. `scale` is the feedback's at the end.
+
+    `step` is its place in the protocol's design. With `sham`, the score is of what was shown, and shows no control.
+    It is `blinded` in a study that gives anyone sham feedback; nothing may then tell the operator `group` or `sham`.
+    """
+
+    format: str = FORMAT
+    version: int = VERSION
+    kind: Literal["calibration", "feedback"]
+    participant: str
+    started: str
+    status: Literal["running", "finished", "stopped", "failed"] = "running"
+    software: str
+    recording: str
+    classes: dict[str, int] = Field(min_length=2)
+    stream: StreamUsed | None = None
+    profile: ProfileUsed | None = None
+    protocol: Protocol
+    task: FeedbackOptions | None
+    changes: list[Change] = Field(default_factory=list)
+    alarms: list[Alarm] = Field(default_factory=list)
+    trials: list[TrialDone] = Field(default_factory=list)
+    score: Result | None = None
+    trials_per_class: int | None = None
+    scale: float | None = None
+    step: Step | None = None
+    group: str = ""
+    sham: bool = False
+    blinded: bool = False
+    outputs: list[OutputsUsed] = Field(default_factory=list)
+
+    @property
+    def kept(self) -> int:
+        """How many trials count."""
+        return sum(trial.outcome is not Outcome.REJECTED for trial in self.trials)
+
+    @property
+    def rejected(self) -> int:
+        """How many trials were rejected. Practice is not among them, nor is the trial under way."""
+        return sum(own.outcome is Outcome.REJECTED and own.reason not in (PRACTICE, UNFINISHED) for own in self.trials)
+
+    @property
+    def repeats(self) -> int:
+        """How many of the trials that count hold EEG that a stand-in had played before."""
+        return sum(trial.repeat and trial.outcome is not Outcome.REJECTED for trial in self.trials)
+
+    def score_in_words(self) -> str:
+        """The score so far, with all that a reader must know beside it."""
+        parts = [str(self.score)] if self.score else []
+        if self.rejected:
+            parts.append(f"Rejected: {self.rejected}")
+        if unanswered_s := sum(alarm.seconds for alarm in self.alarms if alarm.channel == ESTIMATOR):
+            parts.append(f"The estimator gave no answer for {unanswered_s:.1f} s")
+        if self.score and self.blinded:
+            parts.append(BLINDED_WORDS)
+        if self.score and self.stream and self.stream.simulated:
+            parts.append("These are a stand-in's trials" if self.stream.stand_in else "The EEG is simulated")
+        if self.repeats:
+            parts.append(f"It had played {self.repeats} of them before, which flatters the score")
+        return ". ".join(parts)
+
+    def ended_with(self, profile: Profile | None, classes: dict[str, int]) -> bool:
+        """Whether its last decoder was this profile or, without one, a starter for these classes."""
+        if not self.profiles or self.classes != classes:
+            return False
+        last = self.profiles[-1]
+        return last.sha256 == profile.sha256 if profile else last.name == starter.NAME
+
+    @property
+    def channels(self) -> list[str] | None:
+        """The labels that the recording's channels had in the run."""
+        return self.stream.channels if self.stream else None
+
+    @property
+    def profiles(self) -> list[ProfileUsed]:
+        """Every profile, in the order of use."""
+        return [own for own in (self.profile, *(change.profile for change in self.changes)) if own]
+
+    def as_text(self) -> str:
+        """The file's content."""
+        document = self.model_dump(mode="json", by_alias=True)
+        document["changes"] = [change.model_dump(mode="json", exclude_none=True) for change in self.changes]
+        document["score"] = self.score.as_data() if self.score else None
+        return json.dumps(document, indent=1, ensure_ascii=False) + "\n"
+
+
+def load_record(path: Path) -> RunRecord:
+    """Read and check a record. Raises InputError if it cannot be used."""
+    try:
+        document = json.loads(read_text(path, _MAX_BYTES))
+    except InputError:
+        raise
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(f"The run record {path} is damaged: {explain(error)}") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f"{path} is not a run record.")
+    if isinstance(version := document.get("version"), int) and version > VERSION:
+        raise InputError(f"{path} is from a newer rtbci (format {version}; this one reads {VERSION}). Upgrade rtbci.")
+    return validate(RunRecord, document, f"The run record {path} is damaged")
+
+
+def record_of(recording: Path) -> RunRecord | None:
+    """The record beside a recording, if there is one that can be used."""
+    with suppress(InputError):
+        return load_record(storage.record_path(recording))
+    return None

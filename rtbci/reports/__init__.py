@@ -1,0 +1,1 @@
+"""What is made of stored runs: the page on a profile, the page on a participant, and the export to BIDS."""

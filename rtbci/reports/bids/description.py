@@ -1,0 +1,105 @@
+"""What an export tells of a run beside its signal. Each field is chosen: a record holds paths and others' groups."""
+
+import hashlib
+from dataclasses import asdict
+from typing import Any
+
+from rtbci.decoding.recipe import methods
+from rtbci.formats.bids import CHECKSUM_KEY, SIMULATED_KEY, STAND_IN_KEY
+from rtbci.records.past_run import PastRun
+from rtbci.records.record import Change, ProfileUsed, RunRecord
+from rtbci.reports.bids.answers import UNKNOWN, Answers
+from rtbci.reports.bids.words import anonymous
+from rtbci.reports.opened_run import OpenedRun
+from rtbci.training.transfer import starter
+
+SHIFTED_KEY = "DatesShifted"
+REVIEW_KEY = "CuesRejectedInReview"
+SCANS_COLUMNS = {
+    "eeg": {"Description": "Whose EEG it is: the participant's, a stand-in's, simulated, or replayed from a file."},
+    "feedback": {"Description": "None, real, or sham, which did not depend on the EEG."},
+    "note": {"Description": "The operator's note."},
+}
+_TIMING = {
+    *("cross_s", "beep_s", "cue_s", "task_s", "cursor_timeout_s", "between_s", "ready_s", "rest_s"),
+    *("break_s", "trials_per_block", "practice_trials", "photodiode"),
+}
+_ORIGINS = {
+    "replayed": " The EEG was replayed from a file.",
+    "simulated": " The EEG is simulated, and is no person's.",
+    "stand-in": " The EEG is a stand-in's: it was recorded earlier, and replayed on these cues.",
+}
+_FEEDBACK = {"none": "no feedback", "real": "feedback", "sham": "sham feedback, which did not depend on the EEG"}
+
+
+def checksum(run: PastRun) -> str:
+    """Tells a run that is in an export already, and nothing else of it."""
+    digest = hashlib.sha256(run.record.started.encode() if run.record else b"")
+    with run.recording.open("rb") as file:
+        return hashlib.file_digest(file, lambda: digest).hexdigest()
+
+
+def free_text(text: str, run: PastRun) -> str:
+    """Something that a user wrote about this run, fit to leave."""
+    source = run.record.stream.source if run.record and run.record.stream else {}
+    return anonymous(text, str(source.get("stream", "")))
+
+
+def describe_run(opened: OpenedRun, answers: Answers) -> dict[str, Any]:
+    """The fields of eeg.json that MNE-BIDS does not know."""
+    run = opened.run
+    classes = " or ".join(opened.classes) or "unknown classes"
+    origin = _ORIGINS.get(opened.origin, "")
+    description = {
+        "TaskDescription": f"Motor imagery of {classes}, with {_FEEDBACK[opened.feedback]}.{origin}",
+        "Manufacturer": UNKNOWN,  # MNE-BIDS takes it from the format that it writes.
+        "EEGReference": answers.reference,
+        CHECKSUM_KEY: checksum(run),
+        SIMULATED_KEY: run.simulated,
+        STAND_IN_KEY: run.stand_in,
+        SHIFTED_KEY: bool(answers.shift_days),
+        REVIEW_KEY: sorted(opened.rejected_in_review),
+        "Feedback": opened.feedback,
+        "Classes": opened.classes,
+    }
+    return description | (_from_record(opened, run.record) if run.record else {})
+
+
+def _from_record(opened: OpenedRun, record: RunRecord) -> dict[str, Any]:
+    run = opened.run
+    protocol = record.protocol
+    outputs = [
+        {"sample": own.sample, "to": address.partition(":")[0], "confined": address in own.confined}
+        for own in record.outputs
+        for address in own.send
+    ]
+    fields = {
+        "SoftwareVersions": record.software,
+        "Instructions": free_text(protocol.texts.instructions, run),
+        "RunStatus": "cut off" if record.status == "running" else record.status,
+        "Design": record.step and record.step._asdict(),
+        "Group": free_text(record.group, run),
+        "Blinded": opened.blinded,
+        "ShamAccuracy": protocol.sham_accuracy if record.sham else None,
+        "Timing": protocol.model_dump(include=_TIMING),
+        "PicturesAsCues": bool(protocol.pictures),
+        "FeedbackOptions": record.task and asdict(record.task),
+        "Decoder": record.profile and _decoder(record.profile),
+        "Changes": [_change(change) for change in record.changes],
+        "Alarms": [alarm.model_dump() for alarm in record.alarms],
+        "Outputs": outputs,
+    }
+    return {name: value for name, value in fields.items() if value not in (None, "")}
+
+
+def _change(change: Change) -> dict[str, Any]:
+    described = change.model_dump(exclude_none=True, exclude={"profile"})
+    if change.profile:
+        described["decoder"] = _decoder(change.profile)
+    return described
+
+
+def _decoder(used: ProfileUsed) -> dict[str, Any]:
+    """A profile's name has a date in it, and a recipe's is that of the user's file."""
+    method = used.method if used.method is None or used.method in methods() else "custom"
+    return {"method": method or UNKNOWN, "starter": used.name == starter.NAME, "sha256": used.sha256}

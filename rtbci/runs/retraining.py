@@ -1,0 +1,101 @@
+"""Training while a run goes on. It has a process of its own, so that it holds up neither the loop nor a frame."""
+
+import atexit
+import gc
+import logging
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import threading
+from dataclasses import replace
+from pathlib import Path
+
+from rtbci.decoding.decoder import Decoder
+from rtbci.decoding.profile import Profile, load_profile
+from rtbci.errors import InputError, explain, notice
+from rtbci.live.recorder import Recorder
+from rtbci.runs.calibration import Plan, train_plan
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ENVIRONMENT = _ONE_THREAD | {"PYTHONIOENCODING": "utf-8"}
+
+
+class Retraining:
+    """Trains on a plan's recordings as far as they go, each time that it is started.
+
+    Unless it works `apart`, the caller waits for it: on a stepped clock, no time passes meanwhile.
+    """
+
+    def __init__(self, plan: Plan, apart: bool = True) -> None:
+        self._apart = apart
+        self._plan = replace(plan, rest=False)
+        self._process: subprocess.Popen[bytes] | None = None
+        self._thread: threading.Thread | None = None
+        self._ready: Profile | None = None
+        self._closed = False
+
+    @property
+    def busy(self) -> bool:
+        """Whether it is under way."""
+        return self._thread is not None and self._thread.is_alive()
+
+    def start(self, recorder: Recorder) -> None:
+        """Begin once this has written what it has, unless the last one is still at work."""
+        if not self._apart:
+            self._train(recorder)
+        elif not self.busy:
+            self._thread = threading.Thread(target=self._train, args=(recorder,), name="rtbci-retraining", daemon=True)
+            self._thread.start()
+
+    def take(self) -> Profile | None:
+        """The new profile, once."""
+        profile = self._ready
+        if profile:
+            self._ready = None
+        return profile
+
+    def close(self) -> None:
+        """Give up what is under way."""
+        self._closed = True
+        while self._thread and self.busy:
+            if self._process:
+                self._process.kill()
+            self._thread.join(0.05)
+
+    def _train(self, recorder: Recorder) -> None:
+        try:
+            recorder.sync()
+            profile = self._in_a_process() if self._apart else train_plan(self._plan, lambda share: None)
+            Decoder(profile)  # Loads its kernels here, and not in a frame.
+            self._ready = replace(profile, name="retrained", path=None)
+        except (InputError, OSError) as error:
+            if not self._closed:
+                notice(f"Feedback goes on as it was, since the trials so far could not be trained on: {explain(error)}")
+
+    def _in_a_process(self) -> Profile:
+        with tempfile.TemporaryDirectory(prefix="rtbci-", ignore_cleanup_errors=True) as folder:
+            path, pipe = Path(folder) / "retrained.rtbci", subprocess.PIPE
+            command = [sys.executable, "-m", __name__, str(path)]
+            self._process = subprocess.Popen(command, stdin=pipe, stderr=pipe, env=os.environ | _ENVIRONMENT)
+            said = self._process.communicate(pickle.dumps(self._plan))[1].decode(errors="replace").strip()
+            if self._process.returncode:
+                raise InputError(said.rpartition("\n")[2])
+            return load_profile(path)
+
+
+def _main() -> None:
+    atexit.register(gc.freeze)  # The run waits for this process to end, and collecting would take half a second.
+    logging.disable()
+    if hasattr(os, "nice"):
+        os.nice(10)
+    plan = pickle.load(sys.stdin.buffer)  # From the parent, through a pipe of their own.
+    try:
+        train_plan(plan, lambda share: None).save(sys.argv[1])
+    except InputError as error:
+        sys.exit(" ".join(str(error).split()))
+
+
+if __name__ == "__main__":
+    _main()

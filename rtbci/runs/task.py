@@ -1,0 +1,137 @@
+"""Feedback tasks: how decisions move the bar or the cursor, and what counts as a hit."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from rtbci.arrays import Array
+from rtbci.decoding.events import rest_index
+from rtbci.dsp.hops import HOP_S
+from rtbci.records.outcomes import Outcome
+from rtbci.records.record import FeedbackOptions
+from rtbci.runs.scale import Scale
+
+LEFT = (-1.0, 0.0)
+RIGHT = (1.0, 0.0)
+DOWN = (0.0, -1.0)
+UP = (0.0, 1.0)
+_COMPASS = {"left": LEFT, "right": RIGHT, "feet": DOWN, "tongue": UP, "hands": UP}
+# At a full bar, the cursor could go its way this many times in the time that a trial allows. Slower, real people's
+# trials time out; faster, they end on their first twitch.
+_WAYS_A_TRIAL = 9.0
+_CURSOR_LIMIT = 2 / 3  # It is at its fastest from this much of the bar, so that even an able person's trial lasts.
+_FREE_WAYS_A_SECOND = 1.0
+
+
+def directions(classes: Mapping[str, int]) -> Array:
+    """A unit vector for each class, x to the right and y up. A switch goes up from rest."""
+    if len(classes) == 2 and rest_index(classes) is not None:
+        return np.array([DOWN, UP] if rest_index(classes) == 0 else [UP, DOWN])
+    places: dict[str, tuple[float, float]] = {}
+    for name in classes:
+        if (place := _COMPASS.get(name.casefold())) and place not in places.values():
+            places[name] = place
+    unplaced = [name for name in classes if name not in places]
+    for name in unplaced:
+        opposite = [(0 - x, 0 - y) for x, y in places.values()]
+        places[name] = next(place for place in (*opposite, LEFT, RIGHT, DOWN, UP) if place not in places.values())
+    return np.array([places[name] for name in classes])
+
+
+class Task:
+    """`level` is the bar and `position` the cursor; targets lie at 1. Scale, gain and bias never reach the outlet.
+
+    Two classes always pull against each other along one line, which is bent at the centre where they are shown at a
+    right angle, as a hand and the feet are.
+    """
+
+    def __init__(self, classes: Mapping[str, int], options: FeedbackOptions) -> None:
+        self.options = options
+        self.directions = directions(classes)
+        self._pulls = self.directions
+        if len(classes) == 2:
+            line = self.directions[1] - self.directions[0]
+            self._pulls = np.outer([-1, 1], line / np.linalg.norm(line))
+        self.scale = Scale(options.scale, options.scale_fixed)
+        self.gain = options.gain
+        self.bias = np.array(options.bias)
+        self.speed = _FREE_WAYS_A_SECOND
+        self.level = np.zeros(2)
+        self.position = np.zeros(2)
+        self.outcome: Outcome | None = None
+        self._sum = np.zeros(2)
+        self._hops = 0
+
+    def adjust(self, gain_factor: float, bias_step: tuple[float, float]) -> None:
+        """Change gain and bias, within limits. With two classes, only steps along their line count."""
+        self.gain = min(max(self.gain * gain_factor, 0.1), 10.0)
+        step = np.array(bias_step)
+        if len(self._pulls) == 2:
+            step = self._pulls[1] * (step @ self._pulls[1])
+        self.bias = (self.bias + step).clip(-1, 1)
+
+    def reset_adjustments(self) -> None:
+        """Gain 1 and no bias."""
+        self.gain = 1.0
+        self.bias = np.zeros(2)
+
+    def begin_trial(self, allowed_s: float | None = None) -> None:
+        """Back to the centre, with the scale brought up to date. `allowed_s` is how long the cursor may take."""
+        self.scale.update()
+        self.speed = round(_WAYS_A_TRIAL / allowed_s, 3) if allowed_s else _FREE_WAYS_A_SECOND
+        self.position = np.zeros(2)
+        self.outcome = None
+        self._sum = np.zeros(2)
+        self._hops = 0
+
+    def push(self, probabilities: Sequence[float], decoding: bool, target: int | None, moving: bool) -> None:
+        """Take in one hop. While `moving` it counts towards the trial, or without a target moves the free cursor."""
+        drive = self._drive(probabilities) if decoding else np.zeros(2)
+        self.level = drive / max(self._reach(drive).max(), 1)
+        if not moving or (target is not None and self.outcome):
+            return
+        self._sum += self.level
+        self._hops += 1
+        if self.options.task == "bar":
+            if target is None:
+                self.scale.update()  # A free bar has no trials to wait for.
+            return
+        self.position = self.position + drive * self.speed * HOP_S
+        reach = self._reach(self.position)
+        self.position /= max(np.abs(reach).max(), 1)
+        if reach.max() >= 1 and target is None:
+            self.begin_trial()
+        elif reach.max() >= 1:
+            self.outcome = Outcome.HIT if reach.argmax() == target else Outcome.MISS
+
+    def end_trial(self, target: int) -> None:
+        """The time is up. The bar's trial goes to the class that it leaned to on average."""
+        if self.outcome:
+            return
+        if self.options.task == "cursor" or not self._sum.any():
+            self.outcome = Outcome.TIMEOUT
+        else:
+            self.outcome = Outcome.HIT if self._reach(self._sum).argmax() == target else Outcome.MISS
+
+    def shown(self, target: int | None, over: bool) -> Array:
+        """Where the participant sees the bar or the cursor."""
+        if target is not None and self.options.delayed and not over:
+            return np.zeros(2)
+        bar = self._sum / max(self._hops, 1) if over else self.level
+        place = self.position if self.options.task == "cursor" else bar
+        reach = self._reach(place)
+        if target is not None and self.options.positive_only:
+            return np.asarray(self.directions[target] * max(reach[target], 0))
+        return np.asarray(self.directions[reach.argmax()] * reach.max()) if len(reach) == 2 else place
+
+    def _drive(self, probabilities: Sequence[float]) -> Array:
+        vote = (np.array(probabilities) - 1 / len(probabilities)) @ self._pulls
+        size = float(np.hypot(*vote))
+        self.scale.measure(size)
+        limit = _CURSOR_LIMIT if self.options.task == "cursor" else 1.0
+        scaled = vote * self.scale.value / max(size * self.scale.value / limit, 1)
+        return np.asarray(self.gain * (scaled + self.bias))
+
+    def _reach(self, place: Array) -> Array:
+        """How far a place is towards each class."""
+        return np.asarray(self._pulls @ place)

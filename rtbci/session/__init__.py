@@ -1,1 +1,0 @@
-"""What the participant does: cues, tasks and calibration. Nothing here imports Qt."""

@@ -1,1 +1,0 @@
-"""What the participant is asked to do: protocols, cues and feedback tasks."""

@@ -1,1 +1,0 @@
-"""What leaves the data folder: a participant's report, and the export to BIDS."""

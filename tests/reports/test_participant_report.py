@@ -1,0 +1,196 @@
+"""The page of what happened live, and its CSV."""
+
+import html
+import re
+from collections import Counter
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy
+
+from rtbci.decoding.events import Event
+from rtbci.formats.recording import Recording
+from rtbci.records.history import people
+from rtbci.records.notes import Note, write_note
+from rtbci.records.past_run import PastRun
+from rtbci.reports import plots
+from rtbci.reports.course import Course
+from rtbci.reports.days import days_of
+from rtbci.reports.rhythms import power_changes
+from rtbci.trials.finding import find_trials
+from tests.helpers import cli, run_record
+from tests.small_study import copy_old_runs, copy_study, edit_record, read_record, read_rows
+
+
+@pytest.fixture
+def study(home):
+    return copy_study(home)
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """In place of each plot, its points and words. Drawing takes most of a report's time."""
+
+    def content(figure):
+        points = [np.round(line.get_xydata().astype(float), 3).tolist() for plot in figure.axes for line in plot.lines]
+        return f"{points} {[text.get_text() for legend in figure.legends for text in legend.texts]}"
+
+    monkeypatch.setattr(plots, "as_png", content)
+
+
+def report(tmp_path, code, *options):
+    cli("report", code, "--out", tmp_path / "out.html", *options)
+    return (tmp_path / "out.html").read_text("utf-8"), read_rows(tmp_path / "out.trials.csv")
+
+
+def table(page, name):
+    rows = re.findall(r"<tr>(.*?)</tr>", re.search(rf'<table id="{name}">(.*?)</table>', page, re.S)[1], re.S)
+    cells = [re.findall(r"<t[dh][^>]*>(.*?)</t[dh]>", row, re.S) for row in rows]
+    head, *body = [[html.unescape(re.sub(r"<[^>]+>", "", cell)) for cell in row] for row in cells]
+    return [dict(zip(head, row)) for row in body]
+
+
+def test_page_and_csv_agree_with_records_and_markers(study, tmp_path):
+    page, rows = report(tmp_path, "p01", "--unblind")
+    calibration, feedback = read_record(study["p01"][0]), run_record(study["p01"][1])
+    assert [(row["day"], row["class"], int(row["cue_sample"]), row["outcome"], row["reason"]) for row in rows] == [
+        (day, trial["class"], trial["cue_sample"], trial["outcome"], trial["reason"])
+        for day, record in (("1", calibration), ("2", feedback))
+        for trial in record["trials"]
+    ]
+    assert [row["trial"] for row in rows if row["rejected_in_review"] == "True"] == ["4"]
+    assert [row["gain"] for row in rows if row["day"] == "2"] == ["1.0"] * 3 + ["1.5"] * 5
+    first, second = table(page, "days")
+    hits = feedback["score"]["hits"]
+    low, high = scipy.stats.binomtest(hits, 6).proportion_ci(method="wilson")
+    assert (first["Trials"], first["Hits"]) == ("10", "No score")
+    assert [second[name] for name in ("Trials", "Rejected", "Hits", "Misses")] == ["6", "1", str(hits), str(6 - hits)]
+    assert second["95 % interval"] == f"{100 * low:.0f} % to {100 * high:.0f} %"
+    assert second["Guessing reaches"] == f"{100 * scipy.stats.binom.ppf(0.975, 6, 0.5) / 6:.0f} %"
+    for words in ("paused: 1", "gain 1.5", "2 runs on 2 days, with 16 trials", "at 128 Hz", "The feedback was real"):
+        assert words in page
+    assert all("stand-in" in row["Task"] for row in table(page, "runs"))
+    assert page.count("whose markers agree") == page.count('src="data:image/png') == 2
+    assert not re.search(r"<script|https?:", page)
+
+
+def test_while_blinded_a_run_reads_the_same_be_it_sham_or_real(study, tmp_path, undrawn):
+    def make_real(record):
+        record.update(group="verum", sham=False, scale=9.0)
+        for trial in record["trials"]:
+            trial.update(real_outcome=None, scale=9.0)
+
+    assert read_record(study["p02"][1])["sham"]
+    page, rows = report(tmp_path, "p02")
+    for recording in study["p02"]:
+        edit_record(recording, make_real)
+    assert report(tmp_path, "p02") == (page, rows)
+    assert "This report is blinded" in page
+    assert not re.search("placebo|verum|Guessing|interval", page + str(rows))
+
+
+def test_unblinded_sham_is_labelled_and_only_the_real_decoder_meets_chance(study, tmp_path, undrawn):
+    page, rows = report(tmp_path, "p02", "--unblind")
+    trials = [trial for trial in read_record(study["p02"][1])["trials"] if trial["outcome"] != "rejected"]
+    _, shown, real = table(page, "runs")
+    assert (shown["Task"].endswith("sham"), shown["95 % interval"]) == (True, "Not from the EEG")
+    assert int(shown["Hits"]) == sum(trial["outcome"] == "hit" for trial in trials)
+    assert int(real["Hits"]) == sum(trial["real_outcome"] == "hit" for trial in trials)
+    assert real["Guessing reaches"]
+    assert [row["real_outcome"] for row in rows if row["real_outcome"]] == [trial["real_outcome"] for trial in trials]
+    assert {(row["group"], row["feedback"]) for row in rows} == {("placebo", "none"), ("placebo", "sham")}
+    assert "sham, as shown" in page
+
+
+def test_disagreements_and_a_missing_recording_are_said(study, tmp_path, undrawn):
+    def falsify(record):
+        trials = record["trials"]
+        trials[1]["outcome"] = "timeout" if trials[1]["outcome"] == "hit" else "hit"
+        trials[2].update(outcome="miss", reason="")
+        trials[3]["class"] = "feet"
+        trials[4]["cue_sample"] += 5
+        trials[5].update(outcome="rejected", reason="paused")
+
+    edit_record(study["p01"][1], falsify)
+    study["p01"][0].unlink()
+    page, rows = report(tmp_path, "p01")
+    for words in (
+        *("disagree in run", "but its trials have", "Trial 3: rejected in the markers", "Trial 4: the markers have an"),
+        *("Trial 5: the markers have no cue", "Trial 6: rejected in the record", "a trial that the record has not"),
+        "The recording is missing",
+    ):
+        assert words in page
+    assert re.search(r"Trial 2: \w+ in the record, but .* in the markers", page)
+    assert ("markers agree" in page, len(rows)) == (False, 11 + 8)
+
+
+def test_a_void_run_is_listed_but_not_counted_and_users_text_stays_text(study, tmp_path, undrawn):
+    text = '=1+1 <script>alert("x")</script>,\t{{ 7*7 }}\n\u202eend'
+    for recording in study["p01"]:
+        edit_record(recording, lambda record: record.update(participant="@<i>p"))
+    edit_record(study["p01"][0], lambda record: record["trials"][1].update(outcome="rejected", reason='"><i>'))
+    write_note(study["p01"][1], Note(void=True, text=text))
+    page, rows = report(tmp_path, "@<i>p")
+    assert ([row["Day"] for row in table(page, "days")], table(page, "runs")[1]["Task"][:10]) == (["1"], "Void: =1+1")
+    assert not re.search("<script|<i>|\u202e|Hits in each", page)
+    assert "&lt;script&gt;alert" in page
+    assert "{{ 7*7 }}" in page
+    assert "The share of hits" not in page
+    assert (rows[-1]["participant"], rows[-1]["void"]) == ("'@<i>p", "True")
+    assert rows[-1]["note"] == '\'=1+1 <script>alert("x")</script>, {{ 7*7 }} ?end'
+    course = Course(next(person for person in people() if person.code == "@<i>p"), unblind=False)
+    assert {day for own in plots.daily_rhythms(course).values() for days in own.values() for day in days} == {1}
+
+
+def test_runs_of_releases_1_and_2(home, tmp_path, undrawn):
+    old, _ = copy_old_runs(home)
+    page, rows = report(tmp_path, "p01")
+    cues = Counter(row["code"] for row in read_rows(old.with_suffix(".markers.csv")))
+    assert Counter(row["outcome"] for row in rows) == {"recorded": cues["769"] + cues["770"], "hit": 4}
+    assert [row["eeg"] for row in rows][-1] == "simulated"
+    assert "gain 1.15" in page
+    assert "for lack of a record" in page
+
+
+def test_a_replay_is_not_taken_for_the_participant(study):
+    edit_record(
+        study["p01"][0],
+        lambda record: record["stream"].update(simulated=False, stand_in=False, source={"replay": "a.gdf"}),
+    )
+    person = next(person for person in people() if person.code == "p01")
+    assert [run.origin for run in Course(person, unblind=False).runs] == ["replayed", "stand-in"]
+
+
+def test_bad_requests_replace_nothing(study, tmp_path):
+    assert "There are: p0" in cli("report", "p03", code=2).stderr
+    for path in (study["p01"][0], study["p01"][0].with_suffix(".run.json")):
+        before = path.read_bytes()
+        cli("report", "p01", "--out", path, code=2)
+        assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("labels", [["C3", "Cz", "C4"], ["C3", "FC3", "CP3", "C5", "C1"]])
+def test_a_rhythm_that_halves_loses_three_quarters_of_its_power(labels):
+    rate, random = 128, np.random.default_rng(0)
+    seconds = np.arange(8 * 300 * rate) / rate
+    signal = random.normal(size=(len(labels), len(seconds)))
+    signal[0] += np.where(seconds % 8 >= 3, 10, 20) * np.sin(2 * np.pi * 10 * seconds)
+    if "FC3" in labels:
+        signal += 50 * np.sin(2 * np.pi * 11 * seconds)  # From afar, or at the reference.
+    marks = [Event((8 * n + at) * rate, code) for n in range(300) for at, code in ((3, 769), (8, 800))]
+    recording = Recording.from_signal("planted", rate, labels, signal, marks)
+    changes = list(power_changes(recording, find_trials(recording, {"left": 769})).values())
+    channel = "C3 Laplacian" if "FC3" in labels else "C3"
+    assert np.median([own["mu", channel] for own in changes]) == pytest.approx(-75, abs=1)
+    assert np.median([own["beta", channel] for own in changes]) == pytest.approx(0, abs=5)
+
+
+def test_a_day_ends_with_its_date_but_not_at_midnight():
+    counts = {"n_classes": 2, "trials": 0, "rejected": 0, "hits": None}
+    runs = [
+        PastRun(participant="", started=datetime(2026, 1, *at, tzinfo=UTC), kind="", recording=Path(), **counts)
+        for at in ((1, 9), (1, 23, 50), (2, 0, 10), (3, 9))
+    ]
+    assert [len(day) for day in days_of(runs)] == [3, 1]

@@ -1,0 +1,163 @@
+"""A study's design: its protocol file, the order of its runs, and sham feedback."""
+
+import numpy as np
+import pytest
+from PIL import Image
+from stepped import SteppedSource, play
+
+from rtbci import InputError
+from rtbci.decoding.recipe import load_recipe
+from rtbci.live.sham import Sham
+from rtbci.records.history import Person, people
+from rtbci.records.notes import Note, write_note
+from rtbci.runs import next_run
+from rtbci.runs.last_time import last_feedback, last_plan
+from rtbci.runs.starting import FeedbackPlan, feedback_run
+from rtbci.simulation.participant import Participant
+from rtbci.study.design import design_path, load_design, set_design
+from rtbci.study.protocol import Step, load_protocol, save_protocol
+from tests.helpers import EEG, cli, cli_json, read_csv, run_record
+
+DESIGN = """
+classes = ["left", "right"]
+seed = 7
+days = 2
+instructions_s = 0
+practice_trials = 0
+sham_groups = ["control"]
+sham_accuracy = 0.8
+
+[groups]
+real = ["p01"]
+control = ["P02", "p03"]
+
+[[runs]]
+task = "bar"
+trials_per_class = 5
+
+[[runs]]
+task = "cursor"
+trials_per_class = 2
+days = [2]
+"""
+
+
+@pytest.fixture
+def design(tmp_path):
+    (tmp_path / "study.toml").write_text(DESIGN)
+    set_design(tmp_path / "study.toml")
+    return load_design()
+
+
+def person(code):
+    return next((own for own in people() if own.code == code), Person(code))
+
+
+def do_next(design, code, skill=1.0, seconds=np.inf):
+    plan = next_run.feedback_of(design, next_run.next_step(person(code), design), last_feedback(person(code), None))
+    source = SteppedSource.following(Participant(sample_rate=128, channels=EEG, skill=skill, seed=0))
+    return play(feedback_run(plan, source.options(), plan.new_recording_path(), source), seconds)
+
+
+def test_runs_come_in_order_and_a_stopped_or_void_one_comes_again(design):
+    assert list(design.steps()) == [(1, 1), (2, 1), (2, 2)]
+    do_next(design, "p01", seconds=20)
+    assert next_run.next_step(person("p01"), design) == Step(1, 1)
+    first = do_next(design, "p01")
+    assert next_run.next_step(person("p01"), design) == Step(2, 1)
+    write_note(first.loop.recorder.path, Note(void=True, text="=The cap slipped"))
+    assert next_run.next_step(person("p01"), design) == Step(1, 1)
+    assert [(row["void"], row["note"]) for row in cli_json("history")] == [(False, ""), (True, "=The cap slipped")]
+    assert "'=The cap" in cli("history", "--csv").stdout
+    assert last_plan(Person("p03")).protocol == design
+
+
+def test_sham_is_shown_and_sent_while_the_real_output_is_recorded_and_nothing_tells_them_apart(design):
+    runs = {code: do_next(design, code) for code in ("p01", "p02")}
+    real, sham = (run_record(run.loop.recorder.path) for run in runs.values())
+    assert [(own["group"], own["sham"], own["blinded"]) for own in (real, sham)] == [
+        ("real", False, True),
+        ("control", True, True),
+    ]
+    assert [trial["class"] for trial in real["trials"]] == [trial["class"] for trial in sham["trials"]]
+    assert [trial["real_outcome"] for trial in sham["trials"]] == [trial["outcome"] for trial in real["trials"]]
+    (decoded, shown), (decoded_2, shown_2) = (
+        [read_csv(run.loop.recorder.path.with_suffix(name)) for name in (".decisions.csv", ".shown.csv")]
+        for run in runs.values()
+    )
+    np.testing.assert_array_equal(decoded, shown)
+    np.testing.assert_array_equal(decoded, decoded_2)
+    assert np.abs(shown_2 - decoded_2)[:, 1].mean() > 0.1
+    assert list(runs["p02"].loop.output.history)[-2] == pytest.approx(shown_2[-1].tolist())
+    for run in runs.values():
+        assert "no sign of control" in run.logbook.record.score_in_words()
+    rows = cli_json("history")
+    assert {(row["chance_threshold"], row["chance_threshold_of_ended"], row["blinded"]) for row in rows} == {
+        (None, None, True)
+    }
+    assert "control" not in cli("history").stdout + cli("history", "--json").stdout
+
+
+def test_the_folders_groups_hold_under_any_protocol_and_a_stranger_is_refused(design, home):
+    source = SteppedSource.following(Participant())
+    run = play(feedback_run(FeedbackPlan(None, participant="p03"), source.options(), None, source), 1)
+    assert run.logbook.record.sham
+    for words in (("--participant", "p04"), ()):
+        assert "none of the protocol's groups" in cli("run", "--headless", *words, code=2).stderr
+
+
+@pytest.mark.parametrize(("n_classes", "accuracy"), [(2, 0.5), (2, 0.7), (4, 0.6)])
+def test_sham_is_right_as_often_as_asked_whatever_the_eeg(n_classes, accuracy):
+    random, right = np.random.default_rng(0), []
+    sham, twin = (Sham(n_classes, load_recipe("auto"), accuracy, seed=1) for _ in range(2))
+    for trial in range(300):
+        rows = []
+        for hop in range(90):
+            sham.cued = twin.cued = trial % n_classes if hop < 50 else None
+            rows.append(sham.in_place_of([hop / 10, *[0.0] * n_classes, 0]))
+            if trial < 3:
+                assert twin.in_place_of([hop / 10, *random.random(n_classes), 2 * (hop % 9 == 0)]) == rows[-1]
+        right.append(np.sum(rows[13:50], axis=0)[-1 - n_classes : -1].argmax() == trial % n_classes)
+    assert np.mean(right) == pytest.approx(accuracy, abs=0.06)
+    assert sham.in_place_of([0.0, *[0.0] * n_classes, 3])[-1 - n_classes :] == [*[1 / n_classes] * n_classes, 3]
+
+
+def test_a_design_is_saved_whole_and_brings_its_pictures(design, tmp_path):
+    Image.new("RGB", (40, 30), "red").save(tmp_path / "hand.png")
+    (tmp_path / "second.toml").write_text(f'photodiode = true\n{DESIGN}\n[pictures]\nLeft = "hand.png"')
+    protocol = load_protocol(tmp_path / "second.toml")
+    save_protocol(protocol, tmp_path / "again.toml")
+    assert load_protocol(tmp_path / "again.toml") == protocol
+    set_design(tmp_path / "second.toml")
+    (tmp_path / "hand.png").unlink()
+    assert load_design().picture_of("left") == str(design_path().with_name("hand.png"))
+    assert len(list(design_path().parent.glob("*.toml"))) == 2
+
+
+def test_a_picture_that_is_missing_huge_or_no_picture_is_refused(tmp_path):
+    Image.new("1", (7000, 10)).save(tmp_path / "huge.png")
+    Image.effect_noise((200, 200), 50).save(tmp_path / "cut.png")
+    (tmp_path / "cut.png").write_bytes((tmp_path / "cut.png").read_bytes()[:2000])
+    (tmp_path / "text.png").write_text("a hand")
+    for name, cause in (("none", "does not exist"), ("huge", "6000 pixels"), ("cut", "no whole"), ("text", "no whole")):
+        (tmp_path / "p.toml").write_text(f'[pictures]\nleft = "{name}.png"')
+        assert cause in cli("run", "--headless", "--protocol", tmp_path / "p.toml", code=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "cause"),
+    [
+        ('sham_groups = ["control"]', 'sham_groups = ["contorl"]', "contorl"),
+        ('real = ["p01"]', 'real = ["p01", "p02"]', "p02 twice"),
+        ('real = ["p01"]', 'real = "p01, p04"', "as one code"),
+        ("days = [2]", "days = [3]", "day 3"),
+        ('"left", "right"', '"left", "elbow"', "can be cued"),
+        ('task = "bar"', 'task = "calibration"\nfeedback = "perhaps"', "feedback"),
+        ('task = "cursor"', 'task = "calibration"', "4 to 200"),
+        ("seed = 7", 'method = "magic"', "the methods are"),
+    ],
+)
+def test_a_slip_in_a_design_is_named(tmp_path, before, after, cause):
+    (tmp_path / "p.toml").write_text(DESIGN.replace(before, after))
+    with pytest.raises(InputError, match=cause):
+        load_protocol(tmp_path / "p.toml")
