@@ -8,11 +8,12 @@ from typing import Self
 import numpy as np
 
 from rtbci.arrays import Array
+from rtbci.background import Worker
 from rtbci.dsp.hops import HOP_S
 from rtbci.formats.recording import Recording
 from rtbci.intake.headers import StreamHeader
 from rtbci.intake.markers import Marker
-from rtbci.live.clock import SteppedClock
+from rtbci.live.clock import Clock
 from rtbci.live.loop import Accept, StreamOptions
 from rtbci.runs.calibration import Plan
 from rtbci.runs.engine import Run
@@ -26,6 +27,34 @@ from rtbci.streams.discovery import Found
 from rtbci.streams.outlets import SignalFormat
 
 _NAME = "stepped"
+
+
+class SteppedClock(Clock):
+    """Stands still until `advance`, which does the work that has come due, in the caller's thread."""
+
+    waits = False
+
+    def __init__(self) -> None:
+        self._now = super().now()
+        self._due: dict[Worker, float] = {}
+
+    def now(self) -> float:
+        return self._now
+
+    def start(self, worker: Worker) -> None:
+        self._due[worker] = self._now
+
+    def give_way(self) -> None:
+        pass
+
+    def advance(self, seconds: float) -> None:
+        """Let this much time pass. Each worker does one step at most."""
+        self._now += seconds
+        for worker, due in list(self._due.items()):
+            if worker.ending:
+                del self._due[worker]
+            elif due <= self._now:
+                self._due[worker] = self._now + worker.attempt()
 
 
 class _Feed:

@@ -145,8 +145,8 @@ def run(
             in_a_window(running, plan, stop, monitor=None, close_when_over=True)
         else:
             in_the_terminal(running, stop, quiet=not plan.options.trials)
-    if calls and calls.error:
-        raise calls.error
+    if calls and calls.job.error:
+        raise calls.job.error
     recorder = running.loop.recorder
     if recorder and recorder.problem:
         notice(recorder.problem)
@@ -166,16 +166,16 @@ def in_a_window(
             lambda: FeedbackWindow(running, plan, Wizard.retraining, monitor=monitor, close_when_over=close_when_over),
             stop,
         )
-    if running.loop.error:
-        raise running.loop.error
+    if running.error:
+        raise running.error
 
 
 def in_the_terminal(running: Run, stop: threading.Event, *, quiet: bool = False) -> None:
     """Drive a run to its end, and close it. Raises whatever stopped it."""
     with closing(running):
         follow(running, stop, quiet=quiet)
-    if running.loop.error:
-        raise running.loop.error
+    if running.error:
+        raise running.error
 
 
 def _can_open_window() -> bool:

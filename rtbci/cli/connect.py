@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from rtbci.background import Job
 from rtbci.cli import arguments as shared
 from rtbci.cli.console import say, say_table, warn
 from rtbci.errors import listing, notice
@@ -86,4 +87,4 @@ def _stop_after(wait: Callable[[], object], stop: threading.Event) -> None:
         wait()
         stop.set()
 
-    threading.Thread(target=wait_and_stop, daemon=True).start()
+    Job("stop", wait_and_stop)

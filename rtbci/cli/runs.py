@@ -1,7 +1,6 @@
 """Commands with a participant: in a window where there can be one, else in the terminal."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rtbci.background import Job
 from rtbci.cli import arguments as shared
 from rtbci.cli.console import say, warn
 from rtbci.cli.destination import check_destination
@@ -267,9 +267,7 @@ def _ask_for_a_window(headless: bool) -> Callable[[], bool]:
     """Start finding out whether a window can open, while the rest loads. Returns what waits for the answer."""
     from rtbci.gui.probe import why_no_window
 
-    worker = ThreadPoolExecutor(1, "rtbci-probe")
-    asked = worker.submit(lambda: "" if headless else why_no_window())
-    worker.shutdown(wait=False)
+    asked = Job("probe", lambda: "" if headless else why_no_window(), holds_exit=True)
 
     def answer() -> bool:
         if reason := asked.result():

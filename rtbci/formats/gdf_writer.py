@@ -30,7 +30,7 @@ from rtbci.formats.gdf_header import (
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Declared
 from rtbci.intake.units import UNIT_NAMES, microvolts_per
-from rtbci.storage import would_overwrite
+from rtbci.storage import remove, would_overwrite
 
 _UNIX_EPOCH_DAY = 719529
 # Equal physical and digital limits mean "no scaling". A power of two keeps that exact in every reader.
@@ -77,7 +77,7 @@ class GdfWriter:
             write_at(self._file, 0, header)
         except OSError:
             self._file.close()
-            path.unlink()
+            remove(path)
             raise
 
     def append(self, signal: Array, events: Sequence[Event] = ()) -> None:

@@ -4,6 +4,7 @@ import sys
 import threading
 from contextlib import ExitStack, closing, suppress
 
+from rtbci.background import Job
 from rtbci.errors import InputError
 
 _PATIENCE_S = 10.0
@@ -16,7 +17,7 @@ class Awake:
         self._holds = False
         self._answered = threading.Event()
         self._closing = threading.Event()
-        threading.Thread(target=self._hold, name="rtbci-awake", daemon=True).start()
+        Job("awake", self._hold)
 
     def holds(self) -> bool:
         """Wait for the desktop's answer, and return whether it agreed."""

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rtbci.background import Job
 from rtbci.decoding.decisions import Decision, Decisions, State
 from rtbci.errors import notice
 
@@ -16,19 +17,17 @@ _LAST_CALLS_S = 2.0
 class Callback:
     """Calls `function` with each row from the first hop of signal on, in order.
 
-    If that raises, it is not called again, `stop` is set, and anything but a StopIteration lands in `error`.
+    If that raises, it is not called again, `stop` is set, and anything but a StopIteration is the `job`'s error.
     """
 
     def __init__(self, function: Callable[[Decision], object], n_classes: int, stop: threading.Event) -> None:
-        self.error: BaseException | None = None
         self._function = function
         self._n_classes = n_classes
         self._stop = stop
         self._rows: queue.SimpleQueue[list[float] | None] = queue.SimpleQueue()
         self._last_row: list[float] | None = None
         self._hurry = False
-        self._thread = threading.Thread(target=self._call, name="rtbci-callback", daemon=True)
-        self._thread.start()
+        self.job = Job("callback", self._call)
 
     def send(self, row: list[float]) -> None:
         """One hop. Never waits."""
@@ -39,9 +38,9 @@ class Callback:
     def close(self) -> None:
         """Give it a moment for the calls that are left. One that is far behind skips to the last, which says "lost"."""
         self._rows.put(None)
-        self._thread.join(_LAST_CALLS_S)
+        self.job.wait(_LAST_CALLS_S)
         self._hurry = True
-        self._thread.join(_LAST_CALLS_S)
+        self.job.wait(_LAST_CALLS_S)
 
     def _call(self) -> None:
         warned = False
@@ -50,10 +49,11 @@ class Callback:
                 continue
             try:
                 self._function(Decisions(np.array([row]), self._n_classes)[0])
-            except BaseException as error:  # Handed to the thread that waits for the run.
-                self.error = None if isinstance(error, StopIteration) else error
+            except BaseException as error:
                 self._stop.set()
-                return
+                if isinstance(error, StopIteration):
+                    return
+                raise
             if not warned and self._rows.qsize() > _BEHIND_HOPS:
                 warned = True
                 notice(f"The callback is over {_BEHIND_HOPS} decisions behind, so those that it gets are old.")

@@ -1,12 +1,12 @@
 """A user's estimator in a thread of its own, so that a slow or hanging one holds up neither loop nor recording."""
 
 import queue
-import threading
 from concurrent.futures import Future
 from contextlib import suppress
 from time import perf_counter
 
 from rtbci.arrays import Array
+from rtbci.background import Job
 from rtbci.decoding.estimator import NoAnswer, Scorer
 from rtbci.dsp.hops import HOP_S
 
@@ -25,8 +25,7 @@ class Deadline:
         self._questions: queue.SimpleQueue[tuple[Array, Future[Array]] | None] = queue.SimpleQueue()
         self._last: Future[Array] | None = None
         self._delay_s = 0.0
-        # A daemon, and never joined: Python cannot stop an estimator that hangs.
-        threading.Thread(target=self._answer, name="rtbci-estimator", daemon=True).start()
+        Job("estimator", self._answer)  # Never waited for: Python cannot stop an estimator that hangs.
 
     def begin_chunk(self) -> None:
         """New samples have come."""

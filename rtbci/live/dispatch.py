@@ -69,8 +69,9 @@ class Dispatch:
 
     @property
     def problem(self) -> str:
-        """What is wrong with a port, if anything."""
-        return " ".join(own.problem for own in self.senders if isinstance(own, SerialTrigger) and own.problem)
+        """What is wrong with a port or the keys, if anything."""
+        devices = [device for device in (*self.senders, self.keys) if isinstance(device, SerialTrigger | KeyPresser)]
+        return " ".join(filter(None, (device.worker.problem for device in devices)))
 
     def send_to(self, targets: Sequence[str], last_row: list[float]) -> None:
         """Send to these, and no longer to any other. Those get `last_row`. If one cannot be used, nothing changes."""

@@ -4,12 +4,12 @@ import atexit
 import ctypes
 import os
 import sys
-import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
+from rtbci.background import Worker
 from rtbci.errors import InputError, explain, listing, notice
 from rtbci.extras import require
 
@@ -103,10 +103,7 @@ class KeyPresser:
         self.held: Chord = ()
         self._wanted: int | None = None
         self._heard_at = self._held_at = -_SILENCE_S
-        self._closing = False
-        self._changed = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="rtbci-keys", daemon=True)
-        self._thread.start()
+        self.worker = Worker("keys", self._press, finish=self._let_go, failure="Keys cannot be pressed").start()
         atexit.register(self.close)
 
     @property
@@ -119,33 +116,31 @@ class KeyPresser:
         self._heard_at = time.monotonic()
         if command != self._wanted:
             self._wanted = command
-            self._changed.set()
+            self.worker.wake()
 
     def hold_back(self, reason: str, applies: bool) -> None:
         """While any reason applies, no key is down."""
         if applies != (reason in self.held_back):
             self.held_back ^= {reason}
-            self._changed.set()
+            self.worker.wake()
 
     def close(self) -> None:
         """Let go, for good."""
-        self._closing = True
-        self._changed.set()
-        self._thread.join(2)
+        self.worker.close(2)
         atexit.unregister(self.close)
 
-    def _run(self) -> None:
+    def _press(self) -> float:
+        allowed = not self.held_back and time.monotonic() - self._heard_at < _SILENCE_S
         try:
-            while not self._closing:
-                self._changed.wait(0.1)
-                self._changed.clear()
-                allowed = not self.held_back and time.monotonic() - self._heard_at < _SILENCE_S
-                self._hold(self._chords.get(self._wanted, ()) if allowed else ())
-        except Exception as error:  # Whatever the desktop does, the run goes on without keys.
-            notice(f"Keys can no longer be pressed: {explain(error)}")
-        finally:
-            with suppress(Exception):  # A desktop that is gone holds no key.
-                self._hold(())
+            self._hold(self._chords.get(self._wanted, ()) if allowed else ())
+        except Exception:
+            self._let_go()
+            raise
+        return 0.1
+
+    def _let_go(self) -> None:
+        with suppress(Exception):  # A desktop that is gone holds no key.
+            self._hold(())
 
     def _hold(self, chord: Chord) -> None:
         if chord != self.held:

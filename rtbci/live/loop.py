@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from rtbci.arrays import Array
+from rtbci.background import Worker
 from rtbci.decoding.events import Event
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError, listing
@@ -38,10 +39,11 @@ Pulled = tuple[Array, Array, bool]
 class Feed(Protocol):
     """Where samples and markers come from; see `Receiver`, which is LSL's."""
 
-    error: Exception | None
     problem: str
     seen: list[Found]
 
+    @property
+    def error(self) -> BaseException | None: ...
     def pull(self, seconds: float) -> Pulled | None: ...
     def pull_markers(self) -> list[Marker]: ...
     def backlog(self) -> int: ...
@@ -89,7 +91,6 @@ class LiveLoop:
         self.options = options
         self.output = output
         self.adapting = adapting
-        self.error: Exception | None = None
         self.unread_events: deque[Event] = deque(maxlen=1000)
         self._record_to = record
         self._guarded = guarded
@@ -98,12 +99,17 @@ class LiveLoop:
         self._own_markers: deque[Marker] = deque()
         self._arrival = -np.inf
         self._heartbeat = self._signal_s = 0.0
-        self._finished = False
         self._news = threading.Event()
         self.feed = (
             options.feed(self._accept) if options.feed else Receiver(options.name, options.markers, self._accept)
         )
-        self._worker = options.clock.repeat("rtbci-live", self._step)
+        self._worker = Worker("live", self._pull, finish=self._finish)
+        options.clock.start(self._worker)
+
+    @property
+    def error(self) -> BaseException | None:
+        """What stopped it, if anything did."""
+        return self._worker.error
 
     @property
     def status(self) -> Status:
@@ -175,9 +181,6 @@ class LiveLoop:
     def close(self) -> None:
         """Stop, and finish the recording."""
         self._worker.close()
-        if not self._finished:
-            self._attempt(self._drain)
-            self._finish()
         self.feed.close()
 
     def _accept(self, header: StreamHeader) -> None:
@@ -201,27 +204,14 @@ class LiveLoop:
             give_way=options.clock.give_way,
         )
 
-    def _step(self) -> float | None:
-        if self._attempt(self._pull):
-            return 0.0
-        self._finish()
-        return None
-
-    def _attempt(self, work: Callable[[], None]) -> bool:
-        try:
-            work()
-        except Exception as error:  # Handed to the thread that reports it.
-            self.error = error
-            return False
-        return True
-
-    def _pull(self) -> None:
+    def _pull(self) -> float:
         if chunk := self.feed.pull(_PULL_S):
             self._take(chunk)
         elif self.feed.error:
             raise self.feed.error
         else:
             self._wait()
+        return 0.0
 
     def _take(self, chunk: Pulled) -> None:
         """Take in a chunk. To save work, samples are processed only at a hop's end, at an event, or in a pause."""
@@ -269,8 +259,11 @@ class LiveLoop:
             self._process(pipeline, pipeline.inflow.take(self._now(), ended=True))
 
     def _finish(self) -> None:
-        self._finished = True
-        if self.recorder:
-            self.recorder.close()
-        if self.output:
-            self.output.send_lost()
+        try:
+            if not self.error:
+                self._drain()
+        finally:
+            if self.recorder:
+                self.recorder.close()
+            if self.output:
+                self.output.send_lost()

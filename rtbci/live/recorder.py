@@ -4,7 +4,6 @@ import csv
 import io
 import os
 import tempfile
-import threading
 from collections import deque
 from collections.abc import Sequence
 from contextlib import closing, suppress
@@ -15,8 +14,9 @@ import numpy as np
 
 from rtbci import storage
 from rtbci.arrays import Array
+from rtbci.background import Worker
 from rtbci.decoding.events import GAP, Event
-from rtbci.errors import InputError, explain, notice
+from rtbci.errors import InputError, notice
 from rtbci.evaluation.offline import csv_rows
 from rtbci.formats.companions import decisions_path, journal_path, shown_path
 from rtbci.formats.gdf_events import JOURNAL_COLUMNS
@@ -86,7 +86,7 @@ class Recorder:
     ) -> None:
         self.path = path
         self._layout = layout
-        self.problem = ""
+        self._last_words = ""
         self._queue: deque[tuple[int, Array, Sequence[Event], Array | None, _Rows]] = deque()
         self._writer: GdfWriter | None = None
         self._journal = _TextFile(journal_path(path), JOURNAL_COLUMNS)
@@ -97,10 +97,20 @@ class Recorder:
         self._origin: int | None = None
         self._waiting_bytes = self._dropped = 0
         self._dropping = False
-        self._closing = threading.Event()
-        self._flushing = threading.Lock()
-        self._thread = threading.Thread(target=self._run, name="rtbci-recorder")
-        self._thread.start()
+        self._worker = Worker(
+            "recorder",
+            self._flush,
+            finish=self._finish,
+            failure=f"{path.name} cannot be written, and the signal waits in memory. Free some space",
+            recovery=f"Recording to {path.name} has caught up.",
+            holds_exit=True,
+        )
+        self._worker.start()
+
+    @property
+    def problem(self) -> str:
+        """Why the recording is not on the disk, if it is not."""
+        return self._last_words or self._worker.problem
 
     def add(
         self, first: int, samples: Array, events: Sequence[Event], decisions: Array | None, shown: _Rows = ()
@@ -110,24 +120,18 @@ class Recorder:
 
     def sync(self) -> None:
         """Write what has been handed over so far, and wait for the disk."""
-        with self._flushing:
-            if not self._closing.is_set():
-                self._flush()
+        if not self._worker.ending:
+            self._worker.attempt()
 
     def close(self) -> None:
         """Write what is left. If the disk still refuses, `problem` says where it went instead."""
-        self._closing.set()
-        self._thread.join()
+        self._worker.close()
 
-    def _run(self) -> None:
-        # Without the main thread nobody is left to close the file, and waiting would hang the program's exit.
-        while not self._closing.wait(FLUSH_S) and threading.main_thread().is_alive():
-            self.sync()
-        with self._flushing:
-            self._flush()
+    def _finish(self) -> None:
+        self._worker.attempt()
         if self._samples:
-            self.problem = self._rescue()
-            notice(self.problem)
+            self._last_words = self._rescue()
+            notice(self._last_words)
         if self._dropped:
             notice(f"{self._dropped / self._layout.sample_rate:.1f} s were dropped while the disk was full.")
         for file in (self._writer, self._journal, self._decisions, self._shown):
@@ -166,30 +170,20 @@ class Recorder:
                 return f"{failure}; they are in {path}."
         return f"{failure}."
 
-    def _flush(self) -> None:
+    def _flush(self) -> float:
         while self._queue:
             self._take(*self._queue.popleft())
-        try:
-            self._writer = self._writer or self._open(self.path)
-            self._journal.flush()  # First, since an append passes through a moment without an event table.
-            if self._samples:
-                self._writer.append(np.hstack(self._samples), self._events)
-                self._samples = []
-                self._events = []
-                self._waiting_bytes = 0
-            for rows in (self._decisions, self._shown):
-                if rows:
-                    rows.flush()
-        except (OSError, InputError) as error:
-            if not self.problem:
-                self.problem = (
-                    f"Cannot write {self.path.name}: {explain(error)} Free some space; the signal waits in memory."
-                )
-                notice(self.problem)
-        else:
-            if self.problem:
-                notice(f"Recording to {self.path.name} has caught up.")
-            self.problem = ""
+        self._writer = self._writer or self._open(self.path)
+        self._journal.flush()  # First, since an append passes through a moment without an event table.
+        if self._samples:
+            self._writer.append(np.hstack(self._samples), self._events)
+            self._samples = []
+            self._events = []
+            self._waiting_bytes = 0
+        for rows in (self._decisions, self._shown):
+            if rows:
+                rows.flush()
+        return FLUSH_S
 
     def _take(self, first: int, samples: Array, events: Sequence[Event], decisions: Array | None, shown: _Rows) -> None:
         self._origin = first if self._origin is None else self._origin

@@ -1,12 +1,12 @@
 """Commands as bytes on a serial port, for a stimulator or a trigger box. A thread of its own does the writing."""
 
-import threading
 import time
 from collections import deque
 from contextlib import suppress
 from typing import Any
 from urllib.parse import parse_qsl, unquote
 
+from rtbci.background import Worker
 from rtbci.decoding.events import CUED_CLASSES, TRIAL_START
 from rtbci.errors import InputError, notice
 from rtbci.extras import require
@@ -49,11 +49,10 @@ def command_bytes(classes: dict[str, int]) -> dict[int, int]:
 
 
 class SerialTrigger:
-    """Each command is one byte, and then 0. While the port fails, `problem` says so, and commands are dropped."""
+    """Each command is one byte, and then 0. While the port fails, the `worker` says so, and commands are dropped."""
 
     def __init__(self, target: str, classes: dict[str, int]) -> None:
         self.target = target
-        self.problem = ""
         self._name, self._baud = parse_target(target)
         self._serial = require("serial", "serial", "Sending to a serial port")
         self._bytes = command_bytes(classes)
@@ -64,10 +63,13 @@ class SerialTrigger:
             self._claim.release()
             raise
         self._waiting: deque[tuple[float, int]] = deque()
-        self._wake = threading.Event()
-        self._closing = False
-        self._thread = threading.Thread(target=self._run, name="rtbci-serial", daemon=True)
-        self._thread.start()
+        self.worker = Worker(
+            "serial",
+            self._step,
+            finish=self._finish,
+            failure=f"Commands do not reach the device: the port {self._name} is gone or takes no data",
+            recovery=f"The port {self._name} is back.",
+        ).start()
 
     def decision(self, row: list[float]) -> None:
         """A port gets commands only."""
@@ -75,13 +77,11 @@ class SerialTrigger:
     def command(self, time_s: float, name: str, code: int) -> None:
         """A command, as it begins. This never waits."""
         self._waiting.append((time.monotonic(), self._bytes[code]))
-        self._wake.set()
+        self.worker.wake()
 
     def close(self) -> None:
         """Send no more, and give the port up."""
-        self._closing = True
-        self._wake.set()
-        self._thread.join(1.0)
+        self.worker.close(1.0)
         self._claim.release()
 
     def _open(self) -> Any:
@@ -94,17 +94,17 @@ class SerialTrigger:
             ports.check_port(self._name)
             raise InputError(f"The port {self._name} cannot be opened at {self._baud} baud: {error}") from None
 
-    def _run(self) -> None:
-        while not self._closing:
-            self._wake.wait(_LOOK_EVERY_S)
-            self._wake.clear()
-            try:
-                self._serve()
-            except Exception:  # Drivers fail in many ways, and the run goes on through all of them.
-                self._give_up_the_port()
-                if not self.problem:
-                    self.problem = f"The port {self._name} is gone or takes no data. Commands do not reach the device."
-                    notice(self.problem)
+    def _step(self) -> float:
+        try:
+            self._serve()
+        except Exception:
+            self._give_up_the_port()
+            raise
+        return _LOOK_EVERY_S
+
+    def _finish(self) -> None:
+        if self._port is not None and self._waiting:
+            self._step()
         self._give_up_the_port()
 
     def _serve(self) -> None:
@@ -112,8 +112,6 @@ class SerialTrigger:
             self._waiting.clear()
             self._port = self._open()
             self._write(0)  # It may have failed between a command and its 0.
-            self.problem = ""
-            notice(f"The port {self._name} is back.")
         self._port.read(self._port.in_waiting)  # Fails if it was pulled out, and empties what the device says.
         while self._waiting:
             given_at, byte = self._waiting.popleft()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rtbci.background import Worker
 from rtbci.decoding.profile import Profile
 from rtbci.errors import listing
 from rtbci.intake.channels import Channel, Kind, rows_of
@@ -34,7 +35,8 @@ class Watch:
         self._history: deque[np.ndarray] = deque(maxlen=_REMEMBERED)
         self._profile: Profile | None = None
         self._read: list[int] = []
-        self._worker = loop.options.clock.repeat("rtbci-watch", self._step)
+        self.worker = Worker("watch", self._step, failure="The signal's quality cannot be judged")
+        loop.options.clock.start(self.worker)
 
     @property
     def channels(self) -> list[tuple[Channel, Quality]]:
@@ -65,7 +67,7 @@ class Watch:
 
     def close(self) -> None:
         """Stop judging."""
-        self._worker.close()
+        self.worker.close()
 
     def _rows(self) -> list[int]:
         loop = self._loop

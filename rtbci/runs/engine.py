@@ -55,6 +55,7 @@ class Run:
         self.clock = clock
         self.unsent: list[int] = []
         self.closed = False
+        self.error: BaseException | None = None
         self.outputs = Outputs()
         self._cues = cues
         # Beside sham feedback, the real decoder is scored unseen, as a bar would be.
@@ -115,7 +116,14 @@ class Run:
             self.logbook.change_outputs(used)
 
     def tick(self) -> Scene:
-        """Advance to now. Raises whatever stopped the loop."""
+        """Advance to now. Raises whatever stops the run, which then stands in `error`."""
+        try:
+            return self._advance()
+        except Exception as error:
+            self.error = error
+            raise
+
+    def _advance(self) -> Scene:
         loop, script = self.loop, self.script
         self._check_loop()
         now_s = loop.clock_s()
@@ -172,7 +180,8 @@ class Run:
             self.logbook.count_unanswered(loop.status)
             if self.task:
                 self.logbook.record.scale = self.task.scale.value
-            self.logbook.close("failed" if loop.error else status)
+            self.error = self.error or loop.error
+            self.logbook.close("failed" if self.error else status)
 
     def last_words(self) -> str:
         """What the participant reads when the run is closed."""
@@ -186,7 +195,7 @@ class Run:
             if not self.logbook.record.stream:
                 self.logbook.begin(loop)
         elif self.clock.now() > self._give_up_at:
-            loop.error = loop.error or loop.not_found()
+            raise loop.error or loop.not_found()
         if loop.error:
             raise loop.error
 

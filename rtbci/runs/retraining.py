@@ -8,10 +8,10 @@ import pickle
 import subprocess
 import sys
 import tempfile
-import threading
 from dataclasses import replace
 from pathlib import Path
 
+from rtbci.background import Job
 from rtbci.decoding.decoder import Decoder
 from rtbci.decoding.profile import Profile, load_profile
 from rtbci.errors import InputError, explain, notice
@@ -32,47 +32,42 @@ class Retraining:
         self._apart = apart
         self._plan = replace(plan, rest=False)
         self._process: subprocess.Popen[bytes] | None = None
-        self._thread: threading.Thread | None = None
-        self._ready: Profile | None = None
-        self._closed = False
+        self._job: Job[Profile] | None = None
 
     @property
     def busy(self) -> bool:
         """Whether it is under way."""
-        return self._thread is not None and self._thread.is_alive()
+        return self._job is not None and self._job.busy
 
     def start(self, recorder: Recorder) -> None:
         """Begin once this has written what it has, unless the last one is still at work."""
-        if not self._apart:
-            self._train(recorder)
-        elif not self.busy:
-            self._thread = threading.Thread(target=self._train, args=(recorder,), name="rtbci-retraining", daemon=True)
-            self._thread.start()
+        if not self.busy:
+            self._job = Job("retraining", lambda: self._train(recorder))
+            if not self._apart:
+                self._job.wait()
 
     def take(self) -> Profile | None:
-        """The new profile, once."""
-        profile = self._ready
-        if profile:
-            self._ready = None
-        return profile
+        """The new profile, once. If training failed, the operator is told instead."""
+        if not (job := self._job) or job.busy:
+            return None
+        self._job = None
+        if job.error:
+            notice(f"Feedback goes on as it was, since the trials so far could not be trained on: {explain(job.error)}")
+            return None
+        return job.result()
 
     def close(self) -> None:
         """Give up what is under way."""
-        self._closed = True
-        while self._thread and self.busy:
+        while self._job and self._job.busy:
             if self._process:
                 self._process.kill()
-            self._thread.join(0.05)
+            self._job.wait(0.05)
 
-    def _train(self, recorder: Recorder) -> None:
-        try:
-            recorder.sync()
-            profile = self._in_a_process() if self._apart else train_plan(self._plan, lambda share: None)
-            Decoder(profile)  # Loads its kernels here, and not in a frame.
-            self._ready = replace(profile, name="retrained", path=None)
-        except (InputError, OSError) as error:
-            if not self._closed:
-                notice(f"Feedback goes on as it was, since the trials so far could not be trained on: {explain(error)}")
+    def _train(self, recorder: Recorder) -> Profile:
+        recorder.sync()
+        profile = self._in_a_process() if self._apart else train_plan(self._plan, lambda share: None)
+        Decoder(profile)  # Loads its kernels here, and not in a frame.
+        return replace(profile, name="retrained", path=None)
 
     def _in_a_process(self) -> Profile:
         with tempfile.TemporaryDirectory(prefix="rtbci-", ignore_cleanup_errors=True) as folder:

@@ -1,10 +1,10 @@
 """The simulated participant, or a stand-in, as an amplifier."""
 
-import threading
 import uuid
 from contextlib import suppress
 
 from rtbci.arrays import Array
+from rtbci.background import Worker
 from rtbci.decoding.events import Event
 from rtbci.errors import InputError
 from rtbci.intake.words import marker_code
@@ -46,24 +46,20 @@ class _Following(Responding):
         super().__init__(responder)
         self._cue_stream = cue_stream
         self._cues = MarkerReceiver()
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._search, name="rtbci-cue-search", daemon=True)
-        self._thread.start()
+        self.search = Worker(
+            "cue-search", self._search, failure="The simulated participant cannot find the cues"
+        ).start()
 
-    def _search(self) -> None:
-        while not self._closing.wait(0.1):
-            if not self._cues.connected:
-                with suppress(InputError):  # With two cue streams it rests until one is left.
-                    self._cues.connect(find_streams(), self._cue_stream)
+    def _search(self) -> float:
+        if not self._cues.connected:
+            with suppress(InputError):  # With two cue streams it rests until one is left.
+                self._cues.connect(find_streams(), self._cue_stream)
+        return 0.1
 
     def next(self, n: int) -> tuple[Array, list[Event]]:
         for marker in self._cues.pull():
             self.responder.see(marker_code(marker.text))
         return super().next(n)
-
-    def close(self) -> None:
-        self._closing.set()
-        self._thread.join()
 
 
 class SimulatedAmplifier(Player):
@@ -80,7 +76,7 @@ class SimulatedAmplifier(Player):
     def close(self) -> None:
         super().close()
         if self._following:
-            self._following.close()
+            self._following.search.close()
 
 
 def start_private(responder: Responder, speed: float = 1.0, own_cues: bool = False) -> SimulatedAmplifier:

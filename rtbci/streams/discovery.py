@@ -1,10 +1,10 @@
 """LSL's clock and configuration, and finding streams."""
 
 import os
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
+from rtbci.background import Job
 from rtbci.errors import InputError, listing
 from rtbci.intake.headers import carries_signal, likeliest_eeg
 from rtbci.streams.library import pylsl
@@ -13,7 +13,7 @@ from rtbci.text import printable
 
 # liblsl asks known peers one by one only half a second after its first broadcast.
 SEARCH_S = 0.8
-_AHEAD: list[Future[tuple[float, list["Found"]]]] = []
+_AHEAD: list[Job[tuple[float, list["Found"]]]] = []
 LOCAL_VARIABLE = "RTBCI_LOCAL"  # Tells the processes that rtbci starts to stay on this computer too.
 
 
@@ -72,9 +72,7 @@ def search_ahead(private: str = "") -> None:
 
     `private` names a signal that can have no namesake; the search ends once that and its markers have answered.
     """
-    worker = ThreadPoolExecutor(1, "rtbci-first-search")
-    _AHEAD.append(worker.submit(lambda: (now() + SEARCH_S, _search(SEARCH_S, private))))
-    worker.shutdown(wait=False)
+    _AHEAD.append(Job("first-search", lambda: (now() + SEARCH_S, _search(SEARCH_S, private)), holds_exit=True))
 
 
 def _search(seconds: float, private: str = "") -> list[Found]:

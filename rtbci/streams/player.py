@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from rtbci.arrays import Array
+from rtbci.background import Job
 from rtbci.decoding.events import GAP, Event
 from rtbci.errors import InputError
 from rtbci.formats.recording import Recording
@@ -78,24 +79,28 @@ class Player:
         self._faults = Faults(faults)
         self._outlets: tuple[SignalOutlet, MarkerOutlet] | None = self._open()
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="rtbci-player", daemon=True)
+        self._job: Job[None] | None = None
         self.n_samples = 0
-        self.error: Exception | None = None
 
     def start(self) -> None:
         """Begin to play."""
-        self._thread.start()
+        self._job = Job("player", self._run)
 
     @property
     def playing(self) -> bool:
         """False once the source has ended or failed."""
-        return self._thread.is_alive()
+        return bool(self._job and self._job.busy)
+
+    @property
+    def error(self) -> BaseException | None:
+        """Why it failed, if it did."""
+        return self._job.error if self._job else None
 
     def close(self) -> None:
         """Stop, and withdraw the streams."""
         self._stopping.set()
-        if self._thread.is_alive():
-            self._thread.join()
+        if self._job:
+            self._job.wait()
         self._outlets = None
 
     def _open(self) -> tuple[SignalOutlet, MarkerOutlet]:
@@ -109,12 +114,9 @@ class Player:
                 return
 
     def _run(self) -> None:
-        try:
-            self._await_consumer()
-            self._play()
-            self._stopping.wait(_LINGER_S)
-        except Exception as error:  # Handed to the thread that reports it.
-            self.error = error
+        self._await_consumer()
+        self._play()
+        self._stopping.wait(_LINGER_S)
 
     def _play(self) -> None:
         rate = self._signal.sample_rate

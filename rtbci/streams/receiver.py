@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from rtbci.arrays import Array
+from rtbci.background import Worker
 from rtbci.errors import InputError, listing
 from rtbci.intake.channels import describe
 from rtbci.intake.headers import StreamHeader, marker_names
@@ -66,7 +67,6 @@ class Receiver:
         self._accept = accept
         self.markers = MarkerReceiver()
         self.header: StreamHeader | None = None
-        self.error: Exception | None = None
         self.problem = ""
         self.seen: list[Found] = []
         self._link: tuple[SignalInlet, list[int] | None] | None = None
@@ -74,10 +74,14 @@ class Receiver:
         self._uid = ""
         self._last_data = time.monotonic()
         self._linked = threading.Event()
-        self._wake = threading.Event()
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._search, name="rtbci-search", daemon=True)
-        self._thread.start()
+        self._markers_due = 0.0
+        self._worker = Worker("search", self._search)
+        self._worker.start()
+
+    @property
+    def error(self) -> BaseException | None:
+        """What ended the search, if anything did."""
+        return self._worker.error
 
     def pull(self, seconds: float) -> tuple[Array, Array, bool] | None:
         """Samples (channels, samples), their stamps, and whether they are the first of a new connection."""
@@ -92,7 +96,7 @@ class Receiver:
             if self._link is link:
                 self._linked.clear()
                 self._link = None
-                self._wake.set()
+                self._worker.wake()
             return None
         if not len(stamps):
             return None
@@ -111,41 +115,35 @@ class Receiver:
 
     def close(self) -> None:
         """Stop searching and let go of the streams."""
-        self._closing.set()
-        self._wake.set()
-        self._thread.join()
+        self._worker.close()
         self._link = self._pulled_from = None
         self.markers = MarkerReceiver()
 
-    def _search(self) -> None:
-        markers_due = 0.0
-        while not self._closing.is_set():
-            if (link := self._link) and time.monotonic() - self._last_data > _SMALL_CHUNKS_AFTER_S:
-                with suppress(StreamLost):
-                    link[0].ask_for_small_chunks()
-            silent = self._link is None or time.monotonic() - self._last_data > _SEARCH_AFTER_SILENCE_S
-            if not silent and (self.markers.connected or time.monotonic() < markers_due):
-                self._wake.wait(0.25)
-                self._wake.clear()
-                continue
-            try:
-                self.seen = find_streams()
-                self._connect(silent)
-            except StreamLost:
-                continue
-            except Exception as error:  # Handed to the thread that reports it.
-                if self.header is None or not isinstance(error, InputError):
-                    self.error = error
-                    return
-                self.problem = str(error)
-            markers_due = time.monotonic() + _MARKER_SEARCH_PAUSE_S
+    def _search(self) -> float:
+        if (link := self._link) and time.monotonic() - self._last_data > _SMALL_CHUNKS_AFTER_S:
+            with suppress(StreamLost):
+                link[0].ask_for_small_chunks()
+        silent = self._link is None or time.monotonic() - self._last_data > _SEARCH_AFTER_SILENCE_S
+        if not silent and (self.markers.connected or time.monotonic() < self._markers_due):
+            return 0.25
+        try:
+            self.seen = find_streams()
+            self._connect(silent)
+        except StreamLost:
+            return 0.0
+        except InputError as error:
+            if self.header is None:
+                raise
+            self.problem = str(error)
+        self._markers_due = time.monotonic() + _MARKER_SEARCH_PAUSE_S
+        return 0.0
 
     def _connect(self, silent: bool) -> None:
         name = self._name or (self.header.name if self.header else None)
         # A stalled stream that still answers keeps its connection: its samples may only be late.
         same = next((s for s in self.seen if s.info.uid() == self._uid), None) if self._link else None
         found = same or choose_signal(self.seen, name)
-        if found is None or self._closing.is_set():
+        if found is None or self._worker.ending:
             return
         markers = [self._marker_name] if self._marker_name else marker_names(found.name, self.seen)
         if found is same or not silent:

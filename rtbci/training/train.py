@@ -34,10 +34,6 @@ from rtbci.trials.finding import graz_classes_in, held, marker_codes
 from rtbci.trials.scores import hits
 
 
-class Cancelled(Exception):
-    """Raised by a progress callback to stop training."""
-
-
 def train(
     recipe: Recipe,
     recordings: Sequence[Recording],

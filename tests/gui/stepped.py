@@ -8,10 +8,9 @@ from types import SimpleNamespace
 from PyQt6 import sip
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QApplication
-from stepped import SteppedSource
+from stepped import SteppedClock, SteppedSource
 
 from rtbci.formats import read_recording
-from rtbci.live.clock import SteppedClock
 from rtbci.simulation.participant import Participant
 from rtbci.streams.discovery import Found
 from rtbci.study.protocol import Protocol

@@ -17,7 +17,7 @@ from tests.helpers import cli, cli_json, read_csv, run_record
 
 def finished(window, until):
     until(lambda: window.run.closed)
-    assert window.run.loop.error is None
+    assert window.run.error is None
     return window.run.loop.recorder.path
 
 

@@ -88,10 +88,10 @@ def test_a_port_that_is_pulled_out_is_reported_and_nothing_stale_follows_its_ret
         trigger.command(0, "left", 769)
         wait_for(lambda: device.received == [1, 0])
         device.close()
-        wait_for(lambda: "do not reach the device" in trigger.problem)
+        wait_for(lambda: "do not reach the device" in trigger.worker.problem)
         trigger.command(1, "left", 769)
         device.plug_in()
-        wait_for(lambda: not trigger.problem)
+        wait_for(lambda: not trigger.worker.problem)
         trigger.command(2, "right", 770)
         wait_for(lambda: device.received[-2:] == [2, 0])
     assert [byte for byte in device.received if byte] == [1, 2]

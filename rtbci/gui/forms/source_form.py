@@ -1,13 +1,13 @@
 """Choosing where the EEG comes from."""
 
-import threading
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from PyQt6.QtWidgets import QListWidget, QRadioButton, QWidget
 
-from rtbci.errors import listing
+from rtbci.background import Job
+from rtbci.errors import explain, listing
 from rtbci.gui.forms.board_form import BoardForm
 from rtbci.gui.forms.file_choice import StandInForm, ask_for_recordings
 from rtbci.gui.widgets import STRETCH, button, column, every, label, row, show_text
@@ -25,7 +25,8 @@ class SourceForm(QWidget):
         self._several = several_files
         self._found: list[Found] = []
         self._listed: list[Found] = []
-        self._search: threading.Thread | None = None
+        self._search: Job[None] | None = None
+        self._failure: BaseException | None = None
         self.amplifier = QRadioButton("An amplifier's LSL stream")
         self.headset = QRadioButton("A headset, such as an OpenBCI, a Unicorn or a Crown")
         self.board = BoardForm(choice)
@@ -87,17 +88,19 @@ class SourceForm(QWidget):
     def release(self) -> None:
         """Wait for the search under way."""
         if self._search:
-            self._search.join()
+            self._search.wait()
 
     def _look(self) -> None:
         self._found = [stream for stream in likeliest_eeg(find_streams()) if not stream.name.startswith(PRIVATE)]
 
     def _refresh(self) -> None:
-        if self.isVisible() and not (self._search and self._search.is_alive()):
-            self._search = threading.Thread(target=self._look, name="rtbci-stream-list", daemon=True)
-            self._search.start()
+        if self.isVisible() and not (self._search and self._search.busy):
+            self._failure = self._search.error if self._search else None
+            self._search = Job("stream-list", self._look)
         found = self._found
         looking = "Looking for LSL streams. Start the amplifier's LSL program, and it appears here."
+        if self._failure:
+            looking = f"The search for LSL streams fails, and is tried again: {explain(self._failure)}"
         show_text(self._hint, looking if self.amplifier.isChecked() and not found else "")
         if found == self._listed:
             return

@@ -143,7 +143,6 @@ class RunView(QWidget):
         try:
             scene = self.run.tick()
         except Exception as error:  # Whatever it was, the recording must be closed and the operator told.
-            self.run.loop.error = self.run.loop.error or error
             self.stop(explain(error))
             return
         watched = self.full_screen if self.full_screen.isVisible() else self.preview

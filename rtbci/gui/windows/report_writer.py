@@ -1,12 +1,13 @@
 """Writing a report while its window stays alive."""
 
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from PyQt6.QtCore import QUrl
 from PyQt6.QtGui import QDesktopServices
 
+from rtbci.background import Job
+from rtbci.errors import explain
 from rtbci.gui.widgets import Window
 
 
@@ -16,7 +17,7 @@ class ReportWriter:
     def __init__(self, window: Window) -> None:
         self.path: Path | None = None
         self._window = window
-        self._writing: Future[Path] | None = None
+        self._writing: Job[Path] | None = None
 
     @property
     def busy(self) -> bool:
@@ -25,17 +26,17 @@ class ReportWriter:
 
     def start(self, write: Callable[..., Path], *arguments: object) -> None:
         """Begin. `write` returns where the page is."""
-        worker = ThreadPoolExecutor(1, "rtbci-report")
-        self._writing = worker.submit(write, *arguments)
-        worker.shutdown(wait=False)
+        self._writing = Job("report", lambda: write(*arguments), holds_exit=True)
 
     def open_when_done(self) -> None:
         """Open the page, or show in the window why there is none."""
-        if not (self._writing and self._writing.done()):
+        if not self._writing or self._writing.busy:
             return
         written = self._writing
         self._writing = None
-        with self._window.attempt():
-            self.path = written.result()
-            self._window.tell(f"The report is {self.path}")
-            QDesktopServices.openUrl(QUrl.fromLocalFile(str(self.path)))
+        if written.error:
+            self._window.tell(explain(written.error))
+            return
+        self.path = written.result()
+        self._window.tell(f"The report is {self.path}")
+        QDesktopServices.openUrl(QUrl.fromLocalFile(str(self.path)))
