@@ -61,7 +61,7 @@ def _play(folder):
 def copy_study(home):
     """Each participant's recordings, in order."""
     shutil.copytree(shared_folder("small-study", _play), home)
-    return {person.code: [run.recording for run in person.runs] for person in people()}
+    return {person.code: [run.path for run in person.runs] for person in people()}
 
 
 def copy_old_runs(home):

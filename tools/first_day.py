@@ -47,8 +47,8 @@ def tally(run: Run) -> Tally:
     """A finished run's outcomes, and its hops in each state."""
     record = run.logbook.record
     counts = Counter(str(trial.outcome) for trial in record.trials)
-    counts["rejected"] = record.rejected
-    counts["repeats"] = record.repeats
+    counts["rejected"] = record.tally.rejected
+    counts["repeats"] = record.tally.repeats
     states = np.loadtxt(decisions_path(run.loop.recorder.path), delimiter=",", skiprows=1, usecols=-1)
     return counts + Counter(State(int(state)).label for state in states)
 

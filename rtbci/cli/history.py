@@ -20,16 +20,18 @@ def history(
 ) -> None:
     """List past runs with their scores, and each participant's profiles."""
     from rtbci.records.history import people, person_called
-    from rtbci.records.past_run import COLUMNS
+
+    pass
+    from rtbci.records.listing import COLUMNS, row_of
     from rtbci.storage import home
 
     everyone = people()
     chosen = [person_called(participant, everyone)] if participant else everyone
     runs = sorted((run for person in chosen for run in person.runs), key=lambda run: run.started)
     if as_json:
-        say_json([run.as_row() for run in runs])
+        say_json([row_of(run) for run in runs])
     elif as_csv:
-        write_csv(sys.stdout, COLUMNS, (run.as_row() for run in runs))
+        write_csv(sys.stdout, COLUMNS, (row_of(run) for run in runs))
     elif not chosen:
         say(f"There are no runs or profiles in {home()} yet.")
     else:
@@ -38,12 +40,13 @@ def history(
 
 
 def _say_person(person: "Person") -> None:
-    from rtbci.records.past_run import HEADINGS, percent
+    from rtbci.records.listing import HEADINGS, cells_of
+    from rtbci.records.trials import percent
     from rtbci.training.verdict import judge
 
     say(person.code)
     if person.runs:
-        rows = [[*run.in_words(), percent(run.chance_threshold_of_ended), run.recording.name] for run in person.runs]
+        rows = [[*cells_of(run), percent(run.guessing_reaches(run.tally.ended)), run.path.name] for run in person.runs]
         say_table([[*HEADINGS, "Guessing reaches", "Recording"], *rows])
     for profile in person.profiles:
         verdict = judge(profile)

@@ -20,11 +20,11 @@ def report(
     from rtbci.reports.participant_page import trial_table_path, write_participant_report
     from rtbci.storage import file_name
 
-    person = person_called(participant, people())
+    person = person_called(participant, people(unblind=unblind))
     page = out or Path(file_name(person.code, ".html"))
-    write_participant_report(person, page, unblind=unblind)
+    write_participant_report(person, page)
     say(f"Wrote {page} and {trial_table_path(page)}.")
-    if not unblind and any(run.blinded for run in person.runs):
+    if any(run.concealed for run in person.runs):
         say("The study has sham feedback, so both are blinded. When it is over, add --unblind.")
 
 
@@ -44,7 +44,7 @@ def export(
     from rtbci.reports.bids.answers import Answers
     from rtbci.reports.bids.export import Export
 
-    everyone = people()
+    everyone = people(unblind=True)
     chosen = [person_called(code, everyone) for code in dict.fromkeys(participants or ())]
     planned = Export(bids, everyone, chosen)
     if not planned.runs:

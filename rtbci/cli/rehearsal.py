@@ -6,8 +6,8 @@ from contextlib import closing
 
 from rtbci.errors import InputError
 from rtbci.formats import read_recording
-from rtbci.records.outcomes import Outcome
 from rtbci.records.record import FeedbackOptions, record_of
+from rtbci.records.trials import Outcome
 from rtbci.runs.engine import Run
 from rtbci.runs.starting import FeedbackPlan, feedback_run
 from rtbci.sources.source import Source, SourceChoice

@@ -40,7 +40,7 @@ _ALSO = (
 
 def _window_of(person: Person, design: Protocol, step: Step) -> Window:
     """The window that leads to a run of the design."""
-    if not person.code:
+    if not person.participant:
         raise InputError("Give a participant code first.")
     design.group_of(person.code)
     if design.steps()[step].task == "calibration":
@@ -120,7 +120,7 @@ class HomeWindow(Window):
         found = people()
         listed = [(person.code, person.runs, [own.path for own in person.profiles]) for person in found]
         if self._read_design() or listed != self._listed:
-            chosen = self.person.code if self._listed is not None else ""
+            chosen = self.person.code if self.participants.currentRow() > 0 else self.code.text().strip()
             self._people = found
             self._listed = listed
             codes = [person.code for person in found]
@@ -172,7 +172,7 @@ class HomeWindow(Window):
     def _show_person(self) -> None:
         known = self.participants.currentRow() > 0
         person = self.person if known else Person("")
-        self._name.setText(person.code or _NEW)
+        self._name.setText(person.code if known else _NEW)
         self.code.setVisible(not known)
         self._welcome.setVisible(not known)
         self._past.setVisible(known)
@@ -266,7 +266,7 @@ class HomeWindow(Window):
         if (line := self.runs.currentRow()) >= 0:
             person = self.person
             index = len(person.runs) - 1 - line
-            self._open(lambda: ReviewWindow(person, index, Wizard.retraining), person.runs[index].recording)
+            self._open(lambda: ReviewWindow(person, index, Wizard.retraining), person.runs[index].path)
 
     def _other_profile(self) -> None:
         if name := QFileDialog.getOpenFileName(self, "Profile", str(home()), "Profiles (*.rtbci);;All files (*)")[0]:

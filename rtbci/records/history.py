@@ -3,91 +3,113 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import lru_cache
+from itertools import groupby
 from pathlib import Path
 
 from rtbci import storage
-from rtbci.decoding import events
 from rtbci.decoding.profile import Profile, peek_at_profile
 from rtbci.errors import InputError, listing, notice
-from rtbci.formats import open_recording
 from rtbci.records.notes import Note, read_note
-from rtbci.records.past_run import PastRun
-from rtbci.records.record import RunRecord, load_record
-from rtbci.trials.finding import every_trial, graz_classes_in, marker_codes
+from rtbci.records.stored_run import StoredRun, local_time
 
 NOBODY = "(no code)"
-_RECORDS_SEARCHED_FOR_A_SCALE = 10
-_FILE_NAME = re.compile(r"(?:(.*)-)?(calibration|feedback)-(\d{8}-\d{6})(?:-\d+)?")
+_LONGEST_PAUSE_IN_A_DAY = timedelta(hours=3)
 
 
 @dataclass
 class Person:
-    """Runs and profiles are in order of time. The profiles cannot decode: they are only for listing."""
+    """A participant's runs and profiles, in order of time. The profiles cannot decode: they are only for listing."""
 
-    code: str
-    runs: list[PastRun] = field(default_factory=list)
+    participant: str
+    runs: list[StoredRun] = field(default_factory=list)
     profiles: list[Profile] = field(default_factory=list)
 
+    @property
+    def code(self) -> str:
+        """What lists call them."""
+        return self.participant or NOBODY
 
-def people() -> list[Person]:
-    """Everyone, the most recent first."""
-    runs = [_with_note(run) for path in storage.known_runs() if (run := _past_run(path, _stamp(path)))]
-    profiles = [own for path in storage.known_files("profiles", ".rtbci") if (own := _profile(path, _stamp(path)))]
+    @property
+    def counted(self) -> list[StoredRun]:
+        """The runs that are not void."""
+        return [run for run in self.runs if not run.note.void]
+
+    @property
+    def days(self) -> list[list[StoredRun]]:
+        """All runs, day by day."""
+        return [list(runs) for _, runs in groupby(self.runs, lambda run: run.day)]
+
+
+def people(*, unblind: bool = False) -> list[Person]:
+    """Everyone, the most recent first. Their runs tell no group, unless `unblind`."""
+    runs = [run for path in storage.known_runs() if (run := _read_run(path, _stamp(path), unblind))]
+    paths = storage.known_files("profiles", ".rtbci")
+    profiles = [profile for path in paths if (profile := _read_profile(path, _stamp(path)))]
     # Without a record, a code is known only as it stands in a file's name.
-    codes = [*(run.participant for run in runs if run.record), *(own.training.participant for own in profiles)]
+    codes = [run.record.participant for run in runs if run.has_record]
+    codes += [profile.training.participant for profile in profiles]
     spelled = {storage.file_word(code): code for code in codes if code}
-    spelled |= {storage.file_word(own.name): "" for own in profiles if not own.training.participant}
+    spelled |= {storage.file_word(profile.name): "" for profile in profiles if not profile.training.participant}
     found: dict[str, Person] = {}
     for run in sorted(runs, key=lambda run: run.started):
-        code = run.participant if run.record else spelled.get(run.participant, run.participant)
-        found.setdefault(code, Person(code or NOBODY)).runs.append(replace(run, participant=code))
+        code = run.record.participant
+        if not run.has_record:
+            code = spelled.get(code, code)
+            run = replace(run, record=run.record.model_copy(update={"participant": code}))
+        _add_run(found.setdefault(code, Person(code)), run)
     for profile in sorted(profiles, key=_made):
         code = profile.training.participant
-        found.setdefault(code, Person(code or NOBODY)).profiles.append(profile)
+        found.setdefault(code, Person(code)).profiles.append(profile)
     return sorted(found.values(), key=_last_seen, reverse=True)
 
 
+def history_of(participant: str) -> Person:
+    """The person with this code, who has no runs if they are new."""
+    return next((person for person in people() if person.participant == participant), Person(participant))
+
+
 def person_called(code: str, everyone: list[Person]) -> Person:
-    """Raises InputError if nobody has this code."""
+    """The person whom a user asks for. Raises InputError if nobody has this code."""
     for person in everyone:
         if person.code == code:
             return person
-    raise InputError(f'There is no participant "{code}". There are: {listing(own.code for own in everyone)}.')
+    raise InputError(f'There is no participant "{code}". There are: {listing(person.code for person in everyone)}.')
 
 
 def similar_code(code: str) -> str | None:
     """A known participant's code that differs from this new one only in case, spaces or punctuation."""
 
-    def bare(own: str) -> str:
-        return re.sub(r"[\W_]+", "", own.casefold())
+    def bare(text: str) -> str:
+        return re.sub(r"[\W_]+", "", text.casefold())
 
     known = [person.code for person in people()]
     if code in known or not bare(code):
         return None
-    return next((own for own in known if bare(own) == bare(code)), None)
+    return next((other for other in known if bare(other) == bare(code)), None)
 
 
-def carried_scale(participant: str, profile: Profile | None, classes: dict[str, int]) -> float | None:
-    """The scale that feedback had at the end of the participant's last run with this profile, or a starter."""
-    if not participant:
-        return None
-    paths = (storage.home() / "recordings").glob(f"{storage.file_word(participant)}*.run.json")
-    for path in sorted(paths, key=_stamp, reverse=True)[:_RECORDS_SEARCHED_FOR_A_SCALE]:
-        with suppress(InputError):
-            record = load_record(path)
-            if record.participant == participant and record.scale and record.ended_with(profile, classes):
-                return record.scale
-    return None
-
-
-def _with_note(run: PastRun) -> PastRun:
+def _add_run(person: Person, run: StoredRun) -> None:
+    """Append a run, with its note and its place. Void runs have a place too, so that voiding renumbers nothing."""
     try:
-        note = read_note(run.recording)
+        note = read_note(run.path)
     except InputError as error:
         note = Note(text=str(error))
-    return replace(run, void=note.void, note=note.text)
+    day = person.runs[-1].day if person.runs else 0
+    same_day = [earlier for earlier in person.runs if earlier.day == day]
+    if not same_day or _begins_a_day(run, same_day):
+        day += 1
+        same_day = []
+    person.runs.append(replace(run, note=note, day=day, number=len(same_day) + 1))
+
+
+def _begins_a_day(run: StoredRun, day: list[StoredRun]) -> bool:
+    """A day ends with its date, unless the runs go on through midnight. It also ends with its day of the design."""
+    last = day[-1].started
+    if run.started.date() != last.date() and run.started - last > _LONGEST_PAUSE_IN_A_DAY:
+        return True
+    return len({each.record.step.day for each in (*day, run) if each.record.step}) > 1
 
 
 def _last_seen(person: Person) -> datetime:
@@ -95,27 +117,21 @@ def _last_seen(person: Person) -> datetime:
 
 
 def _made(profile: Profile) -> datetime:
-    return _time(profile.training.created)
-
-
-def _time(text: str) -> datetime:
-    try:
-        return datetime.fromisoformat(text).astimezone()
-    except (ValueError, OverflowError, OSError):
-        return datetime(2000, 1, 1).astimezone()
+    return local_time(profile.training.created)
 
 
 def _stamp(path: Path) -> tuple[int, ...]:
-    """Changes when the file does. A run's record is enough for a recording that has one."""
-    record = storage.record_path(path)
-    with suppress(OSError):
-        status = (record if path.suffix.lower() == ".gdf" and record.is_file() else path).stat()
-        return status.st_mtime_ns, status.st_size, path.is_file()
-    return ()
+    """Changes when the file does, or the record beside it."""
+    stamp: list[int] = []
+    for file in (path, storage.record_path(path)):
+        with suppress(OSError):
+            status = file.stat()
+            stamp += status.st_mtime_ns, status.st_size
+    return tuple(stamp)
 
 
 @lru_cache(4096)
-def _profile(path: Path, stamp: tuple[int, ...]) -> Profile | None:
+def _read_profile(path: Path, stamp: tuple[int, ...]) -> Profile | None:
     try:
         return peek_at_profile(path)
     except InputError as error:
@@ -124,62 +140,9 @@ def _profile(path: Path, stamp: tuple[int, ...]) -> Profile | None:
 
 
 @lru_cache(16384)
-def _past_run(path: Path, stamp: tuple[int, ...]) -> PastRun | None:
+def _read_run(path: Path, stamp: tuple[int, ...], unblind: bool) -> StoredRun | None:
     try:
-        if (own := storage.record_path(path)).is_file():
-            return _from_record(path, load_record(own)) if own.stat().st_size else None
-    except InputError as error:
-        notice(f"{error} Its recording is listed by its markers.")
-    try:
-        return _from_markers(path)
+        return StoredRun.read(path, unblind=unblind)
     except (InputError, OSError) as error:
         notice(f"Left out of the history: {error}")
         return None
-
-
-def _from_record(path: Path, record: RunRecord) -> PastRun:
-    return PastRun(
-        participant=record.participant,
-        started=_time(record.started),
-        kind=record.kind,
-        recording=path,
-        n_classes=len(record.classes),
-        trials=record.kept,
-        rejected=record.rejected,
-        hits=record.score.hits if record.score else None,
-        timeouts=record.score.timeouts if record.score else None,
-        simulated=bool(record.stream and record.stream.simulated),
-        stand_in=bool(record.stream and record.stream.stand_in),
-        missing=not path.is_file(),
-        record=record,
-    )
-
-
-def _from_markers(path: Path) -> PastRun:
-    recording = open_recording(path, reviewed=False)
-    classes = graz_classes_in(marker_codes([recording]))
-    trials = [trial for trial in every_trial(recording, classes) if not trial.practice]
-    rejected = sum(trial.left_out is not None for trial in trials)
-    codes = [event.code for event in recording.events]
-    hits = codes.count(events.HIT)
-    scored = hits + codes.count(events.MISS)
-    participant, kind, started = _from_name(path)
-    return PastRun(
-        participant=participant,
-        started=started,
-        kind=kind,
-        recording=path,
-        n_classes=max(len(classes), 2),
-        trials=scored or len(trials) - rejected,
-        rejected=rejected,
-        hits=hits if scored else None,
-        simulated=recording.simulated,
-        stand_in=recording.stand_in,
-    )
-
-
-def _from_name(path: Path) -> tuple[str, str, datetime]:
-    """The participant, the kind of run and its start. A name that rtbci did not give tells none of them."""
-    if named := _FILE_NAME.fullmatch(path.stem):
-        return named[1] or "", named[2], _time(named[3].replace("-", "T"))
-    return "", "recording", datetime.fromtimestamp(path.stat().st_mtime).astimezone()

@@ -8,22 +8,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from rtbci import storage
 from rtbci.decoding.profile import Profile
 from rtbci.errors import InputError, explain
 from rtbci.intake.channels import Kind
 from rtbci.options import validate
-from rtbci.records.outcomes import Outcome, Result
+from rtbci.records.trials import LiveScore, RecordPart, Tally, TrialRecord
 from rtbci.study.protocol import Protocol, Step
 from rtbci.text import read_text
 from rtbci.training.transfer import starter
 
 FORMAT = "rtbci-run"
 VERSION = 2  # Version 1 has no scale, since its feedback had none. All that it lacks has a default.
-PRACTICE = "practice"
-UNFINISHED = "unfinished"
 ESTIMATOR = "estimator"  # In an alarm, in place of a channel.
 BLINDED_WORDS = "This is what was shown. The study gives some participants sham feedback, so it is no sign of control"
 _MAX_BYTES = 64 * 2**20
@@ -50,11 +48,7 @@ class FeedbackOptions:
         return replace(self, gain=1.0, bias=(0.0, 0.0), scale=None, scale_fixed=False)
 
 
-class _Part(BaseModel):
-    model_config = ConfigDict(defer_build=True, populate_by_name=True, allow_inf_nan=False)
-
-
-class ProfileUsed(_Part):
+class ProfileUsed(RecordPart):
     """`file` is a name beside the record, or a whole path. `sha256` is that of the file.
 
     A profile with a user's own `estimator` has no file, and these words stand for it.
@@ -87,7 +81,7 @@ class ProfileUsed(_Part):
         raise InputError(f"The run of {beside.name} used the profile {self.name}, which is not in {folders[-1]}.")
 
 
-class StreamUsed(_Part):
+class StreamUsed(RecordPart):
     """The stream, and what the operator said of it. `source` is how to choose it again.
 
     `original_channels` are its own labels, which version 1 did not keep.
@@ -105,8 +99,15 @@ class StreamUsed(_Part):
     original_channels: list[str] | None = None
     stand_in: bool = False
 
+    @property
+    def origin(self) -> str:
+        """Whose EEG it is: participant, stand-in, simulated, or replayed from a file."""
+        if self.simulated or self.stand_in:
+            return "stand-in" if self.stand_in else "simulated"
+        return "replayed" if self.source.get("replay") else "participant"
 
-class Change(_Part):
+
+class Change(RecordPart):
     """From `sample` of the recording on, whichever of the rest is given."""
 
     sample: int | None = None
@@ -117,26 +118,7 @@ class Change(_Part):
     profile: ProfileUsed | None = None
 
 
-class TrialDone(_Part):
-    """A trial that ends before its cue has no class. Until it has ended it stands as rejected, for a kill's sake.
-
-    `scale` and `cursor_speed` are those of its feedback. It is a `repeat` if a stand-in had played its EEG before.
-    With sham feedback, `outcome` is what was shown and `real_outcome` what the decoder would have given.
-    """
-
-    number: int
-    class_name: str | None = Field(default=None, validation_alias="class", serialization_alias="class")
-    code: int | None = None
-    cue_sample: int | None = None
-    outcome: Outcome = Outcome.REJECTED
-    reason: str = UNFINISHED
-    scale: float | None = None
-    cursor_speed: float | None = None
-    repeat: bool = False
-    real_outcome: Outcome | None = None
-
-
-class Alarm(_Part):
+class Alarm(RecordPart):
     """A channel was bad for this many seconds in all, first at `sample`."""
 
     channel: str
@@ -145,7 +127,7 @@ class Alarm(_Part):
     seconds: float = 0.0
 
 
-class OutputsUsed(_Part):
+class OutputsUsed(RecordPart):
     """Where the output went beside LSL, from `sample` on. `confined` names those whose commands kept to the cue."""
 
     sample: int
@@ -154,7 +136,7 @@ class OutputsUsed(_Part):
     confined: list[str]
 
 
-class RunRecord(_Part):
+class RunRecord(RecordPart):
     """`status` stays "running" if rtbci is killed. `scale` is the feedback's at the end.
 
     `step` is its place in the protocol's design. With `sham`, the score is of what was shown, and shows no control.
@@ -176,8 +158,8 @@ class RunRecord(_Part):
     task: FeedbackOptions | None
     changes: list[Change] = Field(default_factory=list)
     alarms: list[Alarm] = Field(default_factory=list)
-    trials: list[TrialDone] = Field(default_factory=list)
-    score: Result | None = None
+    trials: list[TrialRecord] = Field(default_factory=list)
+    score: LiveScore | None = None
     trials_per_class: int | None = None
     scale: float | None = None
     step: Step | None = None
@@ -187,33 +169,29 @@ class RunRecord(_Part):
     outputs: list[OutputsUsed] = Field(default_factory=list)
 
     @property
-    def kept(self) -> int:
-        """How many trials count."""
-        return sum(trial.outcome is not Outcome.REJECTED for trial in self.trials)
+    def tally(self) -> Tally:
+        """The count of its trials."""
+        return Tally(self.trials, max(len(self.classes), 2))
 
     @property
-    def rejected(self) -> int:
-        """How many trials were rejected. Practice is not among them, nor is the trial under way."""
-        return sum(own.outcome is Outcome.REJECTED and own.reason not in (PRACTICE, UNFINISHED) for own in self.trials)
-
-    @property
-    def repeats(self) -> int:
-        """How many of the trials that count hold EEG that a stand-in had played before."""
-        return sum(trial.repeat and trial.outcome is not Outcome.REJECTED for trial in self.trials)
+    def gave_cues(self) -> bool:
+        """Whether rtbci gave the cues. A run that follows a stream's cues adds no markers."""
+        return self.kind == "calibration" or bool(self.task and self.task.trials)
 
     def score_in_words(self) -> str:
         """The score so far, with all that a reader must know beside it."""
+        tally = self.tally
         parts = [str(self.score)] if self.score else []
-        if self.rejected:
-            parts.append(f"Rejected: {self.rejected}")
+        if tally.rejected:
+            parts.append(f"Rejected: {tally.rejected}")
         if unanswered_s := sum(alarm.seconds for alarm in self.alarms if alarm.channel == ESTIMATOR):
             parts.append(f"The estimator gave no answer for {unanswered_s:.1f} s")
         if self.score and self.blinded:
             parts.append(BLINDED_WORDS)
         if self.score and self.stream and self.stream.simulated:
             parts.append("These are a stand-in's trials" if self.stream.stand_in else "The EEG is simulated")
-        if self.repeats:
-            parts.append(f"It had played {self.repeats} of them before, which flatters the score")
+        if tally.repeats:
+            parts.append(f"It had played {tally.repeats} of them before, which flatters the score")
         return ". ".join(parts)
 
     def ended_with(self, profile: Profile | None, classes: dict[str, int]) -> bool:
@@ -233,11 +211,16 @@ class RunRecord(_Part):
         """Every profile, in the order of use."""
         return [own for own in (self.profile, *(change.profile for change in self.changes)) if own]
 
+    def without_group(self) -> Self:
+        """A copy that does not tell the participant's group, or whether the feedback was sham."""
+        trials = [trial.model_copy(update={"real_outcome": None}) for trial in self.trials]
+        hidden = {"group": "", "sham": False, "trials": trials, "protocol": self.protocol.without_groups()}
+        return self.model_copy(update=hidden)
+
     def as_text(self) -> str:
         """The file's content."""
         document = self.model_dump(mode="json", by_alias=True)
         document["changes"] = [change.model_dump(mode="json", exclude_none=True) for change in self.changes]
-        document["score"] = self.score.as_data() if self.score else None
         return json.dumps(document, indent=1, ensure_ascii=False) + "\n"
 
 

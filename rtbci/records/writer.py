@@ -14,13 +14,11 @@ from rtbci.decoding.events import Event
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError, explain, notice
+from rtbci.formats.gdf_header import UNFINISHED
 from rtbci.live.loop import LiveLoop
 from rtbci.live.pipeline import Status
-from rtbci.records.outcomes import Outcome, Result
 from rtbci.records.record import (
     ESTIMATOR,
-    PRACTICE,
-    UNFINISHED,
     Alarm,
     Change,
     FeedbackOptions,
@@ -28,8 +26,8 @@ from rtbci.records.record import (
     ProfileUsed,
     RunRecord,
     StreamUsed,
-    TrialDone,
 )
+from rtbci.records.trials import PRACTICE, LiveScore, Outcome, TrialRecord
 from rtbci.study.design import Allocation
 from rtbci.study.protocol import Protocol, Step
 from rtbci.training.transfer import starter
@@ -69,7 +67,7 @@ class Logbook:
             blinded=allocation.blinded and task is not None,
         )
         self.active_s = 0.0
-        self._trial: TrialDone | None = None
+        self._trial: TrialRecord | None = None
         self._early: list[Event] = []
         self._disk = ThreadPoolExecutor(1, "rtbci-logbook")
         self._failed = False
@@ -98,7 +96,7 @@ class Logbook:
 
     def begin_trial(self) -> None:
         """A trial starts."""
-        self._trial = TrialDone(number=len(self.record.trials) + 1)
+        self._trial = TrialRecord(number=len(self.record.trials) + 1)
         self.record.trials.append(self._trial)
         self._save()
 
@@ -117,8 +115,7 @@ class Logbook:
             self._trial.reason = reason
             self._trial.real_outcome = real_outcome
             self._trial = None
-            outcomes = (trial.outcome for trial in self.record.trials)
-            self.record.score = Result.of(outcomes, len(self.record.classes), self.active_s)
+            self.record.score = LiveScore.of(self.record.tally, self.active_s)
             self._save()
 
     def place(self, heard: Sequence[Event]) -> None:
@@ -181,7 +178,7 @@ class Logbook:
         self._save()
         return self.record.alarms[-1]
 
-    def _awaiting(self, code: int) -> TrialDone | None:
+    def _awaiting(self, code: int) -> TrialRecord | None:
         """The trial whose cue this is. Cues are placed in order, but some seconds late where the stamps are in doubt.
 
         A cue that fell in a gap is never placed, and its trial is rejected.

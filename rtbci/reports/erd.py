@@ -1,22 +1,79 @@
-"""ERD/ERS maps: how each class changes the power of each frequency around the cue."""
+"""Event-related desynchronisation and synchronisation (ERD/ERS), measured in one way for every report and window.
 
-from collections.abc import Sequence
+A trial's change is 100 * (P / R - 1) percent, where P is its power during imagery and R its own power before the cue
+(Pfurtscheller and Lopes da Silva, 1999). Trials are averaged by the geometric mean of P / R: the arithmetic mean of a
+noisy ratio lies above 1 even where nothing changes. No decoder has a part in it.
+"""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rtbci.arrays import Array
-from rtbci.decoding.matching import key
+from rtbci.decoding.events import GAP
 from rtbci.decoding.profile import Profile
+from rtbci.dsp.spectrum import density
+from rtbci.errors import InputError
+from rtbci.features.psd import PsdOptions
 from rtbci.formats.recording import Recording
-from rtbci.intake.channels import Kind, kind_by_label
+from rtbci.intake.channels import Kind, rows_of
+from rtbci.intake.scalp import places_of
 from rtbci.intake.true_rate import is_same_rate
-from rtbci.trials.finding import find_trials
+from rtbci.training.data.inputs import is_flat
+from rtbci.training.data.referencing import fixed_filter
+from rtbci.trials.finding import Trial, find_trials
 
-_BEFORE_S = 2.0
-_SEGMENT_S = 0.5
-_BAND_HZ = (5.0, 35.0)
+BANDS_HZ = {"mu": (8, 13), "beta": (14, 30)}
+BASELINE_S = 2.0
+REACTION_S = 0.5
+_SEGMENT_S = 1.0
+_MAP_SEGMENT_S = 0.5
+_MAP_HZ = (5.0, 35.0)
+_NEAR_COSINE = np.cos(np.radians(30))
+_FEWEST_NEIGHBOURS = 3
+
+
+class Rhythm(NamedTuple):
+    """A band at a channel, or at its Laplacian."""
+
+    band: str
+    channel: str
+
+
+# For each row of a table, such as a class, its trials' changes in each rhythm.
+ChangesByRow = dict[str, dict[Rhythm, list[float]]]
+
+
+@dataclass(frozen=True)
+class MotorEpoch:
+    """A trial's signal over the motor cortex, shaped (channels, samples). Its cue comes after `baseline` samples."""
+
+    trial: Trial
+    rate: float
+    channels: list[str]
+    signal: Array
+    baseline: int
+
+    def power_changes(self) -> dict[Rhythm, float]:
+        """The change in each rhythm, in percent. It is empty if the trial or the pause before it is too short."""
+        n = round(_SEGMENT_S * self.rate)
+        before = self.signal[:, : self.baseline]
+        during = self.signal[:, self.baseline + round(REACTION_S * self.rate) :]
+        if min(before.shape[1], during.shape[1]) < n or self.rate / 2 <= BANDS_HZ["beta"][1]:
+            return {}
+        with np.errstate(all="ignore"):
+            log_ratios = _levels(during, self.rate, n) - _levels(before, self.rate, n)
+            return {
+                Rhythm(band, channel): float(100 * np.expm1(log_ratio))
+                for band, in_band in zip(BANDS_HZ, log_ratios)
+                for channel, log_ratio in zip(self.channels, in_band)
+                if np.isfinite(log_ratio)
+            }
 
 
 @dataclass(frozen=True)
@@ -31,52 +88,125 @@ class ErdMaps:
     reference: str
 
 
-def shown_channels(profile: Profile) -> list[str]:
-    """Up to three of the profile's inputs: C3, Cz and C4 where it has them."""
-    eeg = [label for label in profile.setup.inputs if kind_by_label(label) in (Kind.EEG, None)] or profile.setup.inputs
-    central = [label for name in ("c3", "cz", "c4") for label in eeg if key(label) == name]
-    return central if len(central) >= 2 else eeg[:3]
+def cut_epochs(recording: Recording, trials: Iterable[Trial]) -> list[MotorEpoch]:
+    """Cut each trial, with as much of the `BASELINE_S` before its cue as is rest and has no gap."""
+    rate = recording.sample_rate
+    weights = _derivations(recording)
+    gaps = [event.sample for event in recording.events if event.code == GAP]
+    epochs = []
+    for trial in trials:
+        since = max(trial.cue - round(BASELINE_S * rate), trial.rest_from, *(gap for gap in gaps if gap <= trial.cue))
+        signal = recording.read(since, trial.end)
+        signal = _derived(np.where(np.abs(signal) < 1e12, signal, np.nan), weights)
+        epochs.append(MotorEpoch(trial, rate, list(weights), signal, trial.cue - since))
+    return epochs
 
 
-def cut_trials(profile: Profile, recordings: Sequence[Recording], before_s: float) -> tuple[Array, Array, float]:
-    """The shown channels of each trial (trials, channels, samples), the labels, and the seconds before the cue.
-
-    That is 0 where the trials follow each other too closely for `before_s`.
-    """
-    rate = recordings[0].sample_rate
-    alike = [recording for recording in recordings if is_same_rate(recording.sample_rate, rate)]
-    found = [(recording, trial) for recording in alike for trial in find_trials(recording, profile.classes)]
-    usual_pause = np.median([trial.cue - trial.rest_from for _, trial in found])
-    before = round(before_s * rate) if usual_pause >= before_s * rate else 0
-    after = int(np.median([trial.end - trial.cue for _, trial in found]))
-    places = [profile.setup.inputs.index(label) for label in shown_channels(profile)]
-    epochs = np.full((len(found), len(places), before + after), np.nan)
-    rows = {own: np.array(profile.rows_in(own.channels, own.name))[places] for own in alike}
-    for epoch, (recording, trial) in zip(epochs, found):
-        piece = recording.read(trial.cue - before, min(trial.cue + after, trial.end))[rows[recording]]
-        epoch[:, max(before - trial.cue, 0) :][:, : piece.shape[1]] = np.where(np.abs(piece) < 1e12, piece, np.nan)
-    return epochs, np.array([trial.label for _, trial in found]), before / rate
+def epochs_for(profile: Profile, recordings: Sequence[Recording]) -> list[MotorEpoch]:
+    """The epochs of a profile's classes, under its channel names, from the recordings with the first one's rate."""
+    epochs = []
+    for recording in recordings:
+        if recording.channels == profile.setup.original_channels != profile.channels:
+            recording = recording.with_channel_names(profile.channels)
+        if is_same_rate(recording.sample_rate, recordings[0].sample_rate):
+            epochs += cut_epochs(recording, find_trials(recording, profile.classes))
+    return epochs
 
 
-def erd_maps(profile: Profile, recordings: Sequence[Recording]) -> ErdMaps:
-    """Each class's geometric mean power, against the time before the cue or, without any, against all trials."""
-    epochs, labels, before_s = cut_trials(profile, recordings, _BEFORE_S)
-    rate = recordings[0].sample_rate
-    n = min(round(_SEGMENT_S * rate), epochs.shape[2])
+def add_changes(table: ChangesByRow, row: str, changes: dict[Rhythm, float]) -> None:
+    """Put a trial's changes into a row of the table."""
+    for rhythm, change in changes.items():
+        table.setdefault(row, {}).setdefault(rhythm, []).append(change)
+
+
+def mean_change(changes: Sequence[float]) -> float:
+    """The change, in percent, that the geometric mean of the trials' ratios gives."""
+    return float(100 * np.expm1(np.log(np.maximum(1 + np.array(changes) / 100, 1e-30)).mean()))
+
+
+def aligned(epochs: Sequence[MotorEpoch], before: int) -> Array:
+    """The epochs from `before` samples ahead of the cue, shaped (trials, channels, samples). What lacks is NaN."""
+    channels = epochs[0].channels
+    after = int(np.median([epoch.signal.shape[1] - epoch.baseline for epoch in epochs]))
+    signals = np.full((len(epochs), len(channels), before + after), np.nan)
+    for target, epoch in zip(signals, epochs):
+        piece = epoch.signal[:, max(epoch.baseline - before, 0) : epoch.baseline + after]
+        for channel, samples in zip(epoch.channels, piece):
+            if channel in channels:
+                target[channels.index(channel), max(before - epoch.baseline, 0) :][: len(samples)] = samples
+    return signals
+
+
+def erd_maps(epochs: Sequence[MotorEpoch], classes: Sequence[str]) -> ErdMaps:
+    """Each class's change over time and frequency. Where trials have no pause, it is against the mean of them all."""
+    rate = epochs[0].rate
+    has_baseline = np.median([epoch.baseline for epoch in epochs]) >= _SEGMENT_S * rate
+    before = round(BASELINE_S * rate) if has_baseline else 0
+    signals = aligned(epochs, before)
+    n = min(round(_MAP_SEGMENT_S * rate), signals.shape[2])
     overlap = n - max(n // 5, 1)
-    hz, times_s, power = scipy.signal.spectrogram(epochs, rate, "hann", nperseg=n, noverlap=overlap, nfft=2 * n)
-    inside = (hz >= _BAND_HZ[0]) & (hz <= _BAND_HZ[1])
+    hz, times_s, power = scipy.signal.spectrogram(signals, rate, "hann", nperseg=n, noverlap=overlap, nfft=2 * n)
+    inside = (hz >= _MAP_HZ[0]) & (hz <= _MAP_HZ[1])
     levels = np.ma.masked_invalid(np.log(power[:, :, inside] + 1e-30))
-    times_s = times_s - before_s
-    baseline = levels[..., times_s < -_SEGMENT_S / 2] if before_s else levels
-    levels = levels - baseline.mean(axis=(0, 3))[..., None]
-    means = np.array([levels[labels == k].mean(axis=0).filled(0) for k in range(len(profile.classes))])
-    means = scipy.ndimage.gaussian_filter(means, (0, 0, 1, 1.5))
+    times_s = times_s - before / rate
+    if has_baseline:
+        levels = levels - levels[..., times_s <= -_MAP_SEGMENT_S / 2].mean(axis=3)[..., None]
+    else:
+        levels = levels - levels.mean(axis=(0, 3))[..., None]
+    labels = np.array([epoch.trial.label for epoch in epochs])
+    means = np.array([levels[labels == k].mean(axis=0).filled(0) for k in range(len(classes))])
     return ErdMaps(
-        classes=list(profile.classes),
-        channels=shown_channels(profile),
+        classes=list(classes),
+        channels=epochs[0].channels,
         hz=hz[inside],
         times_s=times_s,
-        percent=100 * np.expm1(means),
-        reference="the 2 s before the cue" if before_s else "the mean of all trials",
+        percent=100 * np.expm1(scipy.ndimage.gaussian_filter(means, (0, 0, 1, 1.5))),
+        reference=f"the {BASELINE_S:g} s before the cue" if has_baseline else "the mean of all trials",
     )
+
+
+def _levels(signal: Array, rate: float, n: int) -> Array:
+    """Log power, shaped (bands, channels). Each segment's own log is taken, lest a longer stretch come out higher."""
+    segments = sliding_window_view(signal, n, axis=-1)[:, :: n // 4]
+    hz, power = density(segments, rate, n)
+    whole_hz = hz.round()
+    bands = [power[..., (whole_hz >= low) & (whole_hz <= high)].sum(axis=-1) for low, high in BANDS_HZ.values()]
+    return np.asarray(np.log(bands).mean(axis=-1))
+
+
+def _derived(signal: Array, weights: dict[str, Array]) -> Array:
+    """A channel without weight has no part, though its samples be missing."""
+    return np.array([own[own != 0] @ signal[own != 0] for own in weights.values()])
+
+
+def _derivations(recording: Recording) -> dict[str, Array]:
+    """Each measured signal's weights on the channels. A Laplacian, where the cap allows, keeps out distant rhythms."""
+    flat = is_flat(recording)
+    eeg = [row for row in rows_of(recording.described, Kind.EEG) if not flat[row]]
+    eeg = eeg or list(range(len(flat)))  # A profile may have been told to decode other channels.
+    laplacian = PsdOptions.model_validate({"kind": "psd", "bands_hz": [BANDS_HZ["mu"]], "spatial": "large-laplacian"})
+    derivations = {}
+    for row in _rows_over_the_hands(recording, eeg):
+        name = recording.channels[row].rstrip(".")
+        weights = np.eye(len(flat))[row]
+        with suppress(InputError):
+            (local,) = fixed_filter(laplacian, [row], recording.described, eeg)
+            if np.count_nonzero(local) > _FEWEST_NEIGHBOURS:
+                name = f"{name} Laplacian"
+                weights = local
+        derivations[name] = weights
+    return derivations
+
+
+def _rows_over_the_hands(recording: Recording, eeg: list[int]) -> list[int]:
+    """Those of `eeg` that are nearest to C3, Cz and C4. Where none is near, the first three."""
+    places = {row: np.mean(own, axis=0) for row in eeg if (own := recording.described[row].places)}
+    if not places:
+        return eeg[:3]
+    rows = []
+    for site in ("C3", "Cz", "C4"):
+        nearness = {row: place @ places_of(site)[0] / np.linalg.norm(place) for row, place in places.items()}
+        nearest = max(nearness, key=nearness.__getitem__)
+        if nearness[nearest] > _NEAR_COSINE and nearest not in rows:
+            rows.append(nearest)
+    return rows or eeg[:3]

@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -16,7 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from rtbci.arrays import Array
 from rtbci.evaluation.evaluate import Evaluation
 from rtbci.features.bispectrum import plain_bispectrum, principal_domain
-from rtbci.reports.erd import ErdMaps
+from rtbci.reports.erd import ErdMaps, MotorEpoch, aligned
 from rtbci.reports.head_maps import HeadMaps
 from rtbci.trials import scores
 
@@ -139,13 +139,16 @@ def erd(maps: ErdMaps) -> str:
     )
 
 
-def bispectra(epochs: Array, labels: Array, rate: float, classes: list[str], channels: list[str]) -> str:
+def bispectra(epochs: Sequence[MotorEpoch], classes: list[str]) -> str:
     """The mean over each class's trials of log|B|, from half-second segments after the cue."""
-    n = min(round(rate / 2), epochs.shape[2])
+    signals = aligned(epochs, 0)
+    labels = np.array([epoch.trial.label for epoch in epochs])
+    rate, channels = epochs[0].rate, epochs[0].channels
+    n = min(round(rate / 2), signals.shape[2])
     high, low = principal_domain(n)
     hz = np.arange(n // 2 + 1) * rate / n
     maps = np.full((len(classes), len(channels), len(hz), len(hz)), np.nan)
-    segments = sliding_window_view(epochs, n, axis=2)[:, :, :: max(n // 2, 1)]
+    segments = sliding_window_view(signals, n, axis=2)[:, :, :: max(n // 2, 1)]
     for k in range(len(classes)):
         trials = (np.nan_to_num(own - own.mean(axis=-1, keepdims=True)) for own in segments[labels == k])
         logs = np.mean([np.log(np.abs(plain_bispectrum(own)) + 1e-30) for own in trials], axis=0)

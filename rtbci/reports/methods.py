@@ -8,8 +8,10 @@ from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError, listing
 from rtbci.intake.channels import Kind
-from rtbci.records.record import PRACTICE, ProfileUsed, RunRecord
-from rtbci.reports.course import Course, ReportedRun, Total
+from rtbci.records.history import Person
+from rtbci.records.record import ProfileUsed
+from rtbci.records.stored_run import StoredRun
+from rtbci.records.trials import PRACTICE
 from rtbci.training.transfer import starter
 
 _ORIGINS = {
@@ -19,16 +21,16 @@ _ORIGINS = {
 }
 _DEVICES = {"serial": "a serial port", "udp": "a program over UDP", "osc": "a program over OSC"}
 # Sentences about one run, without their full stops.
-_Describe = Callable[[ReportedRun, RunRecord], Iterable[str]]
+_Describe = Callable[[StoredRun], Iterable[str]]
 
 
-def methods_paragraph(course: Course) -> str:
+def methods_paragraph(person: Person) -> str:
     """Of the runs that are not void. What holds for only some of them names those."""
-    runs = [run for run in course.counted if run.run.record]
-    sentences = list(_extent(course))
+    runs = [run for run in person.counted if run.has_record]
+    sentences = list(_extent(person))
     for describe in (_signal, _cues, _decoding, _feedback, _allocation, _outputs):
         sentences += _merged(runs, describe)
-    if unrecorded := [run for run in course.counted if not run.run.record]:
+    if unrecorded := [run for run in person.counted if not run.has_record]:
         sentences.append(f"Nothing but signal and markers is known of {_named(unrecorded)}, for lack of a record")
     return " ".join(f"{sentence}." for sentence in sentences)
 
@@ -38,7 +40,7 @@ def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-def _named(runs: Sequence[ReportedRun]) -> str:
+def _named(runs: Sequence[StoredRun]) -> str:
     return f"{'run' if len(runs) == 1 else 'runs'} {listing(run.label for run in runs)}"
 
 
@@ -47,49 +49,49 @@ def _in_a_row(words: Iterable[str], last: str = "and") -> str:
     return f"{', '.join(others)} {last} {final}" if others else final
 
 
-def _merged(runs: Sequence[ReportedRun], describe: _Describe) -> list[str]:
+def _merged(runs: Sequence[StoredRun], describe: _Describe) -> list[str]:
     """Each sentence once."""
-    holds_for: dict[str, list[ReportedRun]] = {}
+    holds_for: dict[str, list[StoredRun]] = {}
     for run in runs:
-        assert run.run.record
-        for sentence in dict.fromkeys(describe(run, run.run.record)):
+        for sentence in dict.fromkeys(describe(run)):
             holds_for.setdefault(sentence, []).append(run)
     return [sentence if len(own) == len(runs) else f"{sentence} ({_named(own)})" for sentence, own in holds_for.items()]
 
 
-def _extent(course: Course) -> Iterable[str]:
-    runs = course.counted
-    total = Total(course.counted)
+def _extent(person: Person) -> Iterable[str]:
+    runs = person.counted
     days = counted(len({run.day for run in runs}), "day")
-    trials = counted(len(total.trials), "trial")
-    yield f"Participant {course.code} did {counted(len(runs), 'run')} on {days}, with {trials}"
+    trials = counted(sum(run.tally.trials for run in runs), "trial")
+    yield f"Participant {person.code} did {counted(len(runs), 'run')} on {days}, with {trials}"
     left_out = []
-    if void := len(course.runs) - len(runs):
+    if void := len(person.runs) - len(runs):
         left_out.append(counted(void, "void run"))
-    if practice := sum(trial.reason == PRACTICE for run in runs for trial in run.trials):
+    if practice := sum(trial.reason == PRACTICE for run in runs for trial in run.record.trials):
         left_out.append(counted(practice, "practice trial"))
-    if rejected := total.rejections.total():
+    if rejected := sum(run.tally.rejected for run in runs):
         left_out.append(f"{counted(rejected, 'trial')} rejected during a run")
     if left_out:
         yield f"This leaves out {_in_a_row(left_out)}"
-    if reviewed := sum(trial.rejected_in_review for trial in total.trials):
+    kept = [(run, {trial.cue_sample for trial in run.record.trials if trial.counts}) for run in runs]
+    if reviewed := sum(len(cues & run.rejected_in_review()) for run, cues in kept):
         yield f"It includes {counted(reviewed, 'trial')} rejected in review afterwards"
     for origin, sentence in _ORIGINS.items():
         if own := [run for run in runs if run.origin == origin]:
             yield sentence if len(own) == len(runs) else f"{sentence} ({_named(own)})"
 
 
-def _signal(run: ReportedRun, record: RunRecord) -> Iterable[str]:
-    if stream := record.stream:
+def _signal(run: StoredRun) -> Iterable[str]:
+    if stream := run.record.stream:
         eeg = [label for label, kind in zip(stream.channels, stream.kinds) if kind is Kind.EEG]
         channels = f"{counted(len(eeg), 'EEG channel')} ({listing(eeg, len(eeg))})"
-        yield f"The signal of {channels} was recorded at {stream.sample_rate:g} Hz with {record.software}"
+        yield f"The signal of {channels} was recorded at {stream.sample_rate:g} Hz with {run.record.software}"
 
 
-def _cues(run: ReportedRun, record: RunRecord) -> Iterable[str]:
+def _cues(run: StoredRun) -> Iterable[str]:
+    record = run.record
     protocol = record.protocol
     classes = _in_a_row(record.classes, "or")
-    if record.kind == "feedback" and not (record.task and record.task.trials):
+    if not record.gave_cues:
         yield f"Control was free, for {classes}, and any cues came with the signal"
         return
     beep = f", with a beep {protocol.beep_s:g} s before its end" if protocol.beep_s else ""
@@ -105,7 +107,8 @@ def _cues(run: ReportedRun, record: RunRecord) -> Iterable[str]:
         yield f"Imagery went on for another {protocol.task_s:g} s"
 
 
-def _decoding(run: ReportedRun, record: RunRecord) -> Iterable[str]:
+def _decoding(run: StoredRun) -> Iterable[str]:
+    record = run.record
     for used in record.profiles:
         fitted = "fitted on other people only" if used.name == starter.NAME else "trained beforehand"
         if used is not record.profile:
@@ -116,11 +119,11 @@ def _decoding(run: ReportedRun, record: RunRecord) -> Iterable[str]:
         yield "Adaptation was frozen for some or all of the time"
 
 
-def _processing(run: ReportedRun, used: ProfileUsed) -> str:
+def _processing(run: StoredRun, used: ProfileUsed) -> str:
     if used.estimator:
         return f"Every {HOP_S:g} s, the decoder applied {used.estimator}"
     with suppress(InputError, OSError):
-        profile = peek_at_profile(used.find(run.run.recording))
+        profile = peek_at_profile(used.find(run.path))
         recipe = profile.recipe
         channels = counted(len(profile.setup.inputs), "channel")
         return f"Every {HOP_S:g} s, method {used.method or recipe.name} {_steps(recipe, channels)}"
@@ -141,7 +144,8 @@ def _steps(recipe: Recipe, channels: str) -> str:
     return f"{steps}, with {_in_a_row(extras)}" if extras else steps
 
 
-def _feedback(run: ReportedRun, record: RunRecord) -> Iterable[str]:
+def _feedback(run: StoredRun) -> Iterable[str]:
+    record = run.record
     if not (task := record.task):
         yield "There was no feedback"
         return
@@ -160,24 +164,25 @@ def _feedback(run: ReportedRun, record: RunRecord) -> Iterable[str]:
         yield "The operator adjusted the feedback's gain or bias"
 
 
-def _allocation(run: ReportedRun, record: RunRecord) -> Iterable[str]:
-    if run.blinded:
+def _allocation(run: StoredRun) -> Iterable[str]:
+    record = run.record
+    if run.in_blinded_study:
         yield "The study gave some participants sham feedback, and the software's windows did not tell which"
     if run.concealed:
         yield "This participant's allocation is concealed here"
-    if run.group:
-        yield f"The participant was in the group {run.group}"
-    if run.sham and record.task:
+    if record.group:
+        yield f"The participant was in the group {record.group}"
+    if record.sham:
         yield (
             "The feedback was sham: it did not depend on the EEG, and aimed at "
             f"{100 * record.protocol.sham_accuracy:.0f} % of hits, while the real decoder's output was only recorded"
         )
-    elif run.blinded and run.feedback == "real":
+    elif run.in_blinded_study and run.feedback == "real":
         yield "The feedback was real"
 
 
-def _outputs(run: ReportedRun, record: RunRecord) -> Iterable[str]:
-    for outputs in record.outputs:
+def _outputs(run: StoredRun) -> Iterable[str]:
+    for outputs in run.record.outputs:
         for address in outputs.send:
             device = _DEVICES.get(address.partition(":")[0].lower(), "another program")
             confined = ", with commands only within a trial and for its class" if address in outputs.confined else ""

@@ -1,21 +1,20 @@
 """One self-contained HTML page of what happened live to a participant, and a CSV of the trials beside it."""
 
+from collections.abc import Hashable
 from pathlib import Path
-
-import jinja2
 
 from rtbci import __version__
 from rtbci.errors import InputError
 from rtbci.records.history import Person
-from rtbci.records.past_run import percent
 from rtbci.records.record import ESTIMATOR, Alarm, Change
-from rtbci.reports import plots, rhythms
-from rtbci.reports.course import Course, ReportedRun, Total
+from rtbci.records.stored_run import StoredRun, tally_of
+from rtbci.reports import plots
+from rtbci.reports.erd import ChangesByRow, Rhythm, add_changes, cut_epochs
 from rtbci.reports.figures import in_report_style
 from rtbci.reports.methods import methods_paragraph
+from rtbci.reports.page import write_page
 from rtbci.reports.trial_table import write_trial_table
-from rtbci.storage import check_output, write_atomically
-from rtbci.text import printable
+from rtbci.storage import check_output
 
 
 def trial_table_path(page: Path) -> Path:
@@ -23,52 +22,69 @@ def trial_table_path(page: Path) -> Path:
     return page.with_suffix(".trials.csv")
 
 
-def write_participant_report(person: Person, path: Path, *, unblind: bool = False) -> None:
-    """Write the page and the CSV. The page loads nothing from elsewhere and runs no script.
+def write_participant_report(person: Person, path: Path) -> None:
+    """Write the page and the CSV. They tell the group only if the person's runs were read unblinded.
 
-    In a study with sham feedback, both look alike for every group unless `unblind`. Raises InputError if the person
-    has no runs, or if `path` is something other than an earlier page.
+    Raises InputError if the person has no runs, or if `path` is something other than an earlier page.
     """
     if not person.runs:
         raise InputError(f"{person.code} has no recorded runs to report.")
     check_output(path)
     if path.is_file() and path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path} exists, and is no page that a report may replace. Choose a name that ends in .html.")
-    course = Course(person, unblind)
+    by_trial = {run.path: _power_changes(run) for run in person.runs}
+    by_day: dict[int, ChangesByRow] = {}
+    for run in person.counted:
+        for trial in sorted(run.record.trials, key=lambda trial: trial.class_name or ""):
+            name = trial.class_name if run.origin == "participant" else f"{trial.class_name} ({run.origin})"
+            add_changes(by_day.setdefault(run.day, {}), name or "", by_trial[run.path].get(trial.cue_sample, {}))
     with in_report_style():
-        pictures = {"hits": plots.hits_by_run(course), "rhythms": plots.rhythms_by_day(course)}
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        finalize=_printable,
-    )
-    environment.filters |= {"percent": percent, "clock": _clock, "change": _change_in_words}
-    environment.filters |= {"by_verdict": _by_verdict, "alarms": _alarms_in_words}
-    page = environment.get_template("participant.html.jinja").render(
-        course=course,
-        Total=Total,
+        pictures = {"hits": plots.hits_by_run(person.counted), "rhythms": plots.rhythms_by_day(by_day)}
+    write_trial_table(person, by_trial, trial_table_path(path))
+    write_page(
+        path,
+        "participant",
+        person=person,
+        concealed=any(run.concealed for run in person.runs),
+        unblinded=any(run.record.group for run in person.runs),
+        daily_totals=_daily_totals(person),
         pictures=pictures,
-        rhythms=rhythms,
-        methods=methods_paragraph(course),
+        changes={f"Day {day}, {name}": row for day, rows in by_day.items() for name, row in rows.items()},
+        methods=methods_paragraph(person),
         table_name=trial_table_path(path).name,
         version=__version__,
+        tally_of=tally_of,
+        clock=_clock,
+        by_verdict=_by_verdict,
+        alarms_in_words=_alarms_in_words,
+        change_in_words=_change_in_words,
     )
-    write_trial_table(course, trial_table_path(path))
-    with write_atomically(path) as file:
-        file.write(page)
 
 
-def _printable(value: object) -> object:
-    """Control characters could reorder the page's words. Markup comes from the template, and stays."""
-    return printable(value.replace("\t", " ")) if type(value) is str else value
+def _power_changes(run: StoredRun) -> dict[int | None, dict[Rhythm, float]]:
+    """The ERD/ERS of each trial that is neither rejected nor a repeat, by its cue."""
+    if run.problem:
+        return {}
+    sound = {trial.cue_sample for trial in run.record.trials if trial.counts and not trial.repeat}
+    sound -= run.rejected_in_review()
+    trials = [trial for cue, trial in run.marked.items() if cue in sound and not trial.left_out]
+    return {epoch.trial.cue: epoch.power_changes() for epoch in cut_epochs(run.recording, trials)}
 
 
-def _clock(sample: int | None, run: ReportedRun) -> str:
+def _daily_totals(person: Person) -> list[list[StoredRun]]:
+    """The runs of each day that are alike enough to be added up."""
+    alike: dict[Hashable, list[StoredRun]] = {}
+    for run in person.counted:
+        condition = run.day, run.task, tuple(run.record.classes), run.feedback, run.origin, run.has_record
+        alike.setdefault(condition, []).append(run)
+    return list(alike.values())
+
+
+def _clock(sample: int | None, run: StoredRun) -> str:
     """Minutes and seconds into the recording."""
-    if sample is None or not run.sample_rate:
+    if sample is None or not run.record.stream:
         return "the end"
-    minutes, seconds = divmod(int(sample / run.sample_rate), 60)
+    minutes, seconds = divmod(int(sample / run.record.stream.sample_rate), 60)
     return f"{minutes}:{seconds:02}"
 
 

@@ -1,6 +1,7 @@
 """The plots of a participant's report, as PNG data."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import cycle
 from typing import Any
 
@@ -8,10 +9,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from rtbci.reports.course import Course, ReportedRun, Total
+from rtbci.records.stored_run import StoredRun, tally_of
+from rtbci.records.trials import Tally
+from rtbci.reports.erd import BANDS_HZ, ChangesByRow, Rhythm, mean_change
 from rtbci.reports.figures import CLASS_COLOURS, as_png
-from rtbci.reports.rhythms import BANDS_HZ, Rhythm
-from rtbci.reports.tally import Tally
 
 _COLOURS = (*CLASS_COLOURS, "#0072b2", "#d55e00")
 _SHAM = "sham, as shown"
@@ -19,18 +20,16 @@ _MOST_TICKS = 24
 _MOST_CHANNELS = 6
 
 
-def hits_by_run(course: Course) -> str:
+def hits_by_run(counted: Sequence[StoredRun]) -> str:
     """Each run's share of hits, joined within a day. Empty if no run had feedback."""
-    runs = [run for run in course.counted if Total([run]).shown]
+    runs = [run for run in counted if run.tally.scored]
     if not runs:
         return ""
     series: dict[tuple[str, str], list[tuple[int, int, Tally]]] = defaultdict(list)
     for place, run in enumerate(runs):
-        total = Total([run])
-        if total.shown:
-            series[_kind_of(run), _SHAM if run.sham else ""].append((run.day, place, total.shown))
-        if total.real:
-            series[_kind_of(run), "real decoder"].append((run.day, place, total.real))
+        series[_kind_of(run), _SHAM if run.record.sham else ""].append((run.day, place, run.tally))
+        if (real := tally_of([run], real=True)).scored:
+            series[_kind_of(run), "real decoder"].append((run.day, place, real))
     figure = Figure(figsize=(10, 3.4), layout="constrained")
     plot = figure.subplots()
     colours = dict(zip(dict.fromkeys(kind for kind, _ in series), cycle(_COLOURS)))
@@ -40,7 +39,7 @@ def hits_by_run(course: Course) -> str:
         if aside == _SHAM:
             style |= {"markerfacecolor": "white", "linestyle": ":"}
         for day in dict.fromkeys(day for day, _, _ in points):
-            places, shares = zip(*((place, tally.of_all) for own, place, tally in points if own == day))
+            places, shares = zip(*((place, tally.accuracy) for own, place, tally in points if own == day))
             plot.plot(places, shares, label=name if day == points[0][0] else None, **style)
     for place in range(1, len(runs)):
         if runs[place].day != runs[place - 1].day:
@@ -53,28 +52,18 @@ def hits_by_run(course: Course) -> str:
     return as_png(figure)
 
 
-def _kind_of(run: ReportedRun) -> str:
-    words = [run.task.capitalize(), " or ".join(run.classes), "" if run.origin == "participant" else run.origin]
+def _kind_of(run: StoredRun) -> str:
+    words = [run.task.capitalize(), " or ".join(run.record.classes), "" if run.origin == "participant" else run.origin]
     return ", ".join(filter(None, words))
 
 
-def daily_rhythms(course: Course) -> dict[Rhythm, dict[str, dict[int, list[float]]]]:
-    """The trials' changes in power, by rhythm, class and day. EEG that is not the participant's is a class apart."""
-    found: dict[Rhythm, dict[str, dict[int, list[float]]]] = {}
-    for run in course.counted:
-        for trial in run.trials:
-            name = trial.class_name if run.origin == "participant" else f"{trial.class_name} ({run.origin})"
-            for rhythm, percent in run.rhythms(trial).items():
-                found.setdefault(rhythm, {}).setdefault(name, {}).setdefault(run.day, []).append(percent)
-    return found
-
-
-def rhythms_by_day(course: Course) -> str:
-    """Median and quartiles of each class's change in power. Empty if no trial allows the measure."""
-    if not (found := daily_rhythms(course)):
+def rhythms_by_day(by_day: dict[int, ChangesByRow]) -> str:
+    """The mean and the quartiles of each class's change in power. Empty if no trial allows the measure."""
+    rows = [(day, name, row) for day, table in by_day.items() for name, row in table.items()]
+    if not rows:
         return ""
-    channels = list(dict.fromkeys(rhythm.channel for rhythm in found))[:_MOST_CHANNELS]
-    names = sorted({name for by_class in found.values() for name in by_class})
+    channels = list(dict.fromkeys(rhythm.channel for _, _, row in rows for rhythm in row))[:_MOST_CHANNELS]
+    names = sorted({name for _, name, _ in rows})
     figure = Figure(figsize=(10, 5), layout="constrained")
     axes = figure.subplots(len(BANDS_HZ), len(channels), squeeze=False, sharex=True, sharey="row")
     marks = {}
@@ -83,14 +72,15 @@ def rhythms_by_day(course: Course) -> str:
         for plot, channel in zip(plots, channels):
             plot.set_title(channel, loc="left")
             plot.axhline(0, color="grey", linewidth=0.8)
-            for name, by_day in found.get(Rhythm(band, channel), {}).items():
-                number = names.index(name)
-                days = np.array(list(by_day)) + 0.3 * ((number + 0.5) / len(names) - 0.5)
-                lower, median, upper = np.transpose([np.quantile(own, (0.25, 0.5, 0.75)) for own in by_day.values()])
-                spread = [median - lower, upper - median]
-                colour = _COLOURS[number % len(_COLOURS)]
-                marks[name] = plot.errorbar(days, median, spread, color=colour, marker="o", elinewidth=1)
-    axes[0, 0].set_xlim(0.5, len(course.days) + 0.5)
+            rhythm = Rhythm(band, channel)
+            for number, name in enumerate(names):
+                if changes := {day: row[rhythm] for day, title, row in rows if title == name and rhythm in row}:
+                    days = np.array(list(changes)) + 0.3 * ((number + 0.5) / len(names) - 0.5)
+                    colour = _COLOURS[number % len(_COLOURS)]
+                    quartiles = np.transpose([np.quantile(trials, (0.25, 0.75)) for trials in changes.values()])
+                    plot.vlines(days, *quartiles, color=colour, linewidth=1)
+                    (marks[name],) = plot.plot(days, [*map(mean_change, changes.values())], color=colour, marker="o")
+    axes[0, 0].set_xlim(0.5, max(by_day) + 0.5)
     axes[0, 0].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     figure.supxlabel("Day", fontsize=9)
     figure.legend([marks[name] for name in sorted(marks)], sorted(marks), loc="outside upper left", ncols=4)

@@ -1,33 +1,34 @@
-"""One self-contained HTML page about an evaluation."""
+"""The page on a profile: how it scores on some recordings, and what their EEG shows."""
 
 import json
 from collections.abc import Sequence
 from pathlib import Path
 
-import jinja2
-
 from rtbci.decoding.profile import Profile
 from rtbci.evaluation import offline
 from rtbci.evaluation.evaluate import Evaluation, evaluate
-from rtbci.formats import open_recording
-from rtbci.records.past_run import PastRun
+from rtbci.formats.companions import with_rejections
+from rtbci.records.stored_run import StoredRun
 from rtbci.reports import figures
-from rtbci.reports.erd import cut_trials, erd_maps
+from rtbci.reports.erd import ChangesByRow, add_changes, epochs_for, erd_maps
 from rtbci.reports.head_maps import head_maps
-from rtbci.storage import write_atomically
+from rtbci.reports.page import write_page
 from rtbci.training.verdict import Grade, findings, judge, made_up_origin
 from rtbci.trials.wording import origin
 
 
 def write_report(path: Path, evaluation: Evaluation) -> None:
-    """Write the page. It loads nothing from elsewhere and runs no script."""
+    """Write the page."""
     profile = evaluation.profile
     recordings = evaluation.recordings
     summary = evaluation.summary()
     verdict = evaluation.verdict
-    maps = erd_maps(profile, recordings)
+    epochs = epochs_for(profile, recordings)
+    maps = erd_maps(epochs, list(profile.classes))
+    changes: ChangesByRow = {}
+    for epoch in sorted(epochs, key=lambda epoch: epoch.trial.label):
+        add_changes(changes, maps.classes[epoch.trial.label], epoch.power_changes())
     head = head_maps(profile, recordings, evaluation.how)
-    epochs, labels, _ = cut_trials(profile, recordings, 0.0)
     with figures.in_report_style():
         pictures = {
             "courses": figures.time_courses(summary),
@@ -35,15 +36,11 @@ def write_report(path: Path, evaluation: Evaluation) -> None:
             "scalp": figures.scalp_maps(head) if head.placed.any() else "",
             "r_squared": figures.r_squared(head) if head.labels else "",
             "erd": figures.erd(maps),
-            "bispectra": figures.bispectra(epochs, labels, recordings[0].sample_rate, maps.classes, maps.channels),
+            "bispectra": figures.bispectra(epochs, maps.classes),
         }
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    environment.filters |= {"percent": lambda share: f"{100 * share:.1f} %", "figure": lambda value: f"{value:.3f}"}
-    page = environment.get_template("profile.html.jinja").render(
+    write_page(
+        path,
+        "profile",
         summary=summary,
         fixed=summary["fixed_time"],
         profile=profile,
@@ -58,17 +55,16 @@ def write_report(path: Path, evaluation: Evaluation) -> None:
         warnings=dict.fromkeys(
             [*verdict.warnings, *origin(evaluation.score), *head.suspicions, *findings(profile.training)]
         ),
+        changes=changes,
         erd_reference=maps.reference,
         recipe=json.dumps(profile.recipe.model_dump(), ensure_ascii=False),
     )
-    with write_atomically(path) as file:
-        file.write(page)
 
 
-def write_report_of(runs: Sequence[PastRun], profile: Profile) -> Path:
+def write_report_of(runs: Sequence[StoredRun], profile: Profile) -> Path:
     """Score the profile on these runs, in a page beside the last. Trials that it was trained on stay out of it."""
-    recordings = [open_recording(run.recording, run.record.channels if run.record else None) for run in runs]
+    recordings = [with_rejections(run.recording, run.path) for run in runs]
     resample = any(recording.sample_rate != profile.sample_rate for recording in recordings)
-    path = runs[-1].recording.with_suffix(".report.html")
+    path = runs[-1].path.with_suffix(".report.html")
     write_report(path, evaluate(profile, recordings, offline.Decoding(resample=resample)))
     return path

@@ -1,11 +1,13 @@
 """Every trial of a participant as a row of a CSV."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from rtbci.reports.course import Course, ReportedRun
-from rtbci.reports.opened_run import PastTrial
-from rtbci.reports.rhythms import Rhythm
+from rtbci.records.history import Person
+from rtbci.records.record import RunRecord
+from rtbci.records.stored_run import StoredRun
+from rtbci.reports.erd import Rhythm
 from rtbci.storage import write_atomically
 from rtbci.text import one_line, write_csv
 
@@ -16,53 +18,54 @@ COLUMNS = (
 )
 
 
-def write_trial_table(course: Course, path: Path) -> None:
-    """COLUMNS, and then the change in power of each rhythm. Void runs are there too, and marked."""
-    rows = [_row(course.code, run, trial) for run in course.runs for trial in run.trials]
+def write_trial_table(person: Person, changes: dict[Path, dict[int | None, dict[Rhythm, float]]], path: Path) -> None:
+    """Write COLUMNS, and then the ERD/ERS from `changes`, by run and cue. Void runs are there too, and marked."""
+    rows = [{"participant": person.code} | row for run in person.runs for row in _rows(run, changes[run.path])]
     columns = dict.fromkeys([*COLUMNS, *(name for row in rows for name in row)])
     with write_atomically(path) as file:
         write_csv(file, list(columns), ({name: _cell(value) for name, value in row.items()} for row in rows))
 
 
-def _row(code: str, run: ReportedRun, trial: PastTrial) -> dict[str, Any]:
-    step = run.run.record.step if run.run.record else None
-    row = {
-        "participant": code,
-        "group": run.group,
-        "day": run.day,
-        "run": run.number,
-        "design_day": step and step.day,
-        "design_run": step and step.number,
-        "started": run.run.started.isoformat(timespec="seconds"),
-        "task": run.task,
-        "eeg": run.origin,
-        "feedback": run.feedback,
-        "void": run.run.void,
-        "trial": trial.number,
-        "class": trial.class_name,
-        "cue_sample": trial.cue,
-        "cue_s": round(trial.cue / run.sample_rate, 4) if trial.cue is not None and run.sample_rate else None,
-        "outcome": trial.outcome,
-        "reason": trial.reason,
-        "real_outcome": run.real_outcome(trial),
-        "rejected_in_review": trial.rejected_in_review,
-        "repeat": trial.repeat,
-        "scale": run.scale(trial),
-        "recording": run.run.recording.name,
-        "note": run.run.note,
-    }
-    changes = {_rhythm_column(rhythm): round(percent, 1) for rhythm, percent in run.rhythms(trial).items()}
-    return row | _settings_at_cue(run, trial) | changes
+def _rows(run: StoredRun, changes: dict[int | None, dict[Rhythm, float]]) -> Iterator[dict[str, Any]]:
+    record = run.record
+    reviewed = run.rejected_in_review()
+    for trial in record.trials:
+        cue = trial.cue_sample
+        row = {
+            "group": record.group,
+            "day": run.day,
+            "run": run.number,
+            "design_day": record.step and record.step.day,
+            "design_run": record.step and record.step.number,
+            "started": run.started.isoformat(timespec="seconds"),
+            "task": run.task,
+            "eeg": run.origin,
+            "feedback": run.feedback,
+            "void": run.note.void,
+            "trial": trial.number,
+            "class": trial.class_name,
+            "cue_sample": cue,
+            "cue_s": round(cue / record.stream.sample_rate, 4) if cue is not None and record.stream else None,
+            "outcome": trial.outcome,
+            "reason": trial.reason,
+            "real_outcome": trial.real_outcome,
+            "rejected_in_review": cue in reviewed,
+            "repeat": trial.repeat,
+            "scale": None if run.concealed else trial.scale,  # Release 3's sham had a scale that gave it away.
+            "recording": run.path.name,
+            "note": run.note.text,
+        }
+        row |= {_rhythm_column(rhythm): round(change, 1) for rhythm, change in changes.get(cue, {}).items()}
+        yield row | (_settings_at(cue, record) if run.has_record else {})
 
 
-def _settings_at_cue(run: ReportedRun, trial: PastTrial) -> dict[str, Any]:
-    record = run.run.record
-    if not (record and record.task) or trial.cue is None:
+def _settings_at(cue: int | None, record: RunRecord) -> dict[str, Any]:
+    if not record.task or cue is None:
         return {}
     gain = record.task.gain
     profile = record.profile
     for change in record.changes:
-        if change.sample is not None and change.sample <= trial.cue:
+        if change.sample is not None and change.sample <= cue:
             gain = change.gain or gain
             profile = change.profile or profile
     return {"gain": gain, "profile": profile and profile.name}

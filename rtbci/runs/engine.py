@@ -12,8 +12,8 @@ from rtbci.live.clock import REAL_TIME, Clock
 from rtbci.live.dispatch import Armed
 from rtbci.live.loop import LiveLoop
 from rtbci.live.watch import Watch
-from rtbci.records.outcomes import Outcome, Result
-from rtbci.records.record import PRACTICE, Change, FeedbackOptions
+from rtbci.records.record import Change, FeedbackOptions
+from rtbci.records.trials import PRACTICE, LiveScore, Outcome
 from rtbci.records.writer import Logbook
 from rtbci.runs.faults import Faults
 from rtbci.runs.outputs import Outputs
@@ -78,14 +78,14 @@ class Run:
         return self.script.phase is Phase.DONE or self.clock.now() >= self._stop_at
 
     @property
-    def result(self) -> Result | None:
+    def result(self) -> LiveScore | None:
         """The score so far, if there is one."""
         return self.logbook.record.score
 
     @property
     def rejected(self) -> int:
         """How many trials were rejected."""
-        return self.logbook.record.rejected
+        return self.logbook.record.tally.rejected
 
     def adjust(self, gain_factor: float = 1.0, bias_step: tuple[float, float] | None = (0, 0)) -> None:
         """Change gain and bias, and record it. Without a `bias_step`, both are reset."""

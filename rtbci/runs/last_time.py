@@ -9,7 +9,7 @@ from rtbci.decoding.recipe import methods
 from rtbci.errors import InputError
 from rtbci.formats import open_recording
 from rtbci.live.output import StarterPlan
-from rtbci.records.history import NOBODY, Person
+from rtbci.records.history import Person
 from rtbci.records.record import FeedbackOptions, RunRecord, StreamUsed
 from rtbci.runs.calibration import Plan
 from rtbci.runs.starting import FIRST_RUN, FeedbackPlan
@@ -27,17 +27,17 @@ def last_source(person: Person) -> SourceChoice:
 
 def last_plan(person: Person) -> Plan:
     """A calibration like their last one, with the protocol of their last run and what was said of its channels."""
-    plan = Plan(_code_of(person))
+    plan = Plan(person.participant)
     for run in reversed(person.runs):
-        if run.record and run.record.stream:
+        if run.has_record and run.record.stream:
             plan.protocol = run.record.protocol
-            _recall_channels(plan, run.record.stream, run.recording)
+            _recall_channels(plan, run.record.stream, run.path)
             break
     if calibration := _last(person, "calibration"):
         plan.classes = calibration.classes
         planned = calibration.trials_per_class or (calibration.task and calibration.task.trials)
         if planned or calibration.status == "finished":
-            plan.trials = planned or calibration.kept // len(calibration.classes)
+            plan.trials = planned or calibration.tally.trials // len(calibration.classes)
     if person.profiles and (recipe := person.profiles[-1].recipe).name in methods():
         plan.method = recipe.name
         plan.rest = recipe.rest
@@ -51,7 +51,7 @@ def last_plan(person: Person) -> Plan:
 
 def last_feedback(person: Person, profile: Path | None) -> FeedbackPlan:
     """A feedback run with this profile, or a starter, and otherwise the settings of their last one."""
-    plan = FeedbackPlan(load_profile(profile) if profile else None, FIRST_RUN, participant=_code_of(person))
+    plan = FeedbackPlan(load_profile(profile) if profile else None, FIRST_RUN, participant=person.participant)
     if design := load_design():
         plan = replace(plan, protocol=design, starter=StarterPlan.of(design.cued_classes(), design.method))
     elif records := _records(person):
@@ -67,12 +67,8 @@ def last_feedback(person: Person, profile: Path | None) -> FeedbackPlan:
     return replace(plan, options=last.task.unadjusted())
 
 
-def _code_of(person: Person) -> str:
-    return "" if person.code == NOBODY else person.code
-
-
 def _records(person: Person) -> list[RunRecord]:
-    return [run.record for run in person.runs if run.record and run.record.stream]
+    return [run.record for run in person.runs if run.has_record and run.record.stream]
 
 
 def _last(person: Person, kind: str) -> RunRecord | None:

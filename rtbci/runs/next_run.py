@@ -13,7 +13,7 @@ from rtbci.study.protocol import Protocol, Step
 
 def next_step(person: Person, design: Protocol) -> Step | None:
     """The run after the furthest that they have finished, void runs aside; None when the design is done."""
-    records = [run.record for run in person.runs if run.record and not run.void]
+    records = [run.record for run in person.runs if not run.note.void]
     done = [record.step for record in records if record.step and record.status == "finished"]
     return next((step for step in design.steps() if step > max(done, default=Step(0, 0))), None)
 
@@ -44,7 +44,7 @@ def profile_for(person: Person, design: Protocol, step: Step) -> Path | None:
     """None, for a starter, until the design has had a calibration; then their newest profile that fits it."""
     if not any(run.task == "calibration" for earlier, run in design.steps().items() if earlier < step):
         return None
-    void = {run.recording.name for run in person.runs if run.void}
+    void = {run.path.name for run in person.runs if run.note.void}
     classes = design.cued_classes() or StarterPlan().classes
     for profile in reversed(person.profiles):
         fits = profile.classes == classes and profile.recipe.name == (design.method or Plan().method)

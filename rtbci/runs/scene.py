@@ -8,7 +8,7 @@ import numpy as np
 
 from rtbci.arrays import Array
 from rtbci.decoding.events import rest_index
-from rtbci.records.outcomes import Outcome
+from rtbci.records.trials import Outcome
 from rtbci.runs.scripts import Phase, Script
 from rtbci.runs.task import Task, directions
 from rtbci.study.protocol import Protocol

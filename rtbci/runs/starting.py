@@ -14,7 +14,7 @@ from rtbci.live.loop import LiveLoop, StreamOptions
 from rtbci.live.output import DEFAULT_OUTLET, Output, StarterPlan
 from rtbci.live.recorder import check_free
 from rtbci.live.watch import Watch
-from rtbci.records.history import carried_scale
+from rtbci.records.history import history_of
 from rtbci.records.record import FeedbackOptions
 from rtbci.records.writer import Logbook
 from rtbci.runs.engine import Run
@@ -94,6 +94,14 @@ def _undone_on_failure(record: Path | None) -> Iterator[ExitStack]:
             stack.callback(storage.remove, held)
         yield stack
         stack.pop_all()
+
+
+def carried_scale(participant: str, profile: Profile | None, classes: dict[str, int]) -> float | None:
+    """The scale that feedback had at the end of the participant's last run with this profile, or a starter."""
+    records = [run.record for run in history_of(participant).runs] if participant else []
+    return next(
+        (record.scale for record in records[::-1] if record.scale and record.ended_with(profile, classes)), None
+    )
 
 
 def _output(profile: Profile | StarterPlan, outlet: str, stream: StreamOptions, allocation: Allocation) -> Output:

@@ -7,8 +7,8 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.decoding.events import rest_index
 from rtbci.dsp.hops import HOP_S
-from rtbci.records.outcomes import Outcome
 from rtbci.records.record import FeedbackOptions
+from rtbci.records.trials import Outcome
 from rtbci.runs.scale import Scale
 
 LEFT = (-1.0, 0.0)

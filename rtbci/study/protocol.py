@@ -196,6 +196,10 @@ class Protocol(Options):
             raise InputError(f"{who} is in none of the protocol's groups. Check the code, or add it to the protocol.")
         return ""
 
+    def without_groups(self) -> Self:
+        """A copy that says nothing of who is in which group."""
+        return self.model_copy(update={"groups": {}, "sham_groups": []})
+
     def calibration_s(self, trials: int) -> float:
         """About how long a calibration takes."""
         trial_s = self.cross_s + self.beep_s + self.cue_s + self.task_s + sum(self.between_s) / 2

@@ -49,7 +49,7 @@ def test_the_wizard_a_cursor_run_and_a_second_day(stepped, drive, record, until,
     until(lambda: setup.feedback.run.closed)
 
     rows = cli_json("history", "p01")
-    records = [run_record(run.recording) for run in (window.refresh() or window.person).runs]
+    records = [run_record(run.path) for run in (window.refresh() or window.person).runs]
     assert [(row["kind"], row["trials"], row["stand_in"], row["repeats"]) for row in rows] == [
         ("calibration", 20, True, 0),
         *[("feedback", 20, True, 0)] * 2,

@@ -96,7 +96,7 @@ def test_two_days(stepped, drive, record, until, home, tmp_path, monkeypatch):
     # Review the last run, reject a trial, and retrain on it and the calibration.
     window.review.click()
     review, before = window.opened, paths[-1].read_bytes()
-    line = next(line for line, trial in enumerate(review.review.trials) if line and trial.usable)
+    line = next(line for line, trial in enumerate(review.marked) if line and not trial.left_out)
     review.trials.setCurrentCell(line, 0)
     assert review.time.value() > 0
     review.trials.item(line, 0).setCheckState(Qt.CheckState.Unchecked)

@@ -3,6 +3,7 @@
 import pytest
 
 from rtbci.records.history import people
+from rtbci.records.listing import cells_of
 from rtbci.records.record import ESTIMATOR, Alarm, load_record
 from tests.helpers import ROOT
 
@@ -14,4 +15,4 @@ def test_the_history_says_that_an_estimator_failed(home, channel, said):
     (home / "recordings").mkdir(parents=True)
     (home / "recordings" / "p01-feedback.run.json").write_text(record.as_text(), "utf-8")
     ((run,),) = (person.runs for person in people())
-    assert ("estimator failed" in run.in_words()[1]) == said
+    assert ("estimator failed" in cells_of(run)[1]) == said

@@ -8,8 +8,6 @@ from rtbci.decoding.events import REJECTED, TRIAL_END, TRIAL_START, Event
 from rtbci.formats.gdf_writer import GdfWriter
 from rtbci.intake.channels import Declared
 from rtbci.records.history import people
-from rtbci.records.review import Review
-from rtbci.reports.course import Course, Total
 
 
 def test_history_report_and_review_tell_practice_from_a_rejection(home):
@@ -22,10 +20,6 @@ def test_history_report_and_review_tell_practice_from_a_rejection(home):
     with closing(GdfWriter(path, 128, [Declared("C3", "eeg", "uV")])) as writer:
         writer.append(np.zeros((1, 6000)), events)
 
-    (person,) = people()
-    assert [(run.trials, run.rejected) for run in person.runs] == [(3, 1)]
-    runs = Course(person, unblind=False).runs
-    assert [trial.reason for trial in runs[0].trials] == ["practice", "practice", "", "marker 1023", "", ""]
-    assert Total(runs).rejections == {"marker 1023": 1}
-    outcomes = [trial.outcome for trial in Review(person.runs[0]).trials]
-    assert outcomes == ["practice", "practice", "", "rejected", "", ""]
+    ((run,),) = (person.runs for person in people())
+    assert (run.tally.trials, run.tally.rejections) == (3, {"marker 1023": 1})
+    assert [trial.reason for trial in run.record.trials] == ["practice", "practice", "", "marker 1023", "", ""]

@@ -3,8 +3,6 @@
 import html
 import re
 from collections import Counter
-from datetime import UTC, datetime
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,11 +12,8 @@ from rtbci.decoding.events import Event
 from rtbci.formats.recording import Recording
 from rtbci.records.history import people
 from rtbci.records.notes import Note, write_note
-from rtbci.records.past_run import PastRun
 from rtbci.reports import plots
-from rtbci.reports.course import Course
-from rtbci.reports.days import days_of
-from rtbci.reports.rhythms import power_changes
+from rtbci.reports.erd import cut_epochs
 from rtbci.trials.finding import find_trials
 from tests.helpers import cli, run_record
 from tests.small_study import copy_old_runs, copy_study, edit_record, read_record, read_rows
@@ -140,8 +135,7 @@ def test_a_void_run_is_listed_but_not_counted_and_users_text_stays_text(study, t
     assert "The share of hits" not in page
     assert (rows[-1]["participant"], rows[-1]["void"]) == ("'@<i>p", "True")
     assert rows[-1]["note"] == '\'=1+1 <script>alert("x")</script>, {{ 7*7 }} ?end'
-    course = Course(next(person for person in people() if person.code == "@<i>p"), unblind=False)
-    assert {day for own in plots.daily_rhythms(course).values() for days in own.values() for day in days} == {1}
+    assert {row[""][:5] for row in table(page, "erd")} == {"Day 1"}
 
 
 def test_runs_of_releases_1_and_2(home, tmp_path, undrawn):
@@ -160,7 +154,7 @@ def test_a_replay_is_not_taken_for_the_participant(study):
         lambda record: record["stream"].update(simulated=False, stand_in=False, source={"replay": "a.gdf"}),
     )
     person = next(person for person in people() if person.code == "p01")
-    assert [run.origin for run in Course(person, unblind=False).runs] == ["replayed", "stand-in"]
+    assert [run.origin for run in person.runs] == ["replayed", "stand-in"]
 
 
 def test_bad_requests_replace_nothing(study, tmp_path):
@@ -181,16 +175,14 @@ def test_a_rhythm_that_halves_loses_three_quarters_of_its_power(labels):
         signal += 50 * np.sin(2 * np.pi * 11 * seconds)  # From afar, or at the reference.
     marks = [Event((8 * n + at) * rate, code) for n in range(300) for at, code in ((3, 769), (8, 800))]
     recording = Recording.from_signal("planted", rate, labels, signal, marks)
-    changes = list(power_changes(recording, find_trials(recording, {"left": 769})).values())
+    changes = [epoch.power_changes() for epoch in cut_epochs(recording, find_trials(recording, {"left": 769}))]
     channel = "C3 Laplacian" if "FC3" in labels else "C3"
     assert np.median([own["mu", channel] for own in changes]) == pytest.approx(-75, abs=1)
     assert np.median([own["beta", channel] for own in changes]) == pytest.approx(0, abs=5)
 
 
-def test_a_day_ends_with_its_date_but_not_at_midnight():
-    counts = {"n_classes": 2, "trials": 0, "rejected": 0, "hits": None}
-    runs = [
-        PastRun(participant="", started=datetime(2026, 1, *at, tzinfo=UTC), kind="", recording=Path(), **counts)
-        for at in ((1, 9), (1, 23, 50), (2, 0, 10), (3, 9))
-    ]
-    assert [len(day) for day in days_of(runs)] == [3, 1]
+def test_a_day_ends_with_its_date_but_not_at_midnight(study):
+    for recording, started in zip(study["p01"] + study["p02"], ("01T09:00", "01T23:50", "02T00:10", "03T09:00")):
+        changes = {"participant": "p01", "step": None, "started": f"2026-01-{started}"}
+        edit_record(recording, lambda record, changes=changes: record.update(changes))
+    assert [run.label for run in people()[0].runs] == ["1.1", "1.2", "1.3", "2.1"]

@@ -6,8 +6,8 @@ import pytest
 from rtbci.decoding.events import GRAZ_CLASSES, LEFT_AND_RIGHT
 from rtbci.intake.words import parse_classes
 from rtbci.live.quality import Quality, check_channels
-from rtbci.records.outcomes import Outcome, Result
 from rtbci.records.record import FeedbackOptions
+from rtbci.records.trials import LiveScore, Outcome, Tally, TrialRecord
 from rtbci.runs.scripts import Paradigm, Phase
 from rtbci.runs.task import Task, directions
 from rtbci.study.protocol import Protocol
@@ -75,7 +75,8 @@ def test_hits_misses_timeouts_and_bits():
     assert (trial(task, [0.5, 0.5], 1), task.bias.tolist()) == (Outcome.HIT, [0.5, 0])
     task = Task(GRAZ_CLASSES, FeedbackOptions("cursor", 1))
     assert {trial(task, np.eye(4)[k].tolist(), k) for k in range(4)} == {Outcome.HIT}
-    assert Result.of([Outcome.HIT] * 4 + [Outcome.REJECTED], 4, 30).bits_per_minute == 16
+    trials = [TrialRecord(number=1, outcome=outcome) for outcome in [Outcome.HIT] * 4 + [Outcome.REJECTED]]
+    assert LiveScore.of(Tally(trials, 4), 30).bits_per_minute == 16
 
 
 def test_delayed_and_positive_only_feedback():

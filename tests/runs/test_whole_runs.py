@@ -148,15 +148,15 @@ def test_a_copied_or_moved_data_folder_uses_its_own_files(home, tmp_path, monkey
     shutil.copytree(home, copy := tmp_path / "copy")
     monkeypatch.setenv("RTBCI_HOME", str(copy))
     calibration, run = people()[0].runs
-    write_rejections(calibration.recording, [calibration.record.trials[0].cue_sample])
-    assert run.record.profile.find(run.recording).parent == copy / "profiles"
-    again = plan_for_retraining(load_profile(run.record.profile.find(run.recording)), [run.recording])
+    write_rejections(calibration.path, [calibration.record.trials[0].cue_sample])
+    assert run.record.profile.find(run.path).parent == copy / "profiles"
+    again = plan_for_retraining(load_profile(run.record.profile.find(run.path)), [run.path])
     assert sum(train_plan(again, lambda share: None).training.trials.values()) == 9 + 2
     shutil.rmtree(home)
     (copy / "profiles" / profile.path.name).rename(copy / "profiles" / "another.rtbci")
     with pytest.raises(InputError, match=f"used the profile {profile.name}"):
-        run.record.profile.find(run.recording)
-    calibration.recording.unlink()
+        run.record.profile.find(run.path)
+    calibration.path.unlink()
     assert [row["missing"] for row in cli_json("history")] == [True, False]
     assert "recording missing" in cli("history").stdout
 

@@ -11,7 +11,7 @@ from rtbci.decoding.profile import Profile
 from rtbci.dsp.hops import HOP_S
 from rtbci.gui import theme
 from rtbci.gui.plots.signals import Plot, calm
-from rtbci.records.past_run import PastRun
+from rtbci.records.stored_run import StoredRun
 from rtbci.reports.erd import ErdMaps
 from rtbci.reports.head_maps import HeadMaps
 
@@ -94,9 +94,9 @@ class ProgressPlot(Plot):
         super().__init__("", "%")
         self.days: list[str] = []
 
-    def show_runs(self, runs: Sequence[PastRun]) -> None:
+    def show_runs(self, runs: Sequence[StoredRun]) -> None:
         """Draw those that have a score."""
-        runs = [run for run in runs if run.accuracy is not None and not run.void]
+        runs = [run for run in runs if run.tally.scored and not run.note.void]
         dates = [run.started.date() for run in runs]
         days = list(dict.fromkeys(dates))
         self.days = [f"{day.day} {day:%b}" for day in days]
@@ -107,17 +107,17 @@ class ProgressPlot(Plot):
         self.item.setRange(xRange=(-0.7, max(x.max(initial=0) + 0.7, 5)), yRange=(0, 105), padding=0)
         if not runs:
             return
-        reach = 100 * np.array([run.chance_threshold_of_ended or 0 for run in runs])
-        of_ended = 100 * np.array([run.accuracy_of_ended for run in runs], float)
-        of_all = 100 * np.array([run.accuracy for run in runs], float)
+        reach = 100 * np.array([run.guessing_reaches(run.tally.ended) or 0 for run in runs])
+        of_ended = 100 * np.array([run.tally.accuracy_of_ended for run in runs], float)
+        of_all = 100 * np.array([run.tally.accuracy for run in runs], float)
         self.item.addItem(pg.BarGraphItem(x=x, height=reach, width=1, brush="#eef0f3", pen=pg.mkPen(None)))
-        chance = np.repeat([np.nan if run.blinded else 100 / run.n_classes for run in runs], 2)
+        chance = np.repeat([np.nan if run.record.blinded else 100 / run.tally.n_classes for run in runs], 2)
         dashes = pg.mkPen(theme.MUTED, style=Qt.PenStyle.DashLine)
         self.item.plot(np.c_[x - 0.5, x + 0.5].ravel(), chance, pen=dashes, connect="pairs")
-        brushes = [pg.mkBrush("white" if run.kind == "calibration" else theme.BLUE) for run in runs]
+        brushes = [pg.mkBrush("white" if run.record.kind == "calibration" else theme.BLUE) for run in runs]
         style = {"symbol": "o", "symbolSize": 9, "symbolPen": theme.BLUE, "symbolBrush": brushes, "antialias": True}
         joined = (np.diff(x, append=0) == 1) & np.isfinite(of_ended + np.roll(of_ended, -1))
         self.item.plot(x, of_ended, pen=pg.mkPen(theme.BLUE), connect=joined, **style)
-        timed_out = np.array([bool(run.timeouts) for run in runs])
+        timed_out = np.array([bool(run.tally.timeouts) for run in runs])
         crosses = {"symbol": "x", "symbolSize": 9, "symbolPen": None, "symbolBrush": theme.VERMILION}
         self.item.plot(x[timed_out], of_all[timed_out], pen=None, **crosses)

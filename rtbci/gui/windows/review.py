@@ -14,8 +14,8 @@ from rtbci.gui.widgets import Window, button, card, column, every, fill, label, 
 from rtbci.gui.windows.feedback import Retrain
 from rtbci.gui.windows.report_writer import ReportWriter
 from rtbci.records.history import Person
-from rtbci.records.past_run import PastRun
-from rtbci.records.review import Review
+from rtbci.records.listing import cells_of
+from rtbci.records.stored_run import StoredRun
 from rtbci.runs.calibration import plan_for_retraining
 from rtbci.runs.last_time import last_source
 
@@ -26,17 +26,11 @@ _TICKED = Qt.CheckState.Checked
 _UNTICKED = Qt.CheckState.Unchecked
 
 
-def _review_of(run: PastRun) -> Review:
-    if run.missing:
-        raise InputError(f"The recording {run.recording} is missing. Put it back beside its record to review it.")
-    return Review(run)
-
-
 class ReviewWindow(Window):
     """The ticked runs are those to retrain on and to report; the ticked trials are kept."""
 
     def __init__(self, person: Person, index: int, retrain: Retrain) -> None:
-        self.review = _review_of(person.runs[index])
+        self._read(person.runs[index])
         super().__init__(f"rtbci: review of {person.code}", 1240, 700)
         self._person = person
         self._open_training = retrain
@@ -45,12 +39,12 @@ class ReviewWindow(Window):
         self.runs = QListWidget()
         self.trials = listing_table(["Keep", "Class", "Outcome"])
         for number, run in enumerate(person.runs):
-            item = QListWidgetItem("  ".join(run.in_words()[:2]), self.runs)
-            usual = run.kind == "calibration" and not (run.missing or run.void)
+            item = QListWidgetItem("  ".join(cells_of(run)[:2]), self.runs)
+            usual = run.record.kind == "calibration" and not (run.missing or run.note.void)
             item.setCheckState(_TICKED if number == index or usual else _UNTICKED)
         self.runs.setCurrentRow(index)
         self.traces = SignalPlot()
-        self._output = OutputPlot(list(self.review.classes) or ["", ""])
+        self._output = OutputPlot(list(self.run.record.classes) or ["", ""])
         self._marks: list[tuple[pg.PlotItem, pg.GraphicsObject]] = []
         self.time = QScrollBar(Qt.Orientation.Horizontal)
         self.channels = QScrollBar()
@@ -83,19 +77,29 @@ class ReviewWindow(Window):
             bar.valueChanged.connect(self._draw)
         every(200, self._open_report, self)
 
+    def _read(self, run: StoredRun) -> None:
+        if run.problem:
+            raise InputError(run.problem)
+        self.run = run
+        self.marked = list(run.marked.values())
+        self._rejected = run.rejected_in_review()
+        self._shown = run.shown_output()
+
     def _open_run(self, index: int) -> None:
         with self.attempt():
-            self.review = _review_of(self._person.runs[index])
+            self._read(self._person.runs[index])
             self._show_run()
 
     def _show_run(self) -> None:
-        review = self.review
-        recording = self.review.recording
+        recording = self.run.recording
+        names = list(self.run.record.classes)
         self.trials.blockSignals(True)
-        fill(self.trials, [(str(number), own.name, own.outcome) for number, own in enumerate(review.trials, 1)])
-        for line, trial in enumerate(review.trials):
-            if trial.usable and (item := self.trials.item(line, 0)):
-                item.setCheckState(_UNTICKED if trial.cue in review.rejected else _TICKED)
+        outcomes = {trial.cue_sample: trial.reason or trial.outcome for trial in self.run.record.trials}
+        rows = [(names[trial.label], outcomes.get(trial.cue, trial.left_out or "")) for trial in self.marked]
+        fill(self.trials, [(str(number), *cells) for number, cells in enumerate(rows, 1)])
+        for line, trial in enumerate(self.marked):
+            if not trial.left_out and (item := self.trials.item(line, 0)):
+                item.setCheckState(_UNTICKED if trial.cue in self._rejected else _TICKED)
         self.trials.resizeColumnsToContents()
         self.trials.blockSignals(False)
         self.time.setRange(0, max(round((recording.duration_s - _SHOWN_S) * _STEPS_A_SECOND), 0))
@@ -107,26 +111,25 @@ class ReviewWindow(Window):
         self._draw()
 
     def _go_to_trial(self, line: int) -> None:
-        if 0 <= line < len(self.review.trials):
-            self.time.setValue(
-                round((self.review.trials[line].cue / self.review.recording.sample_rate - 3) * _STEPS_A_SECOND)
-            )
+        if 0 <= line < len(self.marked):
+            self.time.setValue(round((self.marked[line].cue / self.run.recording.sample_rate - 3) * _STEPS_A_SECOND))
 
     def _keep(self, item: QTableWidgetItem) -> None:
         with self.attempt():
-            self.review.reject(self.review.trials[item.row()].cue, item.checkState() == _UNTICKED)
+            self.run.reject(self.marked[item.row()].cue, item.checkState() == _UNTICKED)
+            self._rejected = self.run.rejected_in_review()
             self._draw()
 
     def _draw(self) -> None:
-        review = self.review
-        recording = self.review.recording
+        recording = self.run.recording
+        names = list(self.run.record.classes)
         rate = recording.sample_rate
         from_s = self.time.value() / _STEPS_A_SECOND
         rows = slice(self.channels.value(), self.channels.value() + MOST_TRACES)
         to_s = min(from_s + _SHOWN_S, recording.duration_s)
         signal = recording.read(round((from_s - _LEAD_IN_S) * rate), round(to_s * rate))[rows]
         self.traces.show_signal(signal, rate, recording.channels[rows], to_s)
-        output = np.empty((0, 1)) if review.output is None else review.output
+        output = np.empty((0, 1)) if self._shown is None else self._shown
         shown = output[np.abs(output[:, 0] - from_s) < 2 * _SHOWN_S]
         self._output.setVisible(len(shown) > 0)
         if len(shown):
@@ -136,20 +139,20 @@ class ReviewWindow(Window):
         self._marks = []
         for plot in (self.traces.item, self._output.item):
             plot.setXRange(from_s, from_s + _SHOWN_S, padding=0)
-            for trial in (own for own in review.trials if own.end / rate > from_s and own.cue / rate < to_s):
-                kept = trial.usable and trial.cue not in review.rejected
-                colour = QColor(theme.CLASS_COLOURS[list(review.classes).index(trial.name)] if kept else theme.MUTED)
+            for trial in (own for own in self.marked if own.end / rate > from_s and own.cue / rate < to_s):
+                kept = not trial.left_out and trial.cue not in self._rejected
+                colour = QColor(theme.CLASS_COLOURS[trial.label] if kept else theme.MUTED)
                 colour.setAlpha(45)
                 region = pg.LinearRegionItem(
                     (trial.cue / rate, trial.end / rate), brush=colour, pen=pg.mkPen(None), movable=False
                 )
                 if plot is self.traces.item:
-                    text = trial.name if kept else f"{trial.name}, rejected"
+                    text = names[trial.label] if kept else f"{names[trial.label]}, rejected"
                     pg.InfLineLabel(region.lines[0], text, position=0.98, anchors=[(0, 0.5)] * 2, color=theme.INK)
                 plot.addItem(region)
                 self._marks.append((plot, region))
 
-    def _ticked(self) -> list[PastRun]:
+    def _ticked(self) -> list[StoredRun]:
         items = (self.runs.item(line) for line in range(self.runs.count()))
         if runs := [run for run, item in zip(self._person.runs, items) if item and item.checkState() == _TICKED]:
             return runs
@@ -157,9 +160,9 @@ class ReviewWindow(Window):
 
     def _profile(self) -> Profile | None:
         """The last that the run in view used. If it used none, the participant's newest."""
-        run = self.review.run
-        if run.record and run.record.profiles and (used := run.record.profiles[-1]).file:
-            return load_profile(used.find(run.recording))
+        run = self.run
+        if run.record.profiles and (used := run.record.profiles[-1]).file:
+            return load_profile(used.find(run.path))
         paths = [own.path for own in reversed(self._person.profiles)]
         return next((load_profile(path) for path in paths if path and path.is_file()), None)
 
@@ -170,8 +173,8 @@ class ReviewWindow(Window):
             except InputError as error:
                 notice(f"{error} Retraining takes the usual method.")
                 profile = None
-            plan = plan_for_retraining(profile, [run.recording for run in self._ticked()], with_its_own=False)
-            plan.participant = self.review.run.participant
+            plan = plan_for_retraining(profile, [run.path for run in self._ticked()], with_its_own=False)
+            plan.participant = self._person.participant
             self.opened = self._open_training(plan, last_source(self._person))
 
     def _report(self) -> None:

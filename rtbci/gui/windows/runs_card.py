@@ -6,8 +6,9 @@ from dataclasses import replace
 from PyQt6.QtWidgets import QCheckBox, QLineEdit, QPushButton, QWidget
 
 from rtbci.gui.widgets import Window, card, column, fill, label, listing_table, row
+from rtbci.records.listing import HEADINGS, cells_of
 from rtbci.records.notes import LONGEST_NOTE, Note, write_note
-from rtbci.records.past_run import HEADINGS, PastRun
+from rtbci.records.stored_run import StoredRun
 
 
 class RunsCard(QWidget):
@@ -16,8 +17,8 @@ class RunsCard(QWidget):
     def __init__(self, owner: Window, *buttons: QPushButton) -> None:
         super().__init__()
         self._owner = owner
-        self._runs: list[PastRun] = []
-        self._noted: PastRun | None = None
+        self._runs: list[StoredRun] = []
+        self._noted: StoredRun | None = None
         self.table = listing_table([*HEADINGS, "Note"])
         self.void = QCheckBox("Void")
         self.note = QLineEdit()
@@ -30,18 +31,18 @@ class RunsCard(QWidget):
         self.setLayout(column(card(top, self.table)))
 
     @property
-    def chosen(self) -> PastRun | None:
+    def chosen(self) -> StoredRun | None:
         """The run in the chosen row."""
         line = self.table.currentRow()
         return self._runs[line] if 0 <= line < len(self._runs) else None
 
-    def show_runs(self, runs: Sequence[PastRun]) -> None:
+    def show_runs(self, runs: Sequence[StoredRun]) -> None:
         """List these. The chosen one stays so, unless there is a new run."""
         line = max(self.table.currentRow(), 0)
-        if [run.recording for run in reversed(runs)] != [run.recording for run in self._runs]:
+        if [run.path for run in reversed(runs)] != [run.path for run in self._runs]:
             line = 0
         self._runs = list(reversed(runs))
-        fill(self.table, [[*run.in_words(), run.note] for run in self._runs])
+        fill(self.table, [[*cells_of(run), run.note.text] for run in self._runs])
         for place in range(len(HEADINGS)):
             self.table.resizeColumnToContents(place)
         self.table.selectRow(line)
@@ -50,19 +51,19 @@ class RunsCard(QWidget):
     def _show_note(self) -> None:
         run = self.chosen
         if self.note.isModified():  # What is being typed belongs to the run that it was begun for.
-            if run and self._noted and run.recording == self._noted.recording:
+            if run and self._noted and run.path == self._noted.path:
                 return
             self._write_note()
         self._noted = run
-        self.void.setChecked(bool(run and run.void))
-        self.note.setText(run.note if run else "")
+        self.void.setChecked(bool(run and run.note.void))
+        self.note.setText(run.note.text if run else "")
         for widget in (self.void, self.note):
             widget.setEnabled(run is not None)
 
     def _write_note(self) -> None:
         self.note.setModified(False)
         note = Note(void=self.void.isChecked(), text=self.note.text().strip())
-        if (run := self._noted) and (run.void, run.note) != (note.void, note.text):
+        if (run := self._noted) and run.note != note:
             with self._owner.attempt():
-                write_note(run.recording, note)
-                self._noted = replace(run, void=note.void, note=note.text)
+                write_note(run.path, note)
+                self._noted = replace(run, note=note)

@@ -6,7 +6,7 @@ from rtbci.background import Job
 from rtbci.errors import explain, listing, without_flags
 from rtbci.gui.widgets import STRETCH, button, card, column, label, progress_bar, row
 from rtbci.gui.wizard.page import Page, WizardSession
-from rtbci.reports.erd import erd_maps
+from rtbci.reports.erd import epochs_for, erd_maps
 from rtbci.reports.head_maps import head_maps
 from rtbci.runs.calibration import train_plan
 from rtbci.trials.account import Account
@@ -72,4 +72,5 @@ class TrainingPage(Page):
         plan = self.session.plan
         profile = train_plan(plan, self._progress)
         recordings = Account(plan.open_recordings(), profile.classes).as_counted()
-        self.session.result = profile, erd_maps(profile, recordings), head_maps(profile, recordings)
+        maps = erd_maps(epochs_for(profile, recordings), list(profile.classes))
+        self.session.result = profile, maps, head_maps(profile, recordings)

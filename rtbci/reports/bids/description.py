@@ -6,11 +6,10 @@ from typing import Any
 
 from rtbci.decoding.recipe import methods
 from rtbci.formats.bids import CHECKSUM_KEY, SIMULATED_KEY, STAND_IN_KEY
-from rtbci.records.past_run import PastRun
-from rtbci.records.record import Change, ProfileUsed, RunRecord
+from rtbci.records.record import Change, ProfileUsed
+from rtbci.records.stored_run import StoredRun
 from rtbci.reports.bids.answers import UNKNOWN, Answers
 from rtbci.reports.bids.words import anonymous
-from rtbci.reports.opened_run import OpenedRun
 from rtbci.training.transfer import starter
 
 SHIFTED_KEY = "DatesShifted"
@@ -32,41 +31,40 @@ _ORIGINS = {
 _FEEDBACK = {"none": "no feedback", "real": "feedback", "sham": "sham feedback, which did not depend on the EEG"}
 
 
-def checksum(run: PastRun) -> str:
+def checksum(run: StoredRun) -> str:
     """Tells a run that is in an export already, and nothing else of it."""
-    digest = hashlib.sha256(run.record.started.encode() if run.record else b"")
-    with run.recording.open("rb") as file:
+    digest = hashlib.sha256(run.record.started.encode() if run.has_record else b"")
+    with run.path.open("rb") as file:
         return hashlib.file_digest(file, lambda: digest).hexdigest()
 
 
-def free_text(text: str, run: PastRun) -> str:
+def free_text(text: str, run: StoredRun) -> str:
     """Something that a user wrote about this run, fit to leave."""
-    source = run.record.stream.source if run.record and run.record.stream else {}
+    source = run.record.stream.source if run.record.stream else {}
     return anonymous(text, str(source.get("stream", "")))
 
 
-def describe_run(opened: OpenedRun, answers: Answers) -> dict[str, Any]:
+def describe_run(run: StoredRun, answers: Answers) -> dict[str, Any]:
     """The fields of eeg.json that MNE-BIDS does not know."""
-    run = opened.run
-    classes = " or ".join(opened.classes) or "unknown classes"
-    origin = _ORIGINS.get(opened.origin, "")
+    classes = " or ".join(run.record.classes) or "unknown classes"
+    origin = _ORIGINS.get(run.origin, "")
     description = {
-        "TaskDescription": f"Motor imagery of {classes}, with {_FEEDBACK[opened.feedback]}.{origin}",
+        "TaskDescription": f"Motor imagery of {classes}, with {_FEEDBACK[run.feedback]}.{origin}",
         "Manufacturer": UNKNOWN,  # MNE-BIDS takes it from the format that it writes.
         "EEGReference": answers.reference,
         CHECKSUM_KEY: checksum(run),
-        SIMULATED_KEY: run.simulated,
-        STAND_IN_KEY: run.stand_in,
+        SIMULATED_KEY: bool(run.record.stream and run.record.stream.simulated),
+        STAND_IN_KEY: run.origin == "stand-in",
         SHIFTED_KEY: bool(answers.shift_days),
-        REVIEW_KEY: sorted(opened.rejected_in_review),
-        "Feedback": opened.feedback,
-        "Classes": opened.classes,
+        REVIEW_KEY: sorted(run.rejected_in_review()),
+        "Feedback": run.feedback,
+        "Classes": run.record.classes,
     }
-    return description | (_from_record(opened, run.record) if run.record else {})
+    return description | (_from_record(run) if run.has_record else {})
 
 
-def _from_record(opened: OpenedRun, record: RunRecord) -> dict[str, Any]:
-    run = opened.run
+def _from_record(run: StoredRun) -> dict[str, Any]:
+    record = run.record
     protocol = record.protocol
     outputs = [
         {"sample": own.sample, "to": address.partition(":")[0], "confined": address in own.confined}
@@ -79,7 +77,7 @@ def _from_record(opened: OpenedRun, record: RunRecord) -> dict[str, Any]:
         "RunStatus": "cut off" if record.status == "running" else record.status,
         "Design": record.step and record.step._asdict(),
         "Group": free_text(record.group, run),
-        "Blinded": opened.blinded,
+        "Blinded": run.in_blinded_study,
         "ShamAccuracy": protocol.sham_accuracy if record.sham else None,
         "Timing": protocol.model_dump(include=_TIMING),
         "PicturesAsCues": bool(protocol.pictures),

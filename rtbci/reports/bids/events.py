@@ -5,9 +5,8 @@ from typing import Any
 
 from rtbci.decoding import events
 from rtbci.decoding.events import Event
-from rtbci.formats.recording import Recording
-from rtbci.records.record import PRACTICE
-from rtbci.reports.opened_run import NO_HIT, OpenedRun, PastTrial
+from rtbci.records.stored_run import StoredRun
+from rtbci.records.trials import PRACTICE, Outcome, TrialRecord
 from rtbci.trials.finding import Reason, Trial
 
 _NAMES = {
@@ -30,7 +29,7 @@ _OUTCOMES = {
     "hit": "It ended at the cued class.",
     "miss": "It ended at another class.",
     "timeout": "It did not end in time.",
-    NO_HIT: "The run has only markers, which do not tell the two apart.",
+    Outcome.NO_HIT: "The run has only markers, which do not tell the two apart.",
     "recorded": "There was no feedback.",
     "rejected": "It did not count.",
 }
@@ -53,13 +52,15 @@ DESCRIPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
-def event_rows(opened: OpenedRun, recording: Recording) -> list[dict[str, Any]]:
+def event_rows(run: StoredRun) -> list[dict[str, Any]]:
     """Rows under DESCRIPTIONS, in order of time. A trial rejected in review gets a marker 1023, as in training."""
+    recording = run.recording
     rate = recording.sample_rate
-    names = _NAMES | {code: _cue_name(name) for name, code in opened.classes.items()}
-    trials = {trial.cue: trial for trial in opened.trials}
-    rejections = [Event(cue, events.REJECTED) for cue in opened.rejected_in_review if cue in opened.marked]
-    borders = (events.TRIAL_START, events.TRIAL_END, events.GAP, *opened.classes.values())
+    reviewed = run.rejected_in_review()
+    names = _NAMES | {code: _cue_name(name) for name, code in run.record.classes.items()}
+    trials = {trial.cue_sample: trial for trial in run.record.trials}
+    rejections = [Event(cue, events.REJECTED) for cue in reviewed if cue in run.marked]
+    borders = (events.TRIAL_START, events.TRIAL_END, events.GAP, *run.record.classes.values())
     ends = [event.sample for event in recording.events if event.code in borders]
 
     def row(sample: int, length: int, name: str, code: int | None = None) -> dict[str, Any]:
@@ -68,16 +69,16 @@ def event_rows(opened: OpenedRun, recording: Recording) -> list[dict[str, Any]]:
     rows = []
     for event in sorted([*recording.events, *rejections], key=lambda event: event.sample):
         name = names.get(event.code, f"event/{event.code}")
-        marked = opened.marked.get(event.sample) if event.code in opened.classes.values() else None
+        marked = run.marked.get(event.sample) if event.code in run.record.classes.values() else None
         if not marked:
             rows.append(row(event.sample, event.duration, name, event.code))
             if event.code == events.GAP:
                 rows.append(row(event.sample, 0, "BAD boundary"))
             continue
         trial = trials.get(event.sample)
-        length = _end(marked, ends, opened) - event.sample
-        rows.append(row(event.sample, length, name, event.code) | (_ending(trial) if trial else {}))
-        if marked.left_out is Reason.REJECTED or event.sample in opened.rejected_in_review:
+        length = _end(marked, ends, run) - event.sample
+        rows.append(row(event.sample, length, name, event.code) | (_ending(trial, reviewed) if trial else {}))
+        if marked.left_out is Reason.REJECTED or event.sample in reviewed:
             practice = trial and trial.reason == PRACTICE
             rows.append(row(event.sample, length, "BAD_practice" if practice else "BAD_rejected"))
     return rows
@@ -89,19 +90,19 @@ def _cue_name(name: str) -> str:
     return f"cue_{name}" if taken else name
 
 
-def _end(trial: Trial, ends: list[int], opened: OpenedRun) -> int:
+def _end(trial: Trial, ends: list[int], run: StoredRun) -> int:
     """Training reads only so much of a long trial. One that rtbci cued lasted until its end was marked."""
     following = bisect_right(ends, trial.cue)
-    return ends[following] if opened.gave_cues and following < len(ends) else trial.end
+    return ends[following] if run.has_record and run.record.gave_cues and following < len(ends) else trial.end
 
 
-def _ending(trial: PastTrial) -> dict[str, Any]:
+def _ending(trial: TrialRecord, reviewed: set[int]) -> dict[str, Any]:
     return {
         "trial": trial.number,
         "outcome": trial.outcome,
         "real_outcome": trial.real_outcome,
         "reason": trial.reason,
-        "rejected_in_review": trial.rejected_in_review,
+        "rejected_in_review": trial.cue_sample in reviewed,
         "repeat": trial.repeat,
-        "scale": trial.done and trial.done.scale,
+        "scale": trial.scale,
     }

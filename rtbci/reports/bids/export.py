@@ -11,14 +11,12 @@ from rtbci.errors import InputError, explain, listing, notice
 from rtbci.formats.companions import read_rejections
 from rtbci.records.history import NOBODY, Person
 from rtbci.records.notes import read_note
-from rtbci.records.past_run import PastRun
+from rtbci.records.stored_run import StoredRun
 from rtbci.reports.bids.answers import Answers
 from rtbci.reports.bids.description import REVIEW_KEY, SHIFTED_KEY, checksum, free_text
 from rtbci.reports.bids.folder import Exported, Folder, Place
 from rtbci.reports.bids.run_files import write_run
 from rtbci.reports.bids.words import label_of, local_names
-from rtbci.reports.days import days_of
-from rtbci.reports.opened_run import OpenedRun
 
 _STILL_RECORDING_S = 5.0
 
@@ -31,20 +29,20 @@ class Export:
 
     def __init__(self, root: Path, everyone: Sequence[Person], chosen: Sequence[Person] = ()) -> None:
         self.folder = Folder(root)
-        self.runs: list[tuple[OpenedRun, Place]] = []
+        self.runs: list[tuple[StoredRun, Place]] = []
         self._places = set(self.folder.places)
-        self._pairs: list[tuple[PastRun, Exported]] = []
+        self._pairs: list[tuple[StoredRun, Exported]] = []
         if self.folder.runs:
             readable = (run for person in everyone for run in person.runs if not run.missing)
             self._pairs = [(run, own) for run in readable if (own := self.folder.runs.get(checksum(run)))]
-        self._exported = {run.recording: own for run, own in self._pairs}
+        self._exported = {run.path: own for run, own in self._pairs}
         if not chosen and any(person.code == NOBODY and person.runs for person in everyone):
             notice(f'Runs without a participant\'s code are left out. To export them as one person, name "{NOBODY}".')
         chosen = chosen or [person for person in everyone if person.code != NOBODY]
         # A code that is a label already has the first claim to it.
         for person in sorted(chosen, key=lambda own: (label_of(own.code) != own.code, own.code)):
             self._plan(person)
-        if not self.runs and not any(run.recording in self._exported for person in chosen for run in person.runs):
+        if not self.runs and not any(run.path in self._exported for person in chosen for run in person.runs):
             raise InputError(f"There is no run to export in {storage.home()}.")
 
     def shift_days(self, wanted: int | None) -> int:
@@ -68,38 +66,37 @@ class Export:
         self._warn()
         root = self.folder.root
         root.mkdir(parents=True, exist_ok=True)
-        for number, (opened, place) in enumerate(self.runs):
+        for number, (run, place) in enumerate(self.runs):
             progress(number / len(self.runs))
-            run = opened.run
             with storage.draft_folder(root) as draft:
-                header = write_run(opened, place, answers, draft)
+                header = write_run(run, place, answers, draft)
                 started = run.started.astimezone(UTC) - timedelta(days=answers.shift_days)
                 scan = {
                     "filename": f"eeg/{header.name}",
                     "acq_time": f"{started:%Y-%m-%dT%H:%M:%S}Z",
-                    "eeg": opened.origin,
-                    "feedback": opened.feedback,
-                    "note": free_text(run.note, run),
+                    "eeg": run.origin,
+                    "feedback": run.feedback,
+                    "note": free_text(run.note.text, run),
                 }
                 participant = {"participant_id": f"sub-{place.subject}", "group": self._group(place.subject)}
                 self.folder.add(draft, header, participant, scan)
 
     def _plan(self, person: Person) -> None:
         subject = ""
-        for day, runs in enumerate(days_of(person.runs), 1):
+        for runs in person.days:
             session = next((own.session for own in self._places_of(runs)), 0)
-            for number, run in enumerate(runs, 1):
-                if not (opened := self._open_if_new(run)):
+            for run in runs:
+                if not self._is_new(run):
                     continue
                 subject = subject or self._subject(person)
                 taken = [place for place in self._places if place.subject == subject]
-                session = session or _free(day, {place.session for place in taken})
-                place = Place(subject, session, _free(number, {own.run for own in taken if own.session == session}))
+                session = session or _free(run.day, {place.session for place in taken})
+                place = Place(subject, session, _free(run.number, {own.run for own in taken if own.session == session}))
                 self._places.add(place)
-                self.runs.append((opened, place))
+                self.runs.append((run, place))
 
-    def _places_of(self, runs: Sequence[PastRun]) -> list[Place]:
-        return [self._exported[run.recording].place for run in runs if run.recording in self._exported]
+    def _places_of(self, runs: Sequence[StoredRun]) -> list[Place]:
+        return [self._exported[run.path].place for run in runs if run.path in self._exported]
 
     def _subject(self, person: Person) -> str:
         """The label that they have in the folder, or a new one. Labels must differ in more than case."""
@@ -121,46 +118,46 @@ class Export:
             notice(f'The code "{person.code}" is also the name of this computer or its user, and is in the export.')
         return label
 
-    def _open_if_new(self, run: PastRun) -> OpenedRun | None:
-        """None for a run that is there, or is not to be. All that the user should know of that is said."""
-        name = run.recording.name
+    def _is_new(self, run: StoredRun) -> bool:
+        """Whether a run is not there yet, and is to be. All that the user should know of that is said."""
+        name = run.path.name
         try:
-            if own := self._exported.get(run.recording):
-                reviewed = sorted(set(read_rejections(run.recording))) != own.description.get(REVIEW_KEY)
-                if run.void or reviewed:
-                    change = "made void" if run.void else "reviewed"
+            if own := self._exported.get(run.path):
+                reviewed = sorted(set(read_rejections(run.path))) != own.description.get(REVIEW_KEY)
+                if run.note.void or reviewed:
+                    change = "made void" if run.note.void else "reviewed"
                     notice(f"{name} was {change} after its export as {own.header.name}, which stays as it is.")
-                return None
-            if read_note(run.recording).void:  # Unlike `run.void`, this refuses a damaged note.
+                return False
+            if read_note(run.path).void:  # Unlike `run.note`, this refuses a damaged note.
                 raise InputError("It is void.")
             if run.missing:
                 raise InputError("The recording is missing.")
-            unclosed = run.record and run.record.status == "running"
-            if unclosed and 0 <= time.time() - run.recording.stat().st_mtime < _STILL_RECORDING_S:
+            unclosed = run.record.status == "running"
+            if unclosed and 0 <= time.time() - run.path.stat().st_mtime < _STILL_RECORDING_S:
                 raise InputError("It is still being recorded.")
-            if (opened := OpenedRun(run)).problem:
-                raise InputError(opened.problem)
+            if run.problem:
+                raise InputError(run.problem)
         except (InputError, OSError) as error:
             notice(f"{name} is left out. {explain(error)}")
-            return None
-        for disagreement in opened.disagreements():
+            return False
+        for disagreement in run.disagreements:
             notice(f"{name} is exported as it is, though its record and markers disagree. {disagreement}")
-        return opened
+        return True
 
     def _group(self, subject: str) -> str:
         """That of the last run that has one."""
-        runs = [opened.run for opened, place in self.runs if place.subject == subject]
-        return next((free_text(run.record.group, run) for run in runs[::-1] if run.record and run.record.group), "")
+        runs = [run for run, place in self.runs if place.subject == subject]
+        return next((free_text(run.record.group, run) for run in runs[::-1] if run.record.group), "")
 
     def _warn(self) -> None:
-        runs = [opened.run for opened, _ in self.runs]
-        if any(opened.blinded for opened, _ in self.runs):
+        runs = [run for run, _ in self.runs]
+        if any(run.in_blinded_study for run in runs):
             notice(
                 "This export unblinds: it tells who had sham feedback. Keep it from whoever runs or rates the study."
             )
-        if any(run.note for run in runs):
+        if any(run.note.text for run in runs):
             notice("The operator's notes are in the scans.tsv files. Read them for names and dates before you share.")
-        if others := dict.fromkeys(place.subject for opened, place in self.runs if opened.origin != "participant"):
+        if others := dict.fromkeys(place.subject for run, place in self.runs if run.origin != "participant"):
             notice(f"Runs of {listing(others, 8)} hold simulated or replayed EEG, or a stand-in's. Their names say so.")
 
 

@@ -16,13 +16,13 @@ from rtbci.formats.companions import decisions_path, shown_path
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Kind
 from rtbci.live.quality import Quality
+from rtbci.records.stored_run import StoredRun
 from rtbci.reports.bids.answers import Answers
 from rtbci.reports.bids.description import describe_run
 from rtbci.reports.bids.events import DESCRIPTIONS, event_rows
 from rtbci.reports.bids.folder import Place
 from rtbci.reports.bids.tables import write_json, write_table
 from rtbci.reports.bids.words import as_cell
-from rtbci.reports.opened_run import OpenedRun
 from rtbci.training.data.inputs import is_flat
 
 _BAD_SHARE = 0.5
@@ -38,13 +38,12 @@ _OUTPUT_COLUMNS = {
 }
 
 
-def write_run(opened: OpenedRun, place: Place, answers: Answers, root: Path) -> Path:
+def write_run(run: StoredRun, place: Place, answers: Answers, root: Path) -> Path:
     """Write under an empty `root`, and return the signal's header. All the run's files lie beside that."""
     mne_bids = extras.require("mne_bids", "bids", "An export to BIDS")
     extras.require("pybv", "bids", "An export to BIDS")
-    recording = opened.recording
-    assert recording
-    rows = event_rows(opened, recording)
+    recording = run.recording
+    rows = event_rows(run)
     raw = _as_raw(recording)
     raw.info["line_freq"] = answers.mains_hz
     # These become the markers of the signal's own file. The table that goes with them is written below.
@@ -53,8 +52,8 @@ def write_run(opened: OpenedRun, place: Place, answers: Answers, root: Path) -> 
         root=root,
         subject=place.subject,
         session=f"{place.session:02}",
-        task=opened.task,
-        acquisition=_ACQUISITIONS.get(opened.origin),
+        task=run.task,
+        acquisition=_ACQUISITIONS.get(run.origin),
         run=f"{place.run:02}",
         datatype="eeg",
     )
@@ -69,7 +68,7 @@ def write_run(opened: OpenedRun, place: Place, answers: Answers, root: Path) -> 
             allow_preload=True,
             verbose="error",
         )
-    for row, (bad, why) in _channel_faults(opened, recording).items():
+    for row, (bad, why) in _channel_faults(run).items():
         status = "bad" if bad else "good"
         mne_bids.mark_channels(path, ch_names=[raw.ch_names[row]], status=status, descriptions=[why], verbose="error")
     header = Path(path.fpath)
@@ -78,15 +77,15 @@ def write_run(opened: OpenedRun, place: Place, answers: Answers, root: Path) -> 
         write_table(header.with_name(f"{stem}_events.tsv"), DESCRIPTIONS, rows)
         write_json(header.with_name(f"{stem}_events.json"), DESCRIPTIONS)
     sidecar = header.with_suffix(".json")
-    write_json(sidecar, json.loads(sidecar.read_text("utf-8-sig")) | describe_run(opened, answers))
+    write_json(sidecar, json.loads(sidecar.read_text("utf-8-sig")) | describe_run(run, answers))
     _write_output(
-        decisions_path(opened.run.recording),
+        decisions_path(run.path),
         header.with_name(f"{stem}_recording-decoder_physio"),
         "What the real decoder put out live.",
     )
-    if opened.feedback == "sham":  # Every run of a blinded study has this file, lest it give sham away.
+    if run.feedback == "sham":  # Every run of a blinded study has this file, lest it give sham away.
         _write_output(
-            shown_path(opened.run.recording),
+            shown_path(run.path),
             header.with_name(f"{stem}_recording-sham_stim"),
             "The made-up output that drove the sham feedback in the decoder's place.",
         )
@@ -108,12 +107,12 @@ def _as_raw(recording: Recording) -> Any:
     return raw.rename_channels(as_cell, verbose="error")
 
 
-def _channel_faults(opened: OpenedRun, recording: Recording) -> dict[int, tuple[bool, str]]:
+def _channel_faults(run: StoredRun) -> dict[int, tuple[bool, str]]:
     """By row, whether a channel is bad and what was wrong. It is bad if it was spoiled for half of the run."""
     faults = {}
-    alarms = opened.run.record.alarms if opened.run.record else []
+    recording = run.recording
     for row, (channel, flat) in enumerate(zip(recording.described, is_flat(recording))):
-        own = [alarm for alarm in alarms if alarm.channel == channel.label]
+        own = [alarm for alarm in run.record.alarms if alarm.channel == channel.label]
         if flat and channel.kind not in (Kind.TRIGGER, Kind.OTHER):
             faults[row] = True, "Flat or missing"
         elif own:

@@ -1,0 +1,160 @@
+"""A run as it lies in the data folder. History, review, reports and the export all read it through `StoredRun`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from rtbci import storage
+from rtbci.arrays import Array
+from rtbci.errors import InputError, explain, notice
+from rtbci.formats import open_recording
+from rtbci.formats.companions import decisions_path, read_rejections, shown_path, write_rejections
+from rtbci.formats.recording import Recording
+from rtbci.records.markers import disagreements, record_from_markers
+from rtbci.records.notes import Note
+from rtbci.records.record import RunRecord, load_record
+from rtbci.records.trials import Tally
+from rtbci.trials.finding import Trial, every_trial
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredRun:
+    """A recording at `path` with its record and its note. The signal is opened only when it is asked for.
+
+    Unless it `has_record`, the record is made from the markers. It is `in_blinded_study` if that gives anyone sham
+    feedback. While it is `concealed`, its record has no group and no real outcomes, so nothing that is made of it can
+    tell sham from real. `day` and `number` are its place among the participant's runs.
+    """
+
+    path: Path
+    record: RunRecord
+    started: datetime
+    has_record: bool = True
+    missing: bool = False
+    in_blinded_study: bool = False
+    concealed: bool = False
+    note: Note = field(default_factory=Note)
+    day: int = 1
+    number: int = 1
+
+    @classmethod
+    def read(cls, path: Path, *, unblind: bool = False) -> Self | None:
+        """The run of this recording; None if it has only reserved its name. Raises InputError or OSError."""
+        record = None
+        if (record_file := storage.record_path(path)).is_file():
+            if not record_file.stat().st_size:
+                return None
+            try:
+                record = load_record(record_file)
+            except InputError as error:
+                notice(f"{error} Its recording is listed by its markers.")
+        has_record = record is not None
+        record = record or record_from_markers(path)
+        in_blinded_study = record.blinded or bool(record.protocol.sham_groups)
+        return cls(
+            path=path,
+            record=record if unblind else record.without_group(),
+            started=local_time(record.started),
+            has_record=has_record,
+            missing=not path.is_file(),
+            in_blinded_study=in_blinded_study,
+            concealed=in_blinded_study and not unblind,
+        )
+
+    @property
+    def label(self) -> str:
+        """The day, and the number within it."""
+        return f"{self.day}.{self.number}"
+
+    @property
+    def task(self) -> str:
+        """Calibration, bar or cursor. Without a record it is only feedback, or a recording."""
+        record = self.record
+        return record.task.task if self.has_record and record.task and record.kind == "feedback" else record.kind
+
+    @property
+    def feedback(self) -> str:
+        """None, concealed, sham or real."""
+        if not self.record.task:
+            return "none"
+        return "concealed" if self.concealed else "sham" if self.record.sham else "real"
+
+    @property
+    def origin(self) -> str:
+        """Whose EEG it is: participant, stand-in, simulated, or replayed from a file."""
+        return self.record.stream.origin if self.record.stream else "participant"
+
+    @cached_property
+    def tally(self) -> Tally:
+        """The count of its trials."""
+        return self.record.tally
+
+    def guessing_reaches(self, n_trials: int) -> float | None:
+        """The share of hits that guessing reaches. Hits that may be sham are never held against it."""
+        return None if self.record.blinded else self.tally.guessing_reaches(n_trials)
+
+    @cached_property
+    def recording(self) -> Recording:
+        """The signal as it was recorded, under the operator's channel names. Raises InputError or OSError."""
+        if self.missing:
+            raise InputError(f"The recording {self.path} is missing. Put it back beside its record.")
+        stream = self.record.stream if self.has_record else None
+        names, kinds = (stream.channels, stream.corrected_kinds) if stream else (None, None)
+        return open_recording(self.path, names, kinds, reviewed=False)
+
+    @cached_property
+    def marked(self) -> dict[int, Trial]:
+        """Every trial among the recording's markers, by its cue's sample."""
+        return {trial.cue: trial for trial in every_trial(self.recording, self.record.classes)}
+
+    @cached_property
+    def problem(self) -> str:
+        """Why its recording or its rejections cannot be read; empty if they can."""
+        try:
+            if self.marked:
+                read_rejections(self.path)
+        except (InputError, OSError) as error:
+            return explain(error)
+        return ""
+
+    @cached_property
+    def disagreements(self) -> list[str]:
+        """What its record says against itself or against the markers."""
+        return disagreements(self.record, None if self.problem else self.recording) if self.has_record else []
+
+    def rejected_in_review(self) -> set[int]:
+        """The cues of the trials that the operator rejected afterwards."""
+        return set() if self.problem else set(read_rejections(self.path))
+
+    def reject(self, cue: int, rejected: bool) -> None:
+        """Leave a trial out of all later training and scoring, or take it back."""
+        others = set(read_rejections(self.path)) - {cue}
+        write_rejections(self.path, others | {cue} if rejected else others)
+
+    def shown_output(self) -> Array | None:
+        """The rows of the output that was shown, if there was any. The real decoder's would give a sham away."""
+        path = shown_path(self.path) if shown_path(self.path).is_file() else decisions_path(self.path)
+        lines = path.read_text("utf-8", "replace").split("\n")[1:-1] if path.is_file() else []
+        try:
+            return np.loadtxt(lines, delimiter=",", ndmin=2) if lines else None
+        except ValueError:
+            return None
+
+
+def tally_of(runs: Sequence[StoredRun], *, real: bool = False) -> Tally:
+    """The count of several runs' trials together. They must have the same classes, and all or none had feedback."""
+    trials = [trial for run in runs for trial in run.record.trials]
+    return Tally(trials, runs[0].tally.n_classes, real=real)
+
+
+def local_time(text: str) -> datetime:
+    """A stored time in this computer's zone. One that makes no sense comes before all others."""
+    try:
+        return datetime.fromisoformat(text).astimezone()
+    except (ValueError, OverflowError, OSError):
+        return datetime(2000, 1, 1).astimezone()
