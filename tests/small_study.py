@@ -6,15 +6,15 @@ import shutil
 from pathlib import Path
 
 import pytest
-from stepped import SteppedSource, checked_session, play
+from stepped import SteppedSource, checked_session, play, step
 
 from rtbci.formats.companions import write_rejections
 from rtbci.records.history import people
-from rtbci.records.record import FeedbackOptions
-from rtbci.runs.calibration import Plan
-from rtbci.runs.starting import FeedbackPlan, calibration_run, feedback_run
+from rtbci.runs.channels import ChannelChoice
+from rtbci.runs.resolver import describe_run
+from rtbci.runs.starting import start_run
 from rtbci.simulation.stand_in import StandIn
-from rtbci.study.protocol import Protocol, Step
+from rtbci.study.protocol import Protocol, save_protocol
 from tests.helpers import EEG, ROOT, altered, simulated
 from tests.sharing import shared_folder
 
@@ -29,33 +29,33 @@ def _source(labels):
     return SteppedSource.following(StandIn([altered(simulated(), channels=labels)]))
 
 
-def _calibrate(code):
-    plan = Plan(code, channel_names=EEG, trials=5, protocol=_PROTOCOL, feedback=False, step=Step(1, 1))
-    run = play(calibration_run(checked_session(plan, _source(["Ch1", "Ch2", "Ch3"]))))
-    write_rejections(run.loop.recorder.path, [run.logbook.record.trials[3].cue_sample])
+def _calibrate(code, file):
+    choices = {"trials": 5, "feedback": False, "channels": ChannelChoice(names=EEG)}
+    description = describe_run("calibration", participant=code, protocol_file=file, **choices)
+    run = play(checked_session(description, _source(["Ch1", "Ch2", "Ch3"])).start_calibration())
+    write_rejections(run.loop.recorder.path, [run.record.trials[3].cue_sample])
+    edit_record(run.loop.recorder.path, lambda record: record.update(step=[1, 1]))
 
 
-def _feed_back(code):
+def _feed_back(code, file):
     """The gain is raised, and the second trial is paused."""
-    plan, source = FeedbackPlan(None, FeedbackOptions("bar", 3), code, _PROTOCOL, step=Step(2, 1)), _source(EEG)
-    run = feedback_run(plan, source.options(), plan.new_recording_path(), source)
-    while len(run.logbook.record.trials) < 3 or run.logbook.record.trials[-1].cue_sample is None:
-        run.clock.advance(0.1)
-        run.tick()
-        run.shown()
+    run = start_run(describe_run("feedback", participant=code, protocol_file=file, trials=3), _source(EEG))
+    while len(run.record.trials) < 3 or run.record.trials[-1].cue_sample is None:
+        step(run)
     run.adjust(1.5)
     run.script.paused = True
     run.tick()
     run.script.paused = False
-    play(run)
+    edit_record(play(run).loop.recorder.path, lambda record: record.update(step=[2, 1]))
 
 
 def _play(folder):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("RTBCI_HOME", str(folder))
+        save_protocol(_PROTOCOL, file := folder / "study.toml")
         for code in ("p01", "p02"):
-            _calibrate(code)
-            _feed_back(code)
+            _calibrate(code, file)
+            _feed_back(code, file)
 
 
 def copy_study(home):

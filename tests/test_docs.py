@@ -78,7 +78,7 @@ def test_a_pyriemann_pipeline_of_a_real_person_drives_a_cursor_over_lsl(checkout
     (person,) = (person for person in physionet if person.folder.name == "S007")
     *earlier, later = map(str, sorted(person.folder.glob("*R0[48].edf")) + list(person.folder.glob("*R12.edf")))
     name, cues = stream_name(), stream_name()
-    monkeypatch.setattr("rtbci.runs.starting.CUE_STREAM", cues)
+    monkeypatch.setattr("rtbci.sources.source.CUE_STREAM", cues)
     spawn("simulate", "--from", later, "--classes", "left=T1,right=T2", "--name", name, "--cues", cues, "--speed", 8)
     training, cursor, steering = python_blocks("import Covariances", "rtbci.run(")
     own_runs = f'{earlier}, classes=dict(left="T1", right="T2"), channels=["C3", "Cz", "C4", "CP3", "CP4"]'

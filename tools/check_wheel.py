@@ -25,12 +25,12 @@ OPEN_WIZARD = """
 import threading
 from rtbci.gui.application import show
 from rtbci.gui.wizard import Wizard
-from rtbci.runs.calibration import Plan
+from rtbci.runs.resolver import describe_run
 from rtbci.sources.source import SourceChoice
 from rtbci.streams.discovery import stay_on_this_computer
 stay_on_this_computer()
 (stop := threading.Event()).set()
-show(lambda: Wizard(Plan(), SourceChoice(simulated=True)), stop)
+show(lambda: Wizard(describe_run("calibration", source=SourceChoice(simulated=True))), stop)
 """
 
 

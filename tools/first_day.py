@@ -11,7 +11,6 @@ import os
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,14 +26,14 @@ from rtbci.decoding.events import LEFT_AND_RIGHT, TRIAL_END
 from rtbci.evaluation.study_results import markdown_table
 from rtbci.formats.companions import decisions_path
 from rtbci.formats.recording import Recording
-from rtbci.live.output import StarterPlan
-from rtbci.records.record import FeedbackOptions
-from rtbci.runs.calibration import Plan, train_plan
+from rtbci.runs.calibration import train_on
 from rtbci.runs.engine import Run
-from rtbci.runs.starting import FIRST_RUN, FeedbackPlan, calibration_run, feedback_run
+from rtbci.runs.resolver import FIRST_RUN, describe_run
+from rtbci.runs.starting import start_run
 from rtbci.simulation.stand_in import StandIn
 from rtbci.study.protocol import Protocol
 from rtbci.training.transfer.population import Population
+from rtbci.training.transfer.starter import make_starter
 
 # The recorded trials last 4.1 s. Longer ones would use them up in fewer trials.
 AS_RECORDED_S = 2.55
@@ -45,7 +44,7 @@ Rows = Iterator[tuple[str, Tally]]
 
 def tally(run: Run) -> Tally:
     """A finished run's outcomes, and its hops in each state."""
-    record = run.logbook.record
+    record = run.record
     counts = Counter(str(trial.outcome) for trial in record.trials)
     counts["rejected"] = record.tally.rejected
     counts["repeats"] = record.tally.repeats
@@ -53,43 +52,40 @@ def tally(run: Run) -> Tally:
     return counts + Counter(State(int(state)).label for state in states)
 
 
-def _feedback(plan: FeedbackPlan, source: SteppedSource, seconds: float = np.inf) -> Tally:
-    return tally(play(feedback_run(plan, source.options(), plan.new_recording_path(), source), seconds))
+def _feedback(source: SteppedSource, seconds: float = np.inf, **choices: object) -> Tally:
+    return tally(play(start_run(describe_run("feedback", **choices), source), seconds))
 
 
 def _stand_in(recordings: Sequence[Recording]) -> SteppedSource:
     return SteppedSource.following(StandIn(recordings, HANDS))
 
 
-def _start_now(model: Population, seed: int) -> FeedbackPlan:
-    return FeedbackPlan(None, FIRST_RUN, protocol=Protocol(seed=seed), starter=StarterPlan(population=model))
+def _start_now(recordings: Sequence[Recording], model: Population, seed: int) -> Tally:
+    return _feedback(_stand_in(recordings), protocol=Protocol(seed=seed), population=model, **FIRST_RUN)
 
 
 def start_now(person: Person, model: Population, seed: int) -> Rows:
     """What the home window's button gives."""
-    yield "Start now: a starter's cursor", _feedback(_start_now(model, seed), _stand_in(person.runs(*HAND_RUNS)))
+    yield "Start now: a starter's cursor", _start_now(person.runs(*HAND_RUNS), model, seed)
 
 
 def calibrated(person: Person, model: Population, seed: int) -> Rows:
     """A calibration on R04 and R08, then the bar and the cursor on R12."""
     as_recorded = Protocol(task_s=AS_RECORDED_S, seed=seed)
-    plan = Plan(trials=13, protocol=as_recorded, population=model)
-    session = checked_session(plan, _stand_in(person.runs(4, 8)))
-    run = play(calibration_run(session))
+    calibration = describe_run("calibration", trials=13, protocol=as_recorded, population=model)
+    run = play(checked_session(calibration, _stand_in(person.runs(4, 8))).start_calibration())
     yield "Calibration with the bar", tally(run)
-    plan.recordings.append(run.loop.recorder.path)
-    feedback = FeedbackPlan(train_plan(plan, lambda share: None), protocol=Protocol(seed=seed))
-    bar = replace(feedback, options=FeedbackOptions("bar", 7), protocol=as_recorded)
-    yield "Calibrated: the bar", _feedback(bar, _stand_in(person.runs(12)))
-    cursor = replace(feedback, options=FeedbackOptions("cursor", 6))
-    yield "Calibrated: the cursor", _feedback(cursor, _stand_in(person.runs(12)))
+    profile = train_on(calibration.choose(recordings=(run.loop.recorder.path,)))
+    yield "Calibrated: the bar", _feedback(_stand_in(person.runs(12)), profile=profile, trials=7, protocol=as_recorded)
+    cursor = {"profile": profile, "task": "cursor", "trials": 6, "protocol": Protocol(seed=seed)}
+    yield "Calibrated: the cursor", _feedback(_stand_in(person.runs(12)), **cursor)
 
 
 def replayed(person: Person, model: Population, seed: int) -> Rows:
     """The three runs as they were recorded, with their own cues and trials of 4 s."""
     recording = joined(person.runs(*HAND_RUNS))
-    plan = replace(_start_now(model, seed), options=FeedbackOptions("cursor"))
-    yield "A replay: a starter's cursor", _feedback(plan, SteppedSource.replaying(recording), recording.duration_s)
+    source = SteppedSource.replaying(recording)
+    yield "A replay: a starter's cursor", _feedback(source, recording.duration_s, task="cursor", population=model)
 
 
 def shuffled(person: Person, model: Population, seed: int) -> Rows:
@@ -99,7 +95,7 @@ def shuffled(person: Person, model: Population, seed: int) -> Rows:
     counts = Tally()
     for _ in range(2):
         recordings = [with_classes_shuffled(recording, HANDS, random) for recording in originals]
-        counts += _feedback(_start_now(model, seed), _stand_in(recordings))
+        counts += _start_now(recordings, model, seed)
     yield "Start now, classes shuffled", counts
 
 
@@ -109,7 +105,7 @@ def catching(person: Person, model: Population, seed: int) -> Rows:
     stand_in = StandIn(recordings, HANDS)
     game = Game(seed)
     rate = recordings[0].sample_rate
-    decoder = Decoder(StarterPlan(population=model).make(recordings[0].described, rate, "PhysioNet"))
+    decoder = Decoder(make_starter(recordings[0].described, rate, "PhysioNet", population=model))
     seen = TRIAL_END
     while game.caught + game.missed < STARS:
         shown = TRIAL_END if game.falling_s < 0 else LEFT_AND_RIGHT["right" if game.star > 0 else "left"]

@@ -17,8 +17,8 @@ from scipy import signal as dsp
 from rtbci.arrays import Array
 from rtbci.decoding.events import TRIAL_END, Event
 from rtbci.decoding.matching import match
-from rtbci.decoding.profile import Score
 from rtbci.decoding.recipe import load_recipe
+from rtbci.decoding.training_record import Score
 from rtbci.evaluation.study_results import markdown_table
 from rtbci.formats.recording import Recording
 from rtbci.training.train import train

@@ -16,16 +16,15 @@ from PyQt6.QtWidgets import QApplication, QWidget
 
 from rtbci.gui.home import HomeWindow
 from rtbci.gui.theme import apply_theme
-from rtbci.gui.windows.feedback import FeedbackWindow, start_feedback
+from rtbci.gui.windows.feedback import FeedbackWindow
 from rtbci.gui.windows.feedback_setup import FeedbackSetup
 from rtbci.gui.wizard import Wizard
-from rtbci.live.loop import StreamOptions
-from rtbci.runs.calibration import Plan
+from rtbci.runs.resolver import FIRST_RUN, describe_run
 from rtbci.runs.scripts import Phase
-from rtbci.runs.starting import FIRST_RUN, FeedbackPlan
+from rtbci.runs.starting import start_run
 from rtbci.simulation.participant import Participant
 from rtbci.sources.simulated_amplifier import start_private
-from rtbci.sources.source import SourceChoice
+from rtbci.sources.source import Source, SourceChoice
 from rtbci.streams.discovery import stay_on_this_computer
 from rtbci.study.design import set_design
 
@@ -57,7 +56,7 @@ class Camera:
 
 def first_day(save: Camera, choice: SourceChoice) -> None:
     """The wizard's pages, and a cursor run."""
-    window = Wizard(Plan("p01", trials=14), choice)
+    window = Wizard(describe_run("calibration", participant="p01", trials=14, source=choice))
     window.show()
     for name in ("source", "participant", "signal"):
         wait(window.next.isEnabled)
@@ -110,7 +109,7 @@ def later(save: Camera) -> None:
 
 def headset_and_demo(save: Camera) -> None:
     """Placing a Cyton's electrodes, and the demo's bar."""
-    window = Wizard(Plan(), SourceChoice(board="cyton", port="COM3"))
+    window = Wizard(describe_run("calibration", source=SourceChoice(board="cyton", port="COM3")))
     window.show()
     window.page.form.board.place.click()
     save(placement := window.page.form.board.placement, "electrodes")
@@ -118,10 +117,9 @@ def headset_and_demo(save: Camera) -> None:
     save(window, "wizard-headset")
     window.close()
     with closing(start_private(Participant(), speed=2, own_cues=True)) as amplifier:
-        demo = start_feedback(
-            FeedbackPlan(None), StreamOptions(amplifier.name), None, Wizard.retraining, recorded=False
-        )
-        run = demo.run
+        run = start_run(describe_run("feedback"), Source(SourceChoice(amplifier.name)), record=False)
+        demo = FeedbackWindow(run, Wizard.retraining)
+        demo.show()
         wait(lambda: run.script.done > 3 and run.script.phase is Phase.TASK and run.task.level[0] > 0.8)
         save(demo, "demo", 0)
         demo.close()
@@ -129,9 +127,8 @@ def headset_and_demo(save: Camera) -> None:
 
 def switch(save: Camera) -> None:
     """Start now, for the right hand against rest."""
-    setup = FeedbackSetup(
-        FeedbackPlan(None, FIRST_RUN, "p01"), Plan(), SourceChoice(simulated=True, speed=4), Wizard.retraining
-    )
+    source = SourceChoice(simulated=True, speed=4)
+    setup = FeedbackSetup(describe_run("feedback", participant="p01", source=source, **FIRST_RUN), Wizard.retraining)
     setup.show()
     setup.task.classes.setCurrentText("Right hand against rest")
     setup.task.task.setCurrentText("Bar")

@@ -10,18 +10,18 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.background import Worker
 from rtbci.dsp.hops import HOP_S
+from rtbci.formats import read_recording
 from rtbci.formats.recording import Recording
 from rtbci.intake.headers import StreamHeader
 from rtbci.intake.markers import Marker
 from rtbci.live.clock import Clock
 from rtbci.live.loop import Accept, StreamOptions
-from rtbci.runs.calibration import Plan
+from rtbci.runs.description import RunDescription
 from rtbci.runs.engine import Run
 from rtbci.runs.session import Session
 from rtbci.simulation.participant import Responder
-from rtbci.sources.cues import CueOutlet
 from rtbci.sources.simulated_amplifier import Responding
-from rtbci.sources.source import Source, SourceChoice
+from rtbci.sources.source import CueOutlet, Source, SourceChoice
 from rtbci.streams import player
 from rtbci.streams.discovery import Found
 from rtbci.streams.outlets import SignalFormat
@@ -147,6 +147,10 @@ class SteppedSource(Source):
     def options(self) -> StreamOptions:
         return replace(super().options(), name=_NAME, feed=self._open, clock=self.clock)
 
+    def rewind(self) -> None:
+        if self.choice.replay:
+            self._playing = player.RecordingSource(read_recording(self.choice.replay))
+
     def open_cues(self) -> CueOutlet:
         return _Shown(self._responder)
 
@@ -155,22 +159,25 @@ class SteppedSource(Source):
         return _Feed(self._playing, self._header.sample_rate, self.clock)
 
 
+def step(run: Run) -> None:
+    """Play one hop of a run."""
+    run.source.clock.advance(HOP_S)
+    run.tick()
+    run.shown()
+
+
 def play(run: Run, seconds: float = math.inf) -> Run:
     """Play a run to its end, or for this long, and close it."""
-    assert isinstance(run.clock, SteppedClock)
-    until = run.clock.now() + seconds
+    until = run.source.clock.now() + seconds
     with closing(run):
-        while not run.finished and run.clock.now() < until:
-            run.clock.advance(HOP_S)
-            run.tick()
-            run.shown()
+        while not run.finished and run.source.clock.now() < until:
+            step(run)
     return run
 
 
-def checked_session(plan: Plan, source: SteppedSource) -> Session:
-    """A session whose signal has been checked, ready for `calibration_run`."""
-    session = Session(plan, source.choice)
-    session.source = source
+def checked_session(description: RunDescription, source: SteppedSource) -> Session:
+    """A session whose signal has been checked, ready to start a calibration."""
+    session = Session(description.choose(source=source.choice), source)
     while session.listen() and not session.qualities():
         source.clock.advance(HOP_S)
     return session

@@ -2,10 +2,11 @@
 
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
+from rtbci.api.inputs import File, Signal, as_list, label_list, open_labelled, open_signal
 from rtbci.decoding.estimator import METHODS
 from rtbci.decoding.estimator_recipe import FOR_TRAINING, estimator_recipe
 from rtbci.decoding.events import GRAZ_CLASSES, LEFT_AND_RIGHT
@@ -15,9 +16,7 @@ from rtbci.decoding.recipe import load_recipe
 from rtbci.errors import InputError, listing, notice
 from rtbci.evaluation import evaluate as scoring
 from rtbci.evaluation.offline import Decoding
-from rtbci.formats import open_recording
-from rtbci.formats.conditions import epoch_classes, with_numbered_cues
-from rtbci.formats.parsed import take_in
+from rtbci.formats.conditions import epoch_classes
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Channel, Declared, Kind, describe
 from rtbci.intake.units import given_unit
@@ -30,23 +29,18 @@ from rtbci.training.transfer.starter import make_starter
 from rtbci.trials.finding import as_marked
 
 if TYPE_CHECKING:
-    from mne import BaseEpochs
-    from mne.io import BaseRaw
     from sklearn.base import BaseEstimator
-
-File: TypeAlias = str | os.PathLike[str]
-Source: TypeAlias = "File | Recording | BaseRaw | BaseEpochs"
 
 
 def train(
-    recordings: "Source | Sequence[Source]",
+    recordings: "Signal | Sequence[Signal]",
     *,
     classes: Mapping[str, int | str] | None = None,
     method: "File | BaseEstimator" = "auto",
     channels: Sequence[str] | None = None,
     channel_names: Sequence[str] | None = None,
     labels: File | Sequence[File] = (),
-    rest_recordings: "Source | Sequence[Source]" = (),
+    rest_recordings: "Signal | Sequence[Signal]" = (),
     settings: Mapping[str, Any] | None = None,
     search: bool = False,
     participant: str = "",
@@ -98,8 +92,8 @@ def train(
     >>> profile.classes
     {'left': 769, 'right': 770}
     """
-    resting = [_open(source, channel_names) for source in _several(rest_recordings)]
-    changes: dict[str, Any] = {"channels": _labels("channels", channels)} if channels else {}
+    resting = [open_signal(source, channel_names) for source in as_list(rest_recordings)]
+    changes: dict[str, Any] = {"channels": label_list("channels", channels)} if channels else {}
     if resting:
         changes["rest"] = True
     changes |= settings or {}
@@ -115,7 +109,7 @@ def train(
             )
         recipe = estimator_recipe(FOR_TRAINING | dotted(changes))
     wanted = _classes(classes)
-    opened = _labelled(recordings, labels, wanted or GRAZ_CLASSES, channel_names)
+    opened = open_labelled(recordings, labels, wanted or GRAZ_CLASSES, channel_names)
     return training.train(
         recipe.with_usual_search() if search else recipe,
         opened,
@@ -187,7 +181,7 @@ def wrap(
     {'left': 769, 'right': 770}
     """
     _check_estimator(estimator, "This should be", [])
-    signal: dict[str, Any] = {"channels": _labels("channels", channels), "features.window_s": window_s}
+    signal: dict[str, Any] = {"channels": label_list("channels", channels), "features.window_s": window_s}
     signal |= {"features.filter": "none"} if band_hz is None else {"features.bands_hz": [band_hz]}
     recipe = estimator_recipe(signal | dotted(settings or {}))
     return wrapping.wrap(estimator, recipe, sample_rate, given_unit(unit) or 1.0, classes, participant)
@@ -195,7 +189,7 @@ def wrap(
 
 def evaluate(
     profile: Profile | File,
-    recordings: "Source | Sequence[Source]",
+    recordings: "Signal | Sequence[Signal]",
     *,
     labels: File | Sequence[File] = (),
     channel_names: Sequence[str] | None = None,
@@ -243,7 +237,7 @@ def evaluate(
     False
     """
     loaded = profile if isinstance(profile, Profile) else load_profile(profile)
-    opened = _labelled(recordings, labels, loaded.classes, channel_names)
+    opened = open_labelled(recordings, labels, loaded.classes, channel_names)
     evaluation = scoring.evaluate(loaded, opened, Decoding(resample, freeze, given_unit(unit)))
     if report:
         from rtbci.reports.profile_page import write_report
@@ -253,7 +247,7 @@ def evaluate(
 
 
 def starter(
-    like: "Source | None" = None,
+    like: "Signal | None" = None,
     *,
     channels: Sequence[str] | None = None,
     sample_rate: float | None = None,
@@ -298,7 +292,7 @@ def starter(
     """
     wanted = _classes(classes) or LEFT_AND_RIGHT
     if like is not None:
-        own = _open(like, channel_names)
+        own = open_signal(like, channel_names)
         return starter_among(
             own.described,
             own.original_channels,
@@ -343,12 +337,6 @@ def _check_estimator(estimator: Any, expected: str, needed: list[str]) -> None:
         )
 
 
-def _labels(argument: str, labels: Sequence[str]) -> list[str]:
-    if isinstance(labels, str):
-        raise InputError(f'{argument} = "{labels}" is not allowed: it should be a list, as in ["C3", "C4"].')
-    return list(labels)
-
-
 def _classes(markers: Mapping[str, int | str] | None) -> dict[str, int] | None:
     return classes_of([(name, str(marker)) for name, marker in markers.items()]) if markers else None
 
@@ -360,32 +348,3 @@ def _unusable(recording: Recording) -> list[str]:
     if recording.bad_channels:
         notice(f"Channels marked as bad were left out: {listing(recording.bad_channels)}.")
     return [*flat, *recording.bad_channels]
-
-
-def _is_mne(source: Any) -> bool:
-    return hasattr(source, "annotations") and hasattr(source, "get_data")
-
-
-def _several(sources: Any) -> list[Any]:
-    if _is_mne(sources):  # Epochs are an iterator too.
-        return [sources]
-    return list(sources) if isinstance(sources, Sequence | Iterator) and not isinstance(sources, str) else [sources]
-
-
-def _open(source: Source, names: Sequence[str] | None) -> Recording:
-    if isinstance(source, str | os.PathLike):
-        return open_recording(source, names)
-    if isinstance(source, Recording):
-        return source.with_channel_names(names) if names else source
-    if not _is_mne(source):
-        raise InputError(f"A recording is a path, a Recording, or MNE's Raw or Epochs, not {type(source).__name__}.")
-    from rtbci.formats.through_mne import in_memory
-
-    return take_in(in_memory(source), names)
-
-
-def _labelled(sources: Any, labels: Any, classes: dict[str, int], names: Sequence[str] | None) -> list[Recording]:
-    if not (recordings := [_open(source, names) for source in _several(sources)]):
-        raise InputError("At least one recording is needed.")
-    recordings = [with_numbered_cues(recording, classes) for recording in recordings]
-    return scoring.with_labels(recordings, [*map(Path, _several(labels))], classes)

@@ -6,11 +6,11 @@ import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Real
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
+from rtbci.api.inputs import File, label_list
 from rtbci.decoding.decisions import Decision
 from rtbci.decoding.profile import Profile, load_profile
 from rtbci.errors import InputError, notice
@@ -18,17 +18,14 @@ from rtbci.gui.probe import why_no_window
 from rtbci.intake.units import given_unit
 from rtbci.interrupts import stop_on_signal
 from rtbci.live.callback import Callback
-from rtbci.live.loop import StreamOptions
-from rtbci.live.output import DEFAULT_OUTLET, StarterPlan
-from rtbci.records.record import FeedbackOptions
+from rtbci.live.output import DEFAULT_OUTLET
+from rtbci.runs.channels import ChannelChoice
 from rtbci.runs.engine import Run
 from rtbci.runs.outputs import Outputs
-from rtbci.runs.starting import FeedbackPlan, feedback_run
-from rtbci.study.design import protocol_in_force
+from rtbci.runs.resolver import describe_run
+from rtbci.runs.starting import start_run
+from rtbci.sources.source import Source, SourceChoice
 from rtbci.terminal import follow
-
-File = str | os.PathLike[str]
-_MOST_TRIALS = 1000
 
 
 def run(
@@ -116,64 +113,59 @@ def run(
     >>> record["score"]["trials"]  # doctest: +SKIP
     20
     """
-    _check(profile, trials=trials, seconds=seconds, timeout=timeout, callback=callback, channel_names=channel_names)
-    timing = protocol_in_force(Path(protocol) if protocol else None)
-    plan = FeedbackPlan(
-        load_profile(profile) if isinstance(profile, str | os.PathLike) else profile,
-        FeedbackOptions(task_named(task, "task"), int((timing.trials_per_class or 0) if trials is None else trials)),
+    _check(profile, seconds=seconds, timeout=timeout, callback=callback)
+    description = describe_run(
+        "feedback",
         participant=participant,
-        protocol=timing,
-        outlet=outlet,
+        protocol_file=Path(protocol) if protocol else None,
+        source=SourceChoice(stream, microvolts=given_unit(unit)),
+        channels=ChannelChoice(names=channel_names and label_list("channel_names", channel_names)),
+        markers=markers,
+        task=task,
+        trials=trials,
+        profile=load_profile(profile) if isinstance(profile, str | os.PathLike) else profile,
         adapting=not freeze,
+        outlet=outlet,
         outputs=Outputs(
             send=(send,) if isinstance(send, str) else tuple(send),
             keys=keys if isinstance(keys, str) else ",".join(f"{name}={key}" for name, key in (keys or {}).items()),
         ),
-        starter=StarterPlan.of(timing.cued_classes(), timing.method),
     )
-    source = StreamOptions(stream, markers, channel_names, given_unit(unit))
     windowed = not headless and _can_open_window()
     calls = None
     with stop_on_signal(pass_on=True) as stop, ExitStack() as stack:
         if callback:
-            calls = stack.enter_context(closing(Callback(callback, len(plan.classes), stop)))
-            plan = replace(plan, listener=calls.send)
-        path = plan.new_recording_path() if record is True else Path(record) if record else None
-        running = feedback_run(plan, source, path)
+            calls = stack.enter_context(closing(Callback(callback, len(description.classes), stop)))
+            description = description.choose(listener=calls.send)
+        path = True if record is True else Path(record) if record else False
+        running = start_run(description, Source(description.source), record=path)
         running.limit(seconds, timeout)
-        if windowed:
-            in_a_window(running, plan, stop, monitor=None, close_when_over=True)
-        else:
-            in_the_terminal(running, stop, quiet=not plan.options.trials)
+        drive(running, stop, windowed=windowed, quiet=not description.trials)
     if calls and calls.job.error:
         raise calls.job.error
     recorder = running.loop.recorder
-    if recorder and recorder.problem:
-        notice(recorder.problem)
-    return {**json.loads(running.logbook.record.as_text()), "recording_path": str(recorder.path) if recorder else None}
+    return {**json.loads(running.record.as_text()), "recording_path": str(recorder.path) if recorder else None}
 
 
-def in_a_window(
-    running: Run, plan: FeedbackPlan, stop: threading.Event, *, monitor: int | None, close_when_over: bool
+def drive(
+    running: Run,
+    stop: threading.Event,
+    *,
+    windowed: bool,
+    quiet: bool = False,
+    monitor: int | None = None,
+    close_when_over: bool = True,
 ) -> None:
-    """Show a run until its window is closed, and close it. Raises whatever stopped it."""
+    """Play a run in a window or in the terminal, and close it. Raises whatever stopped it."""
     with closing(running):
-        from rtbci.gui.application import show
-        from rtbci.gui.windows.feedback import FeedbackWindow
-        from rtbci.gui.wizard import Wizard
+        if windowed:
+            from rtbci.gui.application import show
+            from rtbci.gui.windows.feedback import FeedbackWindow
+            from rtbci.gui.wizard import Wizard
 
-        show(
-            lambda: FeedbackWindow(running, plan, Wizard.retraining, monitor=monitor, close_when_over=close_when_over),
-            stop,
-        )
-    if running.error:
-        raise running.error
-
-
-def in_the_terminal(running: Run, stop: threading.Event, *, quiet: bool = False) -> None:
-    """Drive a run to its end, and close it. Raises whatever stopped it."""
-    with closing(running):
-        follow(running, stop, quiet=quiet)
+            show(lambda: FeedbackWindow(running, Wizard.retraining, monitor, close_when_over=close_when_over), stop)
+        else:
+            follow(running, stop, quiet=quiet)
     if running.error:
         raise running.error
 
@@ -185,25 +177,14 @@ def _can_open_window() -> bool:
     return not reason
 
 
-def _check(profile: Any, *, trials: Any, seconds: Any, timeout: Any, callback: Any, channel_names: Any) -> None:
+def _check(profile: Any, *, seconds: Any, timeout: Any, callback: Any) -> None:
     if not isinstance(profile, Profile | str | os.PathLike | None):
         raise InputError(
             f"The profile should be a Profile or a path, not {type(profile).__name__}. "
             "rtbci.train and rtbci.wrap make a profile of an estimator."
         )
-    if trials is not None and not (isinstance(trials, Integral) and 0 <= int(trials) <= _MOST_TRIALS):
-        raise InputError(f"trials = {trials!r} is not allowed: it should be a whole number from 0 to {_MOST_TRIALS}.")
     for name, value in (("seconds", seconds), ("timeout", timeout)):
         if value is not None and not (isinstance(value, Real) and 0 <= float(value) <= math.inf):
             raise InputError(f"{name} = {value!r} is not allowed: it should be a number of seconds, 0 or more.")
     if callback is not None and not callable(callback):
         raise InputError(f"callback = {callback!r} is not allowed: it should be a function that takes a decision.")
-    if isinstance(channel_names, str):
-        raise InputError(f'channel_names = "{channel_names}" is not allowed: it should be a list, as in ["C3", "C4"].')
-
-
-def task_named(task: str, argument: str) -> Literal["bar", "cursor"]:
-    """The task that a user asks for with this argument."""
-    if task not in ("bar", "cursor"):
-        raise InputError(f'{argument} "{task}" is not allowed: it should be bar or cursor.')
-    return "bar" if task == "bar" else "cursor"

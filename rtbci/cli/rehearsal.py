@@ -6,10 +6,10 @@ from contextlib import closing
 
 from rtbci.errors import InputError
 from rtbci.formats import read_recording
-from rtbci.records.record import FeedbackOptions, record_of
-from rtbci.records.trials import Outcome
+from rtbci.records.record import record_of
 from rtbci.runs.engine import Run
-from rtbci.runs.starting import FeedbackPlan, feedback_run
+from rtbci.runs.resolver import describe_run
+from rtbci.runs.starting import start_run
 from rtbci.sources.source import Source, SourceChoice
 from rtbci.streams.discovery import stay_on_this_computer
 from rtbci.study.protocol import Protocol
@@ -25,25 +25,24 @@ def recorded_run() -> str:
     stay_on_this_computer()
     # Under a name of its own, so that nothing that listens to rtbci moves.
     outlet = f"rtbci-doctor-{uuid.uuid4().hex[:8]}"
-    options = FeedbackOptions("bar", trials=1)
-    plan = FeedbackPlan(None, options, participant="doctor", protocol=_BRIEF, outlet=outlet, introduced=True)
-    path = plan.new_recording_path()
-    with (
-        closing(Source(SourceChoice(simulated=True))) as source,
-        closing(feedback_run(plan, source.options(), path, source)) as run,
-    ):
+    brief = describe_run(
+        "feedback", participant="doctor", in_study=False, protocol=_BRIEF, trials=1, introduction=False, outlet=outlet
+    )
+    with closing(Source(SourceChoice(simulated=True))) as source, closing(start_run(brief, source)) as run:
         _play(run)
-    if run.loop.recorder and run.loop.recorder.problem:
-        raise InputError(run.loop.recorder.problem)
+    assert run.loop.recorder
+    path = run.loop.recorder.path
+    if run.problem:
+        raise InputError(run.problem)
     recording = read_recording(path)
     record = record_of(path)
     if not record or record.status != "finished":
         raise InputError("the run's record was not written to its end")
-    noted = [trial.cue_sample for trial in record.trials if trial.outcome is not Outcome.REJECTED]
-    if len(noted) != run.script.total or noted != [trial.cue for trial in find_trials(recording, plan.classes)]:
+    noted = [trial.cue_sample for trial in record.trials if trial.counts]
+    if len(noted) != run.script.total or noted != [trial.cue for trial in find_trials(recording, brief.classes)]:
         raise InputError("the recording and the run's record do not hold the same trials")
     seconds = recording.duration_s
-    again = f"; trials repeated after a fault: {run.rejected}" if run.rejected else ""
+    again = f"; trials repeated after a fault: {run.record.tally.rejected}" if run.record.tally.rejected else ""
     return f"{len(noted)} trials in {seconds:.0f} s of simulated EEG were decoded, recorded and read back{again}"
 
 
@@ -54,6 +53,6 @@ def _play(run: Run) -> None:
         run.shown()
         time.sleep(_TICK_S)
     if run.script.done < run.script.total:
-        raise InputError(f"two trials were not over in {_PATIENCE_S:.0f} s; {run.rejected} were rejected")
+        raise InputError(f"two trials were not over in {_PATIENCE_S:.0f} s; {run.record.tally.rejected} were rejected")
     if not (run.loop.output and run.loop.output.history):
         raise InputError("nothing was decoded")

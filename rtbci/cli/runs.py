@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,8 +16,7 @@ from rtbci.intake.units import given_unit
 from rtbci.interrupts import stop_on_signal
 
 if TYPE_CHECKING:
-    from rtbci.runs.engine import Run
-    from rtbci.runs.starting import FeedbackPlan
+    from rtbci.runs.description import RunDescription
 
 _HEADLESS_TIMEOUT_S = 20.0
 
@@ -63,12 +61,13 @@ def demo(
         responder = SourceChoice(stand_in=recordings, stand_in_classes=classes or "").responder()
     with closing(start_private(responder, own_cues=True)) as amplifier:
         search_ahead(amplifier.name)
-        from rtbci.live.loop import StreamOptions
-        from rtbci.runs.starting import FeedbackPlan, feedback_run
+        from rtbci.runs.channels import ChannelChoice
+        from rtbci.runs.resolver import describe_run
+        from rtbci.sources.source import SourceChoice
 
-        plan = FeedbackPlan(None, in_study=False)
-        stream = StreamOptions(amplifier.name, channel_names=shared.names(channel_names))
-        _show(feedback_run(plan, stream), plan, can_open_window(), seconds, _HEADLESS_TIMEOUT_S, 0)
+        channels = ChannelChoice(names=shared.names(channel_names))
+        description = describe_run("feedback", in_study=False, source=SourceChoice(amplifier.name), channels=channels)
+        _play(description, False, can_open_window(), seconds, _HEADLESS_TIMEOUT_S, 0)
 
 
 def run(
@@ -131,46 +130,43 @@ def run(
     from rtbci.streams.discovery import search_ahead
 
     search_ahead()
-    from rtbci.api.live import task_named
     from rtbci.decoding.profile import load_profile
     from rtbci.intake.words import parse_classes
     from rtbci.live.dispatch import Confined
-    from rtbci.live.loop import StreamOptions
-    from rtbci.live.output import StarterPlan
-    from rtbci.records.record import FeedbackOptions
+    from rtbci.records.record import Tuning
+    from rtbci.runs.channels import ChannelChoice
     from rtbci.runs.outputs import Outputs
-    from rtbci.runs.starting import FeedbackPlan, feedback_run
-    from rtbci.study.design import protocol_in_force
+    from rtbci.runs.resolver import describe_run
+    from rtbci.sources.source import SourceChoice
 
-    shown = task_named(task, "--task")
     if profile and (method or classes):
         raise InputError(f"--method and --classes choose a starter. The profile {profile} has its own.")
-    timing = protocol_in_force(protocol)
-    starter = StarterPlan.of(parse_classes(classes) if classes else timing.cued_classes(), timing.method)
-    starter = replace(starter, method=method or starter.method)
-    loaded = load_profile(profile) if profile else None
-    windowed = can_open_window()
-    source = StreamOptions(stream, markers, shared.names(channel_names), given_unit(unit), rate)
-    trials = (timing.trials_per_class or 0) if trials is None else trials
-    options = FeedbackOptions(shown, trials, delayed, positive_only, scale=scale, scale_fixed=scale is not None)
-    _warn_of_similar_code(participant)
-    plan = FeedbackPlan(
-        loaded,
-        options,
+    confined = {None: Confined.SERIAL, True: Confined.ALL, False: Confined.NONE}[confine]
+    description = describe_run(
+        "feedback",
         participant=participant,
-        protocol=timing,
-        outlet=outlet,
+        protocol_file=protocol,
+        source=SourceChoice(stream, microvolts=given_unit(unit)),
+        channels=ChannelChoice(names=shared.names(channel_names)),
+        markers=markers,
+        sample_rate=rate,
+        classes=parse_classes(classes) if classes else None,
+        trials=trials,
+        task=task,
+        delayed=delayed,
+        positive_only=positive_only,
+        tuning=Tuning(scale=scale, scale_fixed=True) if scale else None,
+        profile=load_profile(profile) if profile else None,
+        method=method or None,
         adapting=not freeze,
-        outputs=Outputs(
-            tuple(send or ()), keys, {None: Confined.SERIAL, True: Confined.ALL, False: Confined.NONE}[confine]
-        ),
-        starter=starter,
+        outlet=outlet,
+        outputs=Outputs(tuple(send or ()), keys, confined),
     )
-    if windowed and record is None:
-        record = plan.new_recording_path()
+    _warn_of_similar_code(participant)
+    windowed = can_open_window()
     if timeout is None:
         timeout = 0.0 if windowed and seconds is None else _HEADLESS_TIMEOUT_S
-    _show(feedback_run(plan, source, record), plan, windowed, seconds, timeout, monitor)
+    _play(description, record or windowed, windowed, seconds, timeout, monitor)
 
 
 def calibrate(
@@ -205,55 +201,47 @@ def calibrate(
     local: shared.Local = False,
 ) -> None:
     """Guide a participant from cap on to a saved profile."""
-    from rtbci.decoding.recipe import load_recipe
     from rtbci.intake.words import parse_classes
-    from rtbci.runs.calibration import Plan
+    from rtbci.runs.channels import ChannelChoice
+    from rtbci.runs.resolver import describe_run
     from rtbci.sources.source import SourceChoice
-    from rtbci.study.design import protocol_in_force
     from rtbci.training.data.dataset import MIN_TRIALS
 
     if sum(map(bool, (simulate, stream, recording))) > 1:
         raise InputError("Give only one of --simulate, --stream and --recording.")
-    timing = protocol_in_force(protocol)
-    method = method or timing.method or "auto"
-    load_recipe(method)
+    description = describe_run(
+        "calibration",
+        participant=participant,
+        protocol_file=protocol,
+        source=SourceChoice(stream, simulate, skill=skill, speed=speed, microvolts=given_unit(unit)),
+        channels=ChannelChoice(names=shared.names(channel_names), chosen=shared.names(channels)),
+        classes=parse_classes(classes) if classes is not None else None,
+        trials=trials,
+        feedback=feedback,
+        method=method or None,
+        recordings=tuple(recording or ()),
+        from_files=bool(recording),
+        rest=None if rest is None else True,
+        false_activations_per_minute=rest,
+    )
+    description.recipe()  # Refuses a bad method now, and not after the recording.
+    if description.trials < MIN_TRIALS:
+        problem = f"trials_per_class = {description.trials} is not allowed: training needs at least {MIN_TRIALS}."
+        raise InputError(f"{protocol or 'The design'}: {problem}")
     if out:
         check_destination(out, recording or ())
     shared.apply_local(local or simulate)
     _warn_of_similar_code(participant)
-    wanted = parse_classes(classes) if classes is not None else None
-    if not recording:  # Files have their own cues.
-        wanted = wanted or timing.cued_classes()
-    trials = trials or timing.trials_per_class or 20
-    if trials < MIN_TRIALS:
-        raise InputError(
-            f"{protocol}: trials_per_class = {trials} is not allowed: training needs at least {MIN_TRIALS}."
-        )
-    plan = Plan(
-        participant=participant,
-        classes=wanted,
-        channel_names=shared.names(channel_names),
-        channels=shared.names(channels),
-        trials=trials,
-        method=method,
-        recordings=recording or [],
-        out=out,
-        protocol=timing,
-        feedback=feedback,
-        rest=rest is not None,
-        changes={} if rest is None else {"false_activations_per_minute": rest},
-    )
-    source = SourceChoice(stream, simulate, skill=skill, speed=speed, microvolts=given_unit(unit))
     if _ask_for_a_window(headless)():
         from rtbci.gui.application import show
         from rtbci.gui.wizard import Wizard
 
         with stop_on_signal() as stop:
-            show(lambda: Wizard(plan, source), stop)
+            show(lambda: Wizard(description, out), stop)
     else:
         from rtbci.cli.terminal_wizard import calibrate_in_terminal
 
-        calibrate_in_terminal(plan, source)
+        calibrate_in_terminal(description, out)
 
 
 def _warn_of_similar_code(code: str) -> None:
@@ -277,18 +265,23 @@ def _ask_for_a_window(headless: bool) -> Callable[[], bool]:
     return answer
 
 
-def _show(
-    running: "Run", plan: "FeedbackPlan", windowed: bool, seconds: float | None, timeout_s: float, monitor: int | None
+def _play(
+    description: "RunDescription",
+    record: Path | bool,
+    windowed: bool,
+    seconds: float | None,
+    timeout_s: float,
+    monitor: int | None,
 ) -> None:
-    from rtbci.api.live import in_a_window, in_the_terminal
+    from rtbci.api.live import drive
+    from rtbci.runs.starting import start_run
+    from rtbci.sources.source import Source
 
+    running = start_run(description, Source(description.source), record=record)
     running.limit(seconds, timeout_s)
     with stop_on_signal() as stop:
-        if windowed:
-            in_a_window(running, plan, stop, monitor=monitor, close_when_over=seconds is not None)
-        else:
-            in_the_terminal(running, stop)
-    if running.result:
-        say(running.logbook.record.score_in_words())
-    if recorder := running.loop.recorder:
-        say(recorder.problem or f"Recorded to {recorder.path}")
+        drive(running, stop, windowed=windowed, monitor=monitor, close_when_over=seconds is not None)
+    if running.record.score:
+        say(running.record.score_in_words())
+    if where := running.where_recorded():
+        say(where)

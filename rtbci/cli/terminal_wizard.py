@@ -3,23 +3,25 @@
 import time
 from collections.abc import Callable
 from contextlib import closing
+from pathlib import Path
 
 import typer
 
+from rtbci.api.live import drive
 from rtbci.cli import arguments as shared
 from rtbci.cli.console import can_ask, progress_bar, say, say_table
-from rtbci.decoding.events import LEFT_AND_RIGHT
 from rtbci.decoding.profile import Profile, load_profile
 from rtbci.errors import InputError, listing
-from rtbci.intake.channels import Channel
 from rtbci.intake.words import parse_classes
 from rtbci.interrupts import stop_on_signal
 from rtbci.live.quality import Quality
 from rtbci.records.history import similar_code
-from rtbci.runs.calibration import Plan, save, train_plan
-from rtbci.runs.engine import Run
+from rtbci.runs.calibration import save_profile, train_on
+from rtbci.runs.channels import ChannelChoice
+from rtbci.runs.description import RunDescription
+from rtbci.runs.resolver import describe_feedback_after
 from rtbci.runs.session import Session
-from rtbci.runs.starting import FIRST_RUN, FeedbackPlan, calibration_run, feedback_run
+from rtbci.runs.starting import start_run
 from rtbci.sources.source import SourceChoice
 from rtbci.streams.discovery import find_streams
 from rtbci.terminal import follow
@@ -29,45 +31,39 @@ _CHECK_S = 4.0
 _TIMEOUT_S = 20.0
 
 
-def calibrate_in_terminal(plan: Plan, choice: SourceChoice) -> None:
+def calibrate_in_terminal(description: RunDescription, out: Path | None) -> None:
     """Source, participant, signal check, recording, training, verdict, save, feedback."""
+    choice = description.source
     asking = can_ask() and not choice.simulated
-    if plan.recordings:
-        say(f"Saved as {save(plan, _train(plan))}")
+    if description.from_files:
+        say(f"Saved as {save_profile(_train(description), out)}")
         return
+    session = Session(description)
     if choice.simulated:
         say("The participant is simulated: the figures show that rtbci works, not how well a person would do.")
     elif asking and choice.stream is None:
-        choice = SourceChoice(_ask_stream(), microvolts=choice.microvolts)
-    session = Session(plan, choice)
+        session.choose_source(SourceChoice(_ask_stream()))
     try:
         if asking:
             _await(session, session.own_channels)
-            _ask_participant(plan, session.own_channels())
+            _ask_participant(session)
             session.stop_listening()
         while True:
             _check_signal(session, asking)
-            with closing(calibration_run(session)) as run:
-                _record(plan, run)
-            profile = _train(plan)
+            _record(session)
+            profile = _train(session.description)
             good = judge(profile).grade is Grade.GOOD
             if good or not asking or not typer.confirm("Record more trials and add them?", True):
                 break
-        path = save(plan, profile)
+        path = save_profile(profile, out)
         say(f"Saved as {path}")
         if asking and typer.confirm("Start a cursor run now?", True):
-            _cursor_run(session, FeedbackPlan(load_profile(path), FIRST_RUN, protocol=plan.protocol))
+            run = start_run(describe_feedback_after(session.description, load_profile(path)), session.switch_on())
+            with stop_on_signal() as stop:
+                drive(run, stop, windowed=False)
+            say(f"{run.record.score_in_words() or 'No trials were finished'}. {run.where_recorded()}")
     finally:
         session.switch_off()
-
-
-def _cursor_run(session: Session, plan: FeedbackPlan) -> None:
-    source = session.switch_on()
-    path = plan.new_recording_path()
-    stream = session.stream_options()
-    with stop_on_signal() as stop, closing(feedback_run(plan, stream, path, source)) as run:
-        follow(run, stop)
-    say(f"{run.logbook.record.score_in_words() or 'No trials were finished'}. Recorded to {path}")
 
 
 def _ask_stream() -> str:
@@ -79,25 +75,26 @@ def _ask_stream() -> str:
     return found[number - 1].address(found)
 
 
-def _ask_participant(plan: Plan, channels: list[Channel]) -> None:
-    plan.participant = plan.participant or typer.prompt("Participant code (not a name)", "p01")
-    if (known := similar_code(plan.participant)) and typer.confirm(f'Is this the participant "{known}"?', True):
-        plan.participant = known
+def _ask_participant(session: Session) -> None:
+    code = session.description.participant or typer.prompt("Participant code (not a name)", "p01")
+    if (known := similar_code(code)) and typer.confirm(f'Is this the participant "{known}"?', True):
+        code = known
+    session.set_participant(code)
+    channels, said = session.own_channels(), session.description.channels
     say(f"The stream's channels: {listing(f'{channel.label} ({channel.kind})' for channel in channels)}")
     while True:
         try:
-            plan.classes = plan.classes or parse_classes(
-                typer.prompt("Classes, of left, right, feet, tongue, hands, rest", "left,right")
-            )
-            if plan.channel_names is None:
-                plan.channel_names = _ask_names("New names in order (Enter keeps them)")
-            if plan.channels is None:
-                plan.channels = _ask_names("Channels to use (Enter lets rtbci choose)")
-            plan.check(channels)
+            if session.description.finds_classes:
+                typed = typer.prompt("Classes, of left, right, feet, tongue, hands, rest", "left,right")
+                session.choose(classes=parse_classes(typed), finds_classes=False)
+            names = said.names or _ask_names("New names in order (Enter keeps them)")
+            chosen = said.chosen or _ask_names("Channels to use (Enter lets rtbci choose)")
+            session.choose(channels=ChannelChoice(names=names, chosen=chosen))
+            session.description.rows_to_train(channels)
             return
         except InputError as error:
             say(str(error))
-            plan.channel_names = plan.channels = None
+            said = ChannelChoice()
 
 
 def _ask_names(question: str) -> list[str] | None:
@@ -114,7 +111,7 @@ def _await(session: Session, ready: Callable[[], object]) -> None:
 
 def _check_signal(session: Session, asking: bool) -> None:
     _await(session, session.own_channels)
-    session.plan.check(session.own_channels())
+    session.description.rows_to_train(session.own_channels())
     _await(session, session.qualities)
     while True:
         found = session.qualities()
@@ -122,29 +119,29 @@ def _check_signal(session: Session, asking: bool) -> None:
         good = all(quality is Quality.GOOD for _, quality in found)
         if good or not asking or not typer.confirm("Mend it and check again?", True):
             break
-    if session.plan.feedback and (reason := session.why_no_feedback()):
+    if session.description.feedback and (reason := session.why_no_feedback()):
         say(f"There will be no feedback. {reason}")
     if asking:
         typer.confirm("Start recording?", True, abort=True)
 
 
-def _record(plan: Plan, run: Run) -> None:
-    say(f"Recording {plan.trials} trials each of {listing(plan.classes or LEFT_AND_RIGHT)}. Ctrl-C keeps those done.")
-    with stop_on_signal() as stop:
+def _record(session: Session) -> None:
+    with closing(session.start_calibration()) as run, stop_on_signal() as stop:
+        asked = run.description
+        say(f"Recording {asked.trials} trials each of {listing(asked.classes)}. Ctrl-C keeps those done.")
         follow(run, stop)
-        complete = run.finished
         run.close()
     if run.loop.recorder:
-        again = f", and {run.rejected} that were rejected," if run.rejected else ""
-        say(f"Recorded {run.script.done} trials{again} to {run.loop.recorder.path}")
-        plan.recordings.append(run.loop.recorder.path)
-    if not complete:
+        again = f", and {rejected} that were rejected," if (rejected := run.record.tally.rejected) else ""
+        say(run.problem or f"Recorded {run.script.done} trials{again} to {run.loop.recorder.path}")
+        session.choose(recordings=(*asked.recordings, run.loop.recorder.path))
+    if not run.finished:
         raise typer.Exit(130)
 
 
-def _train(plan: Plan) -> Profile:
+def _train(description: RunDescription) -> Profile:
     with progress_bar("Training") as progress:
-        profile = train_plan(plan, progress)
+        profile = train_on(description, progress)
     verdict = judge(profile)
     say(f"{verdict.headline}. {verdict.figures}\n{verdict.advice}")
     return profile

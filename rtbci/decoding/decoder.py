@@ -113,11 +113,6 @@ class Decoder:
             self._last_hops = table
         return Decisions(table, self._n_classes)
 
-    def ask_through(self, ask: Callable[[Array], Array]) -> None:
-        """Internal: get the estimator's scores from `ask`, as the live loop does to set it a deadline."""
-        assert self._asking
-        self._asking.ask = ask
-
     def cue(self, sample: int | None = None) -> None:
         """Say when a cue comes, never which. Cued timing sums from it, and a switch minds that cues are coming.
 
@@ -240,3 +235,9 @@ def push_with_events(decoder: Decoder, samples: Array, events: Iterable[Event], 
     if not tables:
         return decoder.push(samples)
     return Decisions(np.vstack([*tables, decoder.push(samples[:, done:]).table]), len(decoder.profile.classes))
+
+
+def ask_through(decoder: Decoder, ask: Callable[[Array], Array]) -> None:
+    """Have the decoder get its estimator's scores from `ask`, as the live loop does to set it a deadline."""
+    assert decoder._asking
+    decoder._asking.ask = ask

@@ -19,7 +19,7 @@ from rtbci.decoding.extractor import Extractor
 from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.blas import BlasLibraries
 from rtbci.dsp.hops import hops_in
-from rtbci.errors import notice
+from rtbci.errors import listing, notice
 from rtbci.features.window import Window
 
 # Asked in this order.
@@ -171,3 +171,21 @@ def passing_scores(classes: dict[str, int]) -> Arrays:
     if (rest := rest_index(classes)) is not None:
         arrays["silent"] = np.array([rest], float)
     return arrays
+
+
+def processing_in_words(estimator: Any, recipe: Recipe, inputs: list[str], rate: float) -> str:
+    """What a user's own estimator is, what it is given, and what is done with its answer."""
+    (options,) = recipe.features
+    bands = listing(f"{low:g}-{high:g} Hz" for low, high in options.bands_hz)
+    steps = ["EOG regression"] if recipe.eog_regression else []
+    if options.spatial != "none":
+        steps.append(f"a {options.spatial} filter")
+    if options.filter in ("butterworth", "fir", "zero-phase"):
+        steps.append(f"a band-pass of {bands} ({options.filter})")
+    signal = f"the last {options.window_s:g} s of {listing(inputs)} at {rate:g} Hz"
+    parts = [f"{in_words(estimator)}, on {signal}"]
+    if steps:
+        parts.append(f"after {' and '.join(steps)}")
+    if extras := recipe.extras_in_words():
+        parts.append(f"with {listing(extras)}")
+    return ", ".join(parts)

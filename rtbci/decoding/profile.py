@@ -1,155 +1,31 @@
-"""Profiles: a recipe and what was learned for one person, stored as JSON. Loading one runs no code."""
+"""Profiles: a recipe and what was learned for one person."""
 
-import base64
 import hashlib
-import json
-import math
 import os
-import zlib
 from dataclasses import dataclass
-from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any
 
-import numpy as np
 from pydantic import Field
 
-from rtbci import __version__
-from rtbci.arrays import Array, Arrays
+from rtbci.arrays import Arrays
+from rtbci.decoding import training_record
 from rtbci.decoding.controller import Controller
-from rtbci.decoding.estimator import Scorer, in_words
+from rtbci.decoding.estimator import Scorer, in_words, processing_in_words
 from rtbci.decoding.events import CLASS_NAME, MAX_CLASSES
 from rtbci.decoding.extractor import Extractor
 from rtbci.decoding.matching import MAX_CHANNELS, MAX_RATE_HZ, match
+from rtbci.decoding.profile_file import document_text, read_document, unpack
 from rtbci.decoding.recipe import MIN_RATE_HZ, Recipe
-from rtbci.errors import InputError, explain, listing
+from rtbci.decoding.training_record import Training
+from rtbci.errors import InputError, listing
 from rtbci.options import Options, validate
 from rtbci.storage import write_atomically
-from rtbci.text import read_text
 
-FORMAT = "rtbci-profile"
-VERSION = 3
-CHANCE_P = 0.025
-MAX_BYTES = 128 * 2**20
+# Release 3 defined these here, and a profile that was stored with joblib.dump looks for them under this module.
+Score, Pair = training_record.Score, training_record.Pair
 _Labels = Annotated[list[str], Field(min_length=1, max_length=MAX_CHANNELS)]
-_Share = Annotated[float, Field(ge=0, le=1)]
-_Seconds = Annotated[float, Field(ge=0, le=60)]
-Order = Literal["mixed", "blocks", "uneven files", "confounded"]
-_Fingerprint = Annotated[str, Field(pattern=r"^[A-Za-z0-9+/]{432}$")]
-
-
-class Score(Options):
-    """The headline of some trials over `range_s` after the cue, with all that qualifies it.
-
-    `p` is the chance of guessing so well, and 1 where no test is possible. `order` says how the classes lay in time.
-    `left_out` counts trials by reason, and `not_decoded` has each state's share of the scored time. `trained_on` says
-    that the profile learned from every one of the trials. Format 2 stored the first five fields only.
-    """
-
-    range_s: tuple[_Seconds, _Seconds]
-    accuracy: _Share
-    interval: tuple[_Share, _Share]
-    p: _Share
-    confusion: list[list[float]] = Field(default_factory=list)
-    balanced_accuracy: _Share | None = None
-    class_trials: list[int] = Field(default_factory=list)
-    cross_validated: bool = True
-    order: Order = "mixed"
-    left_out: dict[str, int] = Field(default_factory=dict)
-    not_decoded: dict[str, _Share] = Field(default_factory=dict)
-    trained_on: bool = False
-    simulated: bool = False
-    stand_in: bool = False
-    notes: list[str] = Field(default_factory=list)
-
-    @property
-    def trials(self) -> int:
-        """How many trials count."""
-        return sum(self.class_trials)
-
-    @property
-    def at_chance(self) -> bool:
-        """Whether guessing could have given this result."""
-        return self.p > CHANCE_P
-
-    @property
-    def nothing_decoded(self) -> bool:
-        """Whether there was no output to score."""
-        return sum(self.not_decoded.values()) > 0.999
-
-
-class Pair(Options):
-    """Two of a calibration's classes, cross-validated on their own trials."""
-
-    classes: dict[str, int] = Field(min_length=2, max_length=2)
-    score: Score
-
-
-class Training(Options):
-    """How a profile was made. Accuracies are cross-validated by trial; a starter has no trials, and so has none.
-
-    `folders` says where each of `files` was. `population_fit` is how well the population model alone told these trials
-    apart, as a mean over its spread; `swapped` that it did so the wrong way round. `dead_s` says for how long channels
-    were flat or missing and not interpolated, and `left_out` which the operator excluded. `fingerprints`
-    tell the training trials from new ones; they hold no signal. With more than two classes, `pairs` has every two of
-    them, the best first, and `best_pair` is the score of that one less what picking it has added.
-    """
-
-    former_keys: ClassVar[dict[str, str]] = {"bridged": "interpolated"}
-
-    participant: str
-    created: str
-    software: str
-    files: list[str]
-    trials: dict[str, int]
-    range_s: tuple[_Seconds, _Seconds]
-    score_time_s: _Seconds
-    cv_accuracy: _Share | None
-    cv_interval: tuple[_Share, _Share] | None
-    chance_threshold: _Share | None
-    cv_accuracy_over_time: list[_Share]
-    chosen: dict[str, Any]
-    cv_true_activations: _Share | None = None
-    cv_false_activations_per_minute: float | None = None
-    folders: list[str] = Field(default_factory=list)
-    simulated: bool = False
-    control: Score | None = None
-    population_fit: float | None = None
-    swapped: bool = False
-    interpolated: dict[str, _Share] = Field(default_factory=dict)
-    dead_s: dict[str, float] = Field(default_factory=dict)
-    left_out: list[str] = Field(default_factory=list)
-    suspicions: list[str] = Field(default_factory=list)
-    fingerprint_channels: list[str] = Field(default_factory=list, max_length=5)
-    fingerprints: list[_Fingerprint] = Field(default_factory=list)
-    pairs: list[Pair] = Field(default_factory=list)
-    best_pair: Score | None = None
-
-    @classmethod
-    def without_trials(cls, participant: str) -> Self:
-        """For a profile that is made now, from none of this person's trials."""
-        return cls(
-            participant=participant,
-            created=datetime.now().astimezone().isoformat(timespec="seconds"),
-            software=f"rtbci {__version__}",
-            files=[],
-            trials={},
-            range_s=(2.0, 4.0),
-            score_time_s=2.5,
-            cv_accuracy=None,
-            cv_interval=None,
-            chance_threshold=None,
-            cv_accuracy_over_time=[],
-            chosen={},
-        )
-
-    @property
-    def at_chance(self) -> bool:
-        """Whether guessing could have given this result."""
-        if self.control:
-            return self.control.at_chance
-        return self.cv_accuracy is not None and self.cv_accuracy <= (self.chance_threshold or 0) + 1e-9
 
 
 class Setup(Options):
@@ -219,22 +95,8 @@ class Profile:
         return self.scorer.estimator if self.scorer else None
 
     def estimator_in_words(self) -> str:
-        """What the user's own estimator is, what it is given, and what is done with its answer."""
-        recipe = self.recipe
-        (options,) = self.recipe.features
-        bands = listing(f"{low:g}-{high:g} Hz" for low, high in options.bands_hz)
-        steps = ["EOG regression"] if recipe.eog_regression else []
-        if options.spatial != "none":
-            steps.append(f"a {options.spatial} filter")
-        if options.filter in ("butterworth", "fir", "zero-phase"):
-            steps.append(f"a band-pass of {bands} ({options.filter})")
-        signal = f"the last {options.window_s:g} s of {listing(self.setup.inputs)} at {self.sample_rate:g} Hz"
-        parts = [f"{in_words(self.estimator)}, on {signal}"]
-        if steps:
-            parts.append(f"after {' and '.join(steps)}")
-        if extras := recipe.extras_in_words():
-            parts.append(f"with {listing(extras)}")
-        return ", ".join(parts)
+        """The user's own estimator with all that surrounds it, for a record or a report."""
+        return processing_in_words(self.estimator, self.recipe, self.setup.inputs, self.sample_rate)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the profile whole, or not at all.
@@ -295,13 +157,8 @@ class Profile:
 
 
 def _as_text(profile: Profile) -> str:
-    document: dict[str, Any] = {"format": FORMAT, "version": VERSION}
-    document |= {part: getattr(profile, part).model_dump() for part in ("recipe", "setup", "training")}
-    document["arrays"] = {name: _pack(array) for name, array in profile.arrays.items()}
-    text = json.dumps(document, indent=1, allow_nan=False)
-    if len(text) > MAX_BYTES:
-        raise InputError(f"The profile would pass the limit of {MAX_BYTES // 2**20} MB. Use fewer features or trees.")
-    return text + "\n"
+    parts = {part: getattr(profile, part).model_dump() for part in ("recipe", "setup", "training")}
+    return document_text(parts, profile.arrays)
 
 
 def load_profile(path: str | os.PathLike[str]) -> Profile:
@@ -328,11 +185,11 @@ def load_profile(path: str | os.PathLike[str]) -> Profile:
     {'left': 769, 'right': 770}
     """
     file = Path(path)
-    document = _read_document(file)
+    document = read_document(file)
     source = f"Profile {file} is damaged"
     recipe, setup, training = _parts(document, source)
     try:
-        arrays = {name: _unpack(name, **packed) for name, packed in document["arrays"].items()}
+        arrays = {name: unpack(name, **packed) for name, packed in document["arrays"].items()}
         profile = Profile(
             file.stem, recipe, setup, training, arrays, file.resolve(), hashlib.sha256(file.read_bytes()).hexdigest()
         )
@@ -347,7 +204,7 @@ def load_profile(path: str | os.PathLike[str]) -> Profile:
 
 def peek_at_profile(path: Path) -> Profile:
     """All but the arrays, for a list of profiles. It cannot decode."""
-    return Profile(path.stem, *_parts(_read_document(path), f"Profile {path} is damaged"), {}, path)
+    return Profile(path.stem, *_parts(read_document(path), f"Profile {path} is damaged"), {}, path)
 
 
 def _parts(document: dict[str, Any], source: str) -> tuple[Recipe, Setup, Training]:
@@ -356,44 +213,3 @@ def _parts(document: dict[str, Any], source: str) -> tuple[Recipe, Setup, Traini
         validate(Setup, document.get("setup"), source),
         validate(Training, document.get("training"), source),
     )
-
-
-def _read_document(file: Path) -> dict[str, Any]:
-    try:
-        if file.is_file() and file.stat().st_size:
-            with file.open("rb") as stream:
-                if b"{" not in stream.read(8):
-                    raise InputError(f"{file} is not an rtbci profile. `rtbci train` and `rtbci calibrate` make one.")
-        document = json.loads(read_text(file, MAX_BYTES))
-    except OSError as error:
-        raise InputError(explain(error)) from None
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"Profile {file} is truncated or damaged: {error}.") from None
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise InputError(f"{file} is not an rtbci profile.")
-    version = document.get("version")
-    if isinstance(version, int) and version > VERSION:
-        raise InputError(
-            f"Profile {file} is from a newer rtbci (format {version}; this one reads {VERSION}). Upgrade rtbci."
-        )
-    if not isinstance(version, int) or version < 1:
-        raise InputError(f"Profile {file} is damaged: it has no known format version.")
-    return document
-
-
-def _pack(array: Array) -> dict[str, Any]:
-    raw = np.ascontiguousarray(array, "<f8").tobytes()
-    return {"shape": list(array.shape), "crc32": zlib.crc32(raw), "float64": base64.b64encode(raw).decode()}
-
-
-def _unpack(name: str, shape: list[int], crc32: int, float64: str) -> Array:
-    raw = base64.b64decode(float64, validate=True)
-    whole_numbers = len(shape) <= 3 and all(isinstance(size, int) for size in shape)
-    if not whole_numbers or zlib.crc32(raw) != crc32 or len(raw) != 8 * math.prod(shape):
-        raise ValueError(f"the array {name} does not match its checksum or shape")
-    array = np.frombuffer(raw, "<f8").reshape(shape)
-    if not (np.abs(array) < 1e60).all():
-        raise ValueError(f"the array {name} holds a value that is not a usable number")
-    return array

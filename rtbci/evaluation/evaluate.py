@@ -11,7 +11,8 @@ from rtbci.arrays import Array
 from rtbci.decoding.commands import Commands
 from rtbci.decoding.decisions import Decisions, State
 from rtbci.decoding.events import ANY_CUE, UNKNOWN_CUE, rest_index
-from rtbci.decoding.profile import Profile, Score
+from rtbci.decoding.profile import Profile
+from rtbci.decoding.training_record import Score
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError, listing, notice
 from rtbci.evaluation.offline import Decoding, decode_all

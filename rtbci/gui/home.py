@@ -4,11 +4,13 @@ import subprocess
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any, Literal
 
 from PyQt6.QtCore import QSignalBlocker, QUrl
 from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtWidgets import QComboBox, QFileDialog, QListWidget
 
+from rtbci.decoding.profile import load_profile
 from rtbci.errors import InputError, listing
 from rtbci.gui.forms.file_choice import ask_for_recordings
 from rtbci.gui.forms.participant_code import CodeEdit
@@ -24,10 +26,9 @@ from rtbci.gui.windows.review import ReviewWindow
 from rtbci.gui.windows.runs_card import RunsCard
 from rtbci.gui.wizard import Wizard
 from rtbci.records.history import Person, people
-from rtbci.runs import next_run
-from rtbci.runs.last_time import last_feedback, last_plan, last_source
+from rtbci.runs.resolver import describe_run, next_step
 from rtbci.storage import file_name, home
-from rtbci.study.design import design_path, load_design
+from rtbci.study.design import allocate, design_path, load_design
 from rtbci.study.protocol import Protocol, Step
 from rtbci.training.verdict import judge
 
@@ -38,15 +39,18 @@ _ALSO = (
 )
 
 
+def _window_for(kind: Literal["calibration", "feedback"], participant: str, **choices: Any) -> Window:
+    """The window that leads to a run, set up as the participant was last time."""
+    description = describe_run(kind, participant=participant, like_last_time=True, **choices)
+    return Wizard(description) if kind == "calibration" else FeedbackSetup(description, Wizard.retraining)
+
+
 def _window_of(person: Person, design: Protocol, step: Step) -> Window:
     """The window that leads to a run of the design."""
     if not person.participant:
         raise InputError("Give a participant code first.")
-    design.group_of(person.code)
-    if design.steps()[step].task == "calibration":
-        return Wizard(next_run.calibration_of(design, step, last_plan(person)), last_source(person))
-    plan = next_run.feedback_of(design, step, last_feedback(person, next_run.profile_for(person, design, step)))
-    return FeedbackSetup(plan, last_plan(person), last_source(person), Wizard.retraining)
+    allocate(person.participant)  # Refuses a stranger now, and not when all is ready.
+    return _window_for(design.steps()[step].kind, person.participant, step=step)
 
 
 def _write_report(person: Person) -> Path:
@@ -103,7 +107,7 @@ class HomeWindow(Window):
     def calibrate(self) -> None:
         """Open the wizard, with what is known of the participant."""
         person = self._settled_person()
-        self._open(lambda: Wizard(last_plan(person), last_source(person)), ("calibrate", person.code))
+        self._open(lambda: _window_for("calibration", person.participant), ("calibrate", person.code))
 
     def feedback(self) -> None:
         """Set up a run with the chosen profile."""
@@ -208,9 +212,9 @@ class HomeWindow(Window):
         if not (design and design.runs):
             return False
         for step in design.steps():
-            self.steps.addItem(next_run.in_words(design, step))
+            self.steps.addItem(design.step_in_words(step))
         self.steps.setPlaceholderText("All its runs are done")
-        following = next_run.next_step(person, design)
+        following = next_step(person, design)
         self.steps.setCurrentIndex(list(design.steps()).index(following) if following else -1)
         return True
 
@@ -256,9 +260,7 @@ class HomeWindow(Window):
     def _set_up_feedback(self, path: Path | None, whose: Person | None = None) -> None:
         person = whose or self._settled_person()
         self._open(
-            lambda: FeedbackSetup(
-                last_feedback(person, path), last_plan(person), last_source(person), Wizard.retraining
-            ),
+            lambda: _window_for("feedback", person.participant, profile=load_profile(path) if path else None),
             ("feedback", person.code, path),
         )
 

@@ -2,56 +2,24 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from rtbci.arrays import Array
 from rtbci.decoding.decisions import State
-from rtbci.decoding.decoder import Decoder, push_with_events
-from rtbci.decoding.events import LEFT_AND_RIGHT, Event
+from rtbci.decoding.decoder import Decoder, ask_through, push_with_events
+from rtbci.decoding.events import Event
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.hops import next_hop_end
-from rtbci.intake.channels import Channel, Declared, describe
 from rtbci.live.deadline import Deadline
 from rtbci.live.dispatch import Dispatch
 from rtbci.live.naming import NamedStream
 from rtbci.live.sham import Sham
 from rtbci.streams.discovery import now
-from rtbci.training.transfer.population import Population
-from rtbci.training.transfer.starter import make_starter, starter_methods
 
 DEFAULT_OUTLET = "rtbci-control"
 HISTORY_HOPS = 300
-_USUAL_CAP = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4")
-
-
-@dataclass(frozen=True)
-class StarterPlan:
-    """A starter for channels that are not known yet, less those in `without`. `population` replaces the shipped one."""
-
-    classes: dict[str, int] = field(default_factory=lambda: dict(LEFT_AND_RIGHT))
-    without: Sequence[str] = ()
-    population: Population | None = None
-    method: str = "auto"
-
-    @classmethod
-    def of(cls, classes: dict[str, int] | None, method: object) -> Self:
-        """For these classes, or left and right; by this method if it has a starter, and else by the usual one."""
-        usual = cls()
-        return cls(classes or usual.classes, method=str(method) if method in starter_methods() else usual.method)
-
-    def make(self, channels: Sequence[Channel], rate: float, source: str, labels: Sequence[str] = ()) -> Profile:
-        """The starter for a source whose own labels are `labels`."""
-        return make_starter(
-            channels,
-            rate,
-            source,
-            original_labels=labels,
-            without=self.without,
-            classes=self.classes,
-            method=self.method,
-            population=self.population,
-        )
+# Makes the starter for a stream, or without one for any cap.
+MakeStarter = Callable[[NamedStream | None], Profile]
 
 
 class Hop(NamedTuple):
@@ -69,11 +37,11 @@ class Output:
     A user's estimator has a deadline, unless time is not real. `listener` gets each row that is sent.
     """
 
-    def __init__(self, profile: Profile | StarterPlan, name: str | None, *, real_time: bool = True) -> None:
+    def __init__(self, profile: Profile | MakeStarter, name: str | None, *, real_time: bool = True) -> None:
         self._starter = None
-        if isinstance(profile, StarterPlan):
+        if not isinstance(profile, Profile):
             self._starter = profile
-            profile = replace(profile, without=()).make(describe([*map(Declared, _USUAL_CAP)]), 250.0, "This cap")
+            profile = profile(None)
         self.profile = profile
         self.decoder = Decoder(profile)  # Compiles the kernels before any stream is opened.
         self.columns = self.decoder.columns
@@ -107,15 +75,13 @@ class Output:
     def connect(self, stream: NamedStream) -> None:
         """Fit the decoder to the stream."""
         if self._starter:
-            self.profile = self._starter.make(
-                stream.channels, stream.sample_rate, stream.source, stream.original_labels
-            )
+            self.profile = self._starter(stream)
         self._labels = stream.labels
         self._rate = stream.sample_rate
         self.profile.rows_in(self._labels, stream.source)
         self.decoder = Decoder(self.profile, channels=self._labels, sample_rate=self._rate)
         if self._deadline:
-            self.decoder.ask_through(self._deadline.scores)
+            ask_through(self.decoder, self._deadline.scores)
 
     def send_to(self, targets: Sequence[str]) -> None:
         """Send to these too, and no longer to any other. Those are told that the signal is gone."""

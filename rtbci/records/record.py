@@ -4,9 +4,9 @@ import hashlib
 import json
 import re
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field
 
@@ -24,14 +24,24 @@ FORMAT = "rtbci-run"
 VERSION = 2  # Version 1 has no scale, since its feedback had none. All that it lacks has a default.
 ESTIMATOR = "estimator"  # In an alarm, in place of a channel.
 BLINDED_WORDS = "This is what was shown. The study gives some participants sham feedback, so it is no sign of control"
+RunStatus = Literal["running", "finished", "stopped", "failed"]
 _MAX_BYTES = 64 * 2**20
+
+
+class Tuning(NamedTuple):
+    """How the output is fitted to the screen. The scale starts at `scale`, and follows the person unless fixed."""
+
+    gain: float = 1.0
+    bias: tuple[float, float] = (0.0, 0.0)
+    scale: float | None = None
+    scale_fixed: bool = False
 
 
 @dataclass(frozen=True)
 class FeedbackOptions:
-    """`trials` is for each class, and 0 means free control. Delayed feedback shows only when the trial is over.
+    """A run's task, and the `Tuning` that it began with.
 
-    The factor on the output starts at `scale`, if that is known, and fits itself to the person unless it is fixed.
+    `trials` is for each class, and 0 means free control. Delayed feedback shows only when the trial is over.
     """
 
     task: Literal["bar", "cursor"] = "bar"
@@ -42,10 +52,6 @@ class FeedbackOptions:
     bias: tuple[float, float] = (0.0, 0.0)
     scale: float | None = None
     scale_fixed: bool = False
-
-    def unadjusted(self) -> Self:
-        """Gain, bias and scale made up for one decoder's faults, and say nothing of another's."""
-        return replace(self, gain=1.0, bias=(0.0, 0.0), scale=None, scale_fixed=False)
 
 
 class ProfileUsed(RecordPart):
@@ -148,7 +154,7 @@ class RunRecord(RecordPart):
     kind: Literal["calibration", "feedback"]
     participant: str
     started: str
-    status: Literal["running", "finished", "stopped", "failed"] = "running"
+    status: RunStatus = "running"
     software: str
     recording: str
     classes: dict[str, int] = Field(min_length=2)
@@ -194,12 +200,14 @@ class RunRecord(RecordPart):
             parts.append(f"It had played {tally.repeats} of them before, which flatters the score")
         return ". ".join(parts)
 
-    def ended_with(self, profile: Profile | None, classes: dict[str, int]) -> bool:
-        """Whether its last decoder was this profile or, without one, a starter for these classes."""
+    def ended_with(self, profile: Profile | None, classes: dict[str, int], method: str) -> bool:
+        """Whether its last decoder was this profile or, without one, a starter for these classes by this method."""
         if not self.profiles or self.classes != classes:
             return False
         last = self.profiles[-1]
-        return last.sha256 == profile.sha256 if profile else last.name == starter.NAME
+        return (
+            last.sha256 == profile.sha256 if profile else (last.name, last.method or method) == (starter.NAME, method)
+        )
 
     @property
     def channels(self) -> list[str] | None:
@@ -222,6 +230,11 @@ class RunRecord(RecordPart):
         document = self.model_dump(mode="json", by_alias=True)
         document["changes"] = [change.model_dump(mode="json", exclude_none=True) for change in self.changes]
         return json.dumps(document, indent=1, ensure_ascii=False) + "\n"
+
+    def save(self, path: Path) -> None:
+        """Write it whole, or not at all."""
+        with storage.write_atomically(path) as file:
+            file.write(self.as_text())
 
 
 def load_record(path: Path) -> RunRecord:

@@ -1,97 +1,74 @@
-"""Keeping a run's record up to date, in memory and on disk. The disk is written by a thread of its own."""
+"""Keeping NAME.run.json up to date while its run goes on."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from datetime import datetime
 from itertools import takewhile
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
-from rtbci import __version__, storage
+from rtbci import storage
+from rtbci.background import Worker
 from rtbci.decoding import events
 from rtbci.decoding.events import Event
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.hops import HOP_S
-from rtbci.errors import InputError, explain, notice
 from rtbci.formats.gdf_header import UNFINISHED
 from rtbci.live.loop import LiveLoop
-from rtbci.live.pipeline import Status
-from rtbci.records.record import (
-    ESTIMATOR,
-    Alarm,
-    Change,
-    FeedbackOptions,
-    OutputsUsed,
-    ProfileUsed,
-    RunRecord,
-    StreamUsed,
-)
+from rtbci.records.record import ESTIMATOR, Alarm, Change, OutputsUsed, ProfileUsed, RunRecord, RunStatus, StreamUsed
 from rtbci.records.trials import PRACTICE, LiveScore, Outcome, TrialRecord
-from rtbci.study.design import Allocation
-from rtbci.study.protocol import Protocol, Step
 from rtbci.training.transfer import starter
 
+_IDLE_S = 1.0
 
-class Logbook:
-    """Without a `recording`, nothing is written. `source` says how to choose the same source again."""
 
-    def __init__(
-        self,
-        recording: Path | None,
-        *,
-        kind: Literal["calibration", "feedback"],
-        participant: str,
-        classes: dict[str, int],
-        protocol: Protocol,
-        task: FeedbackOptions | None,
-        trials_per_class: int,
-        step: Step | None,
-        allocation: Allocation,
-        source: dict[str, Any] | None = None,
-    ) -> None:
-        self.recording, self._source = recording, source or {}
-        self.record = RunRecord(
-            kind=kind,
-            participant=participant,
-            started=datetime.now().astimezone().isoformat(timespec="milliseconds"),
-            software=f"rtbci {__version__}",
-            recording=recording.name if recording else "",
-            classes=classes,
-            protocol=protocol,
-            task=task,
-            trials_per_class=trials_per_class,
-            step=step,
-            group=allocation.group,
-            sham=allocation.sham and task is not None,
-            blinded=allocation.blinded and task is not None,
-        )
+def stream_used(loop: LiveLoop, source: dict[str, Any]) -> StreamUsed:
+    """What a record says of the loop's stream. `source` is how it was chosen."""
+    stream = loop.status.stream
+    assert stream
+    unnamed = not (source.get("stream") or source.get("simulated") or source.get("board") or source.get("replay"))
+    return StreamUsed(
+        name=stream.header.name,
+        sample_rate=stream.sample_rate,
+        channels=stream.labels,
+        original_channels=stream.original_labels,
+        kinds=[channel.kind for channel in stream.channels],
+        simulated=stream.header.simulated,
+        stand_in=stream.header.stand_in,
+        channel_names=stream.given_names,
+        corrected_kinds=stream.given_kinds,
+        microvolts=loop.options.microvolts,
+        source=source | {"stream": stream.header.name} if unnamed else source,
+    )
+
+
+class RecordWriter:
+    """Enter what happens into `record`, and write that beside the `recording`, if there is one.
+
+    The disk is written by a thread of its own, which tries again for as long as it fails.
+    """
+
+    def __init__(self, recording: Path | None, record: RunRecord) -> None:
+        self.record = record
         self.active_s = 0.0
+        self._recording = recording
         self._trial: TrialRecord | None = None
         self._early: list[Event] = []
-        self._disk = ThreadPoolExecutor(1, "rtbci-logbook")
-        self._failed = False
+        self._unwritten: dict[Path, Callable[[Path], None]] = {}
+        self.worker = Worker(
+            "record-writer",
+            self._write,
+            finish=self._finish,
+            failure="The run's record or its profile cannot be written, and waits in memory",
+            recovery="The run's record is written again.",
+            holds_exit=True,
+        ).start()
 
-    def begin(self, loop: LiveLoop) -> None:
-        """The stream is known, and its first samples have come."""
-        stream = loop.status.stream
-        assert stream
-        self.record.stream = StreamUsed(
-            name=stream.header.name,
-            sample_rate=stream.sample_rate,
-            channels=stream.labels,
-            original_channels=stream.original_labels,
-            kinds=[channel.kind for channel in stream.channels],
-            simulated=stream.header.simulated,
-            stand_in=stream.header.stand_in,
-            channel_names=stream.given_names,
-            corrected_kinds=stream.given_kinds,
-            microvolts=loop.options.microvolts,
-            source=self._source or {"stream": loop.options.name or stream.header.name},
-        )
-        self.record.profile = self._keep(loop.output.profile) if loop.output else None
-        if self.recording:
-            self._later(storage.remember, self.recording)
+    def begin(self, stream: StreamUsed, profile: Profile | None) -> None:
+        """Enter the stream and the first profile. Nothing is written before this."""
+        self.record.stream = stream
+        self.record.profile = self._keep(profile) if profile else None
+        if self._recording:
+            storage.remember(self._recording)
         self._save()
 
     def begin_trial(self) -> None:
@@ -118,22 +95,11 @@ class Logbook:
             self.record.score = LiveScore.of(self.record.tally, self.active_s)
             self._save()
 
-    def place(self, heard: Sequence[Event]) -> None:
-        """Give trials and changes the samples on which their markers fell."""
-        early, self._early = self._early, []
-        for event in (*early, *heard):
-            if event.code in self.record.classes.values():
-                if waiting := self._awaiting(event.code):
-                    waiting.cue_sample = event.sample
-                elif not self.record.trials_per_class:  # A stream's own cue may come before its trial has begun.
-                    self._early = [event]
-            elif event.code == events.REPEAT and self.record.trials:
-                self.record.trials[-1].repeat = True
-            elif event.code == events.NEW_PROFILE:
-                for change in [own for own in self.record.changes if own.profile and own.sample is None][:1]:
-                    change.sample = event.sample
-            elif event.code in (events.FREEZE, events.ADAPT):
-                self.change(Change(sample=event.sample, adapting=event.code == events.ADAPT))
+    def follow(self, heard: Sequence[Event], loop: LiveLoop) -> None:
+        """Enter what the live loop has to tell: where markers fell, and how long a user's estimator failed."""
+        self._place(heard)
+        for cause, hops in loop.status.unanswered.items():
+            self._alarm(ESTIMATOR, cause, loop.status.n_samples).seconds = round(hops * HOP_S, 1)
 
     def change(self, change: Change) -> None:
         """Something was changed during the run."""
@@ -155,19 +121,32 @@ class Logbook:
         alarm = self._alarm(channel, verdict, sample)
         alarm.seconds = round(alarm.seconds + seconds, 2)
 
-    def count_unanswered(self, status: Status) -> None:
-        """Keep an alarm for each way in which a user's estimator has failed, as long as the hops that it cost."""
-        for cause, hops in status.unanswered.items():
-            self._alarm(ESTIMATOR, cause, status.n_samples).seconds = round(hops * HOP_S, 1)
-
-    def close(self, status: Literal["finished", "stopped", "failed"]) -> None:
-        """Write it a last time. A run that never had a signal leaves nothing behind."""
+    def close(self, status: RunStatus, scale: float | None) -> None:
+        """Write it a last time, with the feedback's last scale. A run that never had a signal leaves nothing behind."""
         self.record.status = status
+        self.record.scale = scale
         self._save()
-        self._disk.shutdown()
-        if self.recording and not self.record.stream:
+        self.worker.close()
+        if self._recording and not self.record.stream:
             with suppress(OSError):
-                storage.remove(storage.record_path(self.recording))
+                storage.remove(storage.record_path(self._recording))
+
+    def _place(self, heard: Sequence[Event]) -> None:
+        """Give trials and changes the samples on which their markers fell."""
+        early, self._early = self._early, []
+        for event in (*early, *heard):
+            if event.code in self.record.classes.values():
+                if waiting := self._awaiting(event.code):
+                    waiting.cue_sample = event.sample
+                elif not self.record.trials_per_class:  # A stream's own cue may come before its trial has begun.
+                    self._early = [event]
+            elif event.code == events.REPEAT and self.record.trials:
+                self.record.trials[-1].repeat = True
+            elif event.code == events.NEW_PROFILE:
+                for change in [own for own in self.record.changes if own.profile and own.sample is None][:1]:
+                    change.sample = event.sample
+            elif event.code in (events.FREEZE, events.ADAPT):
+                self.change(Change(sample=event.sample, adapting=event.code == events.ADAPT))
 
     def _alarm(self, channel: str, verdict: str, sample: int) -> Alarm:
         """The alarm of this kind, which begins at `sample` if it is new."""
@@ -199,35 +178,33 @@ class Logbook:
                 name=profile.name, file="", sha256=profile.sha256, method=profile.recipe.name, estimator=words
             )
         file = str(profile.path or "")
-        if self.recording and not file:
-            path = self.recording.with_suffix(f".profile-{len(self.record.profiles) + 1}.rtbci")
-            self._later(profile.save, path)
+        if self._recording and not file:
+            path = self._recording.with_suffix(f".profile-{len(self.record.profiles) + 1}.rtbci")
+            self._unwritten[path] = profile.save
             file = path.name
         method = "auto" if profile.recipe.name == starter.NAME else profile.recipe.name
         return ProfileUsed(name=profile.name, file=file, sha256=profile.sha256, method=method)
 
     def _save(self) -> None:
-        if self.recording and self.record.stream:
-            self._later(self._write, storage.record_path(self.recording), self.record.model_copy(update=self._lists()))
+        """Hand a copy to the thread. Only the last entries of a list still change, so the others need none."""
+        if self._recording and self.record.stream:
+            lists = {name: getattr(self.record, name) for name in ("trials", "changes", "alarms", "outputs")}
+            copies = {
+                name: entries[:-2] + [last.model_copy() for last in entries[-2:]] for name, entries in lists.items()
+            }
+            self._unwritten[storage.record_path(self._recording)] = self.record.model_copy(update=copies).save
+            self.worker.wake()
 
-    def _lists(self) -> dict[str, Any]:
-        """Only the last entries still change, so the others need no copy."""
-        lists = {name: getattr(self.record, name) for name in ("trials", "changes", "alarms", "outputs")}
-        return {name: own[:-2] + [entry.model_copy() for entry in own[-2:]] for name, own in lists.items()}
-
-    def _write(self, path: Path, record: RunRecord) -> None:
-        with storage.write_atomically(path) as file:
-            file.write(record.as_text())
-
-    def _later(self, write: Callable[..., object], *arguments: object) -> None:
-        def attempt() -> None:
+    def _write(self) -> float:
+        """Write each file that waits. One that fails waits again, behind the others, unless a newer version does."""
+        for path in list(self._unwritten):
+            write = self._unwritten.pop(path)
             try:
-                write(*arguments)
-            except (OSError, InputError) as error:
-                if not self._failed:
-                    notice(
-                        f"The run's record could not be written, and is tried again after each trial: {explain(error)}"
-                    )
-                self._failed = True
+                write(path)
+            except Exception:
+                self._unwritten.setdefault(path, write)
+                raise
+        return _IDLE_S
 
-        self._disk.submit(attempt)
+    def _finish(self) -> None:
+        self.worker.attempt()

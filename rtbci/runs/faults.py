@@ -13,8 +13,8 @@ from rtbci.live.sham import LASTING_ARTIFACT_S
 from rtbci.live.watch import Watch
 
 
-class Faults:
-    """Asked at each tick of a run."""
+class SignalFaults:
+    """Detect the faults of the signal that spoil the trial under way, and those that the record notes."""
 
     def __init__(self, loop: LiveLoop, watch: Watch) -> None:
         self._loop = loop

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from rtbci.live.dispatch import Confined
+from rtbci.errors import InputError
+from rtbci.live.dispatch import Armed, Confined
 from rtbci.live.output import Output
 from rtbci.live.serial_trigger import is_serial
 from rtbci.records.record import OutputsUsed
@@ -16,13 +17,48 @@ class Outputs:
     keys: str = ""
     confined: Confined = Confined.SERIAL
 
-    def apply(self, output: Output, cued: bool, sample: int) -> OutputsUsed:
-        """Switch these on and all others off, and return what the record says of it. Raises InputError."""
-        dispatch = output.dispatch
-        dispatch.confined = Confined.NONE if self.confined is Confined.SERIAL and not cued else self.confined
-        output.send_to(self.send)
-        dispatch.press_keys(self.keys)
-        confined = [target for target in self.send if is_serial(target)] if dispatch.confined is Confined.SERIAL else []
-        if dispatch.confined is Confined.ALL:
-            confined = ["lsl", *self.send, "keys"] if self.keys else ["lsl", *self.send]
-        return OutputsUsed(sample=sample, send=list(self.send), keys=self.keys, confined=confined)
+
+class Devices:
+    """Switch a run's outputs on and off, and arm their commands for the trial under way."""
+
+    def __init__(self, output: Output, outputs: Outputs, cued: bool) -> None:
+        self._output = output
+        self._cued = cued
+        self.outputs = Outputs()
+        self.use(outputs)
+
+    def use(self, outputs: Outputs) -> None:
+        """Send to these, and to no others. Raises InputError for one that cannot be used, and changes nothing then."""
+        try:
+            self._switch(outputs)
+        except InputError:
+            self._switch(self.outputs)
+            raise
+        self.outputs = outputs
+
+    def in_use(self, sample: int) -> OutputsUsed:
+        """What the record says of them, from this sample on."""
+        send, keys = list(self.outputs.send), self.outputs.keys
+        confined = {
+            Confined.NONE: [],
+            Confined.SERIAL: [target for target in send if is_serial(target)],
+            Confined.ALL: ["lsl", *send, "keys"] if keys else ["lsl", *send],
+        }
+        return OutputsUsed(sample=sample, send=send, keys=keys, confined=confined[self._output.dispatch.confined])
+
+    def steer(self, armed: Armed | None, cued: int | None, paused: bool) -> None:
+        """Allow confined commands for the `armed` trial alone, hold keys back in a pause, and cue a sham."""
+        output = self._output
+        output.dispatch.armed = armed
+        if output.dispatch.keys:
+            output.dispatch.keys.hold_back("pause", paused)
+        if output.sham:
+            output.sham.cued = cued
+
+    def _switch(self, outputs: Outputs) -> None:
+        dispatch = self._output.dispatch
+        dispatch.confined = (
+            Confined.NONE if outputs.confined is Confined.SERIAL and not self._cued else outputs.confined
+        )
+        self._output.send_to(outputs.send)
+        dispatch.press_keys(outputs.keys)

@@ -16,21 +16,22 @@ from rtbci.decoding.decoder import Decoder
 from rtbci.decoding.profile import Profile, load_profile
 from rtbci.errors import InputError, explain, notice
 from rtbci.live.recorder import Recorder
-from rtbci.runs.calibration import Plan, train_plan
+from rtbci.runs.calibration import train_on
+from rtbci.runs.description import RunDescription
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _ENVIRONMENT = _ONE_THREAD | {"PYTHONIOENCODING": "utf-8"}
 
 
 class Retraining:
-    """Trains on a plan's recordings as far as they go, each time that it is started.
+    """Trains on a calibration's recordings as far as they go, each time that it is started.
 
     Unless it works `apart`, the caller waits for it: on a stepped clock, no time passes meanwhile.
     """
 
-    def __init__(self, plan: Plan, apart: bool = True) -> None:
+    def __init__(self, run: RunDescription, apart: bool = True) -> None:
         self._apart = apart
-        self._plan = replace(plan, rest=False)
+        self._run = run
         self._process: subprocess.Popen[bytes] | None = None
         self._job: Job[Profile] | None = None
 
@@ -65,7 +66,7 @@ class Retraining:
 
     def _train(self, recorder: Recorder) -> Profile:
         recorder.sync()
-        profile = self._in_a_process() if self._apart else train_plan(self._plan, lambda share: None)
+        profile = self._in_a_process() if self._apart else train_on(self._run)
         Decoder(profile)  # Loads its kernels here, and not in a frame.
         return replace(profile, name="retrained", path=None)
 
@@ -74,7 +75,7 @@ class Retraining:
             path, pipe = Path(folder) / "retrained.rtbci", subprocess.PIPE
             command = [sys.executable, "-m", __name__, str(path)]
             self._process = subprocess.Popen(command, stdin=pipe, stderr=pipe, env=os.environ | _ENVIRONMENT)
-            said = self._process.communicate(pickle.dumps(self._plan))[1].decode(errors="replace").strip()
+            said = self._process.communicate(pickle.dumps(self._run))[1].decode(errors="replace").strip()
             if self._process.returncode:
                 raise InputError(said.rpartition("\n")[2])
             return load_profile(path)
@@ -85,9 +86,9 @@ def _main() -> None:
     logging.disable()
     if hasattr(os, "nice"):
         os.nice(10)
-    plan = pickle.load(sys.stdin.buffer)  # From the parent, through a pipe of their own.
+    run = pickle.load(sys.stdin.buffer)  # From the parent, through a pipe of their own.
     try:
-        train_plan(plan, lambda share: None).save(sys.argv[1])
+        train_on(run).save(sys.argv[1])
     except InputError as error:
         sys.exit(" ".join(str(error).split()))
 

@@ -9,6 +9,7 @@ from enum import Enum, auto
 from rtbci.decoding import events
 from rtbci.decoding.events import Event
 from rtbci.intake.words import marker_code
+from rtbci.runs.description import RunDescription
 from rtbci.study.protocol import Protocol
 
 
@@ -214,3 +215,13 @@ class Following(Script):
         self.phase = Phase.FREE
         self.target = None
         return []
+
+
+def script_for(run: RunDescription) -> Script:
+    """A run's own cues; without trials of its own, those that come with the stream."""
+    codes, protocol = list(run.classes.values()), run.protocol
+    if run.task == "cursor":
+        protocol = protocol.model_copy(update={"task_s": protocol.cursor_timeout_s})
+    if not run.trials:
+        return Following(codes, protocol)
+    return Paradigm(codes, run.trials, protocol, run.introduction, protocol.seed_of(run.step))

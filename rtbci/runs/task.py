@@ -7,7 +7,7 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.decoding.events import rest_index
 from rtbci.dsp.hops import HOP_S
-from rtbci.records.record import FeedbackOptions
+from rtbci.records.record import FeedbackOptions, Tuning
 from rtbci.records.trials import Outcome
 from rtbci.runs.scale import Scale
 
@@ -46,15 +46,12 @@ class Task:
     """
 
     def __init__(self, classes: Mapping[str, int], options: FeedbackOptions) -> None:
-        self.options = options
         self.directions = directions(classes)
         self._pulls = self.directions
         if len(classes) == 2:
             line = self.directions[1] - self.directions[0]
             self._pulls = np.outer([-1, 1], line / np.linalg.norm(line))
-        self.scale = Scale(options.scale, options.scale_fixed)
-        self.gain = options.gain
-        self.bias = np.array(options.bias)
+        self.use(options)
         self.speed = _FREE_WAYS_A_SECOND
         self.level = np.zeros(2)
         self.position = np.zeros(2)
@@ -62,18 +59,32 @@ class Task:
         self._sum = np.zeros(2)
         self._hops = 0
 
-    def adjust(self, gain_factor: float, bias_step: tuple[float, float]) -> None:
-        """Change gain and bias, within limits. With two classes, only steps along their line count."""
+    @property
+    def tuning(self) -> Tuning:
+        """Gain, bias and scale as they are now."""
+        x, y = self.bias.round(4).tolist()
+        return Tuning(round(self.gain, 4), (x, y), self.scale.value, self.scale.fixed)
+
+    def use(self, options: FeedbackOptions) -> None:
+        """Start from these options."""
+        self.options = options
+        self.scale = Scale(options.scale, options.scale_fixed)
+        self.gain = options.gain
+        self.bias = np.array(options.bias)
+
+    def adjust(self, gain_factor: float, bias_step: tuple[float, float] | None) -> None:
+        """Change gain and bias, within limits. With two classes, only steps along their line count.
+
+        Without a `bias_step`, both are reset.
+        """
+        if not bias_step:
+            self.gain, self.bias = 1.0, np.zeros(2)
+            return
         self.gain = min(max(self.gain * gain_factor, 0.1), 10.0)
         step = np.array(bias_step)
         if len(self._pulls) == 2:
             step = self._pulls[1] * (step @ self._pulls[1])
         self.bias = (self.bias + step).clip(-1, 1)
-
-    def reset_adjustments(self) -> None:
-        """Gain 1 and no bias."""
-        self.gain = 1.0
-        self.bias = np.zeros(2)
 
     def begin_trial(self, allowed_s: float | None = None) -> None:
         """Back to the centre, with the scale brought up to date. `allowed_s` is how long the cursor may take."""

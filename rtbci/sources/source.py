@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -18,12 +18,34 @@ from rtbci.live.loop import StreamOptions
 from rtbci.simulation.participant import Participant, Responder
 from rtbci.simulation.stand_in import StandIn
 from rtbci.sources.board_process import BoardProcess
-from rtbci.sources.cues import CUE_STREAM, CueOutlet, CueStream
 from rtbci.sources.simulated_amplifier import start_private
+from rtbci.streams.claims import NameClaim
+from rtbci.streams.outlets import MarkerOutlet
 from rtbci.streams.player import Player, replay
 
+CUE_STREAM = "rtbci-cues"
 # Streams that a window has switched on for itself begin so, and are no choice for another.
 PRIVATE = ("rtbci-simulated-", "rtbci-replay-", "rtbci-board-")
+
+
+class CueOutlet(Protocol):
+    """Takes a run's markers."""
+
+    def push(self, code: int, stamp: float) -> None: ...
+    def wait_for_consumer(self, seconds: float) -> bool: ...
+    def close(self) -> None: ...
+
+
+class CueStream(MarkerOutlet):
+    """Cues over LSL. Where another rtbci sends the same name, this one has a source id of its own."""
+
+    def __init__(self, name: str) -> None:
+        self._claim = NameClaim(name)
+        super().__init__(name, self._claim.name)
+
+    def close(self) -> None:
+        super().close()
+        self._claim.release()
 
 
 @lru_cache(maxsize=1)
@@ -94,9 +116,14 @@ class Source:
         elif choice.simulated:
             self.player = amplifier = start_private(choice.responder(), choice.speed)
             self.cue_stream = amplifier.cue_stream or CUE_STREAM
-        elif choice.replay:
+        self.rewind()
+
+    def rewind(self) -> None:
+        """Play a replay from its beginning, once something listens. Any other source goes on."""
+        if self.choice.replay:
+            self.close()
             name = f"rtbci-replay-{uuid.uuid4().hex[:6]}"
-            self.player = replay(read_recording(choice.replay), name, speed=choice.speed, wait=True)
+            self.player = replay(read_recording(self.choice.replay), name, speed=self.choice.speed, wait=True)
             self.player.start()
 
     @property

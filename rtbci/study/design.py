@@ -10,12 +10,20 @@ from rtbci.study.protocol import Protocol, load_protocol, save_protocol
 
 
 class Allocation(NamedTuple):
-    """A participant's group. The study is `blinded` if it gives anyone sham feedback."""
+    """A participant's group, and the protocol whose groups put them there."""
 
-    group: str = ""
-    sham: bool = False
-    blinded: bool = False
-    sham_accuracy: float = 0.0
+    group: str
+    study: Protocol
+
+    @property
+    def sham(self) -> bool:
+        """Whether they get sham feedback."""
+        return self.group in self.study.sham_groups
+
+    @property
+    def blinded(self) -> bool:
+        """Whether anyone in the study does."""
+        return bool(self.study.sham_groups)
 
 
 def design_path() -> Path:
@@ -26,11 +34,6 @@ def design_path() -> Path:
 def load_design() -> Protocol | None:
     """The data folder's protocol, if it has one. Raises InputError if that cannot be used."""
     return load_protocol(design_path()) if design_path().is_file() else None
-
-
-def protocol_in_force(path: Path | None) -> Protocol:
-    """The file that was given, or else the data folder's design, or else the default."""
-    return load_protocol(path) if path else load_design() or load_protocol(None)
 
 
 def set_design(path: Path) -> None:
@@ -55,14 +58,11 @@ def put_design_aside() -> None:
         storage.move(path, storage.unused(path.with_name(f"protocol-until-{datetime.now():%Y%m%d-%H%M%S}.toml")))
 
 
-def allocate(participant: str, protocol: Protocol) -> Allocation:
-    """The data folder's groups hold for every run, whatever its own protocol. Raises InputError for a stranger."""
+def allocate(participant: str, protocol_file: Path | None = None) -> Allocation:
+    """Look up a participant's group in the files as they are now. Raises InputError for someone who is in none.
+
+    The design's groups hold for every run. If it has none, those of the run's own protocol file do.
+    """
     design = load_design()
-    deciding = design if design and design.groups else protocol
-    group = deciding.group_of(participant)
-    return Allocation(
-        group=group,
-        sham=group in deciding.sham_groups,
-        blinded=bool(deciding.sham_groups),
-        sham_accuracy=deciding.sham_accuracy,
-    )
+    study = design if design and design.groups else load_protocol(protocol_file)
+    return Allocation(study.group_of(participant), study)

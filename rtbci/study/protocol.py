@@ -61,6 +61,11 @@ class PlannedRun(Options):
     days: Annotated[list[int], BeforeValidator(_as_list), Field(min_length=1)] | None = None
     feedback: bool = True
 
+    @property
+    def kind(self) -> Literal["calibration", "feedback"]:
+        """The kind of run that it is."""
+        return "calibration" if self.task == "calibration" else "feedback"
+
     @model_validator(mode="after")
     def _fits_its_task(self) -> Self:
         least = _LEAST_CALIBRATION_TRIALS
@@ -199,6 +204,16 @@ class Protocol(Options):
     def without_groups(self) -> Self:
         """A copy that says nothing of who is in which group."""
         return self.model_copy(update={"groups": {}, "sham_groups": []})
+
+    def without_design(self) -> Self:
+        """A copy with nothing that binds a run to a study: no groups, and no list of runs."""
+        return self.without_groups().model_copy(update={"days": 1, "runs": []})
+
+    def step_in_words(self, step: Step) -> str:
+        """A run of the design, as the operator reads it."""
+        run = self.steps()[step]
+        place = f"Day {step.day}, run {step.number} of {len(self.runs_of(step.day))}"
+        return f"{place}: {run.task}, {run.trials_per_class} trials a class"
 
     def calibration_s(self, trials: int) -> float:
         """About how long a calibration takes."""

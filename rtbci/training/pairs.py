@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.profile import Pair, Score
+from rtbci.decoding.training_record import Pair, Score
 
 _DRAWS = 400
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from rtbci import __version__
 from rtbci.decoding.events import rest_index
-from rtbci.decoding.profile import Pair, Profile, Training
+from rtbci.decoding.profile import Profile
 from rtbci.decoding.recipe import Recipe
+from rtbci.decoding.training_record import Pair, Training
 from rtbci.dsp.blas import BlasLibraries
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import listing, notice

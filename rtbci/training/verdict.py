@@ -8,7 +8,8 @@ from typing import Any
 
 import scipy
 
-from rtbci.decoding.profile import Profile, Score, Training
+from rtbci.decoding.profile import Profile
+from rtbci.decoding.training_record import Score, Training
 from rtbci.errors import listing
 from rtbci.training.transfer.contrasts import contrast_of
 from rtbci.trials import wording

@@ -12,7 +12,8 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.decoding.decisions import State
 from rtbci.decoding.events import GAP, REJECTED, Event
-from rtbci.decoding.profile import Profile, Score
+from rtbci.decoding.profile import Profile
+from rtbci.decoding.training_record import Score
 from rtbci.errors import listing
 from rtbci.formats.recording import Recording
 from rtbci.trials import fingerprints

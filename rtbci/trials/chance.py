@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from rtbci.arrays import Array
-from rtbci.decoding.profile import CHANCE_P
+from rtbci.decoding.training_record import CHANCE_P
 
 
 def wilson_interval(accuracy: float, n_trials: float) -> tuple[float, float]:

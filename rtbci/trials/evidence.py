@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from rtbci.arrays import Array
-from rtbci.decoding.profile import CHANCE_P, Score
+from rtbci.decoding.training_record import CHANCE_P, Score
 from rtbci.dsp.hops import HOP_S
 from rtbci.trials.chance import wilson_interval
 from rtbci.trials.folds import blocks_of, order_of

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from rtbci.arrays import Array
-from rtbci.decoding.profile import CHANCE_P, Order
+from rtbci.decoding.training_record import CHANCE_P, Order
 
 # Three blocks a class, which may be somewhat uneven: one to hold out, and two to learn the class rather than a time.
 _LEAST_BLOCKS = 2.5

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtbci.decoding.profile import Score
+from rtbci.decoding.training_record import Score
 from rtbci.errors import listing
 from rtbci.trials.finding import Reason
 

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from stepped import SteppedSource, play
+from stepped import SteppedSource, play, step
 
 import rtbci
 from rtbci.evaluation.offline import decode_all
 from rtbci.live import deadline
 from rtbci.live.health import health
-from rtbci.records.record import FeedbackOptions
-from rtbci.runs.starting import FeedbackPlan, feedback_run
+from rtbci.runs.resolver import describe_run
+from rtbci.runs.starting import start_run
 from rtbci.simulation.participant import Participant
 from rtbci.study.protocol import Protocol
 from tests.estimators import LogPower, Scripted, raising, wrapped
@@ -113,16 +113,13 @@ def test_the_operator_and_the_report_are_told_of_a_failing_estimator(tmp_path):
     estimator.answers = dict.fromkeys(range(20, 9999), raising)
     source = SteppedSource.following(Participant(sample_rate=128, channels=EEG, seed=0))
     protocol = Protocol(ready_s=1, cross_s=1, beep_s=0, between_s=1, task_s=2, seed=0)
-    plan = FeedbackPlan(profile, FeedbackOptions("bar", 1), "p01", protocol)
-    run = feedback_run(plan, source.options(), plan.new_recording_path(), source)
+    run = start_run(describe_run("feedback", participant="p01", profile=profile, trials=1, protocol=protocol), source)
     for _ in range(40):
-        source.clock.advance(0.1)
-        run.tick()
-        run.shown()
+        step(run)
     state = health(run.loop)
     assert (state.good, state.headline) == (False, "No decision. The estimator raised FloatingPointError")
 
-    record = play(run).logbook.record
+    record = play(run).record
     failed_s = np.sum(read_csv(run.loop.recorder.path.with_suffix(".decisions.csv"))[:, -1] == 2) / 10
     assert (record.status, record.score.hits) == ("finished", 0)
     assert f"The estimator gave no answer for {failed_s:.1f} s" in record.score_in_words()

@@ -13,7 +13,7 @@ import pytest
 import rtbci
 from rtbci.cli.amplifiers import simulate
 from rtbci.formats.gdf_header import read_header
-from rtbci.sources.cues import CUE_STREAM
+from rtbci.sources.source import CUE_STREAM
 from rtbci.streams.discovery import LOCAL_VARIABLE
 from tests.helpers import EEG, PATIENCE_S, ROOT, cli, cli_json, read_csv, simulated, stream_name, wait_for
 from tests.in_process import decoding, replaying
@@ -133,7 +133,7 @@ def test_the_wizard_in_the_terminal_asks_nothing_when_simulating(brief, tmp_path
 def test_a_simulated_amplifier_follows_the_cues_of_a_cursor_run(spawn, files, monkeypatch):
     assert inspect.signature(simulate).parameters["cues"].default == CUE_STREAM
     name, cues = stream_name(), stream_name()
-    monkeypatch.setattr("rtbci.runs.starting.CUE_STREAM", cues)  # Or it might follow another test's run.
+    monkeypatch.setattr("rtbci.sources.source.CUE_STREAM", cues)  # Or it might follow another test's run.
     spawn("simulate", "--name", name, "--cues", cues, "--speed", 8, "--skill", 1, "--blinks", 3, "--drift", 0.2)
     words = "--stream", name, "--outlet", stream_name(), "--task", "cursor", "--trials", 4, "--headless"
     words += "--timeout", PATIENCE_S

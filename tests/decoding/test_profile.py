@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rtbci
-from rtbci.decoding.profile import VERSION, _pack, _unpack
+from rtbci.decoding.profile_file import VERSION, _pack, unpack
 from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation.offline import decode_all
 from tests.helpers import ROOT, read_csv, simulated, trained
@@ -109,7 +109,7 @@ def test_mutated_profiles(name, tmp_path):
 
     @given(st.sampled_from(sorted(document["arrays"])), st.sampled_from([0, -1, 7, 1e6, 1e59, np.inf]), st.booleans())
     def any_array_with_a_valid_checksum(key, value, shorten):
-        array = np.full_like(_unpack(key, **document["arrays"][key]), value)
+        array = np.full_like(unpack(key, **document["arrays"][key]), value)
         path.write_text(
             json.dumps(document | {"arrays": document["arrays"] | {key: _pack(array[1:] if shorten else array)}})
         )
@@ -123,3 +123,8 @@ def test_mutated_profiles(name, tmp_path):
     any_value()
     any_array_with_a_valid_checksum()
     any_bytes()
+
+
+@pytest.mark.parametrize("name", ["Profile", "Setup", "Training", "Score", "Pair"])
+def test_the_classes_of_a_profile_that_release_3_pickled_are_found(name):
+    assert pickle.loads(f"crtbci.decoding.profile\n{name}\n.".encode()).__name__ == name

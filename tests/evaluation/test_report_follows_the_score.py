@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 import rtbci
-from rtbci.decoding.profile import Score
+from rtbci.decoding.training_record import Score
 from rtbci.reports import figures
 from tests.helpers import ROOT, altered
 

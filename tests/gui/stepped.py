@@ -11,10 +11,14 @@ from PyQt6.QtWidgets import QApplication
 from stepped import SteppedClock, SteppedSource
 
 from rtbci.formats import read_recording
+from rtbci.gui.windows.feedback import FeedbackWindow
+from rtbci.gui.wizard import Wizard
+from rtbci.runs.resolver import describe_run
+from rtbci.runs.starting import start_run
 from rtbci.simulation.participant import Participant
 from rtbci.streams.discovery import Found
 from rtbci.study.protocol import Protocol
-from tests.helpers import PATIENCE_S
+from tests.helpers import PATIENCE_S, stream_name
 
 BRIEF = Protocol(instructions_s=0, practice_trials=0, ready_s=1, cross_s=1, beep_s=0, between_s=1)
 # A step is this much signal and this much of the windows' time, as with a source ten times faster than life.
@@ -114,3 +118,11 @@ class Stepper:
 
     def _order_of_cues(self, seed):
         return random.Random(next(self._seeds) if seed is None else seed)
+
+
+def feedback_window(source, monitor=0, record=True, **choices):
+    """A feedback run in its window, with a control stream of its own."""
+    description = describe_run("feedback", **{"outlet": stream_name()} | choices)
+    window = FeedbackWindow(start_run(description, source, record=record), Wizard.retraining, monitor)
+    window.show()
+    return window

@@ -8,18 +8,16 @@ import catch
 from PyQt6.QtCore import Qt
 
 import rtbci
-from rtbci.gui.windows.feedback import start_feedback
 from rtbci.gui.wizard import Wizard
 from rtbci.live import keys
-from rtbci.runs.calibration import Plan
-from rtbci.runs.starting import FeedbackPlan
+from rtbci.runs.resolver import describe_run
 from rtbci.sources.source import Source, SourceChoice
-from tests.helpers import stream_name
+from tests.gui.stepped import feedback_window
 from tests.systems import needs_a_serial_port
 
 
 def choose_board(name):
-    wizard = Wizard(Plan("p01", trials=4), SourceChoice())
+    wizard = Wizard(describe_run("calibration", participant="p01", trials=4))
     wizard.show()
     wizard.page.form.headset.click()
     wizard.page.form.board.boards.setCurrentText(name)
@@ -74,7 +72,7 @@ def test_outputs_are_off_at_first_and_keys_never_steer_rtbci(until, qtbot, monke
     keyboard = types.SimpleNamespace(Key=Enum("Key", ["left", "right"]), Controller=lambda: controller)
     monkeypatch.setattr(keys, "_keyboard", lambda: keyboard)
     source = Source(SourceChoice(simulated=True, speed=3))
-    window = start_feedback(FeedbackPlan(None, outlet=stream_name()), source.options(), source, Wizard.retraining)
+    window = feedback_window(source)
     output, form = window.run.loop.output.dispatch, window.outputs
     assert (output.senders, output.keys) == ((), None)
     with catch.listen(0) as receiver:

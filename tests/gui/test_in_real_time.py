@@ -3,7 +3,7 @@
 import pytest
 
 from rtbci.gui.wizard import Wizard
-from rtbci.runs.calibration import Plan
+from rtbci.runs.resolver import describe_run
 from rtbci.sources.source import SourceChoice
 from tests.gui.stepped import BRIEF
 from tests.helpers import cli, read_csv, run_record
@@ -11,7 +11,15 @@ from tests.helpers import cli, read_csv, run_record
 
 def test_one_source_serves_a_calibration_and_two_runs_that_decode_again_alike(drive, record, until, tmp_path):
     protocol = BRIEF.model_copy(update={"trials_per_block": 8, "break_s": 600, "task_s": 2.5})
-    wizard = Wizard(Plan("p01", trials=5, protocol=protocol), SourceChoice(simulated=True, speed=12, skill=1))
+    wizard = Wizard(
+        describe_run(
+            "calibration",
+            participant="p01",
+            trials=5,
+            protocol=protocol,
+            source=SourceChoice(simulated=True, speed=12, skill=1),
+        )
+    )
     page = record(wizard)
     runs = [page.view.run]
     until(lambda: runs[0].loop.output.profile.training.trials)

@@ -18,19 +18,15 @@ from rtbci.gui.forms.file_choice import ask_for_recordings
 from rtbci.gui.home import HomeWindow
 from rtbci.gui.participant.run_view import ScreenChoice
 from rtbci.gui.widgets import show_text
-from rtbci.gui.windows.feedback import start_feedback
 from rtbci.gui.windows.feedback_setup import FeedbackSetup
 from rtbci.gui.wizard import Wizard
-from rtbci.live.loop import StreamOptions
-from rtbci.records.record import FeedbackOptions
-from rtbci.runs.calibration import Plan
+from rtbci.runs.resolver import describe_run
 from rtbci.runs.scripts import Phase
-from rtbci.runs.starting import FeedbackPlan
-from rtbci.sources.source import SourceChoice
+from rtbci.sources.source import Source, SourceChoice
 from rtbci.streams.outlets import SignalFormat
 from rtbci.streams.player import Player, RecordingSource
 from rtbci.training.train import train
-from tests.gui.stepped import BRIEF
+from tests.gui.stepped import BRIEF, feedback_window
 from tests.helpers import altered, run_record, simulated, stream_name, trained
 from tests.lsl import Client
 
@@ -74,18 +70,19 @@ def over_lsl(amplifier):
 
 
 def calibration(amplifier, **plan):
-    return Wizard(Plan("p01", trials=4, protocol=BRIEF, **plan), SourceChoice(amplifier.name))
-
-
-def feedback(stream, trials=0, profile=None, outlet=None):
-    plan = FeedbackPlan(
-        profile or trained("auto"), FeedbackOptions("bar", trials), protocol=BRIEF, outlet=outlet or stream_name()
+    return Wizard(
+        describe_run(
+            "calibration", participant="p01", trials=4, protocol=BRIEF, **plan, source=SourceChoice(amplifier.name)
+        )
     )
-    return start_feedback(plan, stream, None, Wizard.retraining)
 
 
-def stepped_feedback(stepped, choice, **options):
-    return feedback(stepped.switch_on(choice).options(), **options)
+def feedback(source, profile=None, **choices):
+    return feedback_window(source, profile=profile or trained("auto"), protocol=BRIEF, **choices)
+
+
+def stepped_feedback(stepped, choice, **choices):
+    return feedback(stepped.switch_on(choice), **choices)
 
 
 def wide_cap():
@@ -99,12 +96,9 @@ def test_a_flat_channel_in_feedback_holds_the_cues_and_is_no_miss(stepped, rig, 
     until(lambda: window.run.script.phase is Phase.CUE)
     amplifier.stuck[0] = 0
     until(lambda: "C3 is flat" in window.headline.text() and "C3: flat" in window.monitor.alarm.text())
-    begun, until_s = len(window.run.logbook.record.trials), window.run.loop.clock_s() + 15
+    begun, until_s = len(window.run.record.trials), window.run.loop.clock_s() + 15
     until(lambda: window.run.loop.clock_s() > until_s)
-    assert (len(window.run.logbook.record.trials), window.view.preview.scene.message) == (
-        begun,
-        "Waiting for the signal",
-    )
+    assert (len(window.run.record.trials), window.view.preview.scene.message) == (begun, "Waiting for the signal")
     amplifier.stuck = {}
     until(lambda: window.run.closed)
     record = run_record(window.run.loop.recorder.path)
@@ -125,12 +119,16 @@ def test_a_railed_channel_in_calibration_is_shown_rejected_and_in_the_verdict(ri
     amplifier.stuck = {}
     assert "C4 for" in drive(wizard, "Verdict").warnings.text()
     assert wizard.session.result[0].training.trials == {"left": 4, "right": 4}
-    assert run.rejected >= 1
+    assert run.record.tally.rejected >= 1
     assert run_record(run.loop.recorder.path)["alarms"][0]["channel"] == "C4"
 
 
 def test_another_participant_does_not_inherit_runs_and_a_kept_run_can_be_left_out(stepped, drive, record, until, home):
-    wizard = Wizard(Plan("p04", protocol=BRIEF, feedback=False), SourceChoice(simulated=True))
+    wizard = Wizard(
+        describe_run(
+            "calibration", participant="p04", protocol=BRIEF, feedback=False, source=SourceChoice(simulated=True)
+        )
+    )
 
     def one_trial():
         page = record(wizard)
@@ -145,19 +143,19 @@ def test_another_participant_does_not_inherit_runs_and_a_kept_run_can_be_left_ou
     wizard.page.code.setText("p05")
     one_trial()
     page = one_trial()
-    first, second = wizard.session.plan.recordings
+    first, second = wizard.session.description.recordings
     assert first.name.startswith("p05")
     page.kept.setCurrentRow(0)
     page.leave_out.click()
-    assert wizard.session.plan.recordings == [second]
+    assert wizard.session.description.recordings == (second,)
     assert len(list(home.glob("recordings/*.gdf"))) == 3
 
 
 def test_an_amplifier_killed_during_imagery_costs_that_trial_alone(drive, record, until):
     with over_lsl(amplifier := Rig()):
         run = record(wizard := calibration(amplifier, feedback=False)).view.run
-        until(lambda: run.script.phase is Phase.CUE and run.logbook.record.trials[-1].cue_sample)
-    until(lambda: run.rejected)
+        until(lambda: run.script.phase is Phase.CUE and run.record.trials[-1].cue_sample)
+    until(lambda: run.record.tally.rejected)
     with over_lsl(amplifier):
         drive(wizard, "Verdict")
     assert wizard.session.result[0].training.trials == {"left": 4, "right": 4}
@@ -173,7 +171,7 @@ def test_a_streams_own_cues_are_kept_apart_from_ours(rig, drive, record, caplog)
 
 
 def test_space_and_enter_end_no_run(stepped, record, until, qtbot):
-    wizard = Wizard(Plan(), SourceChoice(simulated=True))
+    wizard = Wizard(describe_run("calibration", source=SourceChoice(simulated=True)))
     with qtbot.waitActive(wizard):
         wizard.show()
     page = record(wizard)
@@ -187,7 +185,7 @@ def test_unticking_one_of_64_channels_takes_one_away(stepped, drive, tmp_path):
     source = simulated(trials=4)
     signal = np.random.default_rng(0).normal(0, 10, (64, source.n_samples))
     write_gdf(tmp_path / "wide.gdf", altered(source, signal=signal, channels=CAP))
-    wizard = Wizard(Plan(recordings=[tmp_path / "wide.gdf"]), SourceChoice())
+    wizard = Wizard(describe_run("calibration", recordings=[tmp_path / "wide.gdf"]))
     drive(wizard, "Participant").channels.cell(CAP.index("CP5"), 0).setCheckState(Qt.CheckState.Unchecked)
     drive(wizard, "Verdict")
     everything = train(load_recipe("auto"), [rtbci.read_recording(tmp_path / "wide.gdf")]).setup.inputs
@@ -210,7 +208,9 @@ def test_retraining_finds_the_calibration_in_another_folder(stepped, files, driv
 def test_a_profile_that_does_not_fit_cannot_be_started(rig, until, labels, cause):
     amplifier, profile = rig(altered(simulated(), channels=labels)), trained("auto")
     profile = replace(profile, training=profile.training.model_copy(update={"simulated": not labels}))
-    setup = FeedbackSetup(FeedbackPlan(profile), Plan(), SourceChoice(amplifier.name), Wizard.retraining)
+    setup = FeedbackSetup(
+        describe_run("feedback", profile=profile, source=SourceChoice(amplifier.name)), Wizard.retraining
+    )
     setup.show()
     until(lambda: setup.obstacle.text() and setup.check.head.dots)
     assert cause in setup.obstacle.text()
@@ -220,7 +220,7 @@ def test_a_profile_that_does_not_fit_cannot_be_started(rig, until, labels, cause
 
 def test_a_run_that_fails_does_not_thank_the_participant(until, home):
     with over_lsl(amplifier := Rig(altered(simulated(), channels=["F3", "Fz", "F4"]))):
-        window = feedback(StreamOptions(amplifier.name), 2)
+        window = feedback(Source(SourceChoice(amplifier.name)), trials=2)
         until(lambda: window.run.closed)
     assert (window.view.preview.scene.message, window.headline.text()) == ("Stopped", "Stopped")
     assert not list(home.glob("recordings/*"))
@@ -228,7 +228,7 @@ def test_a_run_that_fails_does_not_thank_the_participant(until, home):
 
 def test_two_copies_share_neither_a_control_stream_nor_a_file_name(until):
     with over_lsl(amplifier := Rig()):
-        stream, outlet = StreamOptions(amplifier.name), stream_name()
+        stream, outlet = Source(SourceChoice(amplifier.name)), stream_name()
         windows = [feedback(stream, outlet=outlet) for _ in range(2)]
         first_id = Client(outlet).info.source_id()
         assert Client(f"{outlet}-2").info.source_id() != first_id
@@ -249,7 +249,7 @@ def test_of_64_channels_the_bad_one_is_named_and_shown_with_c3_and_c4(rig, drive
 
 
 def test_closing_at_the_verdict_keeps_the_profile(stepped, drive, files, home):
-    wizard = Wizard(Plan("p07", recordings=[files / "train.gdf"]), SourceChoice())
+    wizard = Wizard(describe_run("calibration", participant="p07", recordings=[files / "train.gdf"]))
     drive(wizard, "Verdict")
     wizard.close()
     (path,) = home.glob("profiles/*.rtbci")

@@ -12,19 +12,18 @@ from rtbci.gui import theme
 from rtbci.gui.home import HomeWindow
 from rtbci.gui.participant.stage import Stage
 from rtbci.gui.widgets import button, row
-from rtbci.gui.windows.feedback import start_feedback
 from rtbci.gui.windows.feedback_setup import FeedbackSetup
 from rtbci.gui.windows.review import ReviewWindow
 from rtbci.gui.wizard import Wizard
 from rtbci.intake.words import parse_classes
 from rtbci.records.history import people
-from rtbci.runs.calibration import Plan
+from rtbci.runs.resolver import describe_run
 from rtbci.runs.scene import Scene, empty_scene
 from rtbci.runs.scripts import Phase
-from rtbci.runs.starting import FeedbackPlan
 from rtbci.sources.source import Source, SourceChoice
 from rtbci.study.protocol import Protocol
-from tests.helpers import altered, simulated, stream_name
+from tests.gui.stepped import feedback_window
+from tests.helpers import altered, simulated
 
 
 def picture(stage):
@@ -45,7 +44,7 @@ def drawn(classes="left,right", **scene):
 def test_a_lost_signal_greys_the_head_and_a_run_ends_in_words_and_then_a_blank_screen(until, monkeypatch):
     monkeypatch.setattr("rtbci.gui.participant.run_view._LAST_WORDS_MS", 300)
     source = Source(SourceChoice(simulated=True, speed=5))
-    window = start_feedback(FeedbackPlan(None, outlet=stream_name()), source.options(), source, Wizard.retraining, 1)
+    window = feedback_window(source, monitor=1)
     screen, head = window.view.full_screen, window.monitor.head
     until(lambda: screen.isVisible() and {dot.colour for dot in head.dots} == {theme.SKY})
     source.close()
@@ -111,11 +110,11 @@ def test_a_code_that_is_nearly_a_known_one_is_asked_about(stepped, until, drive,
     window.participants.setCurrentRow(0)
     window.code.setText("P02")
     window.calibration.click()
-    assert window.opened.session.plan.participant == code
-    wizard = Wizard(Plan(recordings=[path]), SourceChoice())
+    assert window.opened.session.description.participant == code
+    wizard = Wizard(describe_run("calibration", recordings=[path]))
     drive(wizard, "Participant").code.setText("P02")
     wizard.next.click()
-    assert (wizard.session.plan.participant, len(asked)) == (code, 2)
+    assert (wizard.session.description.participant, len(asked)) == (code, 2)
 
 
 def test_a_review_of_32_channels_has_one_time_axis(until, home):

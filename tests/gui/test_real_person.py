@@ -21,7 +21,7 @@ def test_the_wizard_a_cursor_run_and_a_second_day(stepped, drive, record, until,
     window.calibration.click()
     wizard = window.opened
     wizard.show()
-    wizard.session.plan.protocol = BRISK
+    wizard.session.choose(protocol=BRISK)
     choose_stand_in(wizard.page.form, sorted(data.glob("days/day01*.xdf")))
     until(lambda: "Say which markers are cues" in wizard.page.form.stand_in.note.text())
     assert not wizard.next.isEnabled()

@@ -34,13 +34,13 @@ def test_two_days(stepped, drive, record, until, home, tmp_path, monkeypatch):
     until(setup.start.isEnabled)
     setup.start.click()
     paths = [finished(setup.feedback, until)]
-    assert setup.feedback.run.result.hits >= 4
+    assert setup.feedback.run.record.score.hits >= 4
     setup.feedback.close()
 
     until(lambda: window.participants.currentItem().text() == "p/01")
     window.calibration.click()
     wizard = window.opened
-    wizard.session.plan.protocol = Protocol(trials_per_block=8, break_s=600)
+    wizard.session.choose(protocol=Protocol(trials_per_block=8, break_s=600))
     drive(wizard, "Recording").trials.setValue(8)
     page = record(wizard)
     run = page.view.run
@@ -67,6 +67,7 @@ def test_two_days(stepped, drive, record, until, home, tmp_path, monkeypatch):
     until(window.opened.start.isEnabled)
     window.opened.start.click()
     first = window.opened.feedback
+    until(lambda: first.run.record.stream)
     assert (first.run.script.total, first.run.task.options.task, first.run.task.gain) == (6, "cursor", 1.5)
     paths.append(finished(first, until))
     first.again.click()

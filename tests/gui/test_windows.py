@@ -10,8 +10,9 @@ from rtbci.gui.home import HomeWindow
 from rtbci.gui.windows.feedback import FeedbackWindow
 from rtbci.gui.windows.replay import ReplayWindow
 from rtbci.gui.wizard import Wizard
-from rtbci.live.loop import StreamOptions
-from rtbci.runs.starting import FeedbackPlan, feedback_run
+from rtbci.runs.resolver import describe_run
+from rtbci.runs.starting import start_run
+from rtbci.sources.source import Source, SourceChoice
 from tests.helpers import simulated, stream_name, trained
 from tests.lsl import Amplifier, Client
 
@@ -23,8 +24,9 @@ def colour_beside_the_centre(stage, side):
 
 def test_the_bar_moves_keys_work_and_a_lost_signal_is_said(until, qtbot):
     amplifier, recording = Amplifier(f"<b>{stream_name()}"), simulated(seed=1, trials=4)
-    plan = FeedbackPlan(trained("auto"), outlet=stream_name())
-    window = FeedbackWindow(feedback_run(plan, StreamOptions(amplifier.name)), plan, Wizard.retraining)
+    description = describe_run("feedback", profile=trained("auto"), outlet=stream_name())
+    run = start_run(description, Source(SourceChoice(amplifier.name)), record=False)
+    window = FeedbackWindow(run, Wizard.retraining)
     with qtbot.waitActive(window):
         window.show()
     until(amplifier.outlet.have_consumers)

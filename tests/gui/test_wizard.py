@@ -4,7 +4,7 @@ import rtbci
 from rtbci.formats.gdf_writer import write_gdf
 from rtbci.gui.forms.protocol_window import ProtocolWindow
 from rtbci.gui.wizard import Wizard
-from rtbci.runs.calibration import Plan
+from rtbci.runs.resolver import describe_run
 from rtbci.runs.scripts import Phase
 from rtbci.sources.source import SourceChoice
 from rtbci.study.protocol import Protocol, Texts
@@ -21,7 +21,7 @@ def test_trials_without_control_are_at_chance_and_more_are_added(stepped, drive,
         write_gdf(path, simulated(seed=seed, trials=8, skill=0))
     more = iter(paths[1:])
     monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *words: ([next(more)], ""))
-    wizard = Wizard(Plan(recordings=paths[:1]), SourceChoice())
+    wizard = Wizard(describe_run("calibration", recordings=paths[:1]))
     for total in (16, 32, 48):
         page = drive(wizard, "Verdict")
         assert sum(wizard.session.result[0].training.trials.values()) == total
@@ -31,7 +31,9 @@ def test_trials_without_control_are_at_chance_and_more_are_added(stepped, drive,
 
 
 def test_more_trials_are_recorded_from_the_verdict(stepped, drive, record):
-    wizard = Wizard(Plan(trials=4, feedback=False, protocol=BRIEF), SourceChoice(simulated=True))
+    wizard = Wizard(
+        describe_run("calibration", source=SourceChoice(simulated=True), trials=4, feedback=False, protocol=BRIEF)
+    )
     for total in (8, 16):
         record(wizard)
         page = drive(wizard, "Verdict")
@@ -41,7 +43,9 @@ def test_more_trials_are_recorded_from_the_verdict(stepped, drive, record):
 
 def test_cues_go_out_over_lsl_and_closing_midway_keeps_the_trials(drive, record, until, home):
     protocol = Protocol(instructions_s=1, practice_trials=1, between_s=1, task_s=2)
-    wizard = Wizard(Plan(trials=20, protocol=protocol), SourceChoice(simulated=True, speed=10))
+    wizard = Wizard(
+        describe_run("calibration", source=SourceChoice(simulated=True, speed=10), trials=20, protocol=protocol)
+    )
     page = record(wizard)
     cues = Client(wizard.session.source.cue_stream)
     page.view.show_on(1)
@@ -57,7 +61,7 @@ def test_cues_go_out_over_lsl_and_closing_midway_keeps_the_trials(drive, record,
 
 def test_a_stream_without_labels_is_listed_named_and_checked(drive, until):
     amplifier = Amplifier(labels=[""] * 3)
-    wizard = Wizard(Plan(), SourceChoice(amplifier.name))
+    wizard = Wizard(describe_run("calibration", source=SourceChoice(amplifier.name)))
     page = drive(wizard, "Participant")
     until(amplifier.outlet.have_consumers)
     signal = simulated().signal * [[1], [0], [1]]
@@ -74,7 +78,7 @@ def test_a_stream_without_labels_is_listed_named_and_checked(drive, until):
 
 
 def test_training_from_real_eeg_on_disk(stepped, drive, data):
-    wizard = Wizard(Plan(recordings=[data / "lab" / "graz-left-right.gdf"]), SourceChoice())
+    wizard = Wizard(describe_run("calibration", recordings=[data / "lab" / "graz-left-right.gdf"]))
     assert drive(wizard, "Verdict").headline.text() == "Good control"
     assert "Channel 5" in wizard.banner.text()
     assert rtbci.load_profile(drive(wizard, "Save").path).training.cv_accuracy >= 0.85
@@ -86,7 +90,7 @@ def test_markers_that_the_recordings_lack_are_mended_on_the_page_that_asks(stepp
         tmp_path / "own.gdf",
         altered(source, events=[e._replace(code=2) if e.code == 770 else e for e in source.events]),
     )
-    wizard = Wizard(Plan(recordings=[tmp_path / "own.gdf"], classes={"left": 769, "right": 770}), SourceChoice())
+    wizard = Wizard(describe_run("calibration", recordings=[tmp_path / "own.gdf"], classes={"left": 769, "right": 770}))
     page = drive(wizard, "Participant")
     wizard.next.click()
     assert wizard.page is page
@@ -96,7 +100,7 @@ def test_markers_that_the_recordings_lack_are_mended_on_the_page_that_asks(stepp
 
 
 def test_training_can_be_cancelled(drive, until, files):
-    wizard = Wizard(Plan(recordings=[files / "train.gdf"], method="wigner"), SourceChoice())
+    wizard = Wizard(describe_run("calibration", recordings=[files / "train.gdf"], method="wigner"))
     page = drive(wizard, "Training")
     page.cancel.click()
     until(page.again.isVisible)
@@ -105,19 +109,23 @@ def test_training_can_be_cancelled(drive, until, files):
 
 
 def test_a_kind_that_the_operator_corrects_is_recorded_and_never_classified(stepped, drive, record, until):
-    wizard = Wizard(Plan(trials=4, protocol=BRIEF), SourceChoice(simulated=True))
+    wizard = Wizard(describe_run("calibration", source=SourceChoice(simulated=True), trials=4, protocol=BRIEF))
     table = drive(wizard, "Participant").channels
     until(wizard.next.isEnabled)
     assert [box.currentText() for box in table.kind_boxes] == ["EEG"] * 8
     table.kind_boxes[1].activated.emit(2)
     record(wizard)
     drive(wizard, "Verdict")
-    assert rtbci.read_recording(wizard.session.plan.recordings[0]).summary()["kinds"][:3] == ["EEG", "muscle", "EEG"]
+    assert rtbci.read_recording(wizard.session.description.recordings[0]).summary()["kinds"][:3] == [
+        "EEG",
+        "muscle",
+        "EEG",
+    ]
     assert "Cz" not in wizard.session.result[0].setup.inputs
 
 
 def test_four_classes_have_no_feedback_and_get_a_confusion_matrix(stepped, drive, record, until):
-    wizard = Wizard(Plan(trials=4, protocol=BRIEF), SourceChoice(simulated=True, skill=1))
+    wizard = Wizard(describe_run("calibration", source=SourceChoice(simulated=True, skill=1), trials=4, protocol=BRIEF))
     page = drive(wizard, "Participant")
     for use, name, _ in page.classes:
         use.setChecked(name.text() in ("left", "right", "feet", "tongue"))
@@ -135,7 +143,7 @@ def test_four_classes_have_no_feedback_and_get_a_confusion_matrix(stepped, drive
 
 
 def test_the_protocol_is_edited_in_the_window(stepped, drive, record, until):
-    wizard = Wizard(Plan(), SourceChoice(simulated=True))
+    wizard = Wizard(describe_run("calibration", source=SourceChoice(simulated=True)))
     page = drive(wizard, "Recording")
     page.protocol.click()
     page.editor.numbers["task_s"][0].setValue(0.1)

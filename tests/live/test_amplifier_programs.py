@@ -12,8 +12,9 @@ from rtbci import read_recording
 from rtbci.intake.headers import StreamHeader, likeliest_eeg, marker_names
 from rtbci.live.loop import LiveLoop, StreamOptions
 from rtbci.live.quality import Quality, check_channels
-from rtbci.records.record import FeedbackOptions
-from rtbci.runs.starting import FeedbackPlan, feedback_run
+from rtbci.runs.resolver import describe_run
+from rtbci.runs.starting import start_run
+from rtbci.sources.source import Source, SourceChoice
 from rtbci.streams import library
 from rtbci.streams.discovery import choose_signal, find_streams
 from rtbci.study.protocol import Protocol
@@ -115,8 +116,8 @@ def test_an_outlet_that_saves_up_its_samples_is_asked_for_small_chunks():
 def test_half_a_second_at_a_time_finishes_a_cued_run(tmp_path, caplog):
     amplifier, classes = Amplifier(), {"left": 769, "right": 770}
     protocol = Protocol(ready_s=1.5, cross_s=0.2, beep_s=0.2, cue_s=0.5, task_s=0.7, between_s=0.2)
-    plan = FeedbackPlan(None, FeedbackOptions("bar", 1), protocol=protocol, outlet=stream_name(), introduced=True)
-    with closing(feedback_run(plan, StreamOptions(amplifier.name), tmp_path / "r.gdf")) as run:
+    description = describe_run("feedback", trials=1, protocol=protocol, outlet=stream_name(), introduction=False)
+    with closing(start_run(description, Source(SourceChoice(amplifier.name)), record=tmp_path / "r.gdf")) as run:
         while not run.finished:
             if pylsl.local_clock() >= amplifier.stamp(amplifier.sent + 64):
                 amplifier.send(simulated().signal[:, amplifier.sent :][:, :64], 64)

@@ -13,7 +13,8 @@ from rtbci.evaluation.offline import Decoding, decode_all
 from rtbci.formats import open_recording
 from rtbci.live.health import health
 from rtbci.live.loop import LiveLoop, StreamOptions
-from rtbci.live.output import Output, StarterPlan
+from rtbci.live.output import Output
+from rtbci.runs.resolver import describe_run
 from rtbci.streams.faults import parse_fault
 from rtbci.streams.player import replay
 from tests.helpers import EEG, PATIENCE_S, altered, cli, read_csv, simulated, stream_name, trained, wait_for
@@ -243,7 +244,7 @@ def test_mne_lsl_reads_our_replay_and_our_outlet(listen):
 
 def test_without_a_profile_a_starter_is_made_for_the_stream(tmp_path):
     amplifier, outlet = Amplifier(labels=["C4", "EOG", "C3"]), stream_name()
-    with closing(Output(StarterPlan(), outlet)) as output:
+    with closing(Output(describe_run("feedback").starter_for, outlet)) as output:
         client = Client(outlet)
         with closing(LiveLoop(StreamOptions(amplifier.name), output, tmp_path / "r.gdf")) as loop:
             amplifier.send(SIGNAL[::-1])

@@ -15,10 +15,10 @@ from rtbci.decoding.decisions import column_names
 from rtbci.live.dispatch import Armed, Confined, Dispatch
 from rtbci.live.health import health
 from rtbci.live.serial_trigger import SerialTrigger, command_bytes, parse_target
-from rtbci.records.record import FeedbackOptions
 from rtbci.runs.outputs import Outputs
+from rtbci.runs.resolver import describe_run
 from rtbci.runs.scripts import Phase
-from rtbci.runs.starting import FeedbackPlan, feedback_run
+from rtbci.runs.starting import start_run
 from rtbci.simulation.participant import Participant
 from rtbci.sources.simulated_amplifier import SimulatedAmplifier
 from rtbci.sources.source import Source, SourceChoice
@@ -140,10 +140,9 @@ def test_a_cued_run_fires_once_for_each_command_and_never_outside_an_armed_trial
     protocol = Protocol(instructions_s=0, practice_trials=1, ready_s=1, cross_s=1, beep_s=0, between_s=1, task_s=3)
     with catch.listen(0) as receiver:
         targets = device.target, f"udp://127.0.0.1:{receiver.getsockname()[1]}"
-        plan = FeedbackPlan(
-            None, FeedbackOptions("bar", 3), "p01", protocol, stream_name(), outputs=Outputs(targets, "", Confined.ALL)
-        )
-        run, commands = feedback_run(plan, source.options(), tmp_path / "r.gdf", source), []
+        outputs = Outputs(targets, "", Confined.ALL)
+        description = describe_run("feedback", trials=3, protocol=protocol, outlet=stream_name(), outputs=outputs)
+        run, commands = start_run(description, source, record=tmp_path / "r.gdf"), []
         receiver.setblocking(False)
 
         def until(done):

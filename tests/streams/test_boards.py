@@ -17,7 +17,7 @@ from rtbci.errors import InputError
 from rtbci.intake import boards
 from rtbci.intake.boards import find_board
 from rtbci.live.loop import LiveLoop, StreamOptions
-from rtbci.live.output import StarterPlan
+from rtbci.runs.resolver import describe_run
 from rtbci.streams import board_sender, ports
 from rtbci.streams.board_connection import Connection
 from rtbci.streams.board_sender import BoardSender, board_channels
@@ -42,7 +42,7 @@ def cyton(tmp_path):
 def test_the_synthetic_board_drives_a_run_with_no_profile(spawn):
     name = stream_name()
     spawn("connect", "synthetic", "--name", name)
-    with decoding(name, StarterPlan()) as client:
+    with decoding(name, describe_run("feedback").starter_for) as client:
         rows = client.until(lambda rows: sum(row[-1] == 0 for row in rows) >= 10)
     assert np.ptp(rows[:, 0]) > 0
     info = Client(name).info

@@ -8,14 +8,13 @@ from stepped import SteppedSource, play
 from rtbci import InputError
 from rtbci.decoding.recipe import load_recipe
 from rtbci.live.sham import Sham
-from rtbci.records.history import Person, people
+from rtbci.records.history import history_of
 from rtbci.records.notes import Note, write_note
-from rtbci.runs import next_run
-from rtbci.runs.last_time import last_feedback, last_plan
-from rtbci.runs.starting import FeedbackPlan, feedback_run
+from rtbci.runs.resolver import describe_run, next_step
+from rtbci.runs.starting import start_run
 from rtbci.simulation.participant import Participant
 from rtbci.study.design import design_path, load_design, set_design
-from rtbci.study.protocol import Step, load_protocol, save_protocol
+from rtbci.study.protocol import Protocol, Step, load_protocol, save_protocol
 from tests.helpers import EEG, cli, cli_json, read_csv, run_record
 
 DESIGN = """
@@ -49,27 +48,23 @@ def design(tmp_path):
     return load_design()
 
 
-def person(code):
-    return next((own for own in people() if own.code == code), Person(code))
-
-
 def do_next(design, code, skill=1.0, seconds=np.inf):
-    plan = next_run.feedback_of(design, next_run.next_step(person(code), design), last_feedback(person(code), None))
+    description = describe_run("feedback", participant=code, step=next_step(history_of(code), design))
     source = SteppedSource.following(Participant(sample_rate=128, channels=EEG, skill=skill, seed=0))
-    return play(feedback_run(plan, source.options(), plan.new_recording_path(), source), seconds)
+    return play(start_run(description, source), seconds)
 
 
 def test_runs_come_in_order_and_a_stopped_or_void_one_comes_again(design):
     assert list(design.steps()) == [(1, 1), (2, 1), (2, 2)]
     do_next(design, "p01", seconds=20)
-    assert next_run.next_step(person("p01"), design) == Step(1, 1)
+    assert next_step(history_of("p01"), design) == Step(1, 1)
     first = do_next(design, "p01")
-    assert next_run.next_step(person("p01"), design) == Step(2, 1)
+    assert next_step(history_of("p01"), design) == Step(2, 1)
     write_note(first.loop.recorder.path, Note(void=True, text="=The cap slipped"))
-    assert next_run.next_step(person("p01"), design) == Step(1, 1)
+    assert next_step(history_of("p01"), design) == Step(1, 1)
     assert [(row["void"], row["note"]) for row in cli_json("history")] == [(False, ""), (True, "=The cap slipped")]
     assert "'=The cap" in cli("history", "--csv").stdout
-    assert last_plan(Person("p03")).protocol == design
+    assert describe_run("calibration", participant="p03").protocol == design.without_groups()
 
 
 def test_sham_is_shown_and_sent_while_the_real_output_is_recorded_and_nothing_tells_them_apart(design):
@@ -90,7 +85,7 @@ def test_sham_is_shown_and_sent_while_the_real_output_is_recorded_and_nothing_te
     assert np.abs(shown_2 - decoded_2)[:, 1].mean() > 0.1
     assert list(runs["p02"].loop.output.history)[-2] == pytest.approx(shown_2[-1].tolist())
     for run in runs.values():
-        assert "no sign of control" in run.logbook.record.score_in_words()
+        assert "no sign of control" in run.record.score_in_words()
     rows = cli_json("history")
     assert {(row["chance_threshold"], row["chance_threshold_of_ended"], row["blinded"]) for row in rows} == {
         (None, None, True)
@@ -100,8 +95,8 @@ def test_sham_is_shown_and_sent_while_the_real_output_is_recorded_and_nothing_te
 
 def test_the_folders_groups_hold_under_any_protocol_and_a_stranger_is_refused(design, home):
     source = SteppedSource.following(Participant())
-    run = play(feedback_run(FeedbackPlan(None, participant="p03"), source.options(), None, source), 1)
-    assert run.logbook.record.sham
+    run = play(start_run(describe_run("feedback", participant="p03", protocol=Protocol()), source, record=False), 1)
+    assert run.record.sham
     for words in (("--participant", "p04"), ()):
         assert "none of the protocol's groups" in cli("run", "--headless", *words, code=2).stderr
 

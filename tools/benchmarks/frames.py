@@ -13,7 +13,7 @@ from benchmarks.common import Table, recording, with_cap
 from rtbci.gui.probe import why_no_window
 from rtbci.gui.theme import apply_theme
 from rtbci.gui.wizard import Wizard
-from rtbci.runs.calibration import Plan
+from rtbci.runs.resolver import describe_run
 from rtbci.sources.source import SourceChoice
 from rtbci.streams.player import replay
 from rtbci.study.protocol import Protocol
@@ -39,7 +39,7 @@ def run_windows() -> None:
 
 def frames_a_second(stream: str) -> list[float]:
     """Between retrainings, and during them."""
-    wizard = Wizard(Plan("benchmark", protocol=HURRIED), SourceChoice(stream))
+    wizard = Wizard(describe_run("calibration", participant="benchmark", protocol=HURRIED, source=SourceChoice(stream)))
     wizard.show()
     while wizard.page.step != "Recording" or not wizard.page.busy:
         run_windows()

@@ -9,7 +9,8 @@ from PyQt6.QtWidgets import QComboBox, QTableWidgetItem, QWidget
 from rtbci.errors import InputError
 from rtbci.gui.widgets import column, label, show_text, table
 from rtbci.intake.channels import Channel, Kind, corrected
-from rtbci.runs.calibration import Plan
+from rtbci.runs.channels import ChannelChoice
+from rtbci.runs.description import RunDescription
 from rtbci.training.transfer.caps import why_no_hands
 
 _USE, _NAME, _KIND = range(3)
@@ -32,14 +33,14 @@ class ChannelTable(QWidget):
         self.warning = label(role="bad")
         self.setLayout(column(self.warning, self.table, self.note))
 
-    def show_channels(self, channels: Sequence[Channel], plan: Plan) -> None:
-        """List a source's channels, with what the plan already says of them."""
+    def show_channels(self, channels: Sequence[Channel], said: ChannelChoice) -> None:
+        """List a source's channels, with what was already said of them."""
         self.channels = []
         self.kind_boxes = []
         if channels:
-            plan.keep_to([channel.label for channel in channels])
-        self._kinds = {row: kind for row, kind in plan.kinds.items() if row < len(channels)}
-        shown = corrected(channels, (plan.channel_names or [])[: len(channels)], "the source", self._kinds)
+            said = said.for_source([channel.label for channel in channels])
+        self._kinds = {row: kind for row, kind in said.kinds.items() if row < len(channels)}
+        shown = corrected(channels, (said.names or [])[: len(channels)], "the source", self._kinds)
         self.table.setRowCount(len(channels))
         for row, (own, channel) in enumerate(zip(channels, shown)):
             use = QTableWidgetItem(own.label)
@@ -52,24 +53,26 @@ class ChannelTable(QWidget):
             box.activated.connect(partial(self._choose_kind, row))
             self.table.setCellWidget(row, _KIND, box)
             self.kind_boxes.append(box)
-            self._tick(
-                row, channel.label not in plan.unused(shown) and (channel.kind is Kind.EEG or bool(plan.channels))
-            )
+            self._tick(row, channel.label not in said.unused(shown) and (channel.kind is Kind.EEG or bool(said.chosen)))
         self.channels = list(channels)
         self._update()
 
-    def apply_to(self, plan: Plan) -> None:
-        """Put names, kinds and the choice into the plan."""
+    def choice(self, run: RunDescription) -> ChannelChoice:
+        """The names, kinds and ticks in the table. Raises InputError if the run's method cannot use them."""
         channels = self._corrected()
         used = [c.label for row, c in enumerate(channels) if self.cell(row, _USE).checkState() == Qt.CheckState.Checked]
         if not used:
             raise InputError("Tick at least one channel.")
         typed = ["" if named.label == own.label else named.label for named, own in zip(channels, self.channels)]
-        plan.channel_names = typed if any(typed) else None
-        plan.kinds = dict(self._kinds)
-        plan.named_for = [own.label for own in self.channels]
-        plan.use(channels, used)
-        plan.check(self.channels)
+        said = ChannelChoice(
+            names=typed if any(typed) else None,
+            kinds=dict(self._kinds),
+            named_for=[channel.label for channel in self.channels],
+            as_recorded=run.channels.as_recorded,
+        )
+        said = said.ticking(channels, used, run.choose(channels=said).recipe())
+        run.choose(channels=said).rows_to_train(self.channels)
+        return said
 
     def cell(self, row: int, place: int) -> QTableWidgetItem:
         """The item at a row and column."""

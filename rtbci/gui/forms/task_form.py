@@ -1,6 +1,6 @@
 """The form for a feedback task."""
 
-from dataclasses import replace
+from typing import Any
 
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QSpinBox, QWidget
 
@@ -8,7 +8,7 @@ from rtbci.gui.forms.protocol_window import ProtocolWindow
 from rtbci.gui.participant.run_view import ScreenChoice
 from rtbci.gui.widgets import STRETCH, button, row
 from rtbci.intake.words import parse_classes
-from rtbci.runs.starting import FeedbackPlan
+from rtbci.runs.description import RunDescription
 from rtbci.study.protocol import Protocol
 from rtbci.training.transfer.starter import starter_methods
 
@@ -24,7 +24,7 @@ _STARTERS = {
 class FeedbackForm(QWidget):
     """What the participant will do."""
 
-    def __init__(self, plan: FeedbackPlan) -> None:
+    def __init__(self, description: RunDescription) -> None:
         super().__init__()
         self.task = QComboBox()
         self.trials = QSpinBox()
@@ -52,51 +52,50 @@ class FeedbackForm(QWidget):
         self.cued.setChecked(True)
         for needs_cues in (self.trials, self.delayed, self.positive_only):
             self.cued.toggled.connect(needs_cues.setEnabled)
-        self.show_plan(plan)
+        self.show_run(description)
 
-    def show_plan(self, plan: FeedbackPlan) -> None:
+    def show_run(self, run: RunDescription) -> None:
         """Start from these settings."""
-        self._plan = plan
-        options = plan.options
+        self._run = run
         self.monitor.recall()
-        self._form.setRowVisible(0, plan.profile is None)
-        self.method.setCurrentText(plan.starter.method)
+        self._form.setRowVisible(0, run.profile is None)
+        self.method.setCurrentText(run.starter_method)
         for words, classes in _STARTERS.items():
-            if parse_classes(classes) == plan.starter.classes:
+            if parse_classes(classes) == run.classes:
                 self.classes.setCurrentText(words)
-        self.task.setCurrentIndex(int(options.task == "bar"))
-        self.trials.setValue(options.trials or 10)
-        self.cued.setChecked(bool(options.trials))
-        self.delayed.setChecked(options.delayed)
-        self.positive_only.setChecked(options.positive_only)
-        if plan.step:  # The design has fixed all these.
+        self.task.setCurrentIndex(int(run.task == "bar"))
+        self.trials.setValue(run.trials or 10)
+        self.cued.setChecked(bool(run.trials))
+        self.delayed.setChecked(run.delayed)
+        self.positive_only.setChecked(run.positive_only)
+        if run.step:  # The design has fixed all these.
             for widget in (self.classes, self.method, self.task, self.cued, self.trials, self.protocol):
                 widget.setEnabled(False)
             for box in (self.delayed, self.positive_only):
                 box.setEnabled(False)
 
-    def plan(self) -> FeedbackPlan:
-        """What is chosen."""
-        if self._plan.step:
-            return self._plan
+    def chosen_classes(self) -> dict[str, int]:
+        """The profile's classes or the design's, or else the starter's that is chosen."""
+        fixed = self._run.profile or self._run.step
+        return self._run.classes if fixed else parse_classes(_STARTERS[self.classes.currentText()])
+
+    def choices(self) -> dict[str, Any]:
+        """What the form says, as choices for the run's description."""
         cued = self.cued.isChecked()
-        options = replace(
-            self._plan.options,
-            task="bar" if self.task.currentIndex() else "cursor",
-            trials=self.trials.value() if cued else 0,
-            delayed=cued and self.delayed.isChecked(),
-            positive_only=cued and self.positive_only.isChecked(),
-        )
-        classes = parse_classes(_STARTERS[self.classes.currentText()])
-        starter = replace(self._plan.starter, classes=classes, method=self.method.currentText())
-        if not self._plan.profile and starter != self._plan.starter:  # These were for another decoder.
-            options = replace(options, gain=1.0, bias=(0.0, 0.0), scale=None, scale_fixed=False)
-        return replace(self._plan, options=options, starter=starter)
+        return {
+            "protocol": self._run.protocol,
+            "classes": self.chosen_classes(),
+            "method": self.method.currentText(),
+            "task": "bar" if self.task.currentIndex() else "cursor",
+            "trials": self.trials.value() if cued else 0,
+            "delayed": cued and self.delayed.isChecked(),
+            "positive_only": cued and self.positive_only.isChecked(),
+        }
 
     def _edit(self) -> None:
-        self.editor = ProtocolWindow(self._plan.protocol, list(self.plan().classes), self._use)
+        self.editor = ProtocolWindow(self._run.protocol, list(self.chosen_classes()), self._use)
         self.editor.show()
 
     def _use(self, protocol: Protocol) -> None:
-        self._plan = replace(self._plan, protocol=protocol)
+        self._run = self._run.choose(protocol=protocol)
         self.trials.setValue(protocol.trials_per_class or self.trials.value())

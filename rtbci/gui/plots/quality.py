@@ -35,7 +35,7 @@ class SignalCheck(QWidget):
         self.unit.addItem("Find out", None)
         for microvolts, name in UNIT_NAMES.items():
             self.unit.addItem(name.replace("u", "µ"), microvolts)
-        self.unit.setCurrentIndex(max(self.unit.findData(session.choice.microvolts), 0))
+        self.unit.setCurrentIndex(max(self.unit.findData(session.description.source.microvolts), 0))
         self.unit.activated.connect(lambda: session.set_unit(self.unit.currentData()))
         unit = row((label("The amplifier's unit", "muted"), 1), self.unit)
         if brief:

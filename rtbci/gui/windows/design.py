@@ -6,7 +6,6 @@ from PyQt6.QtWidgets import QFileDialog, QListWidget
 
 from rtbci.errors import listing
 from rtbci.gui.widgets import STRETCH, Window, button, column, label, row
-from rtbci.runs.next_run import in_words
 from rtbci.storage import home
 from rtbci.study.design import design_path, load_design, put_design_aside, set_design
 from rtbci.study.protocol import Protocol
@@ -47,7 +46,7 @@ class DesignWindow(Window):
         design = load_design()
         self.summary.setText(_summary(design) if design else _NONE)
         if design:
-            self.runs.addItems(in_words(design, step) for step in design.steps())
+            self.runs.addItems(design.step_in_words(step) for step in design.steps())
 
 
 def _summary(design: Protocol) -> str:

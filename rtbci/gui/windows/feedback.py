@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from PyQt6.QtCore import QTimer
@@ -28,41 +29,35 @@ from rtbci.gui.widgets import (
     unfocusable,
 )
 from rtbci.live.health import health
-from rtbci.live.loop import StreamOptions
-from rtbci.runs.calibration import Plan, plan_for_retraining
+from rtbci.runs.calibration import describe_retraining
+from rtbci.runs.description import RunDescription
 from rtbci.runs.engine import Run
-from rtbci.runs.starting import FeedbackPlan, feedback_run
-from rtbci.sources.source import Source, SourceChoice
+from rtbci.runs.starting import start_run
 
 _BIAS_KEYS = {"Left": (-1, 0), "Right": (1, 0), "Down": (0, -1), "Up": (0, 1)}
 _BIAS_STEP = 0.05
 _GAIN_STEP = 1.15
-# Opens the window that trains on a plan. The wizard ends in this window, so it is handed in.
-Retrain = Callable[[Plan, SourceChoice], Window]
+# Opens the window that trains on a calibration's recordings. The wizard ends in this window, so it is handed in.
+Retrain = Callable[[RunDescription], Window]
 
 
 class FeedbackWindow(Window):
-    """Shows the task, signals, output and timing. Closing it closes the run, and `source` if one is given."""
+    """Shows the task, signals, output and timing. Closing it closes the run and its source."""
 
     def __init__(
-        self,
-        run: Run,
-        plan: FeedbackPlan,
-        retrain: Retrain,
-        source: Source | None = None,
-        *,
-        monitor: int | None = None,
-        close_when_over: bool = False,
+        self, run: Run, retrain: Retrain, monitor: int | None = None, *, close_when_over: bool = False
     ) -> None:
-        assert run.loop.output and run.task
+        assert run.loop.output and run.task and run.devices
         self.run = run
-        self._plan = plan
-        self._source = source
+        self._devices = run.devices
+        self._owns_source = True
         self._close_when_over = close_when_over
         self._open_training = retrain
         self._output = run.loop.output
         self._task = run.task
-        super().__init__(f"rtbci: {', '.join(filter(None, (plan.person, self._profile.name)))}", 1240, 700)
+        super().__init__(
+            f"rtbci: {', '.join(filter(None, (run.description.participant, self._profile.name)))}", 1240, 700
+        )
         self.view = RunView()
         self.monitor = RunMonitor()
         self._trace = OutputPlot(list(self._profile.classes))
@@ -76,9 +71,8 @@ class FeedbackWindow(Window):
         self.adapting.setChecked(run.loop.adapting)
         self.adapting.toggled.connect(partial(setattr, run.loop, "adapting"))
         self.fitting = QCheckBox("Fit the scale to the person")
-        self.fitting.setChecked(not self._task.scale.fixed)
-        self.fitting.toggled.connect(lambda fitting: run.fix_scale(not fitting))
-        self.outputs = OutputsForm(self._profile.classes, run.outputs)
+        self.fitting.clicked.connect(lambda fitting: run.fix_scale(not fitting))
+        self.outputs = OutputsForm(self._profile.classes, run.devices.outputs)
         self.outputs.changed.connect(self._use_outputs)
         self.pause = button("Pause", self.view.toggle_pause)
         self.stop = button("Stop", self._stop)
@@ -100,8 +94,8 @@ class FeedbackWindow(Window):
     def release(self) -> None:
         self._close_when_over = False
         self.view.release()
-        if self._source:
-            self._source.close()
+        if self._owns_source:
+            self.run.source.close()
 
     def _lay_out(self) -> None:
         keys = label("+ and − gain, arrows bias, 0 resets, P pauses, Esc leaves full screen.", "muted")
@@ -148,14 +142,14 @@ class FeedbackWindow(Window):
         self.headline.setText(state.headline)
         set_role(self.headline, "good" if state.good else "bad")
         simulated = ""
-        if (header := run.loop.header) and header.simulated and not run.result:  # A score says so itself.
+        if (header := run.loop.header) and header.simulated and not run.record.score:  # A score says so itself.
             simulated = "The participant is a stand-in." if header.stand_in else "The EEG is simulated."
-        trouble = self._source.problem if self._source else ""
         self._details.setText(
-            "\n".join(filter(None, (trouble, state.source, state.timing, state.recording, simulated)))
+            "\n".join(filter(None, (run.source.problem, state.source, state.timing, state.recording, simulated)))
         )
         self._show_score()
         task = self._task
+        self.fitting.setChecked(not task.scale.fixed)
         bias = ", ".join(f"{value:+.2f}" for value in task.bias[task.directions.any(axis=0)])
         self._tuning.setText(f"Scale {task.scale.value:.1f}    Gain {task.gain:.2f}    Bias {bias}")
         self._show_outputs()
@@ -168,7 +162,7 @@ class FeedbackWindow(Window):
     def _use_outputs(self) -> None:
         with self.attempt():
             self.run.use_outputs(self.outputs.outputs())
-        self.outputs.show_outputs(self.run.outputs)
+        self.outputs.show_outputs(self._devices.outputs)
 
     def _show_outputs(self) -> None:
         dispatch = self._output.dispatch
@@ -180,7 +174,7 @@ class FeedbackWindow(Window):
             self.outputs.note.setText("Keys go to the window in front.")
 
     def _show_score(self) -> None:
-        show_text(self.score, self.run.logbook.record.score_in_words())
+        show_text(self.score, self.run.record.score_in_words())
 
     def _stop(self) -> None:
         if self.run.closed:
@@ -193,67 +187,46 @@ class FeedbackWindow(Window):
         recorder = self.run.loop.recorder
         self.headline.setText("Stopped" if error else "Run over")
         set_role(self.headline, "bad" if error else "good")
-        self._details.setText((recorder.problem or f"Recorded to {recorder.path.name}") if recorder else "")
+        self._details.setText(self.run.where_recorded(folder=False))
         self._show_score()
         self.pause.hide()
         self.outputs.setEnabled(False)
         self.stop.setText("Close")
-        in_a_design = self._plan.step is not None  # The home window has its next run.
+        in_a_design = self.run.description.step is not None  # The home window has its next run.
         self.again.setVisible(not (error or in_a_design))
-        self.retrain.setVisible(bool(recorder and self.run.result) and not in_a_design)
+        self.retrain.setVisible(bool(recorder and self.run.record.score) and not in_a_design)
         if error:
             self.tell(error)
         if self._close_when_over:
             self.close()
 
     def _again(self) -> None:
-        x, y = self._task.bias.tolist()
-        scale = self._task.scale
-        options = replace(
-            self._plan.options, gain=self._task.gain, bias=(x, y), scale=scale.value, scale_fixed=scale.fixed
+        run = self.run
+        channels = run.description.channels
+        if stream := run.loop.status.stream:
+            channels = replace(channels, named_for=channels.named_for or stream.original_labels)
+        again = run.description.choose(
+            channels=channels,
+            introduction=False,
+            tuning=self._task.tuning if stream else None,
+            adapting=self.adapting.isChecked(),
+            outputs=self._devices.outputs,
         )
-        plan = replace(self._plan, options=options, introduced=True)
-        plan = replace(plan, adapting=self.adapting.isChecked(), outputs=self.run.outputs)
         with self.attempt():
-            source = self._source
-            stream = replace(self.run.loop.options, reserved=frozenset())
-            if source and source.choice.replay:
-                source.close()
-                self._source = source = Source(source.choice)
-                stream = replace(stream, name=source.options().name)
-            if named := self.run.loop.status.stream:
-                stream = replace(stream, named_for=stream.named_for or named.original_labels)
-            recorded = self.run.loop.recorder is not None
-            self.opened = start_feedback(
-                plan, stream, source, self._open_training, self.screen_choice.currentIndex(), recorded
-            )
-            self._source = None
+            run.source.rewind()
+            following = start_run(again, run.source, record=run.loop.recorder is not None)
+            self.opened = FeedbackWindow(following, self._open_training, self.screen_choice.currentIndex())
+            self.opened.show()
+            self._owns_source = False
             self.close()
 
     def _retrain(self) -> None:
         assert self.run.loop.recorder
         with self.attempt():
-            plan = plan_for_retraining(self._profile, [self.run.loop.recorder.path])
-            self.opened = self._open_training(
-                plan, self._source.choice if self._source else SourceChoice(self.run.loop.options.name)
-            )
+            same: dict[str, Any] = {
+                "source": self.run.source.choice,
+                "protocol_file": self.run.description.protocol_file,
+            }
+            self.opened = self._open_training(describe_retraining(self._profile, [self.run.loop.recorder.path], **same))
             self.close()
             self.opened.tell("\n".join(self.messages))
-
-
-def start_feedback(
-    plan: FeedbackPlan,
-    stream: StreamOptions,
-    source: Source | None,
-    retrain: Retrain,
-    monitor: int = 0,
-    recorded: bool = True,
-) -> FeedbackWindow:
-    """Open a feedback run. The window then owns the source. A replay is not recorded again."""
-    if source and source.choice.replay:
-        plan = replace(plan, options=replace(plan.options, trials=0))
-        recorded = False
-    run = feedback_run(plan, stream, plan.new_recording_path() if recorded else None, source)
-    window = FeedbackWindow(run, plan, retrain, source, monitor=monitor)
-    window.show()
-    return window

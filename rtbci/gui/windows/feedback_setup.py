@@ -1,7 +1,5 @@
 """Setting up a feedback run: the source and its signal, and the task."""
 
-from dataclasses import replace
-
 from PyQt6.QtWidgets import QTabWidget
 
 from rtbci.errors import InputError, explain
@@ -11,39 +9,37 @@ from rtbci.gui.forms.source_form import SourceForm
 from rtbci.gui.forms.task_form import FeedbackForm
 from rtbci.gui.plots.quality import SignalCheck
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, show_text
-from rtbci.gui.windows.feedback import FeedbackWindow, Retrain, start_feedback
-from rtbci.runs.calibration import Plan
-from rtbci.runs.next_run import in_words
+from rtbci.gui.windows.feedback import FeedbackWindow, Retrain
+from rtbci.runs.description import RunDescription
 from rtbci.runs.session import Session
-from rtbci.runs.starting import FeedbackPlan
-from rtbci.sources.source import SourceChoice
 
 
 class FeedbackSetup(Window):
-    """Start is allowed once the signal is there and fits the profile. `channels` says what is known of the source."""
+    """Start is allowed once the signal is there and fits the profile."""
 
-    def __init__(self, plan: FeedbackPlan, channels: Plan, choice: SourceChoice, retrain: Retrain) -> None:
+    def __init__(self, description: RunDescription, retrain: Retrain) -> None:
         super().__init__("rtbci: feedback run", 1180, 700)
-        self._profile = plan.profile
         self._retrain = retrain
-        self.session = Session(replace(channels, method="auto"), choice)  # A calibration's method has no say here.
-        self.source = SourceForm(choice, [], "A recording, replayed with its own cues", False)
-        self.task = FeedbackForm(plan)
+        self.session = Session(description)
+        self.source = SourceForm(description.source, [], "A recording, replayed with its own cues", False)
+        self.task = FeedbackForm(description)
         self.check = SignalCheck(self.session, brief=True)
         self.channels = ChannelTable()
         self.tabs = QTabWidget()
         self.tabs.addTab(self.check, "Signal check")
         self.tabs.addTab(card(self.channels, row(STRETCH, button("Apply", self.apply_channels))), "Channels")
-        self.outputs = OutputsForm(plan.classes, plan.outputs)
-        self.task.classes.currentIndexChanged.connect(lambda: self.outputs.suggest_keys(self.task.plan().classes))
+        self.outputs = OutputsForm(description.classes, description.outputs)
+        self.task.classes.currentIndexChanged.connect(lambda: self.outputs.suggest_keys(self.task.chosen_classes()))
         self.tabs.addTab(card(self.outputs, STRETCH), "Outputs")
         self.obstacle = label(role="bad")
         self.start = button("Start", self._start, "primary")
         self.start.setEnabled(False)
         self.feedback: FeedbackWindow | None = None
-        title = f"Feedback run with {plan.profile.name}" if plan.profile else "Start now, with no calibration"
-        if plan.step:
-            title = f"{plan.person}. {in_words(plan.protocol, plan.step)}"
+        title = (
+            f"Feedback run with {description.profile.name}" if description.profile else "Start now, with no calibration"
+        )
+        if description.step:
+            title = f"{description.participant}. {description.protocol.step_in_words(description.step)}"
         left = column((card(self.source), 1), card(self.task))
         bottom = row((self.obstacle, 1), STRETCH, button("Cancel", self.close), self.start)
         self.setLayout(
@@ -58,7 +54,7 @@ class FeedbackSetup(Window):
     def apply_channels(self) -> None:
         """Listen again, with the names and kinds in the table."""
         with self.attempt():
-            self.channels.apply_to(self.session.plan)
+            self.session.choose(channels=self.channels.choice(self.session.description))
             self.session.stop_listening()
             self.tabs.setCurrentIndex(0)
 
@@ -68,14 +64,14 @@ class FeedbackSetup(Window):
         ready = False
         obstacle = ""
         try:
-            if choice and session.choose(choice):
-                self.channels.show_channels([], session.plan)
+            if choice and session.choose_source(choice):
+                self.channels.show_channels([], session.description.channels)
             if not choice:
                 self.check.clear("Choose a source.")
             elif own := session.own_channels():
                 if not self.channels.channels:
-                    self.channels.show_channels(own, session.plan)
-                obstacle = session.why_not(self._profile)
+                    self.channels.show_channels(own, session.description.channels)
+                obstacle = session.why_no_run()
             ready = bool(choice) and self.check.refresh()
         except (InputError, OSError) as error:
             obstacle = explain(error)
@@ -84,9 +80,8 @@ class FeedbackSetup(Window):
 
     def _start(self) -> None:
         with self.attempt():
-            session = self.session
-            plan = replace(self.task.plan(), outputs=self.outputs.outputs())
-            plan = replace(plan, starter=replace(plan.starter, without=session.plan.unused(session.listen().channels)))
-            with session.handing_over() as (stream, source):
-                self.feedback = start_feedback(plan, stream, source, self._retrain, self.task.monitor.currentIndex())
+            self.session.choose(**self.task.choices(), outputs=self.outputs.outputs())
+            run = self.session.start_feedback(self.session.description)
+            self.feedback = FeedbackWindow(run, self._retrain, self.task.monitor.currentIndex())
+            self.feedback.show()
             self.close()

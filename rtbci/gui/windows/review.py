@@ -16,8 +16,7 @@ from rtbci.gui.windows.report_writer import ReportWriter
 from rtbci.records.history import Person
 from rtbci.records.listing import cells_of
 from rtbci.records.stored_run import StoredRun
-from rtbci.runs.calibration import plan_for_retraining
-from rtbci.runs.last_time import last_source
+from rtbci.runs.calibration import describe_retraining
 
 _SHOWN_S = 12.0
 _LEAD_IN_S = 2.0
@@ -173,9 +172,9 @@ class ReviewWindow(Window):
             except InputError as error:
                 notice(f"{error} Retraining takes the usual method.")
                 profile = None
-            plan = plan_for_retraining(profile, [run.path for run in self._ticked()], with_its_own=False)
-            plan.participant = self._person.participant
-            self.opened = self._open_training(plan, last_source(self._person))
+            paths = [run.path for run in self._ticked()]
+            again = describe_retraining(profile, paths, with_its_own=False, participant=self._person.participant)
+            self.opened = self._open_training(again)
 
     def _report(self) -> None:
         with self.attempt():

@@ -1,5 +1,6 @@
 """What the wizard's pages share."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from PyQt6.QtCore import pyqtSignal
@@ -8,25 +9,35 @@ from PyQt6.QtWidgets import QWidget
 from rtbci.decoding.profile import Profile
 from rtbci.reports.erd import ErdMaps
 from rtbci.reports.head_maps import HeadMaps
-from rtbci.runs.calibration import Plan, save
+from rtbci.runs.calibration import save_profile
+from rtbci.runs.description import RunDescription
 from rtbci.runs.session import Session
-from rtbci.sources.source import SourceChoice
 
 
 class WizardSession(Session):
     """A session, and what has been learned from it so far."""
 
-    def __init__(self, plan: Plan, choice: SourceChoice) -> None:
-        super().__init__(plan, choice)
-        self.from_files = False
+    def __init__(self, description: RunDescription, out: Path | None) -> None:
+        super().__init__(description)
+        self._out = out
+        self.passed_over: list[str] = []
         self.result: tuple[Profile, ErdMaps, HeadMaps] | None = None
         self._saved: tuple[Profile, Path] | None = None
+
+    @property
+    def from_files(self) -> bool:
+        """Whether it trains on recordings alone, and has no live source."""
+        return self.description.from_files
+
+    def add_recordings(self, paths: Sequence[Path]) -> None:
+        """Train on these too."""
+        self.choose(recordings=tuple(dict.fromkeys([*self.description.recordings, *paths])))
 
     def save(self) -> Path:
         """Save the profile, once."""
         assert self.result
         if not self._saved or self._saved[0] is not self.result[0]:
-            self._saved = self.result[0], save(self.plan, self.result[0])
+            self._saved = self.result[0], save_profile(self.result[0], self._out)
         return self._saved[1]
 
 

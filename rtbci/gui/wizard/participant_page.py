@@ -1,8 +1,10 @@
 """Step 2: the person, the classes and the channels."""
 
+from dataclasses import replace
+
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QLineEdit
 
-from rtbci.decoding.events import CUED_CLASSES, LEFT_AND_RIGHT
+from rtbci.decoding.events import CUED_CLASSES
 from rtbci.decoding.recipe import methods
 from rtbci.errors import InputError, listing
 from rtbci.formats import read_recording
@@ -27,7 +29,7 @@ class ParticipantPage(Page):
 
     def __init__(self, session: WizardSession) -> None:
         super().__init__(session)
-        self.code = CodeEdit(session.plan.participant)
+        self.code = CodeEdit(session.description.participant)
         self.classes = [(QCheckBox(), QLineEdit(name), QLineEdit(str(code))) for name, code in CUED_CLASSES.items()]
         grid = QGridLayout()
         grid.setVerticalSpacing(3)
@@ -39,72 +41,74 @@ class ParticipantPage(Page):
         self._markers = label(role="muted")
         self.channels = ChannelTable()
         self._codes_found: set[int] = set()
-        own = session.plan.method
-        self._methods = [own, *(name for name in sorted(methods(), key="auto".__ne__) if name != own)]
+        first = session.description.method
+        self._methods = [first, *(name for name in sorted(methods(), key="auto".__ne__) if name != first)]
         self.method = QComboBox()
         self.rest = QCheckBox("With a rest state")
-        self.method.addItems(each if isinstance(each, str) else each.name for each in self._methods)
-        self.rest.setChecked(session.plan.rest)
+        self.method.addItems(each if isinstance(each, str) else f"{each.name}, as before" for each in self._methods)
+        self.rest.setChecked(session.description.recipe().rest)
         decoder = card(row(label("Method", "heading", wrap=False), self.method, self.rest, STRETCH))
         person = card(label("Participant code", "heading"), self.code)
         classes = card(label("Classes: tick two to four", "heading"), grid, self._markers, STRETCH)
         channels = card(label("Channels", "heading"), (self.channels, 1))
         for fixed_by_a_design in (person, classes, decoder):
-            fixed_by_a_design.setEnabled(session.plan.step is None)
+            fixed_by_a_design.setEnabled(session.description.step is None)
         self.setLayout(row((column(person, (classes, 1), decoder), 1), (channels, 1)))
 
     def enter(self) -> None:
-        plan = self.session.plan
-        classes = self.session.plan.classes
+        run = self.session.description
+        classes = run.classes
         self._markers.setText("")
-        if self.session.from_files:
-            recordings = [read_recording(path) for path in plan.recordings]
+        if run.from_files:
+            recordings = [read_recording(path) for path in run.recordings]
             found = marker_counts(recordings)
             self._markers.setText(f"Markers found: {listing((f'{m[:20]} ({n})' for m, n in found.most_common()), 12)}")
             self._codes_found = marker_codes(recordings)
-            classes = classes or graz_classes_in(self._codes_found)
-            if not plan.channel_names and (record := record_of(plan.recordings[0])):
-                plan.channel_names = record.channels
-                plan.named_for = recordings[0].channels
-            self.channels.show_channels(recordings[0].described, plan)
+            if run.finds_classes:
+                classes = graz_classes_in(self._codes_found) or classes
+            said = run.channels
+            if not said.names and (record := record_of(run.recordings[0])):
+                said = replace(said, names=record.channels, named_for=recordings[0].channels)
+            self.channels.show_channels(recordings[0].described, said)
         else:
-            self.channels.show_channels([], plan)
-        self._show_classes(classes or LEFT_AND_RIGHT)
+            self.channels.show_channels([], run.channels)
+        self._show_classes(classes)
 
     def refresh(self) -> bool:
         if not self.session.from_files and not self.channels.channels:
             self.channels.note.setText(health(self.session.listen()).headline)
             if own := self.session.own_channels():
-                self.channels.show_channels(own, self.session.plan)
+                self.channels.show_channels(own, self.session.description.channels)
         return bool(self.channels.channels)
 
     def accept(self) -> None:
-        plan = self.session.plan
+        session, before = self.session, self.session.description
         code = self.code.settled_code()
-        if not code and not self.session.from_files and not self.session.choice.simulated:
-            raise InputError("Give a participant code, so that the files can be told apart.")
-        if self.session.from_files:
-            plan.participant = code
+        if before.from_files:
+            session.choose(participant=code)
+        elif code or before.source.simulated:
+            allocate(code, before.protocol_file)  # Refuses a stranger now, and not when all is ready.
+            session.set_participant(code)
         else:
-            allocate(code, plan.protocol)  # Refuses a stranger now, and not when all is ready.
-        self.session.set_participant(code)
+            raise InputError("Give a participant code, so that the files can be told apart.")
         ticked = [(name.text().strip(), marker.text().strip()) for use, name, marker in self.classes if use.isChecked()]
-        if classes_of(ticked) != plan.classes:
-            plan.passed_over = []
+        if classes_of(ticked) != before.classes:
+            session.passed_over = []
             ticked.sort(key=lambda own: own[0].casefold() != "rest")  # A switch is positive for its movement.
-        if classes_of(ticked) != (plan.classes or LEFT_AND_RIGHT) and not self.session.from_files:
-            plan.recordings = []
-        plan.classes = classes_of(ticked)
-        absent = [name for name, code in plan.classes.items() if code not in self._codes_found]
-        if absent and self.session.from_files:
+            if not before.from_files:
+                session.choose(recordings=())
+        classes = classes_of(ticked)
+        method = self._methods[self.method.currentIndex()]
+        session.choose(classes=classes, finds_classes=False, method=method, rest=self.rest.isChecked())
+        absent = [name for name, code in classes.items() if code not in self._codes_found]
+        if absent and before.from_files:
             raise InputError(
                 f"The recordings have no cue for {listing(absent)}. Give each class one of the markers found."
             )
-        before = plan.channel_names, plan.kinds, plan.channels, plan.without
-        plan.method, plan.rest = self._methods[self.method.currentIndex()], self.rest.isChecked()
-        self.channels.apply_to(plan)
-        if before != (plan.channel_names, plan.kinds, plan.channels, plan.without):
-            self.session.stop_listening()  # The next loop takes the channels as they are now known.
+        said = self.channels.choice(session.description)
+        session.choose(channels=said)
+        if replace(said, named_for=before.channels.named_for) != before.channels:
+            session.stop_listening()  # The next loop takes the channels as they are now known.
 
     def _show_classes(self, classes: dict[str, int]) -> None:
         others = [

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from PyQt6.QtWidgets import QCheckBox, QListWidget, QSpinBox
 
-from rtbci.decoding.events import LEFT_AND_RIGHT
 from rtbci.errors import InputError, explain
 from rtbci.gui.forms.protocol_window import ProtocolWindow
 from rtbci.gui.participant.run_view import RunView, ScreenChoice
@@ -15,7 +14,6 @@ from rtbci.live.health import health
 from rtbci.runs.engine import Run
 from rtbci.runs.scene import empty_scene
 from rtbci.runs.scripts import Phase
-from rtbci.runs.starting import calibration_run
 from rtbci.study.protocol import Protocol
 from rtbci.training.data.dataset import MIN_TRIALS
 
@@ -36,8 +34,8 @@ class RecordingPage(Page):
         self.feedback = QCheckBox("With feedback")
         self.kept = QListWidget()
         self.trials.setRange(MIN_TRIALS, 200)
-        self.trials.setValue(session.plan.trials)
-        self.feedback.setChecked(session.plan.feedback)
+        self.trials.setValue(session.description.trials)
+        self.feedback.setChecked(session.description.feedback)
         self.editor: ProtocolWindow | None = None
         self.protocol = button("Protocol…", self._edit)
         self.start = button("Start", self._start, "primary")
@@ -52,7 +50,7 @@ class RecordingPage(Page):
         unfocusable(self.start, self.pause, self.stop, self.skip, self.screen_choice)
         self._settings = label("Trials a class", wrap=False), self.trials, self.feedback, self.protocol
         for fixed_by_a_design in self._settings:
-            fixed_by_a_design.setEnabled(session.plan.step is None)
+            fixed_by_a_design.setEnabled(session.description.step is None)
         controls = row(*self._settings, self.screen_choice, STRETCH, self.skip, self.pause, self.stop, self.start)
         self._watching = card((self.monitor, 1), (self.monitor.traces, 1))
         self._keeping = card(label("Runs kept so far", "heading"), self.kept, self.leave_out)
@@ -69,17 +67,17 @@ class RecordingPage(Page):
         return self.view.run is not None and not self.view.run.closed
 
     def enter(self) -> None:
-        plan = self.session.plan
-        scene = empty_scene(plan.classes or LEFT_AND_RIGHT, plan.protocol)
+        description = self.session.description
+        scene = empty_scene(description.classes, description.protocol)
         self.view.preview.present(replace(scene, message="Press Start when ready"))
         self._bar.setValue(0)
         self.kept.clear()
-        self.kept.addItems(path.name for path in self.session.plan.recordings)
+        self.kept.addItems(path.name for path in self.session.description.recordings)
         self.kept.setCurrentRow(self.kept.count() - 1)
 
     def refresh(self) -> bool:
         run = self.view.run if self.busy else None
-        plan = self.session.plan
+        description = self.session.description
         during = (self.pause, self.stop, self._watching)
         before = (self.start, *self._settings)
         for widget in before if run else (*during, self.skip):  # First, since both at once would widen the window.
@@ -87,12 +85,12 @@ class RecordingPage(Page):
         for widget in during if run else before:
             widget.show()
         self.skip.setVisible(run is not None and run.script.phase in (Phase.BREAK, Phase.INSTRUCTIONS))
-        self._keeping.setVisible(run is None and bool(plan.recordings))
+        self._keeping.setVisible(run is None and bool(description.recordings))
         state = health(run.loop if run else self.session.listen())
         set_role(self.status, "" if state.good else "bad")
-        progress = self._show_run(run) if run else self._show_plan()
+        progress = self._show_run(run) if run else self._show_duration()
         self.status.setText(progress if state.good else state.headline)
-        return run is None and bool(plan.recordings)
+        return run is None and bool(description.recordings)
 
     def accept(self) -> None:
         self.session.stop_listening()
@@ -100,15 +98,15 @@ class RecordingPage(Page):
     def leave(self) -> None:
         self.view.stop()
 
-    def _show_plan(self) -> str:
+    def _show_duration(self) -> str:
         session = self.session
-        plan = self.session.plan
+        description = self.session.description
         ready = session.listen().has_signal and bool(session.qualities())
         obstacle = session.why_no_feedback() if ready else ""
         self.start.setEnabled(ready)
-        self.feedback.setEnabled(not (obstacle or plan.step))
+        self.feedback.setEnabled(not (obstacle or description.step))
         show_text(self._note, obstacle and f"There will be no feedback. {obstacle}")
-        minutes = plan.protocol.calibration_s(self.trials.value() * len(plan.classes or LEFT_AND_RIGHT)) / 60
+        minutes = description.protocol.calibration_s(self.trials.value() * len(description.classes)) / 60
         return f"This takes about {max(minutes, 1):.0f} min. The participant's screen gives the instructions."
 
     def _show_run(self, run: Run) -> str:
@@ -117,30 +115,30 @@ class RecordingPage(Page):
         self._refreshes += 1
         self.monitor.refresh(run, with_traces=not self._refreshes % 2)
         learning = "Learning from the trials so far…" if run.retraining and run.retraining.busy else ""
-        show_text(
-            self._note, learning or (self.session.source and self.session.source.problem) or health(run.loop).recording
-        )
-        again = f", {run.rejected} rejected" if run.rejected else ""
+        show_text(self._note, learning or run.source.problem or health(run.loop).recording)
+        again = f", {rejected} rejected" if (rejected := run.record.tally.rejected) else ""
         return f"{run.script.done} of {run.script.total} trials done{again}. P pauses; Esc leaves full screen."
 
     def _edit(self) -> None:
-        plan = self.session.plan
-        self.editor = ProtocolWindow(plan.protocol, list(plan.classes or LEFT_AND_RIGHT), self._use)
+        description = self.session.description
+        self.editor = ProtocolWindow(description.protocol, list(description.classes), self._use)
         self.editor.show()
 
     def _use(self, protocol: Protocol) -> None:
-        self.session.plan.protocol = protocol
+        self.session.choose(protocol=protocol)
         self.trials.setValue(protocol.trials_per_class or self.trials.value())
 
     def _leave_out(self) -> None:
         if self.kept.currentRow() >= 0:
-            del self.session.plan.recordings[self.kept.currentRow()]  # Its files stay, and it is in the history.
+            kept = list(self.session.description.recordings)
+            del kept[self.kept.currentRow()]  # Its files stay, and it is in the history.
+            self.session.choose(recordings=tuple(kept))
             self.enter()
 
     def _start(self) -> None:
-        self.session.plan.trials, self.session.plan.feedback = self.trials.value(), self.feedback.isChecked()
+        self.session.choose(trials=self.trials.value(), feedback=self.feedback.isChecked())
         try:
-            self.view.start(calibration_run(self.session))
+            self.view.start(self.session.start_calibration())
         except (InputError, OSError) as error:
             self.problem.emit(explain(error))
         else:
@@ -152,8 +150,8 @@ class RecordingPage(Page):
         assert run
         recorder = run.loop.recorder
         if recorder and run.script.done and recorder.path.exists():
-            self.session.plan.recordings.append(recorder.path)
-        if trouble := error or (recorder and recorder.problem):
+            self.session.add_recordings([recorder.path])
+        if trouble := error or run.problem:
             self.problem.emit(trouble)
         if run.finished and not trouble:
             self.go_on.emit()

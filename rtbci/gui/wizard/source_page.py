@@ -13,7 +13,9 @@ class SourcePage(Page):
 
     def __init__(self, session: WizardSession) -> None:
         super().__init__(session)
-        self.form = SourceForm(session.choice, session.plan.recordings, "Recordings on disk", several_files=True)
+        self.form = SourceForm(
+            session.description.source, session.description.recordings, "Recordings on disk", several_files=True
+        )
         self.setLayout(column(card(self.form)))
 
     def refresh(self) -> bool:
@@ -27,10 +29,10 @@ class SourcePage(Page):
             for path in self.form.files:
                 read_recording(path)
             session.switch_off()
-            session.plan.recordings = list(self.form.files)
-        elif choice and (session.choose(choice) or session.from_files):
-            session.plan.recordings = []
-        session.from_files = from_files
+            session.choose(recordings=tuple(self.form.files))
+        elif choice and (session.choose_source(choice) or session.from_files):
+            session.choose(recordings=())
+        session.choose(from_files=from_files)
 
     def leave(self) -> None:
         self.form.release()

@@ -8,7 +8,7 @@ from rtbci.gui.widgets import STRETCH, button, card, column, label, progress_bar
 from rtbci.gui.wizard.page import Page, WizardSession
 from rtbci.reports.erd import epochs_for, erd_maps
 from rtbci.reports.head_maps import head_maps
-from rtbci.runs.calibration import train_plan
+from rtbci.runs.calibration import train_on
 from rtbci.trials.account import Account
 
 
@@ -43,7 +43,7 @@ class TrainingPage(Page):
         self.session.result = None
         self._share = 0.0
         self._cancelled.clear()
-        self._files.setText(listing((path.name for path in self.session.plan.recordings), 6))
+        self._files.setText(listing((path.name for path in self.session.description.recordings), 6))
         self._job = Job("training", self._train)
 
     def refresh(self) -> bool:
@@ -69,8 +69,8 @@ class TrainingPage(Page):
         self._share = share
 
     def _train(self) -> None:
-        plan = self.session.plan
-        profile = train_plan(plan, self._progress)
-        recordings = Account(plan.open_recordings(), profile.classes).as_counted()
+        run = self.session.description
+        profile = train_on(run, self._progress, self.session.passed_over)
+        recordings = Account([run.channels.open(path) for path in run.recordings], profile.classes).as_counted()
         maps = erd_maps(epochs_for(profile, recordings), list(profile.classes))
         self.session.result = profile, maps, head_maps(profile, recordings)

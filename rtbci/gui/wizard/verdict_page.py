@@ -64,7 +64,7 @@ class VerdictPage(Page):
         show_text(self.warnings, "\n".join(verdict.warnings))
         self.more.setText("Add recordings" if self.session.from_files else "Record more trials")
         set_role(self.more, "primary" if profile.training.at_chance else "")
-        pair = None if self.session.plan.step else verdict.best_pair  # A design has fixed the classes.
+        pair = None if self.session.description.step else verdict.best_pair  # A design has fixed the classes.
         show_text(self.pair, pair.words if pair else "")
         self.use_pair.setVisible(pair is not None)
         confounded = verdict.grade is Grade.CONFOUNDED

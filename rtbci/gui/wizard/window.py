@@ -1,5 +1,7 @@
 """The window that leads through the pages."""
 
+from pathlib import Path
+
 from PyQt6.QtWidgets import QStackedWidget
 
 from rtbci.errors import InputError, explain
@@ -13,17 +15,16 @@ from rtbci.gui.wizard.signal_page import SignalPage
 from rtbci.gui.wizard.source_page import SourcePage
 from rtbci.gui.wizard.training_page import TrainingPage
 from rtbci.gui.wizard.verdict_page import VerdictPage
-from rtbci.runs.calibration import Plan
-from rtbci.sources.source import SourceChoice
+from rtbci.runs.description import RunDescription
 from rtbci.training.verdict import judge
 
 
 class Wizard(Window):
     """From the source to a saved profile. Closing it at any point keeps what was recorded and trained."""
 
-    def __init__(self, plan: Plan, choice: SourceChoice) -> None:
+    def __init__(self, description: RunDescription, out: Path | None = None) -> None:
         super().__init__("rtbci: calibration", 1240, 700)
-        self.session = session = WizardSession(plan, choice)
+        self.session = session = WizardSession(description, out)
         self._recording = RecordingPage(session)
         self._training = TrainingPage(session)
         verdict = VerdictPage(session)
@@ -57,9 +58,9 @@ class Wizard(Window):
         every(100, self._refresh, self)
 
     @classmethod
-    def retraining(cls, plan: Plan, choice: SourceChoice) -> "Wizard":
-        """A wizard that goes straight to training on the plan's recordings."""
-        wizard = cls(plan, choice)
+    def retraining(cls, description: RunDescription) -> "Wizard":
+        """A wizard that goes straight to training on the description's recordings."""
+        wizard = cls(description)
         wizard.show()
         wizard._show(wizard._training)
         return wizard
@@ -98,15 +99,13 @@ class Wizard(Window):
         if not self.session.from_files:
             self._show(self._recording)
         elif paths := ask_for_recordings(self, several=True):
-            self.session.plan.recordings += [path for path in paths if path not in self.session.plan.recordings]
+            self.session.add_recordings(paths)
             self._show(self._training)
 
     def _train_the_best_pair(self) -> None:
         if self.session.result and (pair := judge(self.session.result[0]).best_pair):
-            self.session.plan.passed_over = [
-                name for name in self.session.result[0].classes if name not in pair.classes
-            ]
-            self.session.plan.classes = pair.classes
+            self.session.passed_over = [name for name in self.session.result[0].classes if name not in pair.classes]
+            self.session.choose(classes=pair.classes, finds_classes=False)
             self._show(self._training)
 
     def _show(self, page: Page) -> None:

@@ -11,7 +11,8 @@ from rtbci.decoding.estimator import NoAnswer, Scorer, in_words, passing_scores
 from rtbci.decoding.estimator_recipe import NAME, EstimatorRecipe
 from rtbci.decoding.events import CUED_CLASSES
 from rtbci.decoding.matching import match
-from rtbci.decoding.profile import Profile, Setup, Training
+from rtbci.decoding.profile import Profile, Setup
+from rtbci.decoding.training_record import Training
 from rtbci.dsp.amplitude import TYPICAL_UV
 from rtbci.errors import InputError, listing
 from rtbci.intake.channels import Declared, Kind, describe, rows_of

@@ -9,8 +9,9 @@ from rtbci.decoding import interpolation
 from rtbci.decoding.events import LEFT_AND_RIGHT, rest_index
 from rtbci.decoding.extractor import Extractor
 from rtbci.decoding.matching import match
-from rtbci.decoding.profile import Profile, Setup, Training
+from rtbci.decoding.profile import Profile, Setup
 from rtbci.decoding.recipe import SWITCH_SMOOTHING_S, Recipe, load_recipe
+from rtbci.decoding.training_record import Training
 from rtbci.dsp.amplitude import TYPICAL_UV
 from rtbci.errors import InputError, listing, notice
 from rtbci.intake.channels import Channel, Kind, rows_of

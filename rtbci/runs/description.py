@@ -1,0 +1,132 @@
+"""The description of a run: all that the engine needs to play it. `resolver.describe_run` makes one."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from rtbci.decoding.events import LEFT_AND_RIGHT
+from rtbci.decoding.profile import Profile
+from rtbci.decoding.recipe import Recipe, load_recipe
+from rtbci.intake.channels import Channel, Declared, corrected, describe
+from rtbci.live.loop import StreamOptions
+from rtbci.live.naming import NamedStream
+from rtbci.live.output import DEFAULT_OUTLET
+from rtbci.records.record import Tuning
+from rtbci.runs.channels import ChannelChoice
+from rtbci.runs.outputs import Outputs
+from rtbci.sources.source import Source, SourceChoice
+from rtbci.study.protocol import Protocol, Step
+from rtbci.training.data.inputs import pick_channels
+from rtbci.training.transfer.population import Population
+from rtbci.training.transfer.starter import make_starter, starter_methods
+
+_USUAL_CAP = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunDescription:
+    """Who does what, from which source, with which decoder, and where the output goes.
+
+    It holds no group, so no window can give one away: the engine asks `study.design.allocate` as the run starts.
+    """
+
+    kind: Literal["calibration", "feedback"]
+    participant: str = ""
+
+    # Where the settings come from. A run that is not `in_study`, as the demo's, ignores the design.
+    choices: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    protocol_file: Path | None = None
+    step: Step | None = None
+    in_study: bool = True
+    like_last_time: bool = False
+
+    # The signal. `markers` names a marker stream, and `sample_rate` corrects the stream's.
+    source: SourceChoice = field(default_factory=SourceChoice)
+    channels: ChannelChoice = field(default_factory=ChannelChoice)
+    markers: str | None = None
+    sample_rate: float | None = None
+
+    # The task. `trials` is for each class, and 0 means free control. Only a calibration can do without `feedback`.
+    protocol: Protocol = field(default_factory=Protocol)
+    classes: dict[str, int] = field(default_factory=LEFT_AND_RIGHT.copy)
+    trials: int = 0
+    introduction: bool = True
+    feedback: bool = True
+    task: Literal["bar", "cursor"] = "bar"
+    delayed: bool = False
+    positive_only: bool = False
+    tuning: Tuning | None = None
+    last_tunings: Mapping[str, Tuning] = field(default_factory=dict)
+
+    # The decoder: a profile, or else a starter by `method`. `population` replaces the shipped model.
+    profile: Profile | None = None
+    method: str | Recipe = "auto"
+    adapting: bool = True
+    population: Population | None = None
+
+    # What a calibration trains on, beside its own run. `from_files` means that it records nothing new.
+    recordings: tuple[Path, ...] = ()
+    from_files: bool = False
+    finds_classes: bool = False
+    rest: bool | None = None
+    false_activations_per_minute: float | None = None
+
+    # The output. `listener` gets each row that is sent, in the live loop's thread.
+    outlet: str = DEFAULT_OUTLET
+    outputs: Outputs = field(default_factory=Outputs)
+    listener: Callable[[list[float]], None] | None = None
+
+    def choose(self, **choices: Any) -> Self:
+        """A copy with more choices, such as a form's. They outrank the design and last time when the run starts."""
+        return replace(self, choices={**self.choices, **choices}, **choices)
+
+    def tuning_for(self, origin: str) -> Tuning:
+        """How the feedback starts. It goes on only from a run with the same kind of EEG, never from a rehearsal."""
+        return self.tuning or self.last_tunings.get(origin, Tuning())
+
+    def recipe(self) -> Recipe:
+        """What a calibration trains: the method, on the chosen channels."""
+        changes = {
+            "channels": self.channels.chosen,
+            "rest": self.rest,
+            "false_activations_per_minute": self.false_activations_per_minute,
+        }
+        changes = {name: value for name, value in changes.items() if value is not None}
+        return load_recipe(self.method, changes) if isinstance(self.method, str) else self.method.changed(changes)
+
+    def rows_to_train(self, channels: Sequence[Channel]) -> list[int]:
+        """Where the channels to classify are. Raises InputError now for what training would refuse later."""
+        named = corrected(channels, self.channels.names, "the source", self.channels.kinds)
+        return pick_channels(self.recipe(), named, "The source", self.channels.without)
+
+    @property
+    def starter_method(self) -> str:
+        """The starter's method. A calibration by a method that has no starter begins with the usual one."""
+        name = self.method if isinstance(self.method, str) else self.method.name
+        return name if self.kind == "feedback" or name in starter_methods() else "auto"
+
+    def starter_for(self, stream: NamedStream | None, flat: Sequence[str] = ()) -> Profile:
+        """The starter for a stream, less its `flat` channels; without a stream, for a usual cap."""
+        channels = stream.channels if stream else describe([*map(Declared, _USUAL_CAP)])
+        return make_starter(
+            channels,
+            stream.sample_rate if stream else 250.0,
+            stream.source if stream else "This cap",
+            original_labels=stream.original_labels if stream else (),
+            without=[*self.channels.unused(channels), *flat] if stream else (),
+            classes=self.classes,
+            method=self.starter_method,
+            population=self.population,
+        )
+
+    def stream_options(self, source: Source) -> StreamOptions:
+        """How a live loop finds the source, and what the operator knows better than the stream does."""
+        return replace(
+            source.options(),
+            markers=self.markers,
+            sample_rate=self.sample_rate,
+            channel_names=self.channels.names,
+            kinds=self.channels.kinds,
+            named_for=self.channels.named_for,
+        )

@@ -1,0 +1,68 @@
+"""Following a run's trials: moving the feedback, deciding how each trial ended, and telling the record."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from rtbci.decoding import events
+from rtbci.live.output import Hop
+from rtbci.records.record import FeedbackOptions, Tuning
+from rtbci.records.trials import PRACTICE, Outcome
+from rtbci.records.writer import RecordWriter
+from rtbci.runs.scripts import Phase, Script
+from rtbci.runs.task import Task
+
+
+class Scoring:
+    """Keep the task and the record in step with the script. A calibration without feedback has no `task`."""
+
+    def __init__(self, script: Script, writer: RecordWriter) -> None:
+        self._script = script
+        self._writer = writer
+        record = writer.record
+        self.task = Task(record.classes, record.task) if record.task else None
+        # Beside sham feedback, the real decoder is scored unseen, as a bar would be.
+        self._real_task = Task(record.classes, FeedbackOptions()) if record.sham else None
+        self.task_from_s = 0.0
+
+    def begin(self, tuning: Tuning) -> None:
+        """Start the feedback from this tuning, now that the stream is known."""
+        if self.task:
+            self._writer.record.task = replace(self.task.options, **tuning._asdict())
+            self.task.use(self._writer.record.task)
+
+    def feed(self, hops: Iterable[tuple[Hop, Hop]]) -> None:
+        """Move the feedback by these hops, each as it was shown and as it was decoded."""
+        script, task = self._script, self.task
+        assert task
+        for shown, real in hops:
+            moving = script.phase is Phase.FREE or (script.phase is Phase.TASK and shown.time_s >= self.task_from_s)
+            task.push(shown.probabilities, shown.decoding, script.target, moving)
+            if self._real_task:
+                self._real_task.push(real.probabilities, real.decoding, script.target, moving)
+        if task.outcome and script.phase is Phase.TASK:
+            script.cut_short()
+
+    def end_trial(self, target: int) -> list[int]:
+        """Score the trial whose task is over, and return the marker of its outcome, if it has one."""
+        for task in filter(None, (self.task, self._real_task)):
+            task.end_trial(target)
+        if self._script.practising:
+            self._writer.end_trial(Outcome.REJECTED, PRACTICE)
+            return []
+        outcome = self.task.outcome if self.task else None
+        real_outcome = self._real_task.outcome if self._real_task else None
+        self._writer.end_trial(outcome or Outcome.RECORDED, real_outcome=real_outcome)
+        return [events.HIT if outcome is Outcome.HIT else events.MISS] if outcome else []
+
+    def enter_phase(self, now_s: float) -> None:
+        """Prepare the feedback for the phase that the script has just begun."""
+        script, task = self._script, self.task
+        if task and script.phase in (Phase.CROSS, Phase.CUE, Phase.SPOILED, Phase.FREE):
+            task.begin_trial(script.allowed_s if script.phase is Phase.CUE else None)
+        if script.phase is Phase.CUE and script.target is not None:
+            speed = task.speed if task and task.options.task == "cursor" else None
+            self._writer.cue(script.target, task.scale.value if task else None, speed)
+            if self._real_task:
+                self._real_task.begin_trial()
+        if script.phase is Phase.TASK:
+            self.task_from_s = now_s
