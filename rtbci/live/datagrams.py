@@ -2,7 +2,7 @@
 
 import json
 import socket
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 from urllib.parse import urlsplit
@@ -47,15 +47,16 @@ class DatagramSender:
         """One hop, under the CSV's columns."""
         self._send("decision", dict(zip(self._columns, [*row[:-1], int(row[-1])])))
 
-    def command(self, time_s: float, name: str, code: int) -> None:
-        """A command, as it begins."""
-        self._send("command", {"time": time_s, "command": name, "code": code})
+    def command(self, time_s: float, name: str, code: int, delivered: Callable[[], None]) -> None:
+        """Send a command as it begins, and call `delivered` if the system took it."""
+        if self._send("command", {"time": time_s, "command": name, "code": code}):
+            delivered()
 
     def close(self) -> None:
         """Send no more."""
         self._socket.close()
 
-    def _send(self, kind: str, values: dict[str, float | str]) -> None:
+    def _send(self, kind: str, values: dict[str, float | str]) -> bool:
         if self._osc:
             message = self._osc.OscMessageBuilder(f"/rtbci/{kind}")
             for value in values.values():
@@ -65,3 +66,5 @@ class DatagramSender:
             data = json.dumps(values).encode()
         with suppress(OSError):
             self._socket.sendto(data, self._address)
+            return True
+        return False

@@ -1,7 +1,9 @@
 """Sending decisions and commands to other programs and devices. Nothing here ever waits."""
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from enum import StrEnum
+from functools import partial
 from typing import NamedTuple
 
 from rtbci.decoding.commands import Commands
@@ -33,6 +35,14 @@ class Armed(NamedTuple):
     until_s: float
 
 
+class Receipt(NamedTuple):
+    """The command of the class with this index, given at `time_s`, has left for `to`: "lsl", "keys", or a target."""
+
+    time_s: float
+    index_of_class: int
+    to: str
+
+
 class _Streams:
     def __init__(self, name: str, columns: Sequence[str]) -> None:
         self._claim = claim_stream(name)
@@ -49,7 +59,8 @@ class _Streams:
 class Dispatch:
     """Decisions go out on the LSL stream NAME and commands on NAME-commands; without a name, nothing goes over LSL.
 
-    Another thread sets `armed` and `confined`, and changes the senders and keys.
+    Another thread sets `armed` and `confined`, and changes the senders and keys, and takes the `receipts`. A command gets
+    one for each place that it reaches, and none for a port that dropped it or a key that was held back.
     """
 
     def __init__(self, profile: Profile, columns: Sequence[str], name: str | None) -> None:
@@ -57,6 +68,8 @@ class Dispatch:
         self.keys: KeyPresser | None = None
         self.confined = Confined.NONE
         self.armed: Armed | None = None
+        self.receipts: deque[Receipt] = deque(maxlen=1000)
+        self._key_pressed: Callable[[], None] = lambda: None
         self._columns = columns
         self._classes = profile.classes
         self._names = list(profile.classes)
@@ -110,15 +123,20 @@ class Dispatch:
         free = self._free_commands.push(probabilities, decoding)
         armed = self._armed_commands.push(probabilities, decoding and self._is_armed(row[0], probabilities))
         command = armed if confined is Confined.ALL else free
-        if self._streams and command is not None:
-            self._streams.commands.push(self._codes[command], stamp)
+        if command is not None:
+            if self._streams:
+                self._streams.commands.push(self._codes[command], stamp)
+            self.receipts.append(Receipt(row[0], command, "lsl"))
+            self._key_pressed = partial(self.receipts.append, Receipt(row[0], command, "keys"))
         for sender in self.senders:
             sender.decision(row)
             own = armed if confined is Confined.SERIAL and isinstance(sender, SerialTrigger) else command
             if own is not None:
-                sender.command(row[0], self._names[own], self._codes[own])
+                delivered = partial(self.receipts.append, Receipt(row[0], own, sender.target))
+                sender.command(row[0], self._names[own], self._codes[own], delivered)
         if keys := self.keys:
-            keys.follow((self._armed_commands if confined is Confined.ALL else self._free_commands).lasting)
+            commands = self._armed_commands if confined is Confined.ALL else self._free_commands
+            keys.follow(commands.lasting, self._key_pressed)
 
     def close(self, last_row: list[float]) -> None:
         """Withdraw the streams, give up the ports, and let go of any key."""

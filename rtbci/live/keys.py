@@ -5,7 +5,7 @@ import ctypes
 import os
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -101,7 +101,7 @@ class KeyPresser:
         }
         self.held_back: frozenset[str] = frozenset()
         self.held: Chord = ()
-        self._wanted: int | None = None
+        self._wanted: tuple[int | None, Callable[[], None]] = None, lambda: None
         self._heard_at = self._held_at = -_SILENCE_S
         self.worker = Worker("keys", self._press, finish=self._let_go, failure="Keys cannot be pressed").start()
         atexit.register(self.close)
@@ -111,11 +111,11 @@ class KeyPresser:
         """Whether a key that arrives now may be one of ours."""
         return bool(self.held) or time.monotonic() - self._held_at < _ECHO_S
 
-    def follow(self, command: int | None) -> None:
-        """The command that lasts at this hop. This never waits."""
+    def follow(self, command: int | None, pressed: Callable[[], None] = lambda: None) -> None:
+        """Hold the key of the command that lasts at this hop, and call `pressed` once it is down. This never waits."""
         self._heard_at = time.monotonic()
-        if command != self._wanted:
-            self._wanted = command
+        before, self._wanted = self._wanted, (command, pressed)
+        if command != before[0]:
             self.worker.wake()
 
     def hold_back(self, reason: str, applies: bool) -> None:
@@ -131,11 +131,15 @@ class KeyPresser:
 
     def _press(self) -> float:
         allowed = not self.held_back and time.monotonic() - self._heard_at < _SILENCE_S
+        command, pressed = self._wanted
+        chord = self._chords.get(command, ()) if allowed else ()
         try:
-            self._hold(self._chords.get(self._wanted, ()) if allowed else ())
+            self._hold(chord)
         except Exception:
             self._let_go()
             raise
+        if chord:
+            pressed()
         return 0.1
 
     def _let_go(self) -> None:

@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 from urllib.parse import parse_qsl, unquote
@@ -62,7 +63,7 @@ class SerialTrigger:
         except InputError:
             self._claim.release()
             raise
-        self._waiting: deque[tuple[float, int]] = deque()
+        self._waiting: deque[tuple[float, int, Callable[[], None]]] = deque()
         self.worker = Worker(
             "serial",
             self._step,
@@ -74,9 +75,9 @@ class SerialTrigger:
     def decision(self, row: list[float]) -> None:
         """A port gets commands only."""
 
-    def command(self, time_s: float, name: str, code: int) -> None:
-        """A command, as it begins. This never waits."""
-        self._waiting.append((time.monotonic(), self._bytes[code]))
+    def command(self, time_s: float, name: str, code: int, delivered: Callable[[], None] = lambda: None) -> None:
+        """Queue a command as it begins. `delivered` is called once its byte has left. This never waits."""
+        self._waiting.append((time.monotonic(), self._bytes[code], delivered))
         self.worker.wake()
 
     def close(self) -> None:
@@ -85,7 +86,14 @@ class SerialTrigger:
         self._claim.release()
 
     def _open(self) -> Any:
-        return self._serial.Serial(self._name, self._baud, timeout=0, write_timeout=_LATE_S, exclusive=True)
+        """Open the port and send 0: a box's lines may be high at first, or since a command whose 0 was lost."""
+        port = self._serial.Serial(self._name, self._baud, timeout=0, write_timeout=_LATE_S, exclusive=True)
+        try:
+            port.write(bytes(1))
+        except OSError:
+            port.close()
+            raise
+        return port
 
     def _open_or_say_why(self) -> Any:
         try:
@@ -111,12 +119,13 @@ class SerialTrigger:
         if self._port is None:
             self._waiting.clear()
             self._port = self._open()
-            self._write(0)  # It may have failed between a command and its 0.
+            self._write_out()
         self._port.read(self._port.in_waiting)  # Fails if it was pulled out, and empties what the device says.
         while self._waiting:
-            given_at, byte = self._waiting.popleft()
+            given_at, byte, delivered = self._waiting.popleft()
             if time.monotonic() - given_at < _LATE_S:
                 self._write(byte)
+                delivered()
                 time.sleep(_PULSE_S)
                 self._write(0)
             else:
@@ -124,6 +133,9 @@ class SerialTrigger:
 
     def _write(self, byte: int) -> None:
         self._port.write(bytes([byte]))
+        self._write_out()
+
+    def _write_out(self) -> None:
         give_up = time.monotonic() + _LATE_S
         while self._port.out_waiting:
             if time.monotonic() > give_up:

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
-from pydantic import Field
+from pydantic import Field, TypeAdapter
 
 from rtbci import storage
 from rtbci.decoding.profile import Profile
 from rtbci.errors import InputError, explain
 from rtbci.intake.channels import Kind
+from rtbci.live.serial_trigger import is_serial
 from rtbci.options import validate
 from rtbci.records.trials import LiveScore, RecordPart, Tally, TrialRecord
 from rtbci.study.protocol import Protocol, Step
@@ -21,7 +22,7 @@ from rtbci.text import read_text
 from rtbci.training.transfer import starter
 
 FORMAT = "rtbci-run"
-VERSION = 2  # Version 1 has no scale, since its feedback had none. All that it lacks has a default.
+VERSION = 3  # All that earlier versions lack has a default. Version 1 has no scale, and neither has any commands.
 ESTIMATOR = "estimator"  # In an alarm, in place of a channel.
 BLINDED_WORDS = "This is what was shown. The study gives some participants sham feedback, so it is no sign of control"
 RunStatus = Literal["running", "finished", "stopped", "failed"]
@@ -142,11 +143,26 @@ class OutputsUsed(RecordPart):
     confined: list[str]
 
 
+class CommandSent(RecordPart):
+    """A command that left, once `sample` samples were decoded. `to` is where: "lsl", "keys", or targets."""
+
+    sample: int
+    class_name: str = Field(validation_alias="class", serialization_alias="class")
+    code: int
+    to: list[str]
+
+    @property
+    def is_trigger(self) -> bool:
+        """Whether it reached a serial port."""
+        return any(map(is_serial, self.to))
+
+
 class RunRecord(RecordPart):
     """`status` stays "running" if rtbci is killed. `scale` is the feedback's at the end.
 
     `step` is its place in the protocol's design. With `sham`, the score is of what was shown, and shows no control.
     It is `blinded` in a study that gives anyone sham feedback; nothing may then tell the operator `group` or `sham`.
+    `commands` is None in a record from before they were kept.
     """
 
     format: str = FORMAT
@@ -173,6 +189,7 @@ class RunRecord(RecordPart):
     sham: bool = False
     blinded: bool = False
     outputs: list[OutputsUsed] = Field(default_factory=list)
+    commands: list[CommandSent] | None = None
 
     @property
     def tally(self) -> Tally:
@@ -229,7 +246,8 @@ class RunRecord(RecordPart):
         """The file's content."""
         document = self.model_dump(mode="json", by_alias=True)
         document["changes"] = [change.model_dump(mode="json", exclude_none=True) for change in self.changes]
-        return json.dumps(document, indent=1, ensure_ascii=False) + "\n"
+        # With the json module, a long run's thousands of commands would hold up the live loop.
+        return TypeAdapter(dict).dump_json(document, indent=1).decode() + "\n"
 
     def save(self, path: Path) -> None:
         """Write it whole, or not at all."""

@@ -1,5 +1,6 @@
 """A run as it lies in the data folder. History, review, reports and the export all read it through `StoredRun`."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -17,7 +18,7 @@ from rtbci.formats.companions import decisions_path, read_rejections, shown_path
 from rtbci.formats.recording import Recording
 from rtbci.records.markers import disagreements, record_from_markers
 from rtbci.records.notes import Note
-from rtbci.records.record import RunRecord, load_record
+from rtbci.records.record import CommandSent, RunRecord, load_record
 from rtbci.records.trials import Tally
 from rtbci.trials.finding import Trial, every_trial
 
@@ -126,6 +127,14 @@ class StoredRun:
     def disagreements(self) -> list[str]:
         """What its record says against itself or against the markers."""
         return disagreements(self.record, None if self.problem else self.recording) if self.has_record else []
+
+    def commands_by_trial(self) -> dict[int, list[CommandSent]]:
+        """By a trial's number, the commands from its cue until the next. The first cue also has those before it."""
+        cued = [(trial.cue_sample, trial.number) for trial in self.record.trials if trial.cue_sample is not None]
+        found: dict[int, list[CommandSent]] = {trial.number: [] for trial in self.record.trials}
+        for command in (self.record.commands or ()) if cued else ():
+            found[cued[max(bisect_left(cued, (command.sample,)) - 1, 0)][1]].append(command)
+        return found
 
     def rejected_in_review(self) -> set[int]:
         """The cues of the trials that the operator rejected afterwards."""

@@ -1,5 +1,6 @@
 """Keeping NAME.run.json up to date while its run goes on."""
 
+from bisect import insort
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import takewhile
@@ -13,8 +14,19 @@ from rtbci.decoding.events import Event
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.hops import HOP_S
 from rtbci.formats.gdf_header import UNFINISHED
+from rtbci.live.dispatch import Receipt
 from rtbci.live.loop import LiveLoop
-from rtbci.records.record import ESTIMATOR, Alarm, Change, OutputsUsed, ProfileUsed, RunRecord, RunStatus, StreamUsed
+from rtbci.records.record import (
+    ESTIMATOR,
+    Alarm,
+    Change,
+    CommandSent,
+    OutputsUsed,
+    ProfileUsed,
+    RunRecord,
+    RunStatus,
+    StreamUsed,
+)
 from rtbci.records.trials import PRACTICE, LiveScore, Outcome, TrialRecord
 from rtbci.training.transfer import starter
 
@@ -96,8 +108,10 @@ class RecordWriter:
             self._save()
 
     def follow(self, heard: Sequence[Event], loop: LiveLoop) -> None:
-        """Enter what the live loop has to tell: where markers fell, and how long a user's estimator failed."""
+        """Enter what the live loop has to tell: where markers fell, which commands left, and an estimator's failures."""
         self._place(heard)
+        while loop.output and loop.output.dispatch.receipts:
+            self._enter_command(loop.output.dispatch.receipts.popleft(), loop.sample_rate)
         for cause, hops in loop.status.unanswered.items():
             self._alarm(ESTIMATOR, cause, loop.status.n_samples).seconds = round(hops * HOP_S, 1)
 
@@ -148,6 +162,20 @@ class RecordWriter:
             elif event.code in (events.FREEZE, events.ADAPT):
                 self.change(Change(sample=event.sample, adapting=event.code == events.ADAPT))
 
+    def _enter_command(self, receipt: Receipt, sample_rate: float) -> None:
+        """A command has one entry, though it may reach its places at different times."""
+        assert self.record.commands is not None
+        name, code = list(self.record.classes.items())[receipt.index_of_class]
+        sample = round(receipt.time_s * sample_rate)
+        since = takewhile(lambda command: command.sample >= sample, reversed(self.record.commands))
+        command = next((command for command in since if (command.sample, command.code) == (sample, code)), None)
+        if not command:
+            command = CommandSent(sample=sample, class_name=name, code=code, to=[])
+            insort(self.record.commands, command, key=lambda command: command.sample)
+        if receipt.to not in command.to:
+            command.to = [*command.to, receipt.to]
+            self._save()
+
     def _alarm(self, channel: str, verdict: str, sample: int) -> Alarm:
         """The alarm of this kind, which begins at `sample` if it is new."""
         for known in self.record.alarms:
@@ -188,7 +216,9 @@ class RecordWriter:
     def _save(self) -> None:
         """Hand a copy to the thread. Only the last entries of a list still change, so the others need none."""
         if self._recording and self.record.stream:
-            lists = {name: getattr(self.record, name) for name in ("trials", "changes", "alarms", "outputs")}
+            lists = {
+                name: getattr(self.record, name) for name in ("trials", "changes", "alarms", "outputs", "commands")
+            }
             copies = {
                 name: entries[:-2] + [last.model_copy() for last in entries[-2:]] for name, entries in lists.items()
             }

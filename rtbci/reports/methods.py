@@ -8,6 +8,7 @@ from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError, listing
 from rtbci.intake.channels import Kind
+from rtbci.live.serial_trigger import is_serial
 from rtbci.records.history import Person
 from rtbci.records.record import ProfileUsed
 from rtbci.records.stored_run import StoredRun
@@ -30,6 +31,7 @@ def methods_paragraph(person: Person) -> str:
     sentences = list(_extent(person))
     for describe in (_signal, _cues, _decoding, _feedback, _allocation, _outputs):
         sentences += _merged(runs, describe)
+    sentences += _dose(runs)
     if unrecorded := [run for run in person.counted if not run.has_record]:
         sentences.append(f"Nothing but signal and markers is known of {_named(unrecorded)}, for lack of a record")
     return " ".join(f"{sentence}." for sentence in sentences)
@@ -179,6 +181,15 @@ def _allocation(run: StoredRun) -> Iterable[str]:
         )
     elif run.in_blinded_study and run.feedback == "real":
         yield "The feedback was real"
+
+
+def _dose(runs: Sequence[StoredRun]) -> Iterable[str]:
+    with_a_port = [run for run in runs if any(is_serial(to) for used in run.record.outputs for to in used.send)]
+    if known := [run for run in with_a_port if run.record.commands is not None]:
+        triggers = sum(command.is_trigger for run in known for command in run.record.commands or ())
+        yield f"The serial port got {counted(triggers, 'trigger')} in {_named(known)}"
+    if unknown := [run for run in with_a_port if run.record.commands is None]:
+        yield f"Triggers were not recorded in {_named(unknown)}"
 
 
 def _outputs(run: StoredRun) -> Iterable[str]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rtbci.records.history import Person
-from rtbci.records.record import RunRecord
+from rtbci.records.record import CommandSent, RunRecord
 from rtbci.records.stored_run import StoredRun
 from rtbci.reports.erd import Rhythm
 from rtbci.storage import write_atomically
@@ -15,6 +15,7 @@ COLUMNS = (
     *("participant", "group", "day", "run", "design_day", "design_run", "started", "task", "eeg", "feedback", "void"),
     *("trial", "class", "cue_sample", "cue_s", "outcome", "reason", "real_outcome", "rejected_in_review", "repeat"),
     *("profile", "gain", "scale", "recording", "note"),
+    *("commands", "triggers", "command_classes", "command_samples"),
 )
 
 
@@ -29,6 +30,7 @@ def write_trial_table(person: Person, changes: dict[Path, dict[int | None, dict[
 def _rows(run: StoredRun, changes: dict[int | None, dict[Rhythm, float]]) -> Iterator[dict[str, Any]]:
     record = run.record
     reviewed = run.rejected_in_review()
+    commands = run.commands_by_trial()
     for trial in record.trials:
         cue = trial.cue_sample
         row = {
@@ -55,8 +57,19 @@ def _rows(run: StoredRun, changes: dict[int | None, dict[Rhythm, float]]) -> Ite
             "recording": run.path.name,
             "note": run.note.text,
         }
+        if record.commands is not None:
+            row |= _command_cells(commands[trial.number])
         row |= {_rhythm_column(rhythm): round(change, 1) for rhythm, change in changes.get(cue, {}).items()}
         yield row | (_settings_at(cue, record) if run.has_record else {})
+
+
+def _command_cells(commands: list[CommandSent]) -> dict[str, Any]:
+    return {
+        "commands": len(commands),
+        "triggers": sum(command.is_trigger for command in commands),
+        "command_classes": ";".join(command.class_name for command in commands),
+        "command_samples": ";".join(str(command.sample) for command in commands),
+    }
 
 
 def _settings_at(cue: int | None, record: RunRecord) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import select
 import threading
 import time
 from contextlib import closing
+from functools import partial
 
 import catch
 import pytest
@@ -86,7 +87,7 @@ def test_a_port_that_is_missing_or_taken_is_refused_before_the_run(device, tmp_p
 def test_a_port_that_is_pulled_out_is_reported_and_nothing_stale_follows_its_return(device):
     with closing(SerialTrigger(device.target, HANDS)) as trigger:
         trigger.command(0, "left", 769)
-        wait_for(lambda: device.received == [1, 0])
+        wait_for(lambda: device.received == [0, 1, 0])
         device.close()
         wait_for(lambda: "do not reach the device" in trigger.worker.problem)
         trigger.command(1, "left", 769)
@@ -100,15 +101,17 @@ def test_a_port_that_is_pulled_out_is_reported_and_nothing_stale_follows_its_ret
 @needs_a_serial_port
 def test_a_port_that_hangs_never_holds_up_the_sender_and_late_commands_are_dropped(device, caplog):
     with closing(SerialTrigger(device.target, HANDS)) as trigger:
+        delivered = []
+        wait_for(lambda: device.received)
         release, write = threading.Event(), trigger._port.write
         trigger._port.write = lambda data: release.wait() and write(data)
         for code in (769, 770, 770):
-            trigger.command(0, "", code)  # These return though nothing can be written.
+            trigger.command(0, "", code, partial(delivered.append, code))  # These return though nothing is written.
             time.sleep(0.15)
         time.sleep(0.2)
         release.set()
-        wait_for(lambda: "too late" in caplog.text and len(device.received) == 2)
-    assert device.received == [1, 0]
+        wait_for(lambda: "too late" in caplog.text and len(device.received) == 3)
+    assert (device.received, delivered) == ([0, 1, 0], [769])
 
 
 @pytest.mark.parametrize(
@@ -127,8 +130,10 @@ def test_confined_commands_come_only_in_the_armed_time_for_its_class(device, con
         dispatch.close([4, 0, 0.5, 0.5, 3])
         while (message := json.loads(receiver.recv(4096))).get("state") != 3:
             commands += [message["code"]] if "code" in message else []
-    wait_for(lambda: len(device.received) >= 2 * len(on_the_port))
-    assert (device.received[::2], set(device.received[1::2]), commands) == (on_the_port, {0}, over_udp)
+    wait_for(lambda: len(device.received) > 2 * len(on_the_port))
+    assert (device.received[1::2], set(device.received[::2]), commands) == (on_the_port, {0}, over_udp)
+    left_for = {to: [own.index_of_class + 1 for own in dispatch.receipts if own.to.startswith(to)] for to in ("s", "u")}
+    assert left_for == {"s": on_the_port, "u": [code - 768 for code in over_udp]}
 
 
 @needs_a_serial_port
@@ -167,8 +172,11 @@ def test_a_cued_run_fires_once_for_each_command_and_never_outside_an_armed_trial
                 again.start()
                 until(lambda: run.finished)
         record = run_record(tmp_path / "r.gdf")
-    wait_for(lambda: len(device.received) >= 2 * len(commands))
-    assert device.received == [byte for own in commands for byte in (own["code"] - 768, 0)]
+    wait_for(lambda: len(device.received) > 2 * len(commands))
+    assert device.received == [0] + [byte for own in commands for byte in (own["code"] - 768, 0)]
+    assert [(own["sample"], own["class"], own["code"], set(own["to"])) for own in record["commands"]] == [
+        (round(own["time"] * 250), own["command"], own["code"], {"lsl", *targets}) for own in commands
+    ]
     assert {"practice", "paused", "the signal was lost"} <= {trial["reason"] for trial in record["trials"]}
     assert record["outputs"][0]["confined"] == ["lsl", *targets]
     markers = read_csv_of_markers(tmp_path / "r.markers.csv")

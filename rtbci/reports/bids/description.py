@@ -86,6 +86,7 @@ def _from_record(run: StoredRun) -> dict[str, Any]:
         "Changes": [_change(change) for change in record.changes],
         "Alarms": [alarm.model_dump() for alarm in record.alarms],
         "Outputs": outputs,
+        "Triggers": None if record.commands is None else sum(command.is_trigger for command in record.commands),
     }
     return {name: value for name, value in fields.items() if value not in (None, "")}
 

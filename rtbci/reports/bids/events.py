@@ -1,4 +1,4 @@
-"""A run's events.tsv: every marker, and at each cue how its trial ended."""
+"""A run's events.tsv: every marker and command, and at each cue how its trial ended."""
 
 from bisect import bisect_right
 from typing import Any
@@ -9,6 +9,7 @@ from rtbci.records.stored_run import StoredRun
 from rtbci.records.trials import PRACTICE, Outcome, TrialRecord
 from rtbci.trials.finding import Reason, Trial
 
+_COMMAND = "command"
 _NAMES = {
     events.REST_BLOCK: "rest_block",
     events.TRIAL_START: "trial_start",
@@ -38,6 +39,7 @@ DESCRIPTIONS: dict[str, dict[str, Any]] = {
     "duration": {"Description": "At a cue, the time to the end of its trial.", "Units": "s"},
     "trial_type": {
         "Description": "At a cue, its class. Otherwise what the marker means, or event/CODE for another program's. "
+        "A command is one that left rtbci. "
         "As in MNE, a boundary is a place where samples were lost, and BAD_ spans a rejected or practice trial."
     },
     "value": {"Description": "The marker's code."},
@@ -49,6 +51,8 @@ DESCRIPTIONS: dict[str, dict[str, Any]] = {
     "rejected_in_review": {"Description": "Whether the operator rejected the trial afterwards."},
     "repeat": {"Description": "Whether a stand-in had played this EEG before."},
     "scale": {"Description": "The factor between the output and the feedback, before the operator's gain."},
+    "command_class": {"Description": "At a command, its class. With sham feedback it is the sham's."},
+    "command_to": {"Description": "At a command, the kinds of output that it reached: lsl, serial, udp, osc or keys."},
 }
 
 
@@ -81,12 +85,18 @@ def event_rows(run: StoredRun) -> list[dict[str, Any]]:
         if marked.left_out is Reason.REJECTED or event.sample in reviewed:
             practice = trial and trial.reason == PRACTICE
             rows.append(row(event.sample, length, "BAD_practice" if practice else "BAD_rejected"))
-    return rows
+    for command in run.record.commands or ():
+        kinds = ";".join(dict.fromkeys(to.partition(":")[0].strip().lower() for to in command.to))
+        rows.append(row(command.sample, 0, _COMMAND) | {"command_class": command.class_name, "command_to": kinds})
+    return sorted(rows, key=lambda row: row["sample"])
 
 
 def _cue_name(name: str) -> str:
     """A class's name, unless readers would take that for a bad span, a gap or another marker."""
-    taken = name.casefold().startswith(("bad", "boundary", "edge", "new segment")) or name in _NAMES.values()
+    taken = name.casefold().startswith(("bad", "boundary", "edge", "new segment")) or name in (
+        *_NAMES.values(),
+        _COMMAND,
+    )
     return f"cue_{name}" if taken else name
 
 
