@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import tempfile
 import time
 import uuid
 from collections.abc import Callable, Iterator
@@ -181,6 +182,26 @@ def write_atomically(path: Path) -> Iterator[TextIO]:
     finally:
         with suppress(OSError):
             remove(draft)
+
+
+def rescue(name: str, write: Callable[[Path], None]) -> Path | None:
+    """Have a file that its own disk refuses written into the recordings folder, or else the temporary one.
+
+    Returns where it is, or None if neither would take it.
+    """
+    for folder in (home() / "recordings", Path(tempfile.gettempdir())):
+        with suppress(OSError, ValueError):
+            folder.mkdir(parents=True, exist_ok=True)
+            write(path := unused(folder / name))
+            return path
+    return None
+
+
+def rescue_file(path: Path, write: Callable[[Path], None]) -> str:
+    """Rescue what belongs at `path`, and return a sentence on what became of it."""
+    if rescued := rescue(f"{path.name}.rescued", write):
+        return f"{path.name} could not be written, and is in {rescued}. When there is room, move it to {path}."
+    return f"{path} could not be written, there or anywhere else."
 
 
 @contextmanager

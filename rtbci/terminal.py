@@ -52,8 +52,8 @@ def describe(scene: Scene, run: Run) -> str:
     parts.append(state.headline)
     if alarm := run.watch.alarm().partition(". ")[0]:
         parts.append(alarm)
-    if run.loop.recorder and run.loop.recorder.problem:
-        parts.append("NOT WRITING")
+    if run.problem:
+        parts.append("NOT WATCHING" if run.problem == run.watch.worker.problem else "NOT WRITING")
     return printable("  ".join(parts))
 
 

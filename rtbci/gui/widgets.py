@@ -251,8 +251,8 @@ class Window(QWidget):
         if self in _OPEN_WINDOWS:
             for timer in self.findChildren(QTimer):
                 timer.stop()
+            _OPEN_WINDOWS.remove(self)  # First, so that a notice on closing goes to a window that stays.
             self.release()
-            _OPEN_WINDOWS.remove(self)
             # Python must not collect the window while Qt is still inside its event handler.
             QTimer.singleShot(0, lambda: self)
 

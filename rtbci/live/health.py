@@ -23,12 +23,12 @@ class Health:
     recording: str
 
 
-def health(loop: LiveLoop) -> Health:
-    """How the loop is doing now."""
+def health(loop: LiveLoop, problem: str = "") -> Health:
+    """How the loop is doing now. `problem` is what fails in its run's background, the recording included."""
     status = loop.status
     output = loop.output
     recorder = loop.recorder
-    recording = (recorder.problem or f"Recording to {recorder.path.name}") if recorder else "Not recording"
+    recording = problem or (f"Recording to {recorder.path.name}" if recorder else "Not recording")
     if not (status.stream and status.started):
         wanted = f'stream "{loop.options.name}"' if loop.options.name else "an EEG stream"
         return Health(False, f"Waiting for {wanted}", "", "", recording)
@@ -57,5 +57,5 @@ def health(loop: LiveLoop) -> Health:
     if output and output.latencies_s:
         timing.append(f"latency {1000 * np.median(output.latencies_s.copy()):.0f} ms")
     timing.append(f"backlog {1000 * loop.feed.backlog() / stream.sample_rate:.0f} ms")
-    good = not (status.dead or status.estimator_fault or lasting_artifact or trouble or (recorder and recorder.problem))
+    good = not (status.dead or status.estimator_fault or lasting_artifact or trouble or problem)
     return Health(good, headline, source, ", ".join(timing).capitalize(), recording)

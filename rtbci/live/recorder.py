@@ -3,10 +3,9 @@
 import csv
 import io
 import os
-import tempfile
 from collections import deque
-from collections.abc import Sequence
-from contextlib import closing, suppress
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -53,26 +52,92 @@ class SignalLayout:
 
 
 class _TextFile:
-    """A growing file to which a failed append can be made again."""
+    """A growing CSV file to which a failed append can be made again."""
 
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
-        self._path = path
+        self.path = path
+        self.waiting = ""
+        self._header = ",".join(columns) + "\n"
         self._size = 0
-        self.waiting = ",".join(columns) + "\n"
         self._file: io.FileIO | None = None
 
     def flush(self) -> None:
-        if self.waiting:
-            self._file = self._file or io.FileIO(self._path, "x")
-            data = self.waiting.encode()
+        if self.waiting or not self._size:
+            self._file = self._file or io.FileIO(self.path, "x")
+            data = (self.waiting if self._size else self._header + self.waiting).encode(errors="replace")
             write_at(self._file, self._size, data)
             os.fsync(self._file.fileno())
-            self._size = self._size + len(data)
+            self._size += len(data)
             self.waiting = ""
 
     def close(self) -> None:
         if self._file:
-            self._file.close()
+            with self._file:
+                self._file.truncate(self._size)  # A failed append may have left a part of itself.
+
+
+class _Files:
+    """A recording's files, with what is yet to be written to them. Events count from its first sample."""
+
+    def __init__(self, path: Path, layout: SignalLayout, columns: Sequence[str] | None, with_shown: bool) -> None:
+        self._path = path
+        self._layout = layout
+        self._columns = columns
+        self._writer: GdfWriter | None = None
+        self._journal = _TextFile(journal_path(path), JOURNAL_COLUMNS)
+        self.decisions = _TextFile(decisions_path(path), columns) if columns else None
+        self.shown = _TextFile(shown_path(path), columns) if columns and with_shown else None
+        self._tables = [table for table in (self.decisions, self.shown) if table]
+        self.samples: list[Array] = []
+        self.waiting_bytes = 0
+        self._events: list[Event] = []
+
+    @property
+    def all_written(self) -> bool:
+        return not (self.samples or any(table.waiting for table in self._tables))
+
+    def add(self, samples: Array, events: Iterable[Event]) -> None:
+        self.samples.append(samples.astype(np.float64 if self._layout.double else np.float32))
+        self.waiting_bytes += self.samples[-1].nbytes
+        for event in events:
+            self._events.append(event)
+            line = io.StringIO()
+            csv.writer(line, lineterminator="\n").writerow([event.sample, event.code, csv_cell(one_line(event.text))])
+            self._journal.waiting += line.getvalue()
+
+    def flush(self) -> None:
+        if self.samples:
+            layout = self._layout
+            marks = {"double": layout.double, "simulated": layout.simulated, "stand_in": layout.stand_in}
+            self._writer = self._writer or GdfWriter(self._path, layout.sample_rate, layout.channels, **marks)
+            self._journal.flush()  # First, since an append passes through a moment without an event table.
+            self._writer.append(np.hstack(self.samples), self._events)
+            self.samples, self._events, self.waiting_bytes = [], [], 0
+        for table in self._tables:
+            if table.waiting or self._writer:
+                table.flush()
+
+    def write_rest(self, path: Path) -> None:
+        """Write all that waits as a recording of its own, or else nothing. Raises OSError."""
+        rest = _Files(path, self._layout, self._columns, self.shown is not None)
+        written = self._writer.n_samples if self._writer else 0
+        if self.samples:
+            shifted = (event._replace(sample=max(event.sample - written, 0)) for event in self._events)
+            rest.add(np.hstack(self.samples), shifted)
+        for table, waiting in zip(rest._tables, self._tables):
+            table.waiting = waiting.waiting
+        check_free(path)
+        with ExitStack() as undo:
+            for file in (path, rest._journal.path, *(table.path for table in rest._tables)):
+                undo.callback(storage.remove, file)
+            with closing(rest):
+                rest.flush()
+            undo.pop_all()
+
+    def close(self) -> None:
+        for file in filter(None, (self._writer, self._journal, *self._tables)):
+            with suppress(OSError):  # The GDF stays marked as unfinished, and opens through its journal.
+                file.close()
 
 
 class Recorder:
@@ -85,23 +150,18 @@ class Recorder:
         self, path: Path, layout: SignalLayout, columns: Sequence[str] | None, with_shown: bool = False
     ) -> None:
         self.path = path
-        self._layout = layout
-        self._last_words = ""
+        self._rate = layout.sample_rate
+        self._files = _Files(path, layout, columns, with_shown)
         self._queue: deque[tuple[int, Array, Sequence[Event], Array | None, _Rows]] = deque()
-        self._writer: GdfWriter | None = None
-        self._journal = _TextFile(journal_path(path), JOURNAL_COLUMNS)
-        self._decisions = _TextFile(decisions_path(path), columns) if columns else None
-        self._shown = _TextFile(shown_path(path), columns) if columns and with_shown else None
-        self._samples: list[Array] = []
-        self._events: list[Event] = []
         self._origin: int | None = None
-        self._waiting_bytes = self._dropped = 0
+        self._dropped = 0
         self._dropping = False
+        self._last_words = ""
         self._worker = Worker(
             "recorder",
             self._flush,
             finish=self._finish,
-            failure=f"{path.name} cannot be written, and the signal waits in memory. Free some space",
+            failure=f"{path.name} cannot be written, and the signal waits in memory",
             recovery=f"Recording to {path.name} has caught up.",
             holds_exit=True,
         )
@@ -127,83 +187,46 @@ class Recorder:
         """Write what is left. If the disk still refuses, `problem` says where it went instead."""
         self._worker.close()
 
-    def _finish(self) -> None:
-        self._worker.attempt()
-        if self._samples:
-            self._last_words = self._rescue()
-            notice(self._last_words)
-        if self._dropped:
-            notice(f"{self._dropped / self._layout.sample_rate:.1f} s were dropped while the disk was full.")
-        for file in (self._writer, self._journal, self._decisions, self._shown):
-            if file:
-                with suppress(OSError):  # The file stays marked as unfinished, and opens through its journal.
-                    file.close()
-
-    def _open(self, path: Path) -> GdfWriter:
-        layout = self._layout
-        return GdfWriter(
-            path,
-            layout.sample_rate,
-            layout.channels,
-            double=layout.double,
-            simulated=layout.simulated,
-            stand_in=layout.stand_in,
-        )
-
-    def _rescue(self) -> str:
-        """Try to put what is still waiting on another disk, and say what became of it."""
-        signal = np.hstack(self._samples)
-        written = self._writer.n_samples if self._writer else 0
-        failure = f"{signal.shape[1] / self._layout.sample_rate:.1f} s could not be written to {self.path}"
-        for folder in (storage.home() / "recordings", Path(tempfile.gettempdir())):
-            path = storage.unused(folder / f"{self.path.stem}-rest.gdf")
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                with closing(self._open(path)) as writer:
-                    writer.append(
-                        signal, [event._replace(sample=max(event.sample - written, 0)) for event in self._events]
-                    )
-            except OSError:
-                with suppress(OSError):
-                    storage.remove(path)
-            else:
-                return f"{failure}; they are in {path}."
-        return f"{failure}."
-
     def _flush(self) -> float:
         while self._queue:
             self._take(*self._queue.popleft())
-        self._writer = self._writer or self._open(self.path)
-        self._journal.flush()  # First, since an append passes through a moment without an event table.
-        if self._samples:
-            self._writer.append(np.hstack(self._samples), self._events)
-            self._samples = []
-            self._events = []
-            self._waiting_bytes = 0
-        for rows in (self._decisions, self._shown):
-            if rows:
-                rows.flush()
+        self._files.flush()
         return FLUSH_S
 
+    def _finish(self) -> None:
+        with closing(self._files) as files:
+            self._worker.attempt()
+            if not files.all_written:
+                seconds = sum(samples.shape[1] for samples in files.samples) / self._rate
+                what = f"The last {seconds:.1f} s" if seconds else "The last decisions"
+                rest = storage.rescue(f"{self.path.stem}-rest.gdf", files.write_rest)
+                where = f"They are in the files {rest.with_suffix('.*')}." if rest else "No other disk took them."
+                self._last_words = f"{what} could not be written to {self.path}. {where}"
+                notice(self._last_words)
+        if self._dropped:
+            notice(f"{self._dropped / self._rate:.1f} s of signal were dropped while the disk was full.")
+
     def _take(self, first: int, samples: Array, events: Sequence[Event], decisions: Array | None, shown: _Rows) -> None:
+        files = self._files
+        if files.decisions and decisions is not None:
+            files.decisions.waiting += csv_rows(decisions)
+        if files.shown:
+            files.shown.waiting += "".join(map(_row_of_fixed_width, shown))
         self._origin = first if self._origin is None else self._origin
-        if self._waiting_bytes > MAX_BACKLOG_BYTES:
-            self._dropped = self._dropped + samples.shape[1]
+        if files.waiting_bytes > MAX_BACKLOG_BYTES:
+            self._dropped += samples.shape[1]
             self._dropping = True
             return
         if self._dropping:
             events = [Event(first, GAP), *events]
             self._dropping = False
-        self._samples.append(samples.astype(np.float64 if self._layout.double else np.float32))
-        self._waiting_bytes += self._samples[-1].nbytes
-        for event in events:
-            if (sample := event.sample - self._origin - self._dropped) >= 0:
-                self._events.append(event._replace(sample=sample))
-                line = io.StringIO()
-                text = csv_cell(one_line(event.text))
-                csv.writer(line, lineterminator="\n").writerow([sample, event.code, text])
-                self._journal.waiting += line.getvalue()
-        if self._decisions and decisions is not None:
-            self._decisions.waiting += csv_rows(decisions)
-        if self._shown and shown:
-            self._shown.waiting += csv_rows(np.array(shown))
+        skipped = self._origin + self._dropped
+        files.add(
+            samples, [event._replace(sample=event.sample - skipped) for event in events if event.sample >= skipped]
+        )
+
+
+def _row_of_fixed_width(row: list[float]) -> str:
+    """A row whose length does not depend on its values, so that the size of a file cannot tell sham from real."""
+    time_s, *values, state = row
+    return f"{time_s:.12g},{','.join(f'{value:+017.9e}' for value in values)},{state:.0f}\n"

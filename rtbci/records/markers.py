@@ -9,6 +9,7 @@ from typing import Any, cast
 from rtbci.decoding import events
 from rtbci.errors import listing
 from rtbci.formats import open_recording
+from rtbci.formats.companions import shown_path
 from rtbci.formats.recording import Recording
 from rtbci.records.record import FeedbackOptions, RunRecord, StreamUsed
 from rtbci.records.trials import PRACTICE, Outcome, Tally, TrialRecord
@@ -61,6 +62,7 @@ def record_from_markers(path: Path) -> RunRecord:
         protocol=Protocol(),
         task=FeedbackOptions() if Tally(trials, 2).scored else None,
         trials=trials,
+        blinded=shown_path(path).is_file(),
     )
 
 

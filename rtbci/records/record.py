@@ -26,6 +26,7 @@ VERSION = 3  # All that earlier versions lack has a default. Version 1 has no sc
 ESTIMATOR = "estimator"  # In an alarm, in place of a channel.
 BLINDED_WORDS = "This is what was shown. The study gives some participants sham feedback, so it is no sign of control"
 RunStatus = Literal["running", "finished", "stopped", "failed"]
+_BLINDED_BYTES = 4096
 _MAX_BYTES = 64 * 2**20
 
 
@@ -250,9 +251,10 @@ class RunRecord(RecordPart):
         return TypeAdapter(dict).dump_json(document, indent=1).decode() + "\n"
 
     def save(self, path: Path) -> None:
-        """Write it whole, or not at all."""
+        """Write it whole, or not at all. If it is blinded, spaces round its size up, lest that tell the group."""
+        text = self.as_text()
         with storage.write_atomically(path) as file:
-            file.write(self.as_text())
+            file.write(text + " " * (-len(text.encode()) % _BLINDED_BYTES if self.blinded else 0))
 
 
 def load_record(path: Path) -> RunRecord:

@@ -44,12 +44,11 @@ class StoredRun:
     number: int = 1
 
     @classmethod
-    def read(cls, path: Path, *, unblind: bool = False) -> Self | None:
-        """The run of this recording; None if it has only reserved its name. Raises InputError or OSError."""
+    def read(cls, path: Path, *, unblind: bool = False) -> Self:
+        """The run of this recording. Raises InputError or OSError."""
         record = None
-        if (record_file := storage.record_path(path)).is_file():
-            if not record_file.stat().st_size:
-                return None
+        record_file = storage.record_path(path)
+        if record_file.is_file() and record_file.stat().st_size:  # An empty one was never written.
             try:
                 record = load_record(record_file)
             except InputError as error:
@@ -83,7 +82,9 @@ class StoredRun:
         """None, concealed, sham or real."""
         if not self.record.task:
             return "none"
-        return "concealed" if self.concealed else "sham" if self.record.sham else "real"
+        if self.concealed or (self.record.blinded and not self.has_record):
+            return "concealed"
+        return "sham" if self.record.sham else "real"
 
     @property
     def origin(self) -> str:

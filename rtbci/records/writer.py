@@ -1,5 +1,6 @@
 """Keeping NAME.run.json up to date while its run goes on."""
 
+import time
 from bisect import insort
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -13,6 +14,7 @@ from rtbci.decoding import events
 from rtbci.decoding.events import Event
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.hops import HOP_S
+from rtbci.errors import notice
 from rtbci.formats.gdf_header import UNFINISHED
 from rtbci.live.dispatch import Receipt
 from rtbci.live.loop import LiveLoop
@@ -31,6 +33,7 @@ from rtbci.records.trials import PRACTICE, LiveScore, Outcome, TrialRecord
 from rtbci.training.transfer import starter
 
 _IDLE_S = 1.0
+_LAST_PAUSES_S = (0.0, 0.2, 0.5)
 
 
 def stream_used(loop: LiveLoop, source: dict[str, Any]) -> StreamUsed:
@@ -56,7 +59,8 @@ def stream_used(loop: LiveLoop, source: dict[str, Any]) -> StreamUsed:
 class RecordWriter:
     """Enter what happens into `record`, and write that beside the `recording`, if there is one.
 
-    The disk is written by a thread of its own, which tries again for as long as it fails.
+    The disk is written by a thread of its own, which tries again for as long as it fails. What it still refuses at the
+    end is put on another disk.
     """
 
     def __init__(self, recording: Path | None, record: RunRecord) -> None:
@@ -66,14 +70,21 @@ class RecordWriter:
         self._trial: TrialRecord | None = None
         self._early: list[Event] = []
         self._unwritten: dict[Path, Callable[[Path], None]] = {}
-        self.worker = Worker(
+        self._last_words = ""
+        self._worker = Worker(
             "record-writer",
             self._write,
             finish=self._finish,
             failure="The run's record or its profile cannot be written, and waits in memory",
             recovery="The run's record is written again.",
             holds_exit=True,
-        ).start()
+        )
+        self._worker.start()
+
+    @property
+    def problem(self) -> str:
+        """Why the record or a profile is not on the disk, if it is not."""
+        return self._last_words or self._worker.problem
 
     def begin(self, stream: StreamUsed, profile: Profile | None) -> None:
         """Enter the stream and the first profile. Nothing is written before this."""
@@ -140,7 +151,7 @@ class RecordWriter:
         self.record.status = status
         self.record.scale = scale
         self._save()
-        self.worker.close()
+        self._worker.close()
         if self._recording and not self.record.stream:
             with suppress(OSError):
                 storage.remove(storage.record_path(self._recording))
@@ -223,18 +234,26 @@ class RecordWriter:
                 name: entries[:-2] + [last.model_copy() for last in entries[-2:]] for name, entries in lists.items()
             }
             self._unwritten[storage.record_path(self._recording)] = self.record.model_copy(update=copies).save
-            self.worker.wake()
+            self._worker.wake()
 
     def _write(self) -> float:
-        """Write each file that waits. One that fails waits again, behind the others, unless a newer version does."""
+        """Write each file that waits. One that fails waits again, unless a newer version of it does."""
+        failure = None
         for path in list(self._unwritten):
             write = self._unwritten.pop(path)
             try:
                 write(path)
-            except Exception:
+            except Exception as error:
                 self._unwritten.setdefault(path, write)
-                raise
+                failure = error
+        if failure:
+            raise failure
         return _IDLE_S
 
     def _finish(self) -> None:
-        self.worker.attempt()
+        for pause_s in _LAST_PAUSES_S:
+            time.sleep(pause_s if self._worker.problem else 0)
+            self._worker.attempt()
+        self._last_words = " ".join(storage.rescue_file(path, write) for path, write in self._unwritten.items())
+        if self._last_words:
+            notice(self._last_words)

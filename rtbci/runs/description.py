@@ -35,11 +35,13 @@ class RunDescription:
     participant: str = ""
 
     # Where the settings come from. A run that is not `in_study`, as the demo's, ignores the design.
+    # `remarks` tell the operator what differs from last time, though they have not asked for that.
     choices: Mapping[str, Any] = field(default_factory=dict, repr=False)
     protocol_file: Path | None = None
     step: Step | None = None
     in_study: bool = True
     like_last_time: bool = False
+    remarks: tuple[str, ...] = ()
 
     # The signal. `markers` names a marker stream, and `sample_rate` corrects the stream's.
     source: SourceChoice = field(default_factory=SourceChoice)

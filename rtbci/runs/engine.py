@@ -77,10 +77,15 @@ class Run:
         return self.script.phase is Phase.DONE or self._now() >= self._stop_at
 
     @property
+    def under_way(self) -> bool:
+        """Whether its signal has begun and it is not closed. Only then can its feedback be adjusted."""
+        return bool(self.record.stream) and not self.closed
+
+    @property
     def problem(self) -> str:
         """What fails in the background of the run, as far as the operator can mend it; empty if nothing does."""
         recording = self.loop.recorder.problem if self.loop.recorder else ""
-        return " ".join(filter(None, (recording, self._writer.worker.problem, self.watch.worker.problem)))
+        return " ".join(filter(None, (recording, self._writer.problem, self.watch.worker.problem)))
 
     def where_recorded(self, *, folder: bool = True) -> str:
         """A sentence on the recording of a closed run; empty if it had none."""
@@ -89,14 +94,14 @@ class Run:
 
     def adjust(self, gain_factor: float = 1.0, bias_step: tuple[float, float] | None = (0, 0)) -> None:
         """Change gain and bias, and record it. Without a `bias_step`, both are reset."""
-        if self.task:
+        if self.task and self.under_way:
             self.task.adjust(gain_factor, bias_step)
             tuning = self.task.tuning
             self._writer.change(Change(sample=self.loop.status.n_samples, gain=tuning.gain, bias=tuning.bias))
 
     def fix_scale(self, fixed: bool) -> None:
         """Hold the feedback's scale where it is, or let it follow the person again."""
-        if self.task:
+        if self.task and self.under_way:
             self.task.scale.fixed = fixed
             self._writer.change(Change(sample=self.loop.status.n_samples, scale_fixed=fixed))
 

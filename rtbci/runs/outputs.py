@@ -21,7 +21,8 @@ class Outputs:
 class Devices:
     """Switch a run's outputs on and off, and arm their commands for the trial under way."""
 
-    def __init__(self, output: Output, outputs: Outputs, cued: bool) -> None:
+    def __init__(self, output: Output, outputs: Outputs, cued: bool, requires_port: bool) -> None:
+        self._requires_port = requires_port
         self._output = output
         self._cued = cued
         self.outputs = Outputs()
@@ -29,6 +30,10 @@ class Devices:
 
     def use(self, outputs: Outputs) -> None:
         """Send to these, and to no others. Raises InputError for one that cannot be used, and changes nothing then."""
+        if self._requires_port and not any(map(is_serial, outputs.send)):
+            raise InputError(
+                "This study requires a serial port in every feedback run. Add it to the outputs, as in serial://COM3."
+            )
         try:
             self._switch(outputs)
         except InputError:

@@ -11,11 +11,13 @@ from typing import Any, Literal
 from rtbci.decoding.events import LEFT_AND_RIGHT
 from rtbci.decoding.profile import Profile, load_profile
 from rtbci.decoding.recipe import methods
-from rtbci.errors import InputError
+from rtbci.errors import InputError, listing
+from rtbci.live.serial_trigger import is_serial
 from rtbci.records.history import Person, history_of
 from rtbci.records.record import Tuning
 from rtbci.runs.channels import ChannelChoice
 from rtbci.runs.description import RunDescription
+from rtbci.runs.outputs import Outputs
 from rtbci.sources.source import SourceChoice
 from rtbci.study.design import load_design
 from rtbci.study.protocol import Protocol, Step, load_protocol
@@ -49,12 +51,19 @@ def describe_run(kind: Literal["calibration", "feedback"], **choices: Any) -> Ru
         settings |= _from_step(design, asked.step, kind, person)
     run = replace(asked, **settings)
 
+    studies = [study for study in (design, protocol) if study]
+    requires_port = any(study.requires_port for study in studies)
+    outputs, remarks = _last_ports(person, run, requires_port) if "outputs" not in choices else (run.outputs, [])
+    if person.runs and person.runs[-1].in_blinded_study and not any(study.sham_groups for study in studies):
+        remarks.append(f"The last run of {person.code} was in a study with sham groups. From now on, feedback is real.")
     free_replay = kind == "feedback" and run.source.replay  # It brings its own cues.
     run = replace(
         run,
         choices=choices,
         participant=participant,
-        protocol=run.protocol.without_groups(),
+        remarks=tuple(remarks),
+        outputs=outputs,
+        protocol=run.protocol.without_groups().model_copy(update={"requires_port": requires_port}),
         classes=run.profile.classes if run.profile else run.classes,
         finds_classes="classes" not in settings,
         trials=0 if free_replay else run.trials,
@@ -152,6 +161,16 @@ def _last_equipment(person: Person) -> Settings:
     typed = ["" if name == label else name for name, label in zip(stream.channel_names or (), labels or ())]
     channels = ChannelChoice(names=typed if any(typed) else None, kinds=stream.corrected_kinds, named_for=labels)
     return _given({"source": SourceChoice.from_data(stream.source), "channels": channels if labels else None})
+
+
+def _last_ports(person: Person, run: RunDescription, required: bool) -> tuple[Outputs, list[str]]:
+    """Last time's serial ports where the study requires one, and else a remark: no device is switched on unasked."""
+    records = (earlier.record for earlier in reversed(person.runs) if earlier.record.kind == "feedback")
+    last = next(records, None) if run.like_last_time and run.kind == "feedback" else None
+    ports = tuple(filter(is_serial, last.outputs[-1].send)) if last and last.outputs else ()
+    if required or not ports:
+        return Outputs(send=ports), []
+    return Outputs(), [f"Last time, commands also went to {listing(ports)}. To use it again, tick it under Outputs."]
 
 
 def _last_task(person: Person, asked: RunDescription) -> Settings:

@@ -57,6 +57,8 @@ class Session:
         self.loop = loop = self.loop or LiveLoop(self.description.stream_options(self.switch_on()))
         if loop.error:
             raise loop.error
+        if self.watch and self.watch.worker.problem:
+            raise InputError(self.watch.worker.problem)
         if self.source and self.source.problem and not loop.has_signal:
             raise InputError(self.source.problem)
         status = loop.status

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from rtbci import __version__, storage
 from rtbci.decoding import events
 from rtbci.decoding.profile import Profile
+from rtbci.errors import notice
 from rtbci.intake.words import marker_code
 from rtbci.live.awake import Awake
 from rtbci.live.loop import LiveLoop
@@ -50,6 +51,8 @@ def start_run(
     run = describe_run(asked.kind, **{**asked.choices, "source": source.choice})
     allocation = allocate(run.participant, run.protocol_file) if run.in_study else Allocation("", run.protocol)
     run.protocol.check_pictures()
+    for remark in run.remarks:
+        notice(remark)
     guarded, starter = checked or Checked()
     decoder = starter if run.kind == "calibration" else run.profile or run.starter_for
     stream = run.stream_options(source)
@@ -73,7 +76,8 @@ def start_run(
             output.listener = run.listener
             if allocation.blinded:
                 output.blind(allocation.study.sham_accuracy if allocation.sham else None)
-            devices = Devices(output, run.outputs, cued=bool(run.trials))
+            requires_port = run.protocol.requires_port and run.kind == "feedback"
+            devices = Devices(output, run.outputs, bool(run.trials), requires_port)
         if starter and path:
             so_far = replace(run, recordings=(*run.recordings, path), finds_classes=False, rest=False)
             retraining = parts.enter_context(closing(Retraining(so_far, apart=real_time)))

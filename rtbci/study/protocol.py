@@ -2,6 +2,7 @@
 
 import json
 import unicodedata
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -21,7 +22,7 @@ _Pause = Annotated[float, Field(ge=0, le=600)]
 _Code = Annotated[str, Field(min_length=1, max_length=60)]
 DESIGN_KEYS = (
     *("classes", "method", "seed", "pictures", "photodiode"),
-    *("days", "runs", "groups", "sham_groups", "sham_accuracy"),
+    *("days", "runs", "groups", "sham_groups", "sham_accuracy", "requires_port"),
 )
 _MOST_DAYS = 366
 _LEAST_CALIBRATION_TRIALS = 4
@@ -112,6 +113,7 @@ class Protocol(Options):
     groups: dict[_Code, Annotated[list[_Code], BeforeValidator(_as_list)]] = Field(default_factory=dict)
     sham_groups: Annotated[list[str], BeforeValidator(_as_list)] = Field(default_factory=list)
     sham_accuracy: float = Field(default=0.7, ge=0.25, le=0.95)
+    requires_port: bool = False
 
     @field_validator("classes", mode="before")
     @classmethod
@@ -140,8 +142,8 @@ class Protocol(Options):
             raise ValueError(f"day {empty[0]} has no runs")
         if unknown := [name for name in self.sham_groups if name not in self.groups]:
             raise ValueError(f"sham_groups names {listing(unknown)}, but the groups are: {listing(self.groups)}")
-        codes = [_plain(code) for members in self.groups.values() for code in members]
-        if twice := next((code for code in codes if codes.count(code) > 1), None):
+        codes = Counter(_plain(code) for members in self.groups.values() for code in members)
+        if twice := next((code for code, count in codes.items() if count > 1), None):
             raise ValueError(f"groups has the participant {twice} twice")
         if joined := next((code for code in codes if "," in code or ";" in code), None):
             raise ValueError(f'groups has "{joined}" as one code; write a list, as in ["p01", "p02"]')
@@ -206,8 +208,8 @@ class Protocol(Options):
         return self.model_copy(update={"groups": {}, "sham_groups": []})
 
     def without_design(self) -> Self:
-        """A copy with nothing that binds a run to a study: no groups, and no list of runs."""
-        return self.without_groups().model_copy(update={"days": 1, "runs": []})
+        """A copy with nothing that binds a run to a study: no groups, list of runs or need of a port."""
+        return self.without_groups().model_copy(update={"days": 1, "runs": [], "requires_port": False})
 
     def step_in_words(self, step: Step) -> str:
         """A run of the design, as the operator reads it."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from PyQt6.QtWidgets import QDoubleSpinBox, QFileDialog, QFormLayout, QLineEdit, QPlainTextEdit
 
+from rtbci.errors import InputError
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, label, row
 from rtbci.options import validate
 from rtbci.storage import home
@@ -101,7 +102,10 @@ class ProtocolWindow(Window):
     def _open(self) -> None:
         if name := QFileDialog.getOpenFileName(self, "Protocol", str(home()), _FILES)[0]:
             with self.attempt():
-                self._show(load_protocol(Path(name)))
+                protocol = load_protocol(Path(name))
+                if protocol.groups or protocol.requires_port:
+                    raise InputError("This file is a study's design. Set it under Study design, in the home window.")
+                self._show(protocol)
 
     def _save(self) -> None:
         if name := QFileDialog.getSaveFileName(self, "Protocol", str(home() / "protocol.toml"), _FILES)[0]:

@@ -5,12 +5,14 @@ from pathlib import Path
 from PyQt6.QtWidgets import QFileDialog, QListWidget
 
 from rtbci.errors import listing
-from rtbci.gui.widgets import STRETCH, Window, button, column, label, row
+from rtbci.gui.widgets import STRETCH, Window, button, column, confirm, label, row
 from rtbci.storage import home
 from rtbci.study.design import design_path, load_design, put_design_aside, set_design
 from rtbci.study.protocol import Protocol
 
 _NONE = "This data folder has no design. Choose a protocol file, and it holds for every participant here."
+_DROP = "Stop using this design? From the next run on, everyone gets real feedback, and nothing is fixed any more."
+_REPLACE = "Replace this design? From the next run on, the new file's groups decide who gets sham feedback."
 
 
 class DesignWindow(Window):
@@ -31,14 +33,17 @@ class DesignWindow(Window):
 
     def _choose(self) -> None:
         if name := QFileDialog.getOpenFileName(self, "Protocol", str(home()), "Protocols (*.toml);;All files (*)")[0]:
+            if design_path().is_file() and not confirm(self, _REPLACE):
+                return
             with self.attempt():
                 set_design(Path(name))
                 self._show()
 
     def _drop(self) -> None:
-        with self.attempt():
-            put_design_aside()
-            self._show()
+        if confirm(self, _DROP):
+            with self.attempt():
+                put_design_aside()
+                self._show()
 
     def _show(self) -> None:
         self.drop.setVisible(design_path().is_file())
@@ -55,4 +60,4 @@ def _summary(design: Protocol) -> str:
         words += f" {sum(map(len, design.groups.values()))} participants, in {len(design.groups)} groups."
     if design.sham_groups:
         words += " Some get sham feedback; no window says who."
-    return words
+    return f"{words} Every feedback run requires a serial port." if design.requires_port else words

@@ -136,7 +136,7 @@ class FeedbackWindow(Window):
 
     def _refresh(self) -> None:
         run = self.run
-        state = health(self.run.loop)
+        state = health(run.loop, run.problem)
         self.pause.setText("Go on" if run.script.paused else "Pause")
         self.pause.setVisible(bool(run.script.total or self._output.dispatch.keys))
         self.headline.setText(state.headline)
@@ -186,15 +186,16 @@ class FeedbackWindow(Window):
         self._timer.stop()
         recorder = self.run.loop.recorder
         self.headline.setText("Stopped" if error else "Run over")
-        set_role(self.headline, "bad" if error else "good")
+        set_role(self.headline, "bad" if error or self.run.problem else "good")
         self._details.setText(self.run.where_recorded(folder=False))
         self._show_score()
         self.pause.hide()
         self.outputs.setEnabled(False)
+        self.fitting.setEnabled(False)
         self.stop.setText("Close")
         in_a_design = self.run.description.step is not None  # The home window has its next run.
         self.again.setVisible(not (error or in_a_design))
-        self.retrain.setVisible(bool(recorder and self.run.record.score) and not in_a_design)
+        self.retrain.setVisible(bool(recorder and self.run.record.score) and not (in_a_design or self._profile.scorer))
         if error:
             self.tell(error)
         if self._close_when_over:

@@ -46,6 +46,7 @@ class FeedbackSetup(Window):
             column(label(title, "title"), self.banner, (row((left, 1), (self.tabs, 1)), 1), bottom, margin=20)
         )
         every(100, self._refresh, self)
+        self.tell("\n".join(description.remarks))
 
     def release(self) -> None:
         self.source.release()

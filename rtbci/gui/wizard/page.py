@@ -6,7 +6,9 @@ from pathlib import Path
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QWidget
 
+from rtbci import storage
 from rtbci.decoding.profile import Profile
+from rtbci.errors import notice
 from rtbci.reports.erd import ErdMaps
 from rtbci.reports.head_maps import HeadMaps
 from rtbci.runs.calibration import save_profile
@@ -39,6 +41,12 @@ class WizardSession(Session):
         if not self._saved or self._saved[0] is not self.result[0]:
             self._saved = self.result[0], save_profile(self.result[0], self._out)
         return self._saved[1]
+
+    def rescue(self) -> None:
+        """Put a profile that could not be saved on another disk, and say where."""
+        assert self.result
+        name = storage.file_name(self.description.participant, ".rtbci")
+        notice(storage.rescue_file(self._out or storage.home() / "profiles" / name, self.result[0].save))
 
 
 class Page(QWidget):

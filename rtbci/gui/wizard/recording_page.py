@@ -86,7 +86,7 @@ class RecordingPage(Page):
             widget.show()
         self.skip.setVisible(run is not None and run.script.phase in (Phase.BREAK, Phase.INSTRUCTIONS))
         self._keeping.setVisible(run is None and bool(description.recordings))
-        state = health(run.loop if run else self.session.listen())
+        state = health(run.loop, run.problem) if run else health(self.session.listen())
         set_role(self.status, "" if state.good else "bad")
         progress = self._show_run(run) if run else self._show_duration()
         self.status.setText(progress if state.good else state.headline)
@@ -115,7 +115,7 @@ class RecordingPage(Page):
         self._refreshes += 1
         self.monitor.refresh(run, with_traces=not self._refreshes % 2)
         learning = "Learning from the trials so far…" if run.retraining and run.retraining.busy else ""
-        show_text(self._note, learning or run.source.problem or health(run.loop).recording)
+        show_text(self._note, learning or run.source.problem or health(run.loop, run.problem).recording)
         again = f", {rejected} rejected" if (rejected := run.record.tally.rejected) else ""
         return f"{run.script.done} of {run.script.total} trials done{again}. P pauses; Esc leaves full screen."
 

@@ -56,6 +56,7 @@ class Wizard(Window):
         unfocusable(self.back)
         self._show(self.page)
         every(100, self._refresh, self)
+        self.tell("\n".join(description.remarks))
 
     @classmethod
     def retraining(cls, description: RunDescription) -> "Wizard":
@@ -71,8 +72,10 @@ class Wizard(Window):
         self._recording.view.release()
         self.session.switch_off()
         if self.session.result:  # Closing at the verdict must not lose the profile.
-            with self.attempt():
+            try:
                 self.session.save()
+            except (InputError, OSError):
+                self.session.rescue()
 
     def _route(self) -> list[Page]:
         return [page for page in self.pages if not (page.needs_stream and self.session.from_files)]

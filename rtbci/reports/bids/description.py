@@ -16,7 +16,9 @@ SHIFTED_KEY = "DatesShifted"
 REVIEW_KEY = "CuesRejectedInReview"
 SCANS_COLUMNS = {
     "eeg": {"Description": "Whose EEG it is: the participant's, a stand-in's, simulated, or replayed from a file."},
-    "feedback": {"Description": "None, real, or sham, which did not depend on the EEG."},
+    "feedback": {
+        "Description": "None, real, or sham, which did not depend on the EEG. Concealed where the record is lost."
+    },
     "note": {"Description": "The operator's note."},
 }
 _TIMING = {
@@ -28,7 +30,12 @@ _ORIGINS = {
     "simulated": " The EEG is simulated, and is no person's.",
     "stand-in": " The EEG is a stand-in's: it was recorded earlier, and replayed on these cues.",
 }
-_FEEDBACK = {"none": "no feedback", "real": "feedback", "sham": "sham feedback, which did not depend on the EEG"}
+_FEEDBACK = {
+    "concealed": "feedback that may have been sham",
+    "none": "no feedback",
+    "real": "feedback",
+    "sham": "sham feedback, which did not depend on the EEG",
+}
 
 
 def checksum(run: StoredRun) -> str:
