@@ -121,7 +121,7 @@ class SteppedSource(Source):
         super().__init__(SourceChoice())
         self.clock = SteppedClock()
         self._playing = playing
-        self._responder = responder
+        self.responder = responder
         self._header = StreamHeader(
             name=_NAME,
             type="EEG",
@@ -152,7 +152,7 @@ class SteppedSource(Source):
             self._playing = player.RecordingSource(read_recording(self.choice.replay))
 
     def open_cues(self) -> CueOutlet:
-        return _Shown(self._responder)
+        return _Shown(self.responder)
 
     def _open(self, accept: Accept) -> _Feed:
         accept(self._header)

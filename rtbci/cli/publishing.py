@@ -16,12 +16,12 @@ def report(
     ] = False,
 ) -> None:
     """Write a page of what happened live, and a CSV of its trials."""
-    from rtbci.records.history import people, person_called
+    from rtbci.records.history import page_name, people, person_called
     from rtbci.reports.participant_page import trial_table_path, write_participant_report
-    from rtbci.storage import file_name
 
-    person = person_called(participant, people(unblind=unblind))
-    page = out or Path(file_name(person.code, ".html"))
+    everyone = people(unblind=unblind)
+    person = person_called(participant, everyone)
+    page = out or Path(page_name(person, everyone))
     write_participant_report(person, page)
     say(f"Wrote {page} and {trial_table_path(page)}.")
     if any(run.concealed for run in person.runs):
@@ -37,7 +37,7 @@ def export(
     ] = None,
     reference: Annotated[str | None, typer.Option(help="Where the reference electrode was, or n/a.")] = None,
     mains: Annotated[str | None, typer.Option(help="The mains frequency in Hz: 50, 60 or n/a.")] = None,
-    shift_days: Annotated[int | None, typer.Option(min=1, max=36_500, help="Move all dates back this far.")] = None,
+    shift_days: Annotated[int | None, typer.Option(min=1, max=200_000, help="Move all dates back this far.")] = None,
 ) -> None:
     """Export recorded runs as EEG-BIDS."""
     from rtbci.records.history import people, person_called

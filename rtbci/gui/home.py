@@ -25,9 +25,9 @@ from rtbci.gui.windows.report_writer import ReportWriter
 from rtbci.gui.windows.review import ReviewWindow
 from rtbci.gui.windows.runs_card import RunsCard
 from rtbci.gui.wizard import Wizard
-from rtbci.records.history import Person, people
+from rtbci.records.history import Person, page_name, people
 from rtbci.runs.resolver import describe_run, next_step
-from rtbci.storage import file_name, home
+from rtbci.storage import home
 from rtbci.study.design import allocate, design_path, load_design
 from rtbci.study.protocol import Protocol, Step
 from rtbci.training.verdict import judge
@@ -53,10 +53,10 @@ def _window_of(person: Person, design: Protocol, step: Step) -> Window:
     return _window_for(design.steps()[step].kind, person.participant, step=step)
 
 
-def _write_report(person: Person) -> Path:
+def _write_report(person: Person, everyone: list[Person]) -> Path:
     from rtbci.reports.participant_page import write_participant_report
 
-    path = home() / "reports" / file_name(person.code, ".html")
+    path = home() / "reports" / page_name(person, everyone)
     write_participant_report(person, path)
     return path
 
@@ -230,7 +230,7 @@ class HomeWindow(Window):
         self._open(lambda: _window_of(person, design, step), (person.code, step))
 
     def _report(self) -> None:
-        self._writer.start(_write_report, self.person)
+        self._writer.start(_write_report, self.person, self._people)
         self.tell("The report is being written…")
 
     def _describe(self, index: int) -> None:

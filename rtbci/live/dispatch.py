@@ -59,8 +59,8 @@ class _Streams:
 class Dispatch:
     """Decisions go out on the LSL stream NAME and commands on NAME-commands; without a name, nothing goes over LSL.
 
-    Another thread sets `armed` and `confined`, and changes the senders and keys, and takes the `receipts`. A command gets
-    one for each place that it reaches, and none for a port that dropped it or a key that was held back.
+    Another thread sets `armed` and `confined`, and changes the senders and keys, and takes the `receipts`. A command
+    gets one for each place that it reaches, and none for a port that dropped it or a key that was held back.
     """
 
     def __init__(self, profile: Profile, columns: Sequence[str], name: str | None) -> None:

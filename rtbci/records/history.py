@@ -1,6 +1,8 @@
 """Every participant's runs and profiles, from the files as they lie. Nothing is moved or written."""
 
+import hashlib
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
@@ -59,6 +61,8 @@ def people(*, unblind: bool = False) -> list[Person]:
             code = spelled.get(code, code)
             run = replace(run, record=run.record.model_copy(update={"participant": code}))
         _add_run(found.setdefault(code, Person(code)), run)
+    for person in found.values():
+        person.runs = [replace(run, standing=_standing(run, person)) for run in person.runs]
     for profile in sorted(profiles, key=_made):
         code = profile.training.participant
         found.setdefault(code, Person(code)).profiles.append(profile)
@@ -76,6 +80,14 @@ def person_called(code: str, everyone: list[Person]) -> Person:
         if person.code == code:
             return person
     raise InputError(f'There is no participant "{code}". There are: {listing(person.code for person in everyone)}.')
+
+
+def page_name(person: Person, everyone: Sequence[Person]) -> str:
+    """The file name of a person's report. Where others would have the same, in any letter case, it gets a checksum."""
+    name = storage.file_name(person.code, ".html")
+    if sum(storage.file_name(other.code, ".html").casefold() == name.casefold() for other in everyone) < 2:
+        return name
+    return f"{name.removesuffix('.html')}.{hashlib.sha256(ascii(person.code).encode()).hexdigest()[:8]}.html"
 
 
 def similar_code(code: str) -> str | None:
@@ -110,6 +122,17 @@ def _begins_a_day(run: StoredRun, day: list[StoredRun]) -> bool:
     if run.started.date() != last.date() and run.started - last > _LONGEST_PAUSE_IN_A_DAY:
         return True
     return len({each.record.step.day for each in (*day, run) if each.record.step}) > 1
+
+
+def _standing(run: StoredRun, person: Person) -> str:
+    record = run.record
+    if record.status != "finished":
+        return "stopped early" if record.status == "stopped" else "cut off"
+    if not record.step:
+        in_a_study = record.protocol.runs or any(other.record.step for other in person.runs)
+        return "outside the design" if in_a_study else ""
+    earlier = (other.record for other in person.counted if other.started < run.started)
+    return "done again" if any((other.step, other.status) == (record.step, "finished") for other in earlier) else ""
 
 
 def _last_seen(person: Person) -> datetime:

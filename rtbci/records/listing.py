@@ -19,7 +19,7 @@ def cells_of(run: StoredRun) -> list[str]:
     """The cells under HEADINGS."""
     record, tally = run.record, run.tally
     remarks = {
-        "cut off": record.status in ("running", "failed"),
+        run.standing: bool(run.standing),
         "estimator failed": any(alarm.channel == ESTIMATOR for alarm in record.alarms),
         run.origin: run.origin in ("stand-in", "simulated"),
         "may be sham": record.blinded,

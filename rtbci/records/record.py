@@ -163,7 +163,8 @@ class RunRecord(RecordPart):
 
     `step` is its place in the protocol's design. With `sham`, the score is of what was shown, and shows no control.
     It is `blinded` in a study that gives anyone sham feedback; nothing may then tell the operator `group` or `sham`.
-    `commands` is None in a record from before they were kept.
+    `commands` is None in a record from before they were kept. `played` has the file and the cue of each trial
+    that a stand-in has played for this participant, in this run or before.
     """
 
     format: str = FORMAT
@@ -191,6 +192,7 @@ class RunRecord(RecordPart):
     blinded: bool = False
     outputs: list[OutputsUsed] = Field(default_factory=list)
     commands: list[CommandSent] | None = None
+    played: list[tuple[str, int]] = Field(default_factory=list)
 
     @property
     def tally(self) -> Tally:

@@ -29,7 +29,8 @@ class StoredRun:
 
     Unless it `has_record`, the record is made from the markers. It is `in_blinded_study` if that gives anyone sham
     feedback. While it is `concealed`, its record has no group and no real outcomes, so nothing that is made of it can
-    tell sham from real. `day` and `number` are its place among the participant's runs.
+    tell sham from real. `day` and `number` are its place among the participant's runs, and `standing` is what
+    sets it apart from those that went as planned, if anything does.
     """
 
     path: Path
@@ -42,6 +43,7 @@ class StoredRun:
     note: Note = field(default_factory=Note)
     day: int = 1
     number: int = 1
+    standing: str = ""
 
     @classmethod
     def read(cls, path: Path, *, unblind: bool = False) -> Self:

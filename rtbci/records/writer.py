@@ -119,7 +119,7 @@ class RecordWriter:
             self._save()
 
     def follow(self, heard: Sequence[Event], loop: LiveLoop) -> None:
-        """Enter what the live loop has to tell: where markers fell, which commands left, and an estimator's failures."""
+        """Enter the live loop's news: where markers fell, which commands left, and an estimator's failures."""
         self._place(heard)
         while loop.output and loop.output.dispatch.receipts:
             self._enter_command(loop.output.dispatch.receipts.popleft(), loop.sample_rate)

@@ -77,6 +77,8 @@ def _extent(person: Person) -> Iterable[str]:
     kept = [(run, {trial.cue_sample for trial in run.record.trials if trial.counts}) for run in runs]
     if reviewed := sum(len(cues & run.rejected_in_review()) for run, cues in kept):
         yield f"It includes {counted(reviewed, 'trial')} rejected in review afterwards"
+    for standing in dict.fromkeys(run.standing for run in runs if run.standing):
+        yield f"It includes {_named([run for run in runs if run.standing == standing])}, {standing}"
     for origin, sentence in _ORIGINS.items():
         if own := [run for run in runs if run.origin == origin]:
             yield sentence if len(own) == len(runs) else f"{sentence} ({_named(own)})"

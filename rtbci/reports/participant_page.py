@@ -75,7 +75,7 @@ def _daily_totals(person: Person) -> list[list[StoredRun]]:
     """The runs of each day that are alike enough to be added up."""
     alike: dict[Hashable, list[StoredRun]] = {}
     for run in person.counted:
-        condition = run.day, run.task, tuple(run.record.classes), run.feedback, run.origin, run.has_record
+        condition = run.day, run.task, tuple(run.record.classes), run.feedback, run.origin, run.standing, run.has_record
         alike.setdefault(condition, []).append(run)
     return list(alike.values())
 

@@ -54,6 +54,7 @@ def hits_by_run(counted: Sequence[StoredRun]) -> str:
 
 def _kind_of(run: StoredRun) -> str:
     words = [run.task.capitalize(), " or ".join(run.record.classes), "" if run.origin == "participant" else run.origin]
+    words.append(run.standing)
     return ", ".join(filter(None, words))
 
 

@@ -15,7 +15,7 @@ COLUMNS = (
     *("participant", "group", "day", "run", "design_day", "design_run", "started", "task", "eeg", "feedback", "void"),
     *("trial", "class", "cue_sample", "cue_s", "outcome", "reason", "real_outcome", "rejected_in_review", "repeat"),
     *("profile", "gain", "scale", "recording", "note"),
-    *("commands", "triggers", "command_classes", "command_samples"),
+    *("commands", "triggers", "command_classes", "command_samples", "standing"),
 )
 
 
@@ -43,6 +43,7 @@ def _rows(run: StoredRun, changes: dict[int | None, dict[Rhythm, float]]) -> Ite
             "task": run.task,
             "eeg": run.origin,
             "feedback": run.feedback,
+            "standing": run.standing,
             "void": run.note.void,
             "trial": trial.number,
             "class": trial.class_name,

@@ -43,11 +43,13 @@ class RunDescription:
     like_last_time: bool = False
     remarks: tuple[str, ...] = ()
 
-    # The signal. `markers` names a marker stream, and `sample_rate` corrects the stream's.
+    # The signal. `markers` names a marker stream, and `sample_rate` corrects the stream's. `played` are the trials
+    # that a stand-in has played in the participant's earlier runs.
     source: SourceChoice = field(default_factory=SourceChoice)
     channels: ChannelChoice = field(default_factory=ChannelChoice)
     markers: str | None = None
     sample_rate: float | None = None
+    played: frozenset[tuple[str, int]] = frozenset()
 
     # The task. `trials` is for each class, and 0 means free control. Only a calibration can do without `feedback`.
     protocol: Protocol = field(default_factory=Protocol)

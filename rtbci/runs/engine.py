@@ -141,6 +141,7 @@ class Run:
                 self.shown()
         finally:
             self._begin()
+            self.record.played = sorted(self.source.played)
             self._writer.follow(self._take_events(), self.loop)
             self.error = self.error or self.loop.error
             status: RunStatus = "failed" if self.error else "finished" if complete else "stopped"
@@ -208,6 +209,7 @@ class Run:
 
     def _enter_phase(self, before: Phase, target: int | None, now_s: float) -> None:
         script = self.script
+        self.record.played = sorted(self.source.played)
         if script.phase is Phase.SPOILED:
             self._writer.end_trial(Outcome.REJECTED, "paused")  # Any other cause has ended it already.
         elif before is Phase.TASK and target is not None:

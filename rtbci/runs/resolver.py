@@ -63,6 +63,7 @@ def describe_run(kind: Literal["calibration", "feedback"], **choices: Any) -> Ru
         participant=participant,
         remarks=tuple(remarks),
         outputs=outputs,
+        played=frozenset(trial for earlier in person.runs for trial in earlier.record.played),
         protocol=run.protocol.without_groups().model_copy(update={"requires_port": requires_port}),
         classes=run.profile.classes if run.profile else run.classes,
         finds_classes="classes" not in settings,

@@ -6,11 +6,14 @@ from collections import deque
 from collections.abc import Sequence
 from enum import Enum, auto
 
+import numpy as np
+
 from rtbci.decoding import events
 from rtbci.decoding.events import Event
 from rtbci.intake.words import marker_code
 from rtbci.runs.description import RunDescription
 from rtbci.study.protocol import Protocol
+from rtbci.trials.folds import follows_time
 
 
 class Phase(Enum):
@@ -35,6 +38,8 @@ class Phase(Enum):
 IN_TRIAL = (Phase.CROSS, Phase.BEEP, Phase.CUE, Phase.TASK)
 _ENDS_A_TRIAL = frozenset({events.TRIAL_END, events.TRIAL_START, *events.ANY_CUE, 0, marker_code("rest")})
 _SHORTEST_TASK_S = 0.5
+_ROUND = 4  # Trials of each class. It is also the fewest that training takes.
+_MOST_SHUFFLES = 100
 
 
 class Script:
@@ -91,9 +96,10 @@ class Paradigm(Script):
         self.total = trials_per_class * len(codes)
         # Shuffled in rounds, so that a run stopped early is still balanced and slow drift favours no class.
         self._order: deque[int] = deque()
-        for first in range(0, trials_per_class, 4):
-            some = list(range(len(codes))) * min(4, trials_per_class - first)
-            self._order += self._random.sample(some, len(some))
+        for first in range(0, trials_per_class, _ROUND):
+            some = list(range(len(codes))) * min(_ROUND, trials_per_class - first)
+            self._order += _mixed(list(self._order), self._random.sample(some, len(some)), len(codes))
+        self._past: list[int] = []
         self._practice: deque[int] = deque()
         self._before_practice: deque[tuple[Phase, float]] = deque()
         if introduce:
@@ -126,8 +132,9 @@ class Paradigm(Script):
                 return self._enter(Phase.TASK, now_s + protocol.task_s, events.FEEDBACK)
             case Phase.TASK | Phase.SPOILED:
                 if self.phase is Phase.TASK:
-                    (self._practice or self._order).popleft()
+                    target = (self._practice or self._order).popleft()
                     if not self.practising:
+                        self._past.append(target)
                         self.done += 1
                 return self._enter(Phase.BETWEEN, now_s + self._random.uniform(*protocol.between_s), events.TRIAL_END)
             case Phase.PAUSED:
@@ -138,6 +145,8 @@ class Paradigm(Script):
         if self.phase not in IN_TRIAL:
             return []
         self._order.rotate(-1)  # Not next, where the participant would expect it.
+        last_round = [self._order.pop() for _ in range(min(len(self._order), _ROUND * len(self._codes)))][::-1]
+        self._order += _mixed([*self._past, *self._order], last_round, len(self._codes))
         self.target = None
         return self._enter(Phase.SPOILED, now_s + 0.5, events.REJECTED)
 
@@ -163,6 +172,21 @@ class Paradigm(Script):
         self.phase = phase
         self._until_s = until_s
         return list(markers)
+
+
+def _mixed(before: list[int], coming: list[int], n_classes: int) -> list[int]:
+    """The coming classes, shuffled again while the verdict would find that they follow time, wherever the run ends.
+
+    It draws from a generator of its own, so a seed's other rounds and its pauses stay as they are.
+    """
+    generator = np.random.default_rng(coming)
+    for _ in range(_MOST_SHUFFLES):
+        order = np.array([*before, *coming])
+        ends = (order[:n] for n in range(len(before) + 1, len(order) + 1))
+        if not any(np.bincount(part, minlength=n_classes).min() >= _ROUND and follows_time(part) for part in ends):
+            break
+        coming = generator.permutation(coming).tolist()
+    return coming
 
 
 class Following(Script):

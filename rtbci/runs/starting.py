@@ -53,6 +53,7 @@ def start_run(
     run.protocol.check_pictures()
     for remark in run.remarks:
         notice(remark)
+    source.played.update(run.played)
     guarded, starter = checked or Checked()
     decoder = starter if run.kind == "calibration" else run.profile or run.starter_for
     stream = run.stream_options(source)

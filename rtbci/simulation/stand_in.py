@@ -40,11 +40,20 @@ class Stretch(NamedTuple):
         """How many samples."""
         return self.stop - self.start
 
+    @property
+    def key(self) -> tuple[str, int]:
+        """Its file's name and its first sample."""
+        return self.recording.name, self.start
+
 
 class _Pool:
-    """The stretches of one class, or of rest, in order of time. None is dealt twice until all have been."""
+    """The stretches of one class, or of rest, in order of time. None is dealt twice until all have been.
 
-    def __init__(self, stretches: list[Stretch], onset: int, shortest: int) -> None:
+    Each that is dealt is added to `played`, and one that is there already counts as dealt.
+    """
+
+    def __init__(self, stretches: list[Stretch], onset: int, shortest: int, played: set[tuple[str, int]]) -> None:
+        self._played = played
         self._all = stretches
         self._onset = onset
         self._shortest = shortest
@@ -54,10 +63,15 @@ class _Pool:
 
     def beginning(self) -> Stretch:
         """A stretch from its start, as long as there is one."""
+        while self._whole and not self.repeating and self._whole[0].key in self._played:
+            self._whole.popleft()
         if not (self._whole or self._remainders):
             self._whole = deque(self._all)
             self.repeating = True
-        return (self._whole or self._remainders).popleft()
+        if not self._whole:
+            return self._remainders.popleft()
+        self._played.add(self._whole[0].key)
+        return self._whole.popleft()
 
     def more(self) -> Stretch:
         """A stretch to go on with."""
@@ -75,7 +89,8 @@ class _Pool:
 class StandIn:
     """At a cue it plays a trial of that class, and otherwise the rest between trials.
 
-    A class answers to its own marker, and to the code that its name stands for, as `left` does for 769.
+    A class answers to its own marker, and to the code that its name stands for, as `left` does for 769. `played`
+    has the key of each trial that it has begun. Add those of earlier runs, and it plays the others first.
     """
 
     def __init__(self, recordings: Sequence[Recording], classes: dict[str, int] | None = None) -> None:
@@ -86,6 +101,7 @@ class StandIn:
         self.declared = [channel.in_microvolts() for channel in first.described]
         self.classes = classes or default_classes(recordings)
         self.markers: list[int] = []
+        self.played: set[tuple[str, int]] = set()
         self._rows = {own: _rows_like(first, own) for own in recordings}
         self._triggers = rows_of(first.described, Kind.TRIGGER)
         self._fade = max(round(_FADE_S * self.sample_rate), 1)
@@ -143,14 +159,14 @@ class StandIn:
         for name, stretches in trials.items():
             if not (usable := [own for own in stretches if own.length >= shortest]):
                 raise InputError(f"A stand-in needs trials of {_SHORTEST_S:g} s or more, and {name} has none.")
-            pools[name] = _Pool(usable, onset, shortest)
+            pools[name] = _Pool(usable, onset, shortest, self.played)
         if (resting := events.rest_index(self.classes)) is not None:
             return pools, list(pools.values())[resting]  # Its trials are the rest that there is.
         if not (rest := [own for own in pauses if own.length >= shortest]):
             notice("These recordings have no rest between trials, so the stand-in plays each trial's start for rest.")
             every = [own for turn in zip(*trials.values()) for own in turn if own.length >= shortest]
             rest = [own._replace(stop=own.start + shortest) for own in every]
-        return pools, _Pool(rest, 0, shortest)
+        return pools, _Pool(rest, 0, shortest, set())
 
     def _turn_to(self, cued: str | None) -> None:
         left = self._pool

@@ -109,12 +109,14 @@ class Source:
         self.cue_stream = CUE_STREAM
         self.player: Player | None = None
         self.board: BoardProcess | None = None
+        self.responder: Responder | None = None
         if choice.board:
             self.board = BoardProcess(
                 choice.board, choice.port, choice.electrodes, f"rtbci-board-{uuid.uuid4().hex[:6]}"
             )
         elif choice.simulated:
-            self.player = amplifier = start_private(choice.responder(), choice.speed)
+            self.responder = choice.responder()
+            self.player = amplifier = start_private(self.responder, choice.speed)
             self.cue_stream = amplifier.cue_stream or CUE_STREAM
         self.rewind()
 
@@ -125,6 +127,11 @@ class Source:
             name = f"rtbci-replay-{uuid.uuid4().hex[:6]}"
             self.player = replay(read_recording(self.choice.replay), name, speed=self.choice.speed, wait=True)
             self.player.start()
+
+    @property
+    def played(self) -> set[tuple[str, int]]:
+        """The trials that its stand-in has played; none for any other source."""
+        return self.responder.played if isinstance(self.responder, StandIn) else set()
 
     @property
     def problem(self) -> str:

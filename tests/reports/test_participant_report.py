@@ -90,7 +90,7 @@ def test_unblinded_sham_is_labelled_and_only_the_real_decoder_meets_chance(study
     page, rows = report(tmp_path, "p02", "--unblind")
     trials = [trial for trial in read_record(study["p02"][1])["trials"] if trial["outcome"] != "rejected"]
     _, shown, real = table(page, "runs")
-    assert (shown["Task"].endswith("sham"), shown["95 % interval"]) == (True, "Not from the EEG")
+    assert (" sham" in shown["Task"], shown["95 % interval"]) == (True, "Not from the EEG")
     assert int(shown["Hits"]) == sum(trial["outcome"] == "hit" for trial in trials)
     assert int(real["Hits"]) == sum(trial["real_outcome"] == "hit" for trial in trials)
     assert real["Guessing reaches"]

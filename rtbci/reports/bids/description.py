@@ -4,6 +4,7 @@ import hashlib
 from dataclasses import asdict
 from typing import Any
 
+from rtbci.decoding.events import GAP
 from rtbci.decoding.recipe import methods
 from rtbci.formats.bids import CHECKSUM_KEY, SIMULATED_KEY, STAND_IN_KEY
 from rtbci.records.record import Change, ProfileUsed
@@ -55,9 +56,11 @@ def describe_run(run: StoredRun, answers: Answers) -> dict[str, Any]:
     """The fields of eeg.json that MNE-BIDS does not know."""
     classes = " or ".join(run.record.classes) or "unknown classes"
     origin = _ORIGINS.get(run.origin, "")
+    has_gaps = any(event.code == GAP for event in run.recording.events)
     description = {
         "TaskDescription": f"Motor imagery of {classes}, with {_FEEDBACK[run.feedback]}.{origin}",
         "Manufacturer": UNKNOWN,  # MNE-BIDS takes it from the format that it writes.
+        "RecordingType": "discontinuous" if has_gaps else "continuous",
         "EEGReference": answers.reference,
         CHECKSUM_KEY: checksum(run),
         SIMULATED_KEY: bool(run.record.stream and run.record.stream.simulated),

@@ -17,7 +17,7 @@ from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Kind
 from rtbci.live.quality import Quality
 from rtbci.records.stored_run import StoredRun
-from rtbci.reports.bids.answers import Answers
+from rtbci.reports.bids.answers import UNKNOWN, Answers
 from rtbci.reports.bids.description import describe_run
 from rtbci.reports.bids.events import DESCRIPTIONS, event_rows
 from rtbci.reports.bids.folder import Place
@@ -73,6 +73,7 @@ def write_run(run: StoredRun, place: Place, answers: Answers, root: Path) -> Pat
         mne_bids.mark_channels(path, ch_names=[raw.ch_names[row]], status=status, descriptions=[why], verbose="error")
     header = Path(path.fpath)
     stem = header.name.removesuffix("_eeg.vhdr")
+    _forget_cutoffs(header.with_name(f"{stem}_channels.tsv"))
     if rows:
         write_table(header.with_name(f"{stem}_events.tsv"), DESCRIPTIONS, rows)
         write_json(header.with_name(f"{stem}_events.json"), DESCRIPTIONS)
@@ -90,6 +91,13 @@ def write_run(run: StoredRun, place: Place, answers: Answers, root: Path) -> Pat
             "The made-up output that drove the sham feedback in the decoder's place.",
         )
     return header
+
+
+def _forget_cutoffs(path: Path) -> None:
+    """MNE-BIDS fills these in from MNE's defaults. No record tells the amplifier's filters."""
+    header, *lines = [line.split("\t") for line in path.read_text("utf-8-sig").splitlines()]
+    known = [[UNKNOWN if name.endswith("_cutoff") else cell for name, cell in zip(header, line)] for line in lines]
+    path.write_text("".join("\t".join(line) + "\n" for line in [header, *known]), "utf-8", newline="")
 
 
 def _as_raw(recording: Recording) -> Any:

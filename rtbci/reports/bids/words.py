@@ -11,8 +11,9 @@ from rtbci.reports.bids.answers import UNKNOWN
 from rtbci.text import csv_cell, one_line, printable
 
 REMOVED = "[removed]"
-# A word that is or holds a path, a web address, NAME@HOST or an IP address. One slash, as in left/right, is none.
-_PLACE = re.compile(r"\\|/.*/|\w@\w|(^|[(\"'=:~])/\w|\d+\.\d+\.\d+\.\d+|\w/[\w-]+\.[A-Za-z]\w*")
+# A word that is or holds a path, a web address, NAME@HOST or an IP address. Slashes alone, as in left/right/rest,
+# make none: a path also begins or ends with one, or has a dot.
+_PLACE = re.compile(r"\\|//|/.*/$|\w@\w|(^|[(\"'=:~.])/[\w.]|\d+\.\d+\.\d+\.\d+|\w/[\w-]+\.[A-Za-z]\w*")
 _SHORTEST_NAME = 3
 
 
