@@ -7,8 +7,8 @@ import numpy as np
 from rtbci.decoding.decisions import State
 from rtbci.errors import listing
 from rtbci.live.loop import LiveLoop
-from rtbci.live.sham import LASTING_ARTIFACT_S
 
+LASTING_ARTIFACT_S = 2.0  # An artifact this long is a fault that the operator is told of.
 UNLIKE_TRAINING = "the signal is unlike any in training"
 
 

@@ -34,6 +34,7 @@ class Output:
     """Decodes, hands each decision to the `dispatch`, and keeps the latest for the screen.
 
     A starter is made once the stream is known. With a `sham`, its rows are sent and shown in place of the decoder's.
+    While it is `blinded`, what is shown is recorded apart, sham or not. Set both before the first sample.
     A user's estimator has a deadline, unless time is not real. `listener` gets each row that is sent.
     """
 
@@ -61,12 +62,6 @@ class Output:
         self.history: deque[list[float]] = deque(maxlen=HISTORY_HOPS)
         self.latencies_s: deque[float] = deque(maxlen=100)
         self._unread: deque[tuple[list[float], list[float]]] = deque(maxlen=HISTORY_HOPS)
-
-    def blind(self, sham_accuracy: float | None) -> None:
-        """Before the first sample: what is shown will be recorded apart, and is sham if that has an accuracy."""
-        self.blinded = True
-        if sham_accuracy is not None:
-            self.sham = Sham(len(self.profile.classes), self.profile.recipe, sham_accuracy)
 
     def trained_names(self) -> dict[tuple[str, ...], list[str]]:
         """The training source's own labels, and the names that were given to them."""
@@ -98,6 +93,8 @@ class Output:
         self.decoder = self._next
         self.profile = self.decoder.profile
         self._origin = sample
+        if self.sham:
+            self.sham.start_afresh()
         self._next = None
         return True
 

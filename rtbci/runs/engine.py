@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from rtbci.decoding.events import Event
 from rtbci.live.dispatch import Armed
 from rtbci.live.loop import LiveLoop
+from rtbci.live.sham import Cue
 from rtbci.live.watch import Watch
 from rtbci.records.record import Change, RunStatus
 from rtbci.records.trials import Outcome
@@ -224,11 +225,13 @@ class Run:
     def _steer(self, now_s: float) -> None:
         """Arm the commands for the task of a trial that counts, and at no other time."""
         script = self.script
-        armed = None
+        armed = cue = None
+        if script.phase in (Phase.CUE, Phase.TASK) and script.target is not None:
+            cue = Cue(len(self.record.trials), script.target)
         if script.phase is Phase.TASK and script.target is not None and not (script.practising or script.paused):
             armed = Armed(script.target, self._scoring.task_from_s, now_s + script.seconds_left(now_s))
         if self.devices:
-            self.devices.steer(armed, script.target if script.phase in (Phase.CUE, Phase.TASK) else None, script.paused)
+            self.devices.steer(armed, cue, script.paused)
 
     def _take_new_profile(self) -> None:
         if self.retraining and self.loop.output and self.task and (profile := self.retraining.take()):

@@ -6,10 +6,9 @@ from rtbci.decoding import events
 from rtbci.decoding.events import Event
 from rtbci.decoding.interpolation import most_interpolated
 from rtbci.errors import listing
-from rtbci.live.health import UNLIKE_TRAINING
+from rtbci.live.health import LASTING_ARTIFACT_S, UNLIKE_TRAINING
 from rtbci.live.loop import LiveLoop
 from rtbci.live.quality import Quality
-from rtbci.live.sham import LASTING_ARTIFACT_S
 from rtbci.live.watch import Watch
 
 

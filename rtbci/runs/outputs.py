@@ -6,6 +6,7 @@ from rtbci.errors import InputError
 from rtbci.live.dispatch import Armed, Confined
 from rtbci.live.output import Output
 from rtbci.live.serial_trigger import is_serial
+from rtbci.live.sham import Cue
 from rtbci.records.record import OutputsUsed
 
 
@@ -51,14 +52,14 @@ class Devices:
         }
         return OutputsUsed(sample=sample, send=send, keys=keys, confined=confined[self._output.dispatch.confined])
 
-    def steer(self, armed: Armed | None, cued: int | None, paused: bool) -> None:
+    def steer(self, armed: Armed | None, cue: Cue | None, paused: bool) -> None:
         """Allow confined commands for the `armed` trial alone, hold keys back in a pause, and cue a sham."""
         output = self._output
         output.dispatch.armed = armed
         if output.dispatch.keys:
             output.dispatch.keys.hold_back("pause", paused)
         if output.sham:
-            output.sham.cued = cued
+            output.sham.cue = cue
 
     def _switch(self, outputs: Outputs) -> None:
         dispatch = self._output.dispatch

@@ -10,12 +10,14 @@ from typing import NamedTuple
 from rtbci import __version__, storage
 from rtbci.decoding import events
 from rtbci.decoding.profile import Profile
+from rtbci.dsp.hops import HOP_S
 from rtbci.errors import notice
 from rtbci.intake.words import marker_code
 from rtbci.live.awake import Awake
 from rtbci.live.loop import LiveLoop
 from rtbci.live.output import Output
 from rtbci.live.recorder import check_free
+from rtbci.live.sham import Sham
 from rtbci.live.watch import Watch
 from rtbci.records.record import FeedbackOptions, RunRecord
 from rtbci.records.writer import RecordWriter
@@ -27,6 +29,7 @@ from rtbci.runs.retraining import Retraining
 from rtbci.sources.source import Source
 from rtbci.study.design import Allocation, allocate
 
+_USUAL_CURSOR_S = 1.5  # About how long a real person's cursor takes to reach a target.
 _TRIAL_CODES = frozenset(
     {events.TRIAL_START, events.CROSS, events.BEEP, events.FEEDBACK, events.TRIAL_END, events.HIT, events.MISS}
     | {events.REJECTED, events.REST_BLOCK, *events.ANY_CUE, 0, marker_code("rest")}
@@ -75,8 +78,11 @@ def start_run(
                 closing(Output(decoder, run.outlet if real_time else None, real_time=real_time))
             )
             output.listener = run.listener
-            if allocation.blinded:
-                output.blind(allocation.study.sham_accuracy if allocation.sham else None)
+            output.blinded = allocation.blinded
+            if allocation.sham:
+                output.sham = Sham(
+                    len(run.classes), output.profile.recipe, allocation.study.sham_accuracy, _scored(run)
+                )
             requires_port = run.protocol.requires_port and run.kind == "feedback"
             devices = Devices(output, run.outputs, bool(run.trials), requires_port)
         if starter and path:
@@ -102,6 +108,13 @@ def start_run(
             retraining=retraining,
             closing=parts.pop_all(),
         )
+
+
+def _scored(run: RunDescription) -> range:
+    """The hops after a cue that decide a trial."""
+    protocol = run.protocol
+    task_s = min(protocol.cursor_timeout_s, _USUAL_CURSOR_S) if run.task == "cursor" else protocol.task_s
+    return range(round(protocol.cue_s / HOP_S), round((protocol.cue_s + task_s) / HOP_S))
 
 
 def _new_record(run: RunDescription, allocation: Allocation, path: Path | None, with_feedback: bool) -> RunRecord:

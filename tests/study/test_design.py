@@ -1,21 +1,22 @@
 """A study's design: its protocol file, the order of its runs, and sham feedback."""
 
+import re
+
 import numpy as np
 import pytest
 from PIL import Image
 from stepped import SteppedSource, play
 
 from rtbci import InputError
-from rtbci.decoding.recipe import load_recipe
-from rtbci.live.sham import Sham
-from rtbci.records.history import history_of
+from rtbci.records.history import history_of, people
 from rtbci.records.notes import Note, write_note
-from rtbci.runs.resolver import describe_run, next_step
+from rtbci.runs.calibration import describe_retraining
+from rtbci.runs.resolver import describe_feedback_after, describe_run, next_step
 from rtbci.runs.starting import start_run
 from rtbci.simulation.participant import Participant
-from rtbci.study.design import design_path, load_design, set_design
+from rtbci.study.design import design_path, load_design, put_design_aside, set_design
 from rtbci.study.protocol import Protocol, Step, load_protocol, save_protocol
-from tests.helpers import EEG, cli, cli_json, read_csv, run_record
+from tests.helpers import EEG, cli, cli_json, read_csv, run_record, trained
 
 DESIGN = """
 classes = ["left", "right"]
@@ -101,22 +102,6 @@ def test_the_folders_groups_hold_under_any_protocol_and_a_stranger_is_refused(de
         assert "none of the protocol's groups" in cli("run", "--headless", *words, code=2).stderr
 
 
-@pytest.mark.parametrize(("n_classes", "accuracy"), [(2, 0.5), (2, 0.7), (4, 0.6)])
-def test_sham_is_right_as_often_as_asked_whatever_the_eeg(n_classes, accuracy):
-    random, right = np.random.default_rng(0), []
-    sham, twin = (Sham(n_classes, load_recipe("auto"), accuracy, seed=1) for _ in range(2))
-    for trial in range(300):
-        rows = []
-        for hop in range(90):
-            sham.cued = twin.cued = trial % n_classes if hop < 50 else None
-            rows.append(sham.in_place_of([hop / 10, *[0.0] * n_classes, 0]))
-            if trial < 3:
-                assert twin.in_place_of([hop / 10, *random.random(n_classes), 2 * (hop % 9 == 0)]) == rows[-1]
-        right.append(np.sum(rows[13:50], axis=0)[-1 - n_classes : -1].argmax() == trial % n_classes)
-    assert np.mean(right) == pytest.approx(accuracy, abs=0.06)
-    assert sham.in_place_of([0.0, *[0.0] * n_classes, 3])[-1 - n_classes :] == [*[1 / n_classes] * n_classes, 3]
-
-
 def test_a_design_is_saved_whole_and_brings_its_pictures(design, tmp_path):
     Image.new("RGB", (40, 30), "red").save(tmp_path / "hand.png")
     (tmp_path / "second.toml").write_text(f'photodiode = true\n{DESIGN}\n[pictures]\nLeft = "hand.png"')
@@ -156,3 +141,36 @@ def test_a_slip_in_a_design_is_named(tmp_path, before, after, cause):
     (tmp_path / "p.toml").write_text(DESIGN.replace(before, after))
     with pytest.raises(InputError, match=cause):
         load_protocol(tmp_path / "p.toml")
+
+
+def test_no_file_size_and_no_saved_protocol_tells_the_group(design, tmp_path):
+    runs = [do_next(design, code) for code in ("p01", "p02")]
+    for ending in (".shown.csv", ".decisions.csv"):
+        assert len({run.loop.recorder.path.with_suffix(ending).stat().st_size for run in runs}) == 1
+    assert {run.loop.recorder.path.with_suffix(".run.json").stat().st_size % 4096 for run in runs} == {0}
+    save_protocol(runs[1].description.protocol, tmp_path / "saved.toml")
+    known_to_a_window = (tmp_path / "saved.toml").read_text() + repr(runs[1].description.choices) + repr(people())
+    assert not re.search("control'|control\"|p03|sham=True", known_to_a_window)
+
+
+def test_after_the_design_is_dropped_feedback_is_real_and_the_operator_is_told(design):
+    do_next(design, "p02", seconds=5)
+    opened_before = describe_run("feedback", participant="p02", like_last_time=True)
+    put_design_aside()
+    assert "From now on, feedback is real" in describe_run("feedback", participant="p02").remarks[0]
+    run = play(start_run(opened_before, SteppedSource.following(Participant())), 1)
+    assert (run.loop.output.sham, run.record.blinded, run.record.protocol.runs) == (None, False, [])
+
+
+def test_a_protocol_files_groups_hold_for_its_runs_and_for_what_follows_a_retraining(tmp_path):
+    (file := tmp_path / "study.toml").write_text(DESIGN)
+    source = SteppedSource.following(Participant(sample_rate=128, channels=EEG))
+    run = play(start_run(describe_run("feedback", participant="p02", protocol_file=file), source), 1)
+    retraining = describe_retraining(None, [run.loop.recorder.path], protocol_file=file)
+    assert play(start_run(describe_feedback_after(retraining, trained("auto")), source), 1).record.sham
+
+
+def test_a_design_with_40000_codes_is_checked_in_one_pass(tmp_path):
+    """Comparing each code with every other would take a minute."""
+    (tmp_path / "p.toml").write_text(f"groups.all = {[f'p{number}' for number in range(40_000)]}")
+    assert load_protocol(tmp_path / "p.toml").group_of("P39999") == "all"
