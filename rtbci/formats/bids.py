@@ -101,7 +101,8 @@ def with_events_table(recording: Recording, path: Path, stamps: Array | None) ->
 
     `stamps` are the samples' times, where the file has pauses.
     """
-    rows = read_table(path, "onset", ("duration", "trial_type", "value"))
+    rows = read_table(path, "onset", ("duration", "trial_type", "value", "command_to"))
+    rows = [(line, cells) for line, cells in rows if not cells["command_to"]]  # What rtbci sent is no marker.
     own_codes = {event.sample: event.code for event in recording.events if event.code not in NO_CUES}
     events = []
     numbers = {}

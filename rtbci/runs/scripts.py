@@ -98,7 +98,7 @@ class Paradigm(Script):
         self._order: deque[int] = deque()
         for first in range(0, trials_per_class, _ROUND):
             some = list(range(len(codes))) * min(_ROUND, trials_per_class - first)
-            self._order += _mixed(list(self._order), self._random.sample(some, len(some)), len(codes))
+            self._order += self._random.sample(some, len(some))
         self._past: list[int] = []
         self._practice: deque[int] = deque()
         self._before_practice: deque[tuple[Phase, float]] = deque()
@@ -145,8 +145,6 @@ class Paradigm(Script):
         if self.phase not in IN_TRIAL:
             return []
         self._order.rotate(-1)  # Not next, where the participant would expect it.
-        last_round = [self._order.pop() for _ in range(min(len(self._order), _ROUND * len(self._codes)))][::-1]
-        self._order += _mixed([*self._past, *self._order], last_round, len(self._codes))
         self.target = None
         return self._enter(Phase.SPOILED, now_s + 0.5, events.REJECTED)
 
@@ -163,6 +161,8 @@ class Paradigm(Script):
         if self.done - self._rested_at >= self.protocol.trials_per_block:
             self._rested_at = self.done
             return self._enter(Phase.BREAK, now_s + self.protocol.break_s)
+        coming = [self._order.popleft() for _ in range(min(len(self._order), _ROUND * len(self._codes)))]
+        self._order.extendleft(reversed(_mixed(self._past, coming, len(self._codes))))
         until_s = now_s + self.protocol.cross_s
         if self.practising:
             return self._enter(Phase.CROSS, until_s, events.TRIAL_START, events.REJECTED, events.CROSS)
@@ -177,7 +177,7 @@ class Paradigm(Script):
 def _mixed(before: list[int], coming: list[int], n_classes: int) -> list[int]:
     """The coming classes, shuffled again while the verdict would find that they follow time, wherever the run ends.
 
-    It draws from a generator of its own, so a seed's other rounds and its pauses stay as they are.
+    It draws from a generator of its own, so the pauses of a seed stay as they are.
     """
     generator = np.random.default_rng(coming)
     for _ in range(_MOST_SHUFFLES):

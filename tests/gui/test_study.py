@@ -8,10 +8,15 @@ from PIL import Image
 from PyQt6.QtGui import QColor, QDesktopServices
 from PyQt6.QtWidgets import QApplication, QFileDialog, QLabel, QListWidget, QTableWidget
 
+from rtbci.decoding.profile import load_profile
+from rtbci.gui.forms.protocol_window import ProtocolWindow
 from rtbci.gui.home import HomeWindow
 from rtbci.gui.windows.design import DesignWindow
 from rtbci.gui.wizard import Wizard
+from rtbci.runs.resolver import describe_run
 from rtbci.runs.scripts import Phase
+from rtbci.study.design import design_path, load_design, set_design
+from rtbci.study.protocol import Protocol
 from tests.helpers import run_record
 
 DESIGN = """
@@ -121,3 +126,28 @@ def test_a_design_of_two_days(stepped, drive, record, until, physionet, tmp_path
         assert [row["outcome"] for row in csv.DictReader(file)] == [
             trial["outcome"] for own in records[1::2] for trial in own["trials"]
         ]
+
+
+def test_a_design_is_dropped_or_replaced_only_after_a_question(until, tmp_path, monkeypatch):
+    (tmp_path / "study.toml").write_text('groups = { verum = ["p01"] }')
+    set_design(tmp_path / "study.toml")
+    answers = [False, False, True]
+    monkeypatch.setattr("rtbci.gui.windows.design.confirm", lambda parent, question: answers.pop(0))
+    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *words: (str(tmp_path / "study.toml"), ""))
+    window = DesignWindow()
+    window.choose.click()
+    window.drop.click()
+    assert [path.name for path in design_path().parent.iterdir()] == ["protocol.toml"]
+    window.drop.click()
+    assert (load_design(), answers) == (None, [])
+    editor = ProtocolWindow(Protocol(), ["left", "right"], print)
+    editor._open()
+    assert ("study's design" in editor.banner.text(), editor.protocol().groups) == (True, {})
+
+
+def test_a_profile_that_cannot_be_saved_when_the_wizard_closes_is_rescued(stepped, drive, files, home, caplog):
+    wizard = Wizard(describe_run("calibration", recordings=[files / "train.gdf"]), files / "train.gdf" / "p.rtbci")
+    drive(wizard, "Verdict")
+    wizard.close()
+    assert load_profile(home / "recordings" / "p.rtbci.rescued").training.trials
+    assert "p.rtbci could not be written" in caplog.text

@@ -6,16 +6,20 @@ import select
 import threading
 import time
 from contextlib import closing
+from enum import Enum
 from functools import partial
+from types import SimpleNamespace
 
 import catch
 import pytest
+from stepped import SteppedSource, play
 
 from rtbci import InputError
 from rtbci.decoding.decisions import column_names
 from rtbci.live.dispatch import Armed, Confined, Dispatch
 from rtbci.live.health import health
 from rtbci.live.serial_trigger import SerialTrigger, command_bytes, parse_target
+from rtbci.records.history import people
 from rtbci.runs.outputs import Outputs
 from rtbci.runs.resolver import describe_run
 from rtbci.runs.scripts import Phase
@@ -23,6 +27,7 @@ from rtbci.runs.starting import start_run
 from rtbci.simulation.participant import Participant
 from rtbci.sources.simulated_amplifier import SimulatedAmplifier
 from rtbci.sources.source import Source, SourceChoice
+from rtbci.study.design import put_design_aside, set_design
 from rtbci.study.protocol import Protocol
 from tests.helpers import cli, read_csv, run_record, stream_name, trained, wait_for
 from tests.systems import needs_a_serial_port
@@ -191,3 +196,40 @@ def test_a_cued_run_fires_once_for_each_command_and_never_outside_an_armed_trial
 def read_csv_of_markers(path):
     rows = [line.split(",") for line in path.read_text().splitlines()[1:]]
     return sorted(((int(sample), int(code)) for sample, code, _ in rows), key=lambda row: row[0])
+
+
+@needs_a_serial_port
+def test_a_design_can_require_a_port_which_then_comes_back_and_is_otherwise_only_mentioned(device, tmp_path):
+    def start(**choices):
+        description = describe_run("feedback", participant="p01", like_last_time=True, **choices)
+        return start_run(description, SteppedSource.following(Participant()))
+
+    (tmp_path / "study.toml").write_text("requires_port = true")
+    set_design(tmp_path / "study.toml")
+    with pytest.raises(InputError, match="requires a serial port"):
+        start(protocol=Protocol())
+    assert not people()
+    play(start(outputs=Outputs((device.target,))), 1)
+    with closing(start()) as run:
+        with pytest.raises(InputError, match="requires a serial port"):
+            run.use_outputs(Outputs())
+        assert play(run, 1).record.outputs[0].send == [device.target]
+    put_design_aside()
+    later = describe_run("feedback", participant="p01", like_last_time=True)
+    assert (later.outputs, device.target in later.remarks[0]) == (Outputs(), True)
+
+
+def test_a_key_gets_a_receipt_only_once_it_is_pressed(monkeypatch):
+    controller = SimpleNamespace(press=lambda key: None, release=lambda key: None)
+    keyboard = SimpleNamespace(Key=Enum("Key", ["shift"]), Controller=lambda: controller)
+    monkeypatch.setattr("rtbci.live.keys._keyboard", lambda: keyboard)
+    dispatch = Dispatch(trained("auto"), column_names(list(HANDS)), None)
+    dispatch.press_keys("left=a,right=d")
+    for p, paused in ((0.1, True), (0.9, False)):
+        dispatch.send([p, 0, 0.5, 0.5, 0], 0)
+        dispatch.keys.hold_back("pause", paused)
+        for _ in range(6):
+            dispatch.send([p, 2 * p - 1, 1 - p, p, 0], 0)
+        dispatch.keys.worker.attempt()
+    dispatch.close([])
+    assert {receipt[1:] for receipt in dispatch.receipts} == {(0, "lsl"), (1, "lsl"), (1, "keys")}

@@ -14,6 +14,7 @@ from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation.study import Study, run_study
 from rtbci.formats.companions import rejections_path, write_rejections
 from rtbci.formats.gdf_writer import write_gdf
+from rtbci.records.history import people
 from rtbci.records.record import load_record
 from rtbci.reports.head_maps import head_maps
 from rtbci.storage import new_profile_path, new_recording_path
@@ -146,3 +147,23 @@ def test_a_stored_run_of_a_design_opens_whole(home, tmp_path):
     assert load_protocol(folder / "protocol.toml") == record.protocol
     cli("decode", folder / "run.run.json", folder / "run.gdf", "--out", tmp_path / "again.csv")
     np.testing.assert_allclose(read_csv(tmp_path / "again.csv"), read_csv(folder / "run.decisions.csv"), atol=1e-5)
+
+
+def test_a_stored_run_with_commands_opens_whole(home, tmp_path):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "run-3", folder := home / "recordings")
+    record = load_record(folder / "run.run.json")
+    assert (record.version, record.protocol.requires_port, len(record.played)) == (3, True, 4)
+    assert any(command.is_trigger for command in record.commands)
+    assert holds(json.loads(record.as_text()), json.loads((folder / "run.run.json").read_text("utf-8")))
+    assert load_protocol(folder / "protocol.toml") == record.protocol
+    assert people()[0].runs[0].shown_output().shape == read_csv(folder / "run.decisions.csv").shape
+    cli("decode", folder / "run.run.json", folder / "run.gdf", "--out", tmp_path / "again.csv")
+    np.testing.assert_allclose(read_csv(tmp_path / "again.csv"), read_csv(folder / "run.decisions.csv"), atol=1e-5)
+
+
+def test_a_blinded_run_whose_record_was_never_written_is_listed_and_stays_blind(home):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "run-3", folder := home / "recordings")
+    (folder / "run.run.json").write_text("")
+    (row,) = cli_json("history")
+    assert (row["trials"], row["blinded"], row["chance_threshold"]) == (4, True, None)
+    assert people(unblind=True)[0].runs[0].feedback == "concealed"

@@ -15,6 +15,7 @@ import mne
 import mne_bids
 import numpy as np
 import pytest
+from stepped import SteppedSource, play
 from typer.testing import CliRunner
 
 import rtbci
@@ -22,11 +23,16 @@ from rtbci.cli import app, publishing
 from rtbci.decoding.events import GAP, Event
 from rtbci.formats.gdf_writer import write_gdf
 from rtbci.intake.channels import Declared, describe
+from rtbci.records.history import history_of
 from rtbci.records.notes import Note, write_note
 from rtbci.reports.bids.words import anonymous
+from rtbci.runs.resolver import describe_run, next_step
+from rtbci.runs.starting import start_run
+from rtbci.simulation.participant import Participant
+from rtbci.study.design import load_design
 from rtbci.trials.finding import every_trial
 from tests.helpers import EEG, altered, cli, read_csv, simulated
-from tests.small_study import copy_old_runs, copy_study, edit_record, read_record, read_rows
+from tests.small_study import FIXTURES, copy_old_runs, copy_study, edit_record, read_record, read_rows
 from tests.systems import WINE
 
 ANSWERS = ("--reference", "left earlobe", "--mains", "50")
@@ -74,6 +80,15 @@ def test_mne_bids_reads_the_same_signal_and_cues_and_sham_is_told(study, root):
         ]
         kept = mne.Epochs(raw, cues, tmin=0, tmax=1, baseline=None, preload=True, verbose="error")
         assert len(kept) == (6 if record["task"] else 9)
+        commands = [row for row in read_rows(beside(header, "events.tsv")) if row["trial_type"] == "command"]
+        assert [(int(row["sample"]), row["command_class"]) for row in commands] == [
+            (command["sample"], command["class"]) for command in record["commands"]
+        ]
+        assert commands or not record["task"]
+        read_again = [rtbci.read_recording(file) for file in (header, recording)]
+        assert sorted(event[:2] for event in read_again[0].events) == sorted(
+            event[:2] for event in read_again[1].events
+        )
         assert beside(header, "recording-sham_stim.tsv.gz").exists() == record["sham"]
     for ending, source in (("decoder_physio", ".decisions.csv"), ("sham_stim", ".shown.csv")):
         exported = np.loadtxt(beside(header, f"recording-{ending}.tsv.gz"))
@@ -112,6 +127,11 @@ def test_gaps_other_channels_and_other_markers_survive(home, root):
     assert (again.channels[4], again.bad_channels, again.simulated) == ("'=ECG, a", ["Pz"], False)
     np.testing.assert_allclose(again.signal, np.where(np.isinf(signal), np.nan, original.signal), rtol=1e-6)
     assert "rest" in by_mne_bids(*headers(root)).annotations.description
+    (header,) = headers(root)
+    assert json.loads(header.with_suffix(".json").read_text("utf-8"))["RecordingType"] == "discontinuous"
+    assert {(row["low_cutoff"], row["high_cutoff"]) for row in read_rows(beside(header, "channels.tsv"))} == {
+        ("n/a",) * 2
+    }
 
 
 def test_no_path_name_or_date_leaves_and_a_note_stays_one_cell(study, root, monkeypatch):
@@ -146,9 +166,11 @@ def test_no_path_name_or_date_leaves_and_a_note_stays_one_cell(study, root, monk
     assert scan["note"] == '\'=1 "left/right" by [removed] on [removed], [removed]: [removed] [removed]'
 
 
-@pytest.mark.parametrize("word", ["~/a", "(/mnt/a)", "data/a.gdf", "\\\\nas\\a", "udp://pc:1", "amp@pc", "10.0.0.7"])
+@pytest.mark.parametrize(
+    "word", ["~/a", "(/mnt/a)", "data/a.gdf", "\\\\nas\\a", "udp://pc:1", "amp@pc", "10.0.0.7", "../a", "a/b/"]
+)
 def test_paths_and_addresses_are_removed_from_free_text(word):
-    assert anonymous(f"3/4 at 2.5 s, see {word}") == "3/4 at 2.5 s, see [removed]"
+    assert anonymous(f"3/4 at 2.5 s, left/right/rest {word}") == "3/4 at 2.5 s, left/right/rest [removed]"
 
 
 def test_later_days_and_people_join_an_export_and_nothing_is_overwritten(study, root):
@@ -197,11 +219,11 @@ def test_it_asks_for_what_it_does_not_know_and_refuses_a_folder_in_use(home, roo
 
 def test_an_export_from_before_1970_is_added_to(study, root):
     write_note(later := study["p01"][1], Note(void=True))
-    cli("export", "p01", "--bids", root, *ANSWERS, "--shift-days", 30_000)
+    cli("export", "p01", "--bids", root, *ANSWERS, "--shift-days", 45_000)
     write_note(later, Note())
-    assert "30000 days earlier" in cli("export", "p01", "--bids", root).stdout
+    assert "45000 days earlier" in cli("export", "p01", "--bids", root).stdout
     times = [row["acq_time"] for table in root.rglob("*scans.tsv") for row in read_rows(table)]
-    assert [int(time[:4]) < 1970 for time in times] == [True, True]
+    assert [int(time[:4]) < 1925 for time in times] == [True, True]
 
 
 def test_files_are_drafted_with_the_folders_own_rights(study, root, monkeypatch):
@@ -239,3 +261,20 @@ def test_the_validator_passes_runs_of_every_release(study, home, root, tmp_path)
     issues = json.loads(done.stdout)["issues"]["issues"]
     assert [issue for issue in issues if not issue["code"].endswith(("RECOMMENDED", "AUTHORS"))] == []
     assert done.returncode == 0
+
+
+def test_release_3s_folder_and_export_are_added_to(home, root):
+    shutil.copytree(FIXTURES / "run-2", home / "recordings")
+    (home / "recordings" / "run.note.json").unlink()
+    (home / "design").mkdir()
+    shutil.copy(FIXTURES / "run-2" / "protocol.toml", home / "design")
+    shutil.copytree(FIXTURES / "export-3", root)
+    before = contents(root)
+    assert "already" in cli("export", "--bids", root).stdout
+    following = next_step(history_of("p01"), load_design())
+    assert following == (2, 1)
+    run = start_run(describe_run("feedback", participant="p01", step=following), SteppedSource.following(Participant()))
+    assert play(run).record.sham
+    cli("export", "--bids", root)
+    assert [header.parent.parent.name for header in headers(root)] == ["ses-01", "ses-02"]
+    assert contents(root).items() > before.items()

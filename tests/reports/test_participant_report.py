@@ -2,18 +2,22 @@
 
 import html
 import re
+import shutil
 from collections import Counter
 
 import numpy as np
 import pytest
 import scipy
 
+import rtbci
 from rtbci.decoding.events import Event
+from rtbci.formats.gdf_writer import write_gdf
 from rtbci.formats.recording import Recording
 from rtbci.records.history import people
 from rtbci.records.notes import Note, write_note
 from rtbci.reports import plots
-from rtbci.reports.erd import cut_epochs
+from rtbci.reports.erd import cut_epochs, epochs_for, erd_maps
+from rtbci.reports.profile_page import write_report_of
 from rtbci.trials.finding import find_trials
 from tests.helpers import cli, run_record
 from tests.small_study import copy_old_runs, copy_study, edit_record, read_record, read_rows
@@ -186,3 +190,63 @@ def test_a_day_ends_with_its_date_but_not_at_midnight(study):
         changes = {"participant": "p01", "step": None, "started": f"2026-01-{started}"}
         edit_record(recording, lambda record, changes=changes: record.update(changes))
     assert [run.label for run in people()[0].runs] == ["1.1", "1.2", "1.3", "2.1"]
+
+
+def test_both_reports_give_one_erd_though_a_distant_rhythm_rises(home, tmp_path):
+    labels, rate = ["C3", "FC3", "CP3", "C5", "C1", "C4"], 128
+    seconds = np.arange(8 * 20 * rate) / rate
+    imagery = seconds % 8 >= 3
+    signal = np.random.default_rng(0).normal(size=(len(labels), len(seconds)))
+    signal += np.where(imagery, 40, 20) * np.sin(2 * np.pi * 11 * seconds)
+    signal[0] += np.where(imagery, 5, 10) * np.sin(2 * np.pi * 9 * seconds)
+    marks = [Event((8 * n + at) * rate, code) for n in range(20) for at, code in ((3, 769 + n % 2), (7, 800))]
+    (home / "recordings").mkdir(parents=True)
+    path = home / "recordings" / "p01-calibration-20260101-120000.gdf"
+    write_gdf(path, Recording.from_signal("planted", rate, labels, signal, marks))
+    of_profile = write_report_of(people()[0].runs, rtbci.starter(path)).read_text("utf-8")
+    tables = [table(page, "erd") for page in (report(tmp_path, "p01")[0], of_profile)]
+    assert [list(row.values())[1:] for row in tables[0]] == [list(row.values())[1:] for row in tables[1]]
+    assert [float(row["Mu at C3 Laplacian"][:-2]) for row in tables[0]] == pytest.approx([-75, -75], abs=3)
+    maps = erd_maps(epochs_for(rtbci.starter(path), [rtbci.read_recording(path)]), ["left", "right"])
+    assert maps.percent[:, 0, maps.hz == 9][..., maps.times_s > 1].max() < -50
+    assert "geometric mean" in of_profile
+
+
+def test_runs_that_did_not_go_as_planned_are_marked_and_added_up_apart(study, tmp_path, undrawn):
+    recording = study["p01"][1]
+    for minute, changes in enumerate(({"status": "running"}, {}, {}, {"step": None}), 1):
+        copy = recording.with_stem(f"copy-{minute}") if minute > 1 else recording
+        for ending in (".gdf", ".run.json") if minute > 1 else ():
+            shutil.copy(recording.with_suffix(ending), copy.with_suffix(ending))
+        changes = {"status": "finished", "started": f"2040-01-01T10:0{minute}"} | changes
+        edit_record(copy, lambda record, changes=changes: record.update(changes))
+    page, rows = report(tmp_path, "p01")
+    marks = ["cut off", "", "done again", "outside the design"]
+    assert list({row["recording"]: row["standing"] for row in rows}.values()) == ["", *marks]
+    assert [(row["Trials"], mark in row["Task"]) for row, mark in zip(table(page, "days")[1:], marks)] == [
+        ("6", True)
+    ] * 4
+    assert "It includes run 2.1, cut off" in page
+
+
+def test_codes_that_share_a_file_name_get_a_report_each(study, tmp_path, monkeypatch, undrawn):
+    monkeypatch.chdir(tmp_path)
+    for recording, code in zip(study["p01"] + study["p02"], ("a/b", "a:b", "A_B", "p02")):
+        edit_record(recording, lambda record, code=code: record.update(participant=code))
+    for person in people():
+        cli("report", person.code)
+    assert len({path.name.casefold() for path in tmp_path.glob("*.html")} - {"p02.html"}) == 3
+
+
+def test_every_command_is_in_the_trial_table_and_the_dose_in_the_methods(study, tmp_path, undrawn):
+    def give_commands(record):
+        cue = record["trials"][3]["cue_sample"]
+        places = {1: ["lsl"], cue + 200: ["lsl", "serial://COM3"], cue + 300: ["serial://COM3"]}
+        record["commands"] = [{"sample": at, "class": "left", "code": 769, "to": to} for at, to in places.items()]
+        record["outputs"] = [{"sample": 0, "send": ["serial://COM3"], "keys": "", "confined": []}]
+
+    edit_record(study["p01"][1], give_commands)
+    page, rows = report(tmp_path, "p01")
+    counts = {row["trial"]: (row["commands"], row["triggers"]) for row in rows if row["commands"] != "0"}
+    assert counts == {"1": ("1", "0"), "4": ("2", "2")}
+    assert "The serial port got 2 triggers in run 2.1" in page

@@ -11,6 +11,7 @@ from rtbci.records.trials import LiveScore, Outcome, Tally, TrialRecord
 from rtbci.runs.scripts import Paradigm, Phase
 from rtbci.runs.task import Task, directions
 from rtbci.study.protocol import Protocol
+from rtbci.trials.folds import order_of
 from tests.helpers import simulated
 
 
@@ -136,3 +137,21 @@ def test_each_fault_gets_its_verdict():
         (Quality.SPIKY, 0.1 * eeg + 300 * np.exp(-(((t % 0.9 - 0.4) / 0.01) ** 2))),
     ]
     assert check_channels(np.array([signal for _, signal in cases]), 250) == [quality for quality, _ in cases]
+
+
+@pytest.mark.parametrize(("codes", "trials"), [([769, 770], 4), ([769, 770], 9), ([769, 770, 771], 4)])
+def test_no_order_of_cues_is_one_that_the_verdict_would_refuse(codes, trials):
+    """Each seed has one trial spoiled, or none, and may be stopped at any point."""
+    for seed in range(300):
+        paradigm, order, spoiled = Paradigm(codes, trials, Protocol(), seed=seed), [], seed % 12
+        for time_s in range(0, 100_000, 100):
+            paradigm.advance(time_s, [])
+            if paradigm.phase is Phase.TASK and (spoiled := spoiled - 1) == 0:
+                paradigm.spoil(time_s)
+            elif paradigm.phase is Phase.TASK:
+                order.append(paradigm.target)
+                if min(map(order.count, range(len(codes)))) >= 4:
+                    assert order_of(np.array(order), np.zeros(len(order))) == "mixed", (seed, order)
+            elif paradigm.phase is Phase.DONE:
+                break
+        assert sorted(order) == sorted(list(range(len(codes))) * trials)

@@ -5,14 +5,17 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from stepped import SteppedSource, checked_session, play
+from stepped import SteppedSource, checked_session, play, step
 
 from rtbci import InputError, load_profile
+from rtbci.decoding.recipe import load_recipe
+from rtbci.formats import read_recording
 from rtbci.formats.companions import write_rejections
 from rtbci.intake.words import parse_classes
 from rtbci.live.health import health
 from rtbci.records.history import people, similar_code
-from rtbci.records.record import Tuning
+from rtbci.records.notes import Note, write_note
+from rtbci.records.record import FeedbackOptions, Tuning, load_record
 from rtbci.runs.calibration import describe_retraining, save_profile, train_on
 from rtbci.runs.channels import ChannelChoice
 from rtbci.runs.resolver import describe_run
@@ -20,7 +23,8 @@ from rtbci.runs.starting import start_run
 from rtbci.simulation.participant import ELECTRODES, Participant
 from rtbci.simulation.stand_in import StandIn
 from rtbci.study.protocol import Protocol
-from tests.helpers import EEG, altered, cli, cli_json, read_csv, run_record, simulated
+from rtbci.training.train import train
+from tests.helpers import EEG, altered, cli, cli_json, read_csv, run_record, simulated, wait_for
 
 BRIEF = Protocol(instructions_s=0, practice_trials=0, ready_s=1, cross_s=1, beep_s=0, between_s=1, task_s=2, seed=0)
 
@@ -189,3 +193,63 @@ def test_a_switch_runs_from_a_starter_and_is_offered_again(method):
     assert record["classes"] == {"rest": 775, "right": 770}
     again = like_last_time("feedback")
     assert (again.classes, again.method) == (classes, method)
+
+
+def test_retraining_keeps_the_whole_recipe():
+    profile = train(load_recipe("auto", {"classifier.kind": "svm", "dwell_s": 1.5}), [simulated()])
+    run = feedback(participant(), profile=profile, task="bar", trials=4)
+    assert train_on(describe_retraining(profile, [run.loop.recorder.path])).recipe == profile.recipe
+
+
+def test_the_scale_is_that_of_their_own_last_run_that_counts():
+    def fixed_at(scale, source, **choices):
+        return feedback(source, seconds=1, tuning=Tuning(2.0, scale=scale, scale_fixed=True), **choices)
+
+    fixed_at(7, participant())
+    for number in range(10, 21):
+        fixed_at(number, participant(), participant=f"p01{number}")
+    fixed_at(8, unlabelled(), channels=ChannelChoice(names=EEG))
+    write_note(fixed_at(9, participant()).loop.recorder.path, Note(void=True))
+    assert feedback(participant(), seconds=1).record.task == FeedbackOptions("cursor", 3, scale=7)
+    assert like_last_time("feedback").tuning_for("stand-in") == Tuning(2.0, scale=8, scale_fixed=True)
+    assert like_last_time("feedback").tuning_for("participant") == Tuning()
+
+
+def test_feedback_cannot_be_adjusted_once_the_run_is_over():
+    run = feedback(participant(), seconds=1)
+    run.adjust(2.0, (0.1, 0))
+    run.fix_scale(True)
+    assert (run.task.gain, run.task.scale.fixed, run.record.changes) == (1, False, [])
+
+
+def test_a_stand_in_plays_unused_trials_first_across_a_participants_runs():
+    def bar(code):
+        source = SteppedSource.following(StandIn([simulated(trials=6)]))
+        return feedback(source, participant=code, task="bar", trials=2).record
+
+    records = [bar("p01") for _ in range(4)]
+    assert [len(record.played) for record in records] == [4, 8, 12, 12]
+    assert [record.tally.repeats for record in (*records, bar("p02"))] == [0, 0, 0, 4, 0]
+
+
+@pytest.mark.parametrize(
+    ("part", "words"),
+    [
+        ("rtbci.decoding.profile.write_atomically", "its profile cannot be written"),
+        ("rtbci.records.record.RunRecord.as_text", "The run's record"),
+        ("rtbci.live.recorder.write_at", "the signal waits in memory"),
+        ("rtbci.live.watch.check_and_measure", "quality cannot be judged"),
+    ],
+)
+def test_any_failure_in_the_background_is_told_and_tried_again(part, words, monkeypatch):
+    run = start_run(describe_run("feedback", participant="p01"), participant())
+    with monkeypatch.context() as patch:
+        patch.setattr(part, lambda *_: 1 / 0)
+        wait_for(lambda: step(run) or words in run.problem)
+        state = health(run.loop, run.problem)
+        assert (state.good, "Recording to" in state.recording) == (False, False)
+    wait_for(lambda: step(run) or not run.problem)
+    run.close()
+    path = run.loop.recorder.path
+    assert load_record(path.with_suffix(".run.json")).profile.find(path).is_file()
+    assert read_recording(path).n_samples == run.loop.status.n_samples
