@@ -82,7 +82,7 @@ def physionet():
 @pytest.fixture(scope="session")
 def files(tmp_path_factory):
     """A simulated training and test recording, and profiles, in a folder with an awkward name."""
-    from rtbci.formats.gdf_writer import write_gdf
+    from made_up import write_gdf
 
     folder = tmp_path_factory.mktemp("files") / "Zoë [day 1]"
     folder.mkdir()

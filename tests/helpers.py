@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import typer.testing
+from made_up import simulate_recording
 
 from rtbci.cli import app
 from rtbci.decoding.recipe import load_recipe, parse_changes
 from rtbci.formats.recording import Recording
 from rtbci.simulation.participant import Participant
-from rtbci.simulation.self_cued import simulate_recording
 from rtbci.training.train import train
 from tests.sharing import shared
 

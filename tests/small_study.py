@@ -10,7 +10,7 @@ from stepped import SteppedSource, checked_session, play, step
 
 from rtbci.formats.companions import write_rejections
 from rtbci.records.history import people
-from rtbci.runs.channels import ChannelChoice
+from rtbci.runs.description import ChannelChoice
 from rtbci.runs.resolver import describe_run
 from rtbci.runs.starting import start_run
 from rtbci.simulation.stand_in import StandIn

@@ -23,7 +23,7 @@ from rtbci.decoding.transfer import FILTER_ORDER
 from rtbci.dsp.filters import butterworth
 from rtbci.evaluation.evaluate import Evaluation, evaluate
 from rtbci.intake.words import parse_classes
-from rtbci.training.fit.probability_scale import fit_probability_scale
+from rtbci.training.fit.model import fit_probability_scale
 from rtbci.training.transfer.population import SHIPPED, Population, matrix_function
 from rtbci.training.transfer.starter import make_starter
 from rtbci.trials.finding import find_trials

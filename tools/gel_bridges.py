@@ -14,7 +14,7 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.formats import read_recording
 from rtbci.intake.channels import Kind, rows_of
-from rtbci.live.quality import Quality, check_channels
+from rtbci.live.quality import Quality, check_and_measure
 
 WINDOWS_S = (2, 5)
 LONGEST_S = 120
@@ -30,7 +30,9 @@ def bridged_by_mne(signal: Array, rate: float) -> set[int]:
 def share_bridged(signal: Array, rate: float, window_s: float) -> Array:
     """For each row, the share of the windows in which the signal check calls it bridged."""
     n = round(window_s * rate)
-    checks = [check_channels(signal[:, start : start + n], rate) for start in range(0, signal.shape[1] - n + 1, n)]
+    checks = [
+        check_and_measure(signal[:, start : start + n], rate)[0] for start in range(0, signal.shape[1] - n + 1, n)
+    ]
     return np.asarray(np.mean([[quality is Quality.BRIDGED for quality in check] for check in checks], axis=0))
 
 

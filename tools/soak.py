@@ -20,6 +20,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from made_up import simulate_recording
 
 from rtbci import read_recording
 from rtbci.decoding.events import GAP
@@ -27,7 +28,7 @@ from rtbci.decoding.recipe import load_recipe
 from rtbci.formats.gdf_header import read_header
 from rtbci.intake.channels import Declared
 from rtbci.simulation.participant import Participant
-from rtbci.simulation.self_cued import SelfCued, simulate_recording
+from rtbci.simulation.self_cued import SelfCued
 from rtbci.streams.discovery import now
 from rtbci.streams.loopback import LOOPBACK_CONFIG
 from rtbci.streams.outlets import SignalFormat, SignalOutlet

@@ -21,7 +21,7 @@ from rtbci.runs.engine import Run
 from rtbci.runs.session import Session
 from rtbci.simulation.participant import Responder
 from rtbci.sources.simulated_amplifier import Responding
-from rtbci.sources.source import CueOutlet, Source, SourceChoice
+from rtbci.sources.source import Source, SourceChoice
 from rtbci.streams import player
 from rtbci.streams.discovery import Found
 from rtbci.streams.outlets import SignalFormat
@@ -151,7 +151,7 @@ class SteppedSource(Source):
         if self.choice.replay:
             self._playing = player.RecordingSource(read_recording(self.choice.replay))
 
-    def open_cues(self) -> CueOutlet:
+    def open_cues(self) -> _Shown:
         return _Shown(self.responder)
 
     def _open(self, accept: Accept) -> _Feed:

@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rtbci.api.inputs import File, Signal, as_list, label_list, open_labelled, open_signal
-from rtbci.decoding.estimator import METHODS
-from rtbci.decoding.estimator_recipe import FOR_TRAINING, estimator_recipe
+from rtbci.decoding.estimator import FOR_TRAINING, METHODS, estimator_recipe
 from rtbci.decoding.events import GRAZ_CLASSES, LEFT_AND_RIGHT
 from rtbci.decoding.matching import match
 from rtbci.decoding.profile import Profile, load_profile

@@ -17,9 +17,9 @@ from rtbci.errors import InputError, notice
 from rtbci.gui.probe import why_no_window
 from rtbci.intake.units import given_unit
 from rtbci.interrupts import stop_on_signal
-from rtbci.live.callback import Callback
 from rtbci.live.output import DEFAULT_OUTLET
-from rtbci.runs.channels import ChannelChoice
+from rtbci.live.user_code import Callback
+from rtbci.runs.description import ChannelChoice
 from rtbci.runs.engine import Run
 from rtbci.runs.outputs import Outputs
 from rtbci.runs.resolver import describe_run

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from rtbci import __version__
-from rtbci.cli import amplifiers, connect, doctor, files, history, publishing, runs
+from rtbci.cli import amplifiers, connect, doctor, files, runs, stored_runs
 from rtbci.cli.console import guarded, show_notices
 
 app = typer.Typer(
@@ -18,7 +18,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    *(runs.demo, runs.calibrate, runs.run, history.history, publishing.report, publishing.export),
+    *(runs.demo, runs.calibrate, runs.run, stored_runs.history, stored_runs.report, stored_runs.export),
     *(files.info, files.train, files.starter, files.decode, files.evaluate, files.study, files.recipe),
     *(connect.connect, amplifiers.replay, amplifiers.simulate, amplifiers.streams, doctor.doctor),
 ):

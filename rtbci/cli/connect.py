@@ -42,7 +42,7 @@ def connect(
 ) -> None:
     """Stream a BrainFlow board over LSL."""
     from rtbci.intake.boards import board_ids, find_board
-    from rtbci.sources import placements
+    from rtbci.sources.headsets import keep_places, recall_places, warning_on_places
     from rtbci.streams.board_connection import Connection
     from rtbci.streams.board_sender import BoardSender, board_channels
     from rtbci.streams.claims import claim_stream
@@ -59,8 +59,8 @@ def connect(
     shared.apply_local(local or LOCAL_VARIABLE in os.environ)
     found = find_board(board)
     names = shared.names(channel_names)
-    channels = board_channels(found, names or (None if playback else placements.recall(found)))
-    if warning := placements.warning(found, channels):
+    channels = board_channels(found, names or (None if playback else recall_places(found)))
+    if warning := warning_on_places(found, channels):
         notice(warning)
     if found.needs_port and not playback:
         port = choose_port(found.name, port)
@@ -70,7 +70,7 @@ def connect(
     def started() -> None:
         labels = listing(channel.label for channel in channels)
         if names and not playback:
-            placements.keep(found, names)
+            keep_places(found, names)
         say(f'Streaming {labels} at {connection.sample_rate:g} Hz as "{claim.name}". Ctrl-C stops.')
 
     with stop_on_signal() as stop, ExitStack() as stack:

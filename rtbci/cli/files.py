@@ -8,8 +8,8 @@ import typer
 
 from rtbci.cli import arguments as shared
 from rtbci.cli import summaries
+from rtbci.cli.arguments import check_destination
 from rtbci.cli.console import progress_bar, say, say_json, say_table, warn
-from rtbci.cli.destination import check_destination
 from rtbci.errors import InputError, notice
 from rtbci.intake.units import given_unit
 

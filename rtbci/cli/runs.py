@@ -9,8 +9,8 @@ import typer
 
 from rtbci.background import Job
 from rtbci.cli import arguments as shared
+from rtbci.cli.arguments import check_destination
 from rtbci.cli.console import say, warn
-from rtbci.cli.destination import check_destination
 from rtbci.errors import InputError
 from rtbci.intake.units import given_unit
 from rtbci.interrupts import stop_on_signal
@@ -61,7 +61,7 @@ def demo(
         responder = SourceChoice(stand_in=recordings, stand_in_classes=classes or "").responder()
     with closing(start_private(responder, own_cues=True)) as amplifier:
         search_ahead(amplifier.name)
-        from rtbci.runs.channels import ChannelChoice
+        from rtbci.runs.description import ChannelChoice
         from rtbci.runs.resolver import describe_run
         from rtbci.sources.source import SourceChoice
 
@@ -134,7 +134,7 @@ def run(
     from rtbci.intake.words import parse_classes
     from rtbci.live.dispatch import Confined
     from rtbci.records.record import Tuning
-    from rtbci.runs.channels import ChannelChoice
+    from rtbci.runs.description import ChannelChoice
     from rtbci.runs.outputs import Outputs
     from rtbci.runs.resolver import describe_run
     from rtbci.sources.source import SourceChoice
@@ -202,7 +202,7 @@ def calibrate(
 ) -> None:
     """Guide a participant from cap on to a saved profile."""
     from rtbci.intake.words import parse_classes
-    from rtbci.runs.channels import ChannelChoice
+    from rtbci.runs.description import ChannelChoice
     from rtbci.runs.resolver import describe_run
     from rtbci.sources.source import SourceChoice
     from rtbci.training.data.dataset import MIN_TRIALS

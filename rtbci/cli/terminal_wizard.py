@@ -17,8 +17,7 @@ from rtbci.interrupts import stop_on_signal
 from rtbci.live.quality import Quality
 from rtbci.records.history import similar_code
 from rtbci.runs.calibration import save_profile, train_on
-from rtbci.runs.channels import ChannelChoice
-from rtbci.runs.description import RunDescription
+from rtbci.runs.description import ChannelChoice, RunDescription
 from rtbci.runs.resolver import describe_feedback_after
 from rtbci.runs.session import Session
 from rtbci.runs.starting import start_run

@@ -25,7 +25,7 @@ from rtbci.training.fit.rest import settling_s
 from rtbci.training.verdict import Verdict, judge_score
 from rtbci.trials import scores, wording
 from rtbci.trials.account import Account, marking_rows, without_signal
-from rtbci.trials.chance import chance_threshold, wilson_interval
+from rtbci.trials.evidence import chance_threshold, wilson_interval
 from rtbci.trials.finding import Reason, Trial, common_steps, held, hop_grid, labelled, rest_hops
 
 

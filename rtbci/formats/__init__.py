@@ -8,8 +8,7 @@ from pathlib import Path
 
 from rtbci.errors import InputError, explain, listing
 from rtbci.formats.bids import with_events_table, with_sidecars
-from rtbci.formats.bids_files import recording_in, sidecar
-from rtbci.formats.companions import journal_path, recording_of, rejections_path, with_rejections
+from rtbci.formats.companions import journal_path, recording_in, recording_of, rejections_path, sidecar, with_rejections
 from rtbci.formats.parsed import Parsed, take_in
 from rtbci.formats.recording import Recording
 from rtbci.formats.text_layouts import NoHeader

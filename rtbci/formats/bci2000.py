@@ -9,8 +9,7 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.decoding.events import Event
 from rtbci.errors import InputError, notice
-from rtbci.formats.library_errors import parsing
-from rtbci.formats.parsed import Parsed
+from rtbci.formats.parsed import Parsed, parsing
 from rtbci.formats.recording import check_shape
 from rtbci.intake.channels import Declared
 from rtbci.intake.markers import column_events

@@ -13,10 +13,9 @@ from rtbci.arrays import Array
 from rtbci.decoding.events import CUED_CLASSES, GAP, REPEAT, REST_BLOCK, UNKNOWN_CUE
 from rtbci.decoding.matching import key
 from rtbci.errors import InputError, explain, listing, notice
-from rtbci.formats.annotations import with_annotations
-from rtbci.formats.bids_files import sidecar
+from rtbci.formats.companions import sidecar
 from rtbci.formats.conditions import NO_CUES
-from rtbci.formats.parsed import Parsed
+from rtbci.formats.parsed import Parsed, with_annotations
 from rtbci.formats.recording import Recording
 from rtbci.formats.tables import Table, is_comment, is_missing, number
 from rtbci.intake.words import known_code, text_event

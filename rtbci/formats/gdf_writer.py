@@ -27,7 +27,6 @@ from rtbci.formats.gdf_header import (
     UNIT_CODES,
     WRITER,
 )
-from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Declared
 from rtbci.intake.units import UNIT_NAMES, microvolts_per
 from rtbci.storage import remove, would_overwrite
@@ -109,19 +108,6 @@ class GdfWriter:
     def _restore_table(self) -> None:
         write_at(self._file, self._data_end, pack_table(self._events, self._sample_rate))
         self._file.truncate()
-
-
-def write_gdf(path: Path, recording: Recording) -> None:
-    """Save a whole recording."""
-    channels = [channel.in_microvolts() for channel in recording.described]
-    writer = GdfWriter(
-        path, recording.sample_rate, channels, simulated=recording.simulated, stand_in=recording.stand_in
-    )
-    try:
-        for start, block in recording.blocks():
-            writer.append(block, recording.events if start == 0 else ())
-    finally:
-        writer.close()
 
 
 def _header(sample_rate: float, channels: Sequence[Declared], double: bool, origin: bytes) -> bytes:

@@ -9,7 +9,7 @@ from scipy.io.matlab import matfile_version
 
 from rtbci.errors import InputError
 from rtbci.extras import require
-from rtbci.formats.library_errors import parsing
+from rtbci.formats.parsed import parsing
 from rtbci.formats.recording import MAX_LOADED_BYTES
 from rtbci.text import check_file
 

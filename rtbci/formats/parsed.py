@@ -1,15 +1,17 @@
 """What a reader found in a file, and its way through the intake to become a recording."""
 
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.events import Event
-from rtbci.errors import InputError, listing, notice
-from rtbci.formats.annotations import with_annotations
-from rtbci.formats.recording import Recording, check_rate, check_shape
+from rtbci.decoding.events import GAP, Event
+from rtbci.errors import InputError, explain, listing, notice
+from rtbci.formats.recording import BadSpan, Recording, check_rate, check_shape
 from rtbci.intake.alignment import Alignment
 from rtbci.intake.channels import Channel, Declared, Kind, corrected, describe, scales
 from rtbci.intake.markers import Marker
@@ -18,6 +20,8 @@ from rtbci.intake.units import UNIT_NAMES
 
 _STAMPS_AT_ONCE = 2**16
 _OTHER_CLOCK_S = 60.0
+_GAPS = ("New Segment", "EDGE boundary", "boundary")
+_BESIDE_A_GAP = "BAD boundary"
 
 
 @dataclass
@@ -139,3 +143,42 @@ def _say_missed(parsed: Parsed, missed: Sequence[Marker]) -> str:
     for reason in reasons:
         notice(f"{parsed.name}: {reason}")
     return " ".join(reasons)
+
+
+def with_annotations(recording: Recording, annotations: Iterable[Event]) -> Recording:
+    """The recording with these as its events, of which the bad ones join its bad spans."""
+    events = []
+    gaps = set()
+    spans = set(recording.bad_spans)
+    for event in annotations:
+        words = event.text.removeprefix("Comment/")  # As an annotation comes back from BrainVision.
+        if event.code == GAP or words.startswith((*_GAPS, _BESIDE_A_GAP)):
+            gaps.add(event.sample)
+        elif words.lower().startswith("bad"):
+            start = max(event.sample, 0)
+            stop = min(event.sample + max(event.duration, 1), recording.n_samples)
+            if start < stop:
+                spans.add(BadSpan(start, stop, words))
+        else:
+            events.append(event)
+    between = [Event(sample, GAP) for sample in gaps if sample > 0]
+    return replace(recording, events=between + events, bad_spans=sorted(spans))
+
+
+@contextmanager
+def parsing(path: Path, kind: str) -> Iterator[None]:
+    """Turn whatever a library raises while it parses `path` into an InputError."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except InputError:
+        raise
+    except FileNotFoundError as error:
+        raise InputError(f"{path} cannot be read, because a file of it is missing: {explain(error)}") from None
+    except (PermissionError, ImportError, NotImplementedError) as error:
+        raise InputError(f"{path} cannot be read: {explain(error)}") from None
+    except MemoryError:
+        raise InputError(f"{path} needs more memory than is free.") from None
+    except Exception as error:
+        raise InputError(f"{path} is damaged or is not {kind}: {explain(error)}") from None

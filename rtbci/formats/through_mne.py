@@ -10,14 +10,15 @@ import mne
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.errors import InputError, notice
+from rtbci.decoding.events import ANY_CUE, UNKNOWN_CUE
+from rtbci.errors import InputError, listing, notice
 from rtbci.formats import edf
 from rtbci.formats.epochs import Epoch, joined
-from rtbci.formats.library_errors import parsing
-from rtbci.formats.parsed import Parsed
+from rtbci.formats.mat_variables import load_variables, records, words
+from rtbci.formats.parsed import Parsed, parsing
 from rtbci.formats.recording import MAX_LOADED_BYTES
 from rtbci.intake.channels import Declared
-from rtbci.intake.words import text_event
+from rtbci.intake.words import marker_code, text_event
 
 _KINDS = {".edf": "EDF", ".bdf": "BDF", ".vhdr": "BrainVision", ".set": "EEGLAB"}
 # MNE converts these EDF units to volts. It leaves any other as it is, but calls that volts too.
@@ -101,7 +102,7 @@ def _fif_epochs(path: Path) -> Parsed | None:
 
 
 def _eeglab_epochs(path: Path) -> Parsed | None:
-    from rtbci.formats.eeglab_epochs import epoch_markers
+    from rtbci.formats.through_mne import epoch_markers
 
     if not (markers := epoch_markers(path)):
         return None
@@ -153,3 +154,27 @@ def _with_records(parsed: Parsed, own: edf.Edf) -> Parsed:
     start_s = np.nan_to_num(onsets[0]) if len(onsets) else 0.0
     events = [text_event(round((m.stamp - start_s) * rate), m.text, round(m.duration_s * rate)) for m in own.markers]
     return replace(parsed, events=[event for event in events if event.sample <= parsed.n_samples])
+
+
+def epoch_markers(path: Path) -> list[str]:
+    """The event at each epoch's time 0, or 783 where there is none. Empty for a continuous recording."""
+    variables = load_variables(path)
+    eeg = variables.get("EEG", variables)
+    if lacking := [name for name in ("data", "srate", "chanlocs") if name not in eeg and "ALLEEG" not in eeg]:
+        raise InputError(f"{path} is a MAT file, but no EEGLAB data set: it lacks {listing(lacking)}.")
+    n_epochs = int(eeg.get("trials", 1))
+    if n_epochs < 2:
+        return []
+    markers = [str(UNKNOWN_CUE)] * n_epochs
+    time_0 = -eeg["xmin"] * eeg["srate"]
+    for event in records(eeg.get("event", []), "latency"):
+        # A latency counts from 1, through the epochs laid end to end.
+        after_first_cue = event["latency"] - 1 - time_0
+        epoch = round(after_first_cue / eeg["pnts"])
+        at_time_0 = 0 <= epoch < n_epochs and abs(after_first_cue - epoch * eeg["pnts"]) < 1
+        if not at_time_0 or event.get("epoch", epoch + 1) != epoch + 1:
+            continue
+        marker = "".join(words(event["type"]))
+        if markers[epoch] == str(UNKNOWN_CUE) or marker_code(marker) in ANY_CUE:
+            markers[epoch] = marker
+    return markers

@@ -9,8 +9,7 @@ import numpy as np
 import pyxdf
 
 from rtbci.errors import InputError, listing, notice
-from rtbci.formats.library_errors import parsing
-from rtbci.formats.parsed import Parsed
+from rtbci.formats.parsed import Parsed, parsing
 from rtbci.formats.recording import from_array
 from rtbci.intake.headers import StreamHeader, carries_markers, carries_signal, likeliest_eeg, parse_header
 from rtbci.intake.markers import MarkerStream

@@ -17,12 +17,10 @@ from rtbci.gui.forms.participant_code import CodeEdit
 from rtbci.gui.participant.run_view import run_under_way
 from rtbci.gui.plots.results import ProgressPlot
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, set_role
-from rtbci.gui.windows.demo import DemoChoice
+from rtbci.gui.windows.demo_and_replay import DemoChoice, ReplayWindow
 from rtbci.gui.windows.design import DesignWindow
 from rtbci.gui.windows.feedback_setup import FeedbackSetup
-from rtbci.gui.windows.replay import ReplayWindow
-from rtbci.gui.windows.report_writer import ReportWriter
-from rtbci.gui.windows.review import ReviewWindow
+from rtbci.gui.windows.review import ReportWriter, ReviewWindow
 from rtbci.gui.windows.runs_card import RunsCard
 from rtbci.gui.wizard import Wizard
 from rtbci.records.history import Person, page_name, people

@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
@@ -24,7 +23,6 @@ from rtbci.live.naming import name_stream
 from rtbci.live.output import Output
 from rtbci.live.pipeline import RECENT_S, Pipeline, Status
 from rtbci.live.recorder import Recorder, check_free
-from rtbci.streams.discovery import Found
 from rtbci.streams.receiver import Receiver
 
 _PULL_S = 0.04
@@ -36,26 +34,12 @@ Accept = Callable[[StreamHeader], None]
 Pulled = tuple[Array, Array, bool]
 
 
-class Feed(Protocol):
-    """Where samples and markers come from; see `Receiver`, which is LSL's."""
-
-    problem: str
-    seen: list[Found]
-
-    @property
-    def error(self) -> BaseException | None: ...
-    def pull(self, seconds: float) -> Pulled | None: ...
-    def pull_markers(self) -> list[Marker]: ...
-    def backlog(self) -> int: ...
-    def close(self) -> None: ...
-
-
 @dataclass(frozen=True)
 class StreamOptions:
     """Which stream to read, and what the user knows better than the stream does.
 
     `named_for` are the stream's own labels when names and kinds were given, if that was on an earlier day. `reserved`
-    are the codes of rtbci's own cues, while it gives them. `feed` opens something else than an LSL stream, which is
+    are the codes of rtbci's own cues, while it gives them. `feed` opens what stands for LSL's receiver, and is
     stamped on `clock`.
     """
 
@@ -67,7 +51,7 @@ class StreamOptions:
     kinds: Mapping[int, Kind] | None = None
     reserved: frozenset[int] = frozenset()
     named_for: Sequence[str] | None = None
-    feed: Callable[[Accept], Feed] | None = None
+    feed: Callable[[Accept], Receiver] | None = None
     clock: Clock = REAL_TIME
 
 

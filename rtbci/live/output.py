@@ -10,10 +10,10 @@ from rtbci.decoding.decoder import Decoder, ask_through, push_with_events
 from rtbci.decoding.events import Event
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.hops import next_hop_end
-from rtbci.live.deadline import Deadline
 from rtbci.live.dispatch import Dispatch
 from rtbci.live.naming import NamedStream
 from rtbci.live.sham import Sham
+from rtbci.live.user_code import Deadline
 from rtbci.streams.discovery import now
 
 DEFAULT_OUTLET = "rtbci-control"

@@ -1,13 +1,17 @@
-"""A plain verdict on each channel, with what to do about it."""
+"""A plain verdict on each channel, with what to do about it.
+
+The measure is the electrical distance, the variance of the difference of two channels, as in MNE's
+`compute_bridged_electrodes`. MNE looks for a cluster of small distances in minutes of signal. A few seconds must do
+here, so a pair is compared with its own power and with the cap's other neighbours. That needs no unit and no places.
+"""
 
 from enum import Enum
 
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.dsp.amplitude import is_spiky, spikes_recur
-from rtbci.dsp.spectrum import density
-from rtbci.live.bridges import bridged_pairs
+from rtbci.dsp.amplitude import density, is_spiky, spikes_recur
+from rtbci.dsp.linear_algebra import product
 
 MIN_CHECK_S = 2.0
 _PLAUSIBLE_RHYTHMS_UV = (0.2, 100_000.0)  # An electrode without gel gives millivolts, and that is noise.
@@ -15,6 +19,10 @@ _NOISY_RHYTHMS_UV = 50.0
 _NOISY_SLOW_UV = 200.0
 _MAINS_UV = 10.0
 _CLIPPED_SHARE = 0.02
+_BAND_HZ = (4.0, 30.0)  # Blinks and drift would make any two neighbours look alike.
+_OF_OWN_POWER = 0.02
+_OF_USUAL_DISTANCE = 0.1
+_LEAST_CHANNELS = 3
 
 
 class Quality(Enum):
@@ -44,11 +52,6 @@ def spectrum(signal: Array, rate: float) -> tuple[Array, Array]:
     """Frequencies, and each channel's density in uV^2/Hz."""
     finite = np.nan_to_num(signal, posinf=0, neginf=0).clip(-1e30, 1e30)
     return density(finite, rate, max(min(round(rate), signal.shape[1]), 2))
-
-
-def check_channels(signal: Array, rate: float) -> list[Quality]:
-    """Judge a few seconds of signal, shaped (channels, samples), in microvolts."""
-    return check_and_measure(signal, rate)[0]
 
 
 def check_and_measure(signal: Array, rate: float) -> tuple[list[Quality], Array]:
@@ -82,3 +85,28 @@ def check_and_measure(signal: Array, rate: float) -> tuple[list[Quality], Array]
     for first, second in bridged_pairs(signal[good], rate):
         qualities[good[first]] = qualities[good[second]] = Quality.BRIDGED
     return qualities, rhythms
+
+
+def bridged_pairs(signal: Array, rate: float) -> list[tuple[int, int]]:
+    """The pairs of rows that are bridged, in some seconds of live channels shaped (channels, samples)."""
+    if len(signal) < _LEAST_CHANNELS:
+        return []
+    covariance = _band_covariance(signal, rate)
+    powers = covariance.diagonal()
+    pair_powers = (powers[:, None] + powers) / 2
+    distances = 2 * (pair_powers - covariance)
+    np.fill_diagonal(distances, np.inf)
+    # A poor reference makes all channels alike, and a dense cap all neighbours. A bridge stands out from both.
+    usual = np.quantile(distances.min(axis=1), 0.75, method="higher")
+    bridged = (distances < _OF_OWN_POWER * pair_powers) & (distances < _OF_USUAL_DISTANCE * usual)
+    return [(int(first), int(second)) for first, second in np.argwhere(np.triu(bridged))]
+
+
+def _band_covariance(signal: Array, rate: float) -> Array:
+    """In an arbitrary unit."""
+    n = signal.shape[1]
+    spectra = np.fft.rfft((signal - signal.mean(axis=1, keepdims=True)) * np.hanning(n))
+    hz = np.fft.rfftfreq(n, 1 / rate)
+    band = spectra[:, (hz >= _BAND_HZ[0]) & (hz <= _BAND_HZ[1])]
+    parts = np.hstack([band.real, band.imag])
+    return product(parts, parts.T)

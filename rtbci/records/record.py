@@ -6,7 +6,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, TypeAdapter
 
@@ -30,7 +30,8 @@ _BLINDED_BYTES = 4096
 _MAX_BYTES = 64 * 2**20
 
 
-class Tuning(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
     """How the output is fitted to the screen. The scale starts at `scale`, and follows the person unless fixed."""
 
     gain: float = 1.0
@@ -40,7 +41,7 @@ class Tuning(NamedTuple):
 
 
 @dataclass(frozen=True)
-class FeedbackOptions:
+class FeedbackOptions(Tuning):
     """A run's task, and the `Tuning` that it began with.
 
     `trials` is for each class, and 0 means free control. Delayed feedback shows only when the trial is over.
@@ -50,10 +51,6 @@ class FeedbackOptions:
     trials: int = 0
     delayed: bool = False
     positive_only: bool = False
-    gain: float = 1.0
-    bias: tuple[float, float] = (0.0, 0.0)
-    scale: float | None = None
-    scale_fixed: bool = False
 
 
 class ProfileUsed(RecordPart):

@@ -1,5 +1,6 @@
 """A run as it lies in the data folder. History, review, reports and the export all read it through `StoredRun`."""
 
+import json
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,18 +10,47 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
+from pydantic import BaseModel, Field
 
 from rtbci import storage
 from rtbci.arrays import Array
 from rtbci.errors import InputError, explain, notice
 from rtbci.formats import open_recording
-from rtbci.formats.companions import decisions_path, read_rejections, shown_path, write_rejections
+from rtbci.formats.companions import decisions_path, note_path, read_rejections, shown_path, write_rejections
 from rtbci.formats.recording import Recording
+from rtbci.options import validate
 from rtbci.records.markers import disagreements, record_from_markers
-from rtbci.records.notes import Note
 from rtbci.records.record import CommandSent, RunRecord, load_record
 from rtbci.records.trials import Tally
+from rtbci.storage import write_atomically
+from rtbci.text import read_text
 from rtbci.trials.finding import Trial, every_trial
+
+LONGEST_NOTE = 4000
+
+
+class Note(BaseModel, frozen=True):
+    """A void run keeps its files, but counts in no design, plot or training that rtbci chooses files for."""
+
+    void: bool = False
+    text: str = Field(default="", max_length=LONGEST_NOTE)
+
+
+def read_note(recording: Path) -> Note:
+    """The note beside a recording; an empty one if there is none. Raises InputError if it is damaged."""
+    if not (path := note_path(recording)).is_file():
+        return Note()
+    try:
+        document = json.loads(read_text(path))
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(f"The note {path} is damaged: {explain(error)}") from None
+    return validate(Note, document, f"The note {path} is damaged")
+
+
+def write_note(recording: Path, note: Note) -> None:
+    """Replace it."""
+    with write_atomically(note_path(recording)) as file:
+        json.dump(note.model_dump(), file, indent=1)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from rtbci.trials.chance import reach_of_guessing, wilson_interval
+from rtbci.trials.evidence import reach_of_guessing, wilson_interval
 from rtbci.trials.scores import bits_per_trial
 
 PRACTICE = "practice"

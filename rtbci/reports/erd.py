@@ -17,7 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from rtbci.arrays import Array
 from rtbci.decoding.events import GAP
 from rtbci.decoding.profile import Profile
-from rtbci.dsp.spectrum import density
+from rtbci.dsp.amplitude import density
 from rtbci.errors import InputError
 from rtbci.features.psd import PsdOptions
 from rtbci.formats.recording import Recording

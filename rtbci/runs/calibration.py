@@ -9,10 +9,9 @@ from rtbci import storage
 from rtbci.decoding.profile import Profile
 from rtbci.decoding.recipe import methods
 from rtbci.errors import InputError, listing, notice
-from rtbci.records.notes import read_note
 from rtbci.records.record import record_of
-from rtbci.runs.channels import ChannelChoice
-from rtbci.runs.description import RunDescription
+from rtbci.records.stored_run import read_note
+from rtbci.runs.description import ChannelChoice, RunDescription
 from rtbci.runs.resolver import describe_run
 from rtbci.training.train import train
 from rtbci.trials.account import Account

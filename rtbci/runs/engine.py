@@ -12,13 +12,12 @@ from rtbci.records.record import Change, RunStatus
 from rtbci.records.trials import Outcome
 from rtbci.records.writer import RecordWriter, stream_used
 from rtbci.runs.description import RunDescription
-from rtbci.runs.faults import SignalFaults
 from rtbci.runs.outputs import Devices, Outputs
 from rtbci.runs.retraining import Retraining
 from rtbci.runs.scene import Scene, empty_scene, scene_of
-from rtbci.runs.scoring import Scoring
+from rtbci.runs.scoring import Scoring, SignalFaults
 from rtbci.runs.scripts import IN_TRIAL, Phase, script_for
-from rtbci.sources.source import CueOutlet, Source
+from rtbci.sources.source import CueStream, Source
 
 _SIMULATOR_WAIT_S = 5.0
 _WORKING = (*IN_TRIAL, Phase.BETWEEN, Phase.FREE)
@@ -40,7 +39,7 @@ class Run:
         watch: Watch,
         writer: RecordWriter,
         devices: Devices | None,
-        cues: CueOutlet | None,
+        cues: CueStream | None,
         retraining: Retraining | None,
         closing: ExitStack,
     ) -> None:

@@ -4,7 +4,7 @@ Each setting is taken from the first of these that has it: the flags or the form
 folder's design, the participant's last time, and the defaults. A run of the design has its task from the design alone.
 """
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from numbers import Integral
 from typing import Any, Literal
 
@@ -15,8 +15,7 @@ from rtbci.errors import InputError, listing
 from rtbci.live.serial_trigger import is_serial
 from rtbci.records.history import Person, history_of
 from rtbci.records.record import Tuning
-from rtbci.runs.channels import ChannelChoice
-from rtbci.runs.description import RunDescription
+from rtbci.runs.description import ChannelChoice, RunDescription
 from rtbci.runs.outputs import Outputs
 from rtbci.sources.source import SourceChoice
 from rtbci.study.design import load_design
@@ -205,9 +204,10 @@ def _last_tunings(person: Person, run: RunDescription) -> dict[str, Tuning]:
     for earlier in person.counted:
         record = earlier.record
         if record.task and record.scale and record.ended_with(run.profile, run.classes, run.starter_method):
-            tuning = Tuning(record.task.gain, record.task.bias, record.scale, record.task.scale_fixed)
+            task = record.task
+            tuning = Tuning(gain=task.gain, bias=task.bias, scale=record.scale, scale_fixed=task.scale_fixed)
             for change in record.changes:
-                tuning = tuning._replace(**change.model_dump(include=set(Tuning._fields), exclude_none=True))
+                tuning = replace(tuning, **change.model_dump(include=set(asdict(tuning)), exclude_none=True))
             whole = run.like_last_time and run.kind == "feedback"
             tunings[earlier.origin] = tuning if whole else Tuning(scale=record.scale)
     return tunings

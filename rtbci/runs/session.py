@@ -9,8 +9,7 @@ from rtbci.live.loop import LiveLoop
 from rtbci.live.pipeline import RECENT_S
 from rtbci.live.quality import Quality
 from rtbci.live.watch import Watch
-from rtbci.runs.channels import ChannelChoice
-from rtbci.runs.description import RunDescription
+from rtbci.runs.description import ChannelChoice, RunDescription
 from rtbci.runs.engine import Run
 from rtbci.runs.starting import Checked, start_run
 from rtbci.sources.source import Source, SourceChoice

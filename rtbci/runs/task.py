@@ -1,5 +1,6 @@
-"""Feedback tasks: how decisions move the bar or the cursor, and what counts as a hit."""
+"""Feedback tasks: how decisions, scaled to the person, move the bar or the cursor, and what counts as a hit."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,8 +10,15 @@ from rtbci.decoding.events import rest_index
 from rtbci.dsp.hops import HOP_S
 from rtbci.records.record import FeedbackOptions, Tuning
 from rtbci.records.trials import Outcome
-from rtbci.runs.scale import Scale
 
+_LEAST = 1.0
+_MOST = 50.0
+_FULL_AT_SPREADS = 1.5  # The bar is full at this many times the output's root mean square.
+_USUAL_SPREAD = 0.25
+_MEMORY_S = 120.0
+# How much of the person's signal a guess counts as, and how much a scale that an earlier run found.
+_GUESS_WORTH_S = 2.0
+_CARRIED_WORTH_S = 30.0
 LEFT = (-1.0, 0.0)
 RIGHT = (1.0, 0.0)
 DOWN = (0.0, -1.0)
@@ -21,6 +29,34 @@ _COMPASS = {"left": LEFT, "right": RIGHT, "feet": DOWN, "tongue": UP, "hands": U
 _WAYS_A_TRIAL = 9.0
 _CURSOR_LIMIT = 2 / 3  # It is at its fastest from this much of the bar, so that even an able person's trial lasts.
 _FREE_WAYS_A_SECOND = 1.0
+
+
+class Scale:
+    """The factor that lets the output fill the bar, since a real person's probabilities stay near the middle.
+
+    It sees no label, and `value` changes only in `update`. While it is `fixed` it only goes on measuring.
+    """
+
+    def __init__(self, value: float | None = None, fixed: bool = False) -> None:
+        self.fixed = fixed
+        self.value = value or 1 / (_FULL_AT_SPREADS * _USUAL_SPREAD)
+        self._mean_square = (_FULL_AT_SPREADS * self.value) ** -2
+        self._hops = (_CARRIED_WORTH_S if value else _GUESS_WORTH_S) / HOP_S
+
+    def measure(self, size: float) -> None:
+        """Take in the size of the output at a hop that was decoded."""
+        self._hops = min(self._hops + 1, _MEMORY_S / HOP_S)
+        self._mean_square += (size**2 - self._mean_square) / self._hops
+
+    def doubt(self) -> None:
+        """Another decoder takes over, so what was measured is only a guess."""
+        self._hops = _GUESS_WORTH_S / HOP_S
+
+    def update(self) -> None:
+        """Follow what has been measured."""
+        if not self.fixed:
+            wanted = 1 / (_FULL_AT_SPREADS * math.sqrt(self._mean_square) + 1e-9)
+            self.value = round(min(max(wanted, _LEAST), _MOST), 3)
 
 
 def directions(classes: Mapping[str, int]) -> Array:
@@ -63,7 +99,7 @@ class Task:
     def tuning(self) -> Tuning:
         """Gain, bias and scale as they are now."""
         x, y = self.bias.round(4).tolist()
-        return Tuning(round(self.gain, 4), (x, y), self.scale.value, self.scale.fixed)
+        return Tuning(gain=round(self.gain, 4), bias=(x, y), scale=self.scale.value, scale_fixed=self.scale.fixed)
 
     def use(self, options: FeedbackOptions) -> None:
         """Start from these options."""

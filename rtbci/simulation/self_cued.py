@@ -1,4 +1,4 @@
-"""A simulated participant or a stand-in giving itself cues, for a recording or without end."""
+"""A simulated participant or a stand-in giving itself cues, without end."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -7,8 +7,7 @@ import numpy as np
 
 from rtbci.arrays import Array
 from rtbci.decoding.events import CROSS, FEEDBACK, LEFT_AND_RIGHT, TRIAL_END, TRIAL_START, Event
-from rtbci.formats.recording import Recording
-from rtbci.simulation.participant import Participant, Responder
+from rtbci.simulation.participant import Responder
 
 TRIAL_S = 8.0
 _HANDS = tuple(LEFT_AND_RIGHT.values())
@@ -46,14 +45,3 @@ class SelfCued:
                     Event(round((self._trials * TRIAL_S + time_s) * self._participant.sample_rate), code)
                 )
             self._trials += 1
-
-
-def simulate_recording(
-    participant: Participant, trials_per_class: int, codes: Sequence[int] = _HANDS, seed: int | None = None
-) -> Recording:
-    """A whole calibration, made in an instant."""
-    length = round(trials_per_class * len(codes) * TRIAL_S * participant.sample_rate)
-    signal, events = SelfCued(participant, codes, seed).next(length)
-    recording = Recording.from_signal("simulated", participant.sample_rate, participant.channels, signal, events)
-    recording.simulated = True
-    return recording

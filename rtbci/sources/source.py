@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -17,7 +17,7 @@ from rtbci.live.clock import REAL_TIME, Clock
 from rtbci.live.loop import StreamOptions
 from rtbci.simulation.participant import Participant, Responder
 from rtbci.simulation.stand_in import StandIn
-from rtbci.sources.board_process import BoardProcess
+from rtbci.sources.headsets import BoardProcess
 from rtbci.sources.simulated_amplifier import start_private
 from rtbci.streams.claims import NameClaim
 from rtbci.streams.outlets import MarkerOutlet
@@ -26,14 +26,6 @@ from rtbci.streams.player import Player, replay
 CUE_STREAM = "rtbci-cues"
 # Streams that a window has switched on for itself begin so, and are no choice for another.
 PRIVATE = ("rtbci-simulated-", "rtbci-replay-", "rtbci-board-")
-
-
-class CueOutlet(Protocol):
-    """Takes a run's markers."""
-
-    def push(self, code: int, stamp: float) -> None: ...
-    def wait_for_consumer(self, seconds: float) -> bool: ...
-    def close(self) -> None: ...
 
 
 class CueStream(MarkerOutlet):
@@ -143,7 +135,7 @@ class Source:
         own = self.player or self.board
         return StreamOptions(own.name if own else self.choice.stream, microvolts=self.choice.microvolts)
 
-    def open_cues(self) -> CueOutlet:
+    def open_cues(self) -> CueStream:
         """Where a run's cues go."""
         return CueStream(self.cue_stream)
 

@@ -2,6 +2,7 @@
 
 import json
 import unicodedata
+import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -14,8 +15,7 @@ from rtbci.errors import InputError, listing
 from rtbci.intake.words import classes_of
 from rtbci.options import Options, validate
 from rtbci.storage import write_atomically
-from rtbci.study.pictures import check_picture
-from rtbci.text import read_toml
+from rtbci.text import check_file, read_toml
 
 _Words = Annotated[str, Field(max_length=600)]
 _Pause = Annotated[float, Field(ge=0, le=600)]
@@ -27,6 +27,9 @@ DESIGN_KEYS = (
 _MOST_DAYS = 366
 _LEAST_CALIBRATION_TRIALS = 4
 _MOST_CALIBRATION_TRIALS = 200
+_MAX_BYTES = 20 * 2**20
+_MAX_SIDE = 6000
+_FORMATS = ("PNG", "JPEG", "BMP")
 
 
 def _as_list(value: Any) -> Any:
@@ -261,3 +264,21 @@ def save_protocol(protocol: Protocol, path: Path) -> None:
     tables += [f"\n[[runs]]\n{lines(run)}" for run in values.pop("runs", ())]
     with write_atomically(path) as file:
         file.write(lines(values) + "".join(tables))
+
+
+def check_picture(path: Path, name: str) -> None:
+    """Raises InputError for a file that is missing, huge or no picture. `name` is the class that it stands for."""
+    from PIL import Image
+
+    try:
+        check_file(path, _MAX_BYTES)
+        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=_FORMATS) as picture:
+            if max(picture.size) > _MAX_SIDE:
+                raise Image.DecompressionBombError
+            picture.load()
+    except InputError as error:
+        raise InputError(f"The picture for {name} cannot be used: {error}") from None
+    except Image.DecompressionBombError:
+        raise InputError(f"The picture for {name}, {path}, is over {_MAX_SIDE} pixels wide or high.") from None
+    except (OSError, ValueError, SyntaxError):
+        raise InputError(f"The picture for {name}, {path}, is no whole PNG, JPEG or BMP file.") from None

@@ -20,7 +20,7 @@ from rtbci.training.data.dataset import Dataset
 from rtbci.training.fit import rest
 from rtbci.training.fit.estimator import fit_estimator
 from rtbci.training.fit.fitting import FOLDS, cross_validate, fit
-from rtbci.training.fit.probability_scale import fit_probability_scale
+from rtbci.training.fit.model import fit_probability_scale
 from rtbci.training.fit.spatial import fit_common
 from rtbci.training.fit.time_range import earliest_step
 from rtbci.training.fit.weighing import SURELY_SWAPPED
@@ -29,8 +29,7 @@ from rtbci.training.separation import separation, suspicions
 from rtbci.training.transfer.contrasts import pairs_of
 from rtbci.training.transfer.population import Population, shipped_population
 from rtbci.training.verdict import judge
-from rtbci.trials.chance import chance_threshold, wilson_interval
-from rtbci.trials.evidence import score_trials
+from rtbci.trials.evidence import chance_threshold, score_trials, wilson_interval
 from rtbci.trials.finding import graz_classes_in, held, marker_codes
 from rtbci.trials.scores import hits
 

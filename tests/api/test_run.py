@@ -12,7 +12,7 @@ from stepped import SteppedSource, play, step
 
 import rtbci
 from rtbci.evaluation.offline import decode_all
-from rtbci.live import deadline
+from rtbci.live import user_code
 from rtbci.live.health import health
 from rtbci.runs.resolver import describe_run
 from rtbci.runs.starting import start_run
@@ -48,8 +48,8 @@ def decided(got):
 
 
 def test_live_equals_offline_and_the_record_describes_the_estimator(monkeypatch, capsys):
-    monkeypatch.setattr(deadline, "DEADLINE_S", PATIENCE_S)  # A busy machine must not make it late.
-    monkeypatch.setattr(deadline, "_QUICK_S", PATIENCE_S)
+    monkeypatch.setattr(user_code, "DEADLINE_S", PATIENCE_S)  # A busy machine must not make it late.
+    monkeypatch.setattr(user_code, "_QUICK_S", PATIENCE_S)
     profile = rtbci.train(simulated(), method=LogPower(), participant="p01")
     record, got = run_on_signal(profile)
     offline = rtbci.Decoder(profile).push(SIGNAL)
@@ -83,12 +83,12 @@ def test_an_estimator_that_hangs_costs_no_sample(caplog):
 def test_a_late_answer_is_never_taken_for_the_next_window(monkeypatch):
     scorer = wrapped(estimator := Scripted()).scorer
     estimator.answers = {1: estimator.hang, 2: [[0.9, 0.1]]}
-    timed = deadline.Deadline(scorer)
-    with pytest.raises(deadline.NoAnswer, match="longer than a hop"):
+    timed = user_code.Deadline(scorer)
+    with pytest.raises(user_code.NoAnswer, match="longer than a hop"):
         timed.scores(np.zeros((1, 2, 128)))
     estimator.released.set()
     timed._last.result(PATIENCE_S)
-    monkeypatch.setattr(deadline, "DEADLINE_S", PATIENCE_S)
+    monkeypatch.setattr(user_code, "DEADLINE_S", PATIENCE_S)
     timed.begin_chunk()
     assert timed.scores(np.zeros((1, 2, 128))).argmax() == 0
     timed.close()
@@ -96,12 +96,12 @@ def test_a_late_answer_is_never_taken_for_the_next_window(monkeypatch):
 
 def test_a_slowish_estimator_skips_a_backlog_and_goes_on_with_the_next_chunk(monkeypatch):
     ticks = iter(np.arange(100) * 0.08)
-    monkeypatch.setattr(deadline, "perf_counter", lambda: next(ticks))
-    monkeypatch.setattr(deadline, "DEADLINE_S", PATIENCE_S)
-    timed, window = deadline.Deadline(wrapped(Scripted()).scorer), np.zeros((1, 2, 128))
+    monkeypatch.setattr(user_code, "perf_counter", lambda: next(ticks))
+    monkeypatch.setattr(user_code, "DEADLINE_S", PATIENCE_S)
+    timed, window = user_code.Deadline(wrapped(Scripted()).scorer), np.zeros((1, 2, 128))
     for _ in range(5):
         timed.scores(window)
-    with pytest.raises(deadline.NoAnswer, match="backlog"):
+    with pytest.raises(user_code.NoAnswer, match="backlog"):
         timed.scores(window)
     timed.begin_chunk()
     assert timed.scores(window).argmax() == 1

@@ -4,8 +4,8 @@ import subprocess
 import sys
 
 import pytest
+from made_up import write_gdf
 
-from rtbci.formats.gdf_writer import write_gdf
 from tests.helpers import altered, cli, cli_json, read_csv, simulated
 
 

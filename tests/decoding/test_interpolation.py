@@ -4,13 +4,13 @@ from functools import cache
 
 import numpy as np
 import pytest
+from made_up import simulate_recording
 
 import rtbci
 from rtbci.decoding.interpolation import Interpolator, interpolation_arrays
 from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation.evaluate import evaluate
 from rtbci.simulation.participant import Participant
-from rtbci.simulation.self_cued import simulate_recording
 from rtbci.training.train import train
 from tests.helpers import altered
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
+from rtbci.dsp.amplitude import density
 from rtbci.dsp.filters import band_passed, butterworth, low_pass
-from rtbci.dsp.spectrum import density
 
 NOISE = np.random.default_rng(0).normal(3, 1, (2, 1000))
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn import metrics
 
-from rtbci.evaluation.significance import compare_pairs, holm, two_way_anova
+from rtbci.evaluation.study_results import compare_pairs, holm, two_way_anova
 from rtbci.trials import scores
 
 

@@ -13,7 +13,7 @@ from rtbci.decoding.recipe import load_recipe
 from rtbci.features import FEATURES
 from rtbci.features.base import Layout
 from rtbci.features.bispectrum import plain_bispectrum, principal_domain
-from rtbci.features.embedding import estimate_delay, estimate_dimension
+from rtbci.features.phase_space import estimate_delay, estimate_dimension
 from rtbci.features.wigner import wigner_slice
 
 RATE = 128

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from made_up import write_gdf
 from scipy.io import savemat
 
 from rtbci import InputError, read_recording
 from rtbci.decoding.events import Event
-from rtbci.formats.gdf_writer import GdfWriter, write_gdf
+from rtbci.formats.gdf_writer import GdfWriter
 from rtbci.intake.channels import Declared
 from tests.gdf_builder import build_gdf
 from tests.helpers import EEG, altered, cli, cli_json, read_csv, simulated

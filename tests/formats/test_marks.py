@@ -3,9 +3,9 @@
 import mne
 import numpy as np
 import pytest
+from made_up import write_gdf
 
 import rtbci
-from rtbci.formats.gdf_writer import write_gdf
 from rtbci.trials.finding import find_trials
 from tests.file_builders import write_edf
 from tests.helpers import EEG, cli_json, simulated

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from made_up import write_gdf
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QApplication, QFileDialog, QLabel
 
 import rtbci
 from rtbci.decoding.recipe import load_recipe
 from rtbci.errors import notice
-from rtbci.formats.gdf_writer import write_gdf
 from rtbci.gui.forms.file_choice import ask_for_recordings
 from rtbci.gui.home import HomeWindow
 from rtbci.gui.participant.run_view import ScreenChoice

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from made_up import write_gdf
 from PyQt6.QtCore import QEvent, QPointF, Qt
 from PyQt6.QtGui import QColor, QMouseEvent
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication, QMessageBox, QWidget
 
-from rtbci.formats.gdf_writer import write_gdf
 from rtbci.gui import theme
 from rtbci.gui.home import HomeWindow
 from rtbci.gui.participant.stage import Stage

@@ -7,8 +7,8 @@ from PyQt6.QtWidgets import QLabel
 
 from rtbci.gui import probe, theme
 from rtbci.gui.home import HomeWindow
+from rtbci.gui.windows.demo_and_replay import ReplayWindow
 from rtbci.gui.windows.feedback import FeedbackWindow
-from rtbci.gui.windows.replay import ReplayWindow
 from rtbci.gui.wizard import Wizard
 from rtbci.runs.resolver import describe_run
 from rtbci.runs.starting import start_run

@@ -1,7 +1,7 @@
+from made_up import write_gdf
 from PyQt6.QtWidgets import QApplication, QFileDialog
 
 import rtbci
-from rtbci.formats.gdf_writer import write_gdf
 from rtbci.gui.forms.protocol_window import ProtocolWindow
 from rtbci.gui.wizard import Wizard
 from rtbci.runs.resolver import describe_run

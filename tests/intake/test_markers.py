@@ -4,12 +4,12 @@ import shlex
 
 import numpy as np
 import pytest
+from made_up import write_gdf
 
 from rtbci import read_recording
 from rtbci.decoding.events import GRAZ_CLASSES, Event
 from rtbci.errors import InputError
 from rtbci.evaluation.evaluate import read_with_labels
-from rtbci.formats.gdf_writer import write_gdf
 from rtbci.intake.words import marker_code, parse_classes
 from tests.file_builders import Stream, text_markers, write_edf, write_xdf
 from tests.helpers import altered, cli, simulated

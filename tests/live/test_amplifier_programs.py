@@ -11,7 +11,7 @@ import pytest
 from rtbci import read_recording
 from rtbci.intake.headers import StreamHeader, likeliest_eeg, marker_names
 from rtbci.live.loop import LiveLoop, StreamOptions
-from rtbci.live.quality import Quality, check_channels
+from rtbci.live.quality import Quality, check_and_measure
 from rtbci.runs.resolver import describe_run
 from rtbci.runs.starting import start_run
 from rtbci.sources.source import Source, SourceChoice
@@ -41,7 +41,7 @@ def test_what_the_user_leaves_unnamed_is_recorded_as_no_eeg(tmp_path):
 
 def test_electrodes_without_gel_are_noisy_and_recorded_as_they_came(tmp_path):
     loop, recording = record(tmp_path, Amplifier(unit="microvolts"), 200 * NOISE[:3])
-    assert check_channels(loop.recent(), 128) == [Quality.NOISY] * 3
+    assert check_and_measure(loop.recent(), 128)[0] == [Quality.NOISY] * 3
     np.testing.assert_array_equal(recording.signal, (200 * NOISE[:3]).astype(np.float32))
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from rtbci import read_recording
 from rtbci.dsp.amplitude import is_spiky
-from rtbci.live.quality import Quality, check_channels
+from rtbci.live.quality import Quality, check_and_measure
 
 RATE = 250
 
@@ -27,7 +27,7 @@ def with_bridge(signal, *rows):
 
 
 def bridged(signal, rate=RATE):
-    return [row for row, quality in enumerate(check_channels(signal, rate)) if quality is Quality.BRIDGED]
+    return [row for row, quality in enumerate(check_and_measure(signal, rate)[0]) if quality is Quality.BRIDGED]
 
 
 @pytest.mark.parametrize("seconds", [2, 5])
@@ -47,7 +47,7 @@ def test_what_all_channels_share_is_no_bridge(n_channels):
 def test_dead_channels_are_flat_and_hide_no_bridge():
     signal = with_bridge(cap(8, 2), 0, 1)
     signal[4:6], signal[6], signal[7, 100] = 0, np.nan, np.nan
-    assert check_channels(signal, RATE)[:7] == [Quality.BRIDGED] * 2 + [Quality.GOOD] * 2 + [Quality.FLAT] * 3
+    assert check_and_measure(signal, RATE)[0][:7] == [Quality.BRIDGED] * 2 + [Quality.GOOD] * 2 + [Quality.FLAT] * 3
 
 
 def test_a_blink_is_no_spike_and_repeated_pops_are():
@@ -56,7 +56,7 @@ def test_a_blink_is_no_spike_and_repeated_pops_are():
     signal[0] += 400 * np.exp(-(((seconds - 1) / 0.05) ** 2))
     signal[1] += 250 * (np.abs(seconds - 1) < 0.5)
     assert is_spiky(signal, RATE).tolist() == [True, True, False]
-    assert check_channels(signal, RATE) == [Quality.GOOD, Quality.SPIKY, Quality.GOOD]
+    assert check_and_measure(signal, RATE)[0] == [Quality.GOOD, Quality.SPIKY, Quality.GOOD]
 
 
 def test_real_bridges_are_those_that_mne_finds(physionet, data):

@@ -7,13 +7,13 @@ import shutil
 
 import numpy as np
 import pytest
+from made_up import write_gdf
 
 from rtbci import InputError, read_recording
 from rtbci.decoding.events import Event
 from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation.study import Study, run_study
 from rtbci.formats.companions import rejections_path, write_rejections
-from rtbci.formats.gdf_writer import write_gdf
 from rtbci.records.history import people
 from rtbci.records.record import load_record
 from rtbci.reports.head_maps import head_maps

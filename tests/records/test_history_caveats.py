@@ -2,8 +2,7 @@
 
 import pytest
 
-from rtbci.records.history import people
-from rtbci.records.listing import cells_of
+from rtbci.records.history import cells_of, people
 from rtbci.records.record import ESTIMATOR, Alarm, load_record
 from tests.helpers import ROOT
 

@@ -15,17 +15,17 @@ import mne
 import mne_bids
 import numpy as np
 import pytest
+from made_up import write_gdf
 from stepped import SteppedSource, play
 from typer.testing import CliRunner
 
 import rtbci
-from rtbci.cli import app, publishing
+from rtbci.cli import app, stored_runs
 from rtbci.decoding.events import GAP, Event
-from rtbci.formats.gdf_writer import write_gdf
 from rtbci.intake.channels import Declared, describe
 from rtbci.records.history import history_of
-from rtbci.records.notes import Note, write_note
-from rtbci.reports.bids.words import anonymous
+from rtbci.records.stored_run import Note, write_note
+from rtbci.reports.bids.tables import anonymous
 from rtbci.runs.resolver import describe_run, next_step
 from rtbci.runs.starting import start_run
 from rtbci.simulation.participant import Participant
@@ -210,7 +210,7 @@ def test_it_asks_for_what_it_does_not_know_and_refuses_a_folder_in_use(home, roo
     assert "50, 60 or n/a" in cli("export", "--bids", root, "--reference", "Cz", "--mains", 5, code=2).stderr
     assert "no BIDS data set" in cli("export", "--bids", home, *ANSWERS, code=2).stderr
     assert not root.exists()
-    monkeypatch.setattr(publishing, "can_ask", lambda: True)
+    monkeypatch.setattr(stored_runs, "can_ask", lambda: True)
     assert CliRunner().invoke(app, ["export", "--bids", str(root)], input="nose\nn/a\n").exit_code == 0
     described = [json.loads(header.with_suffix(".json").read_text("utf-8")) for header in headers(root)]
     assert [(own["EEGReference"], own["PowerLineFrequency"]) for own in described] == [("nose", "n/a")] * 2

@@ -8,13 +8,13 @@ from collections import Counter
 import numpy as np
 import pytest
 import scipy
+from made_up import write_gdf
 
 import rtbci
 from rtbci.decoding.events import Event
-from rtbci.formats.gdf_writer import write_gdf
 from rtbci.formats.recording import Recording
 from rtbci.records.history import people
-from rtbci.records.notes import Note, write_note
+from rtbci.records.stored_run import Note, write_note
 from rtbci.reports import plots
 from rtbci.reports.erd import cut_epochs, epochs_for, erd_maps
 from rtbci.reports.profile_page import write_report_of

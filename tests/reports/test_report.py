@@ -1,9 +1,9 @@
 from html.parser import HTMLParser
 
 import pytest
+from made_up import write_gdf
 
 from rtbci import load_profile
-from rtbci.formats.gdf_writer import write_gdf
 from rtbci.records.stored_run import StoredRun
 from rtbci.reports.erd import epochs_for, erd_maps
 from rtbci.reports.profile_page import write_report_of

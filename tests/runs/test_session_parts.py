@@ -5,7 +5,7 @@ import pytest
 
 from rtbci.decoding.events import GRAZ_CLASSES, LEFT_AND_RIGHT
 from rtbci.intake.words import parse_classes
-from rtbci.live.quality import Quality, check_channels
+from rtbci.live.quality import Quality, check_and_measure
 from rtbci.records.record import FeedbackOptions
 from rtbci.records.trials import LiveScore, Outcome, Tally, TrialRecord
 from rtbci.runs.scripts import Paradigm, Phase
@@ -136,7 +136,7 @@ def test_each_fault_gets_its_verdict():
         (Quality.UNIT, eeg * 1e6),
         (Quality.SPIKY, 0.1 * eeg + 300 * np.exp(-(((t % 0.9 - 0.4) / 0.01) ** 2))),
     ]
-    assert check_channels(np.array([signal for _, signal in cases]), 250) == [quality for quality, _ in cases]
+    assert check_and_measure(np.array([signal for _, signal in cases]), 250)[0] == [quality for quality, _ in cases]
 
 
 @pytest.mark.parametrize(("codes", "trials"), [([769, 770], 4), ([769, 770], 9), ([769, 770, 771], 4)])

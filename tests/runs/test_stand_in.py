@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from made_up import write_gdf
 
 from rtbci import InputError, read_recording
 from rtbci.decoding.events import LEFT_AND_RIGHT, REPEAT, Event
 from rtbci.formats.companions import write_rejections
-from rtbci.formats.gdf_writer import write_gdf
 from rtbci.formats.recording import Recording
 from rtbci.simulation.stand_in import StandIn
 from rtbci.sources.source import SourceChoice

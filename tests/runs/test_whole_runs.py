@@ -14,10 +14,10 @@ from rtbci.formats.companions import write_rejections
 from rtbci.intake.words import parse_classes
 from rtbci.live.health import health
 from rtbci.records.history import people, similar_code
-from rtbci.records.notes import Note, write_note
 from rtbci.records.record import FeedbackOptions, Tuning, load_record
+from rtbci.records.stored_run import Note, write_note
 from rtbci.runs.calibration import describe_retraining, save_profile, train_on
-from rtbci.runs.channels import ChannelChoice
+from rtbci.runs.description import ChannelChoice
 from rtbci.runs.resolver import describe_run
 from rtbci.runs.starting import start_run
 from rtbci.simulation.participant import ELECTRODES, Participant
@@ -203,7 +203,7 @@ def test_retraining_keeps_the_whole_recipe():
 
 def test_the_scale_is_that_of_their_own_last_run_that_counts():
     def fixed_at(scale, source, **choices):
-        return feedback(source, seconds=1, tuning=Tuning(2.0, scale=scale, scale_fixed=True), **choices)
+        return feedback(source, seconds=1, tuning=Tuning(gain=2.0, scale=scale, scale_fixed=True), **choices)
 
     fixed_at(7, participant())
     for number in range(10, 21):
@@ -211,7 +211,7 @@ def test_the_scale_is_that_of_their_own_last_run_that_counts():
     fixed_at(8, unlabelled(), channels=ChannelChoice(names=EEG))
     write_note(fixed_at(9, participant()).loop.recorder.path, Note(void=True))
     assert feedback(participant(), seconds=1).record.task == FeedbackOptions("cursor", 3, scale=7)
-    assert like_last_time("feedback").tuning_for("stand-in") == Tuning(2.0, scale=8, scale_fixed=True)
+    assert like_last_time("feedback").tuning_for("stand-in") == Tuning(gain=2.0, scale=8, scale_fixed=True)
     assert like_last_time("feedback").tuning_for("participant") == Tuning()
 
 

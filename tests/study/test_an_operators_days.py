@@ -19,7 +19,7 @@ from rtbci.decoding.recipe import load_recipe
 from rtbci.formats import gdf_writer
 from rtbci.live import recorder
 from rtbci.records.history import history_of
-from rtbci.records.notes import Note, write_note
+from rtbci.records.stored_run import Note, write_note
 from rtbci.reports import plots
 from rtbci.runs import starting
 from rtbci.runs.calibration import describe_retraining, save_profile, train_on

@@ -9,7 +9,7 @@ from stepped import SteppedSource, play
 
 from rtbci import InputError
 from rtbci.records.history import history_of, people
-from rtbci.records.notes import Note, write_note
+from rtbci.records.stored_run import Note, write_note
 from rtbci.runs.calibration import describe_retraining
 from rtbci.runs.resolver import describe_feedback_after, describe_run, next_step
 from rtbci.runs.starting import start_run

@@ -7,6 +7,7 @@ from functools import cache
 import mne
 import numpy as np
 import pytest
+from made_up import simulate_recording
 from scipy import linalg
 
 import rtbci
@@ -16,7 +17,6 @@ from rtbci.evaluation.offline import decode_all
 from rtbci.intake.channels import Declared, describe
 from rtbci.intake.scalp import places_of, standard_places
 from rtbci.simulation.participant import Participant
-from rtbci.simulation.self_cued import simulate_recording
 from rtbci.training.fit.weighing import PopulationFit
 from rtbci.training.train import train
 from rtbci.training.transfer import population as module

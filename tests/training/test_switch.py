@@ -6,16 +6,15 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from made_up import simulate_recording, write_gdf
 
 import rtbci
 from rtbci.decoding.baseline import Baseline
 from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation.evaluate import command_track
-from rtbci.formats.gdf_writer import write_gdf
 from rtbci.intake.channels import Declared, describe
 from rtbci.intake.words import parse_classes, text_event
 from rtbci.simulation.participant import Participant
-from rtbci.simulation.self_cued import simulate_recording
 from rtbci.training.pairs import gain_from_picking
 from rtbci.training.train import train
 from rtbci.training.transfer.contrasts import contrast_of

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from made_up import simulate_recording
 from scipy import linalg, stats
 
 from rtbci import InputError, read_recording
@@ -8,7 +9,6 @@ from rtbci.decoding.recipe import load_recipe
 from rtbci.dsp.hops import hop_end
 from rtbci.intake.channels import Declared, describe
 from rtbci.simulation.participant import Participant
-from rtbci.simulation.self_cued import simulate_recording
 from rtbci.training.data.referencing import fixed_filter
 from rtbci.training.fit.fitting import fit
 from rtbci.training.fit.model import Rows, prepare

@@ -12,8 +12,7 @@ from rtbci.decoding.events import LEFT_AND_RIGHT
 from rtbci.decoding.recipe import load_recipe
 from rtbci.training.train import train
 from rtbci.training.verdict import Grade, judge, judge_score
-from rtbci.trials.chance import chance_threshold, wilson_interval
-from rtbci.trials.evidence import interval, score_trials
+from rtbci.trials.evidence import chance_threshold, interval, score_trials, wilson_interval
 from rtbci.trials.finding import find_trials
 from rtbci.trials.folds import blocks_by_chance, blocks_of, order_of, split
 from tests.helpers import altered, simulated

@@ -8,6 +8,7 @@ from typing import Any
 
 import mne
 import numpy as np
+from made_up import simulate_recording
 
 from rtbci import Decoder
 from rtbci.arrays import Array
@@ -16,7 +17,6 @@ from rtbci.decoding.recipe import load_recipe
 from rtbci.dsp.blas import BlasLibraries
 from rtbci.formats.recording import Recording
 from rtbci.simulation.participant import Participant
-from rtbci.simulation.self_cued import simulate_recording
 from rtbci.training.train import train
 
 Table = list[list[str]]

@@ -12,13 +12,12 @@ from typing import Any
 
 import numpy as np
 import psutil
+from made_up import simulate_recording, write_gdf
 
 import rtbci
 from benchmarks.common import Table, recording
-from rtbci.formats.gdf_writer import write_gdf
 from rtbci.formats.recording import Recording
 from rtbci.simulation.participant import Participant
-from rtbci.simulation.self_cued import simulate_recording
 
 RATE = 250.0
 DAYS = 10

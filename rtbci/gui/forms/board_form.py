@@ -12,7 +12,7 @@ from rtbci.gui.plots.head import Dot, HeadPlot
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, label, row, set_role, show_text
 from rtbci.intake.boards import Board, board_ids, find_board
 from rtbci.intake.scalp import flat, places_of
-from rtbci.sources import placements
+from rtbci.sources.headsets import keep_places, recall_places, warning_on_places
 from rtbci.sources.source import SourceChoice
 from rtbci.streams.board_sender import board_channels
 from rtbci.streams.ports import serial_ports
@@ -76,10 +76,10 @@ class PlacementWindow(Window):
             x, y = flat(places_of(site)[0])
             dots.append(Dot(1.15 * x, 1.15 * y, colour, "" if number is None else str(number + 1), site))
         self.head.show_dots(dots, 0.05)
-        show_text(self._warning, placements.warning(self._board, board_channels(self._board, self.places)))
+        show_text(self._warning, warning_on_places(self._board, board_channels(self._board, self.places)))
 
     def _use(self) -> None:
-        placements.keep(self._board, self.places)
+        keep_places(self._board, self.places)
         self._done(self.places)
         self.close()
 
@@ -130,7 +130,7 @@ class BoardForm(QWidget):
         self._board = None
         try:
             self._board = find_board(self.boards.currentText()) if self.boards.currentIndex() > 0 else None
-            self._show_places(placements.recall(self._board) if self._board else None)
+            self._show_places(recall_places(self._board) if self._board else None)
         except InputError as error:
             self._say(str(error), "bad")
         self.ports.setVisible(bool(self._board and self._board.needs_port))
@@ -143,7 +143,7 @@ class BoardForm(QWidget):
             self._say("", "muted")
         elif board.free_electrodes and not places:
             self._say("Press Electrodes, to say where they are on the head.", "bad")
-        elif warning := placements.warning(board, channels := board_channels(board, places)):
+        elif warning := warning_on_places(board, channels := board_channels(board, places)):
             self._say(warning, "bad")
         else:
             self._say(

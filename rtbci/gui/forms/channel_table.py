@@ -9,8 +9,7 @@ from PyQt6.QtWidgets import QComboBox, QTableWidgetItem, QWidget
 from rtbci.errors import InputError
 from rtbci.gui.widgets import column, label, show_text, table
 from rtbci.intake.channels import Channel, Kind, corrected
-from rtbci.runs.channels import ChannelChoice
-from rtbci.runs.description import RunDescription
+from rtbci.runs.description import ChannelChoice, RunDescription
 from rtbci.training.transfer.caps import why_no_hands
 
 _USE, _NAME, _KIND = range(3)

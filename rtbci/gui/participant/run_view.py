@@ -11,8 +11,7 @@ from PyQt6.QtWidgets import QApplication, QComboBox, QWidget
 from rtbci import preferences
 from rtbci.decoding import events
 from rtbci.errors import explain
-from rtbci.gui.participant.beep import load_beep
-from rtbci.gui.participant.stage import Stage
+from rtbci.gui.participant.stage import Stage, load_beep
 from rtbci.gui.widgets import column
 from rtbci.runs.engine import Run
 

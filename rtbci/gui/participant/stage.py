@@ -1,13 +1,18 @@
-"""The participant's screen: the task, and nothing else."""
+"""What the participant sees and hears: the task and the tone before a cue, and nothing else."""
 
 import math
+import tempfile
 import time
 import unicodedata
+import wave
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 
 import numpy as np
-from PyQt6.QtCore import QLineF, QPointF, QRectF, QSizeF, Qt
+from PyQt6.QtCore import QLineF, QPointF, QRectF, QSizeF, Qt, QUrl
 from PyQt6.QtGui import QColor, QImageReader, QPainter, QPaintEvent, QPen, QPixmap, QPolygonF, QTextOption
-from PyQt6.QtWidgets import QWidget
+from PyQt6.QtWidgets import QApplication, QWidget
 
 from rtbci.arrays import Array
 from rtbci.gui import theme
@@ -20,6 +25,9 @@ _PATCH_SHARE = 0.1
 _LARGEST_PICTURE = 1200
 _BOTTOM_CENTRE = Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignHCenter
 _ARROW = ((0.08, -0.06), (0.4, -0.06), (0.4, -0.16), (0.62, 0.0), (0.4, 0.16), (0.4, 0.06), (0.08, 0.06))
+_RATE = 44100
+_TONE_HZ = 1000
+_LENGTH_S = 0.07
 
 
 class Stage(QWidget):
@@ -206,3 +214,25 @@ def direction_of(text: str) -> Qt.LayoutDirection:
     """That of the first letter that has one, so that Arabic and Hebrew have their punctuation at their own end."""
     strong = (kind for kind in map(unicodedata.bidirectional, text) if kind in ("L", "R", "AL"))
     return Qt.LayoutDirection.LeftToRight if next(strong, "L") == "L" else Qt.LayoutDirection.RightToLeft
+
+
+@cache
+def load_beep() -> Callable[[], None]:
+    """A function that sounds a short tone, or the system's beep where Qt has no audio."""
+    try:
+        from PyQt6.QtMultimedia import QMediaDevices, QSoundEffect
+    except ImportError:
+        return QApplication.beep
+    if QMediaDevices.defaultAudioOutput().isNull():
+        return QApplication.beep
+    folder = tempfile.TemporaryDirectory(prefix="rtbci-", ignore_cleanup_errors=True)
+    path = Path(folder.name) / "beep.wav"
+    n = round(_LENGTH_S * _RATE)
+    tone = 12000 * np.hanning(n) ** 0.3 * np.sin(2 * np.pi * _TONE_HZ * np.arange(n) / _RATE)
+    with wave.open(str(path), "wb") as file:
+        file.setparams((1, 2, _RATE, n, "NONE", ""))
+        file.writeframes(tone.astype("<i2").tobytes())
+    effect = QSoundEffect(QApplication.instance())
+    effect.setProperty("folder", folder)  # Keeps the file for as long as the effect lives.
+    effect.setSource(QUrl.fromLocalFile(str(path)))
+    return lambda: effect.play() if effect.status() == QSoundEffect.Status.Ready else QApplication.beep()

@@ -1,20 +1,22 @@
 """Reviewing a participant's runs: the EEG with cues and output, rejecting trials, retraining, and the report."""
 
+from collections.abc import Callable
+from pathlib import Path
+
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtCore import Qt
-from PyQt6.QtGui import QColor
+from PyQt6.QtCore import Qt, QUrl
+from PyQt6.QtGui import QColor, QDesktopServices
 from PyQt6.QtWidgets import QGridLayout, QListWidget, QListWidgetItem, QScrollBar, QTableWidgetItem
 
+from rtbci.background import Job
 from rtbci.decoding.profile import Profile, load_profile
-from rtbci.errors import InputError, notice
+from rtbci.errors import InputError, explain, notice
 from rtbci.gui import theme
 from rtbci.gui.plots.signals import MOST_TRACES, OutputPlot, SignalPlot
 from rtbci.gui.widgets import Window, button, card, column, every, fill, label, listing_table, row
 from rtbci.gui.windows.feedback import Retrain
-from rtbci.gui.windows.report_writer import ReportWriter
-from rtbci.records.history import Person
-from rtbci.records.listing import cells_of
+from rtbci.records.history import Person, cells_of
 from rtbci.records.stored_run import StoredRun
 from rtbci.runs.calibration import describe_retraining
 
@@ -23,6 +25,37 @@ _LEAD_IN_S = 2.0
 _STEPS_A_SECOND = 10
 _TICKED = Qt.CheckState.Checked
 _UNTICKED = Qt.CheckState.Unchecked
+
+
+class ReportWriter:
+    """Writes a page in a thread, and then opens it. `path` is the last that was written."""
+
+    def __init__(self, window: Window) -> None:
+        self.path: Path | None = None
+        self._window = window
+        self._writing: Job[Path] | None = None
+
+    @property
+    def busy(self) -> bool:
+        """Whether a page is yet to be opened."""
+        return self._writing is not None
+
+    def start(self, write: Callable[..., Path], *arguments: object) -> None:
+        """Begin. `write` returns where the page is."""
+        self._writing = Job("report", lambda: write(*arguments), holds_exit=True)
+
+    def open_when_done(self) -> None:
+        """Open the page, or show in the window why there is none."""
+        if not self._writing or self._writing.busy:
+            return
+        written = self._writing
+        self._writing = None
+        if written.error:
+            self._window.tell(explain(written.error))
+            return
+        self.path = written.result()
+        self._window.tell(f"The report is {self.path}")
+        QDesktopServices.openUrl(QUrl.fromLocalFile(str(self.path)))
 
 
 class ReviewWindow(Window):

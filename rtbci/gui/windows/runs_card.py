@@ -6,9 +6,8 @@ from dataclasses import replace
 from PyQt6.QtWidgets import QCheckBox, QLineEdit, QPushButton, QWidget
 
 from rtbci.gui.widgets import Window, card, column, fill, label, listing_table, row
-from rtbci.records.listing import HEADINGS, cells_of
-from rtbci.records.notes import LONGEST_NOTE, Note, write_note
-from rtbci.records.stored_run import StoredRun
+from rtbci.records.history import HEADINGS, cells_of
+from rtbci.records.stored_run import LONGEST_NOTE, Note, StoredRun, write_note
 
 
 class RunsCard(QWidget):

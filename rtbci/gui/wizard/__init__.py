@@ -1,4 +1,4 @@
-"""The calibration wizard: a page to a file, and the window that leads through them."""
+"""The calibration wizard: its pages, and the window that leads through them."""
 
 from rtbci.gui.wizard.window import Wizard
 

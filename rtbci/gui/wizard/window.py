@@ -8,13 +8,10 @@ from rtbci.errors import InputError, explain
 from rtbci.gui.forms.file_choice import ask_for_recordings
 from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, row, set_role, unfocusable
 from rtbci.gui.wizard.page import Page, WizardSession
-from rtbci.gui.wizard.participant_page import ParticipantPage
 from rtbci.gui.wizard.recording_page import RecordingPage
+from rtbci.gui.wizard.result_pages import TrainingPage, VerdictPage
 from rtbci.gui.wizard.save_page import SavePage
-from rtbci.gui.wizard.signal_page import SignalPage
-from rtbci.gui.wizard.source_page import SourcePage
-from rtbci.gui.wizard.training_page import TrainingPage
-from rtbci.gui.wizard.verdict_page import VerdictPage
+from rtbci.gui.wizard.setup_pages import ParticipantPage, SignalPage, SourcePage
 from rtbci.runs.description import RunDescription
 from rtbci.training.verdict import judge
 

@@ -1,16 +1,16 @@
 """What an export tells of a run beside its signal. Each field is chosen: a record holds paths and others' groups."""
 
 import hashlib
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, dataclass
+from typing import Any, Self
 
 from rtbci.decoding.events import GAP
 from rtbci.decoding.recipe import methods
+from rtbci.errors import InputError
 from rtbci.formats.bids import CHECKSUM_KEY, SIMULATED_KEY, STAND_IN_KEY
 from rtbci.records.record import Change, ProfileUsed
 from rtbci.records.stored_run import StoredRun
-from rtbci.reports.bids.answers import UNKNOWN, Answers
-from rtbci.reports.bids.words import anonymous
+from rtbci.reports.bids.tables import UNKNOWN, anonymous
 from rtbci.training.transfer import starter
 
 SHIFTED_KEY = "DatesShifted"
@@ -37,6 +37,31 @@ _FEEDBACK = {
     "real": "feedback",
     "sham": "sham feedback, which did not depend on the EEG",
 }
+
+
+@dataclass(frozen=True)
+class Answers:
+    """What only the user can tell an export. `mains_hz` is None if nobody knows. Dates move back by `shift_days`."""
+
+    reference: str
+    mains_hz: int | None
+    shift_days: int = 0
+
+    @classmethod
+    def of(cls, reference: str | None, mains: str | None, shift_days: int) -> Self:
+        """From what the user typed. Raises InputError, with the question, for an answer that is missing."""
+        reference = (reference or "").strip()
+        frequency = (mains or "").casefold().replace("hz", "").strip().removesuffix(".0")
+        questions = []
+        if not reference:
+            questions.append('Where was the reference electrode? Answer as in --reference "left earlobe".')
+        if not frequency:
+            questions.append("What was the mains frequency? Answer --mains 50 or --mains 60.")
+        if questions:
+            raise InputError(f"BIDS requires what no record tells. {' '.join(questions)} If nobody knows, say n/a.")
+        if frequency not in ("50", "60", UNKNOWN):
+            raise InputError(f'The mains frequency should be 50, 60 or n/a, not "{mains}".')
+        return cls(reference, None if frequency == UNKNOWN else int(frequency), shift_days)
 
 
 def checksum(run: StoredRun) -> str:

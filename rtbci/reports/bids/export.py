@@ -10,13 +10,11 @@ from rtbci import storage
 from rtbci.errors import InputError, explain, listing, notice
 from rtbci.formats.companions import read_rejections
 from rtbci.records.history import NOBODY, Person
-from rtbci.records.notes import read_note
-from rtbci.records.stored_run import StoredRun
-from rtbci.reports.bids.answers import Answers
-from rtbci.reports.bids.description import REVIEW_KEY, SHIFTED_KEY, checksum, free_text
+from rtbci.records.stored_run import StoredRun, read_note
+from rtbci.reports.bids.description import REVIEW_KEY, SHIFTED_KEY, Answers, checksum, free_text
 from rtbci.reports.bids.folder import Exported, Folder, Place
 from rtbci.reports.bids.run_files import write_run
-from rtbci.reports.bids.words import label_of, local_names
+from rtbci.reports.bids.tables import label_of, local_names
 
 _STILL_RECORDING_S = 5.0
 

@@ -17,12 +17,10 @@ from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Kind
 from rtbci.live.quality import Quality
 from rtbci.records.stored_run import StoredRun
-from rtbci.reports.bids.answers import UNKNOWN, Answers
-from rtbci.reports.bids.description import describe_run
+from rtbci.reports.bids.description import Answers, describe_run
 from rtbci.reports.bids.events import DESCRIPTIONS, event_rows
 from rtbci.reports.bids.folder import Place
-from rtbci.reports.bids.tables import write_json, write_table
-from rtbci.reports.bids.words import as_cell
+from rtbci.reports.bids.tables import UNKNOWN, as_cell, write_json, write_table
 from rtbci.training.data.inputs import is_flat
 
 _BAD_SHARE = 0.5

@@ -1,15 +1,26 @@
-"""Writing BIDS's tables and their descriptions."""
+"""Writing BIDS's tables, and users' words into them: as labels, as cells, and without what names this computer."""
 
+import getpass
 import json
+import platform
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from rtbci.errors import InputError
-from rtbci.reports.bids.words import as_cell
 from rtbci.storage import write_atomically
+from rtbci.text import csv_cell, one_line, printable
 
 Row = Mapping[str, Any]
+UNKNOWN = "n/a"
+REMOVED = "[removed]"
+# A word that is or holds a path, a web address, NAME@HOST or an IP address. Slashes alone, as in left/right/rest,
+# make none: a path also begins or ends with one, or has a dot.
+_PLACE = re.compile(r"\\|//|/.*/$|\w@\w|(^|[(\"'=:~.])/[\w.]|\d+\.\d+\.\d+\.\d+|\w/[\w-]+\.[A-Za-z]\w*")
+_SHORTEST_NAME = 3
 
 
 def write_json(path: Path, content: Row) -> None:
@@ -51,3 +62,37 @@ def with_row(path: Path, row: Row) -> str:
 
 def _line(row: Row, columns: list[str]) -> str:
     return "\t".join(as_cell(row.get(name)) for name in columns)
+
+
+def label_of(code: str) -> str:
+    """A participant's code in the letters and digits that BIDS allows. Other letters become their number in Unicode."""
+    letters = (letter for letter in unicodedata.normalize("NFKD", code) if letter.isalnum())
+    return "".join(letter if letter.isascii() else f"u{ord(letter):x}" for letter in letters)[:60] or "participant"
+
+
+def as_cell(value: object) -> str:
+    """A cell of a TSV. Text can neither end it, nor open a quotation, nor pass for a formula or a comment."""
+    if not isinstance(value, str):
+        return UNKNOWN if value is None else str(value).lower()
+    text = csv_cell(one_line(value))
+    if not text:
+        return UNKNOWN
+    return f"'{text}" if text.startswith(('"', "#", "%")) else text
+
+
+def local_names() -> set[str]:
+    """The names of this computer and its user."""
+    names = {platform.node(), platform.node().partition(".")[0]}
+    with suppress(OSError, KeyError, RuntimeError):
+        names.add(getpass.getuser())
+        names.add(Path.home().name)
+    return {name for name in names if len(name) >= _SHORTEST_NAME}
+
+
+def anonymous(text: str, stream: str = "") -> str:
+    """Free text without paths, addresses, `local_names`, or the host of a `stream` that was chosen as NAME@HOST."""
+    text = re.sub(r"\S+", lambda word: REMOVED if _PLACE.search(word[0]) else word[0], text)
+    names = local_names() | ({stream.rpartition("@")[2]} if "@" in stream else set())
+    for name in sorted(filter(None, names), key=len, reverse=True):
+        text = re.sub(rf"(?<![^\W_]){re.escape(name)}(?![^\W_])", REMOVED, text, flags=re.IGNORECASE)
+    return printable(text.replace("\t", " ").replace("\r", ""))

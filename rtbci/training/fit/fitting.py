@@ -14,11 +14,9 @@ from rtbci.decoding.events import rest_index
 from rtbci.decoding.recipe import Recipe
 from rtbci.training.data.dataset import Dataset
 from rtbci.training.fit import rest
-from rtbci.training.fit.conditioned import conditioned
 from rtbci.training.fit.model import Rows, fit_model, prepare
 from rtbci.training.fit.spatial import fit_spatial, trial_signals
-from rtbci.training.fit.switch import fit_switch
-from rtbci.training.fit.time_range import Epochs, earliest_step, find_range, probe, separation
+from rtbci.training.fit.time_range import Epochs, conditioned, earliest_step, find_range, probe, separation
 from rtbci.training.fit.weighing import PopulationFit, add_population, leaves_the_starter_alone
 from rtbci.training.transfer.contrasts import contrast_of
 from rtbci.trials.finding import held
@@ -104,7 +102,7 @@ def fit(recipe: Recipe, data: Dataset, trials: Array) -> Fit:
     else:
         arrays |= nest("model.0", model(steps))
     if resting is not None:
-        arrays |= fit_switch(recipe, arrays, everything.rows(steps), resting, data.n_classes)
+        arrays |= rest.fit_switch(recipe, arrays, everything.rows(steps), resting, data.n_classes)
     return Fit(recipe, spatial, arrays, steps, score_step, chosen, population)
 
 

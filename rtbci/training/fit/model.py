@@ -1,8 +1,9 @@
-"""Fitting scaling, selection and classifier on chosen hops."""
+"""Fitting scaling, selection and classifier on chosen hops, and the scale of their probabilities."""
 
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from rtbci.arrays import Array, Arrays
 from rtbci.classifiers.base import ClassifierOptions
@@ -12,6 +13,7 @@ from rtbci.errors import InputError
 
 _WEIGHTING_RIDGE = 4.0
 _WEIGHTING_FLOOR = 0.1
+_VALUES_AT_ONCE = 2**17
 
 
 class Rows(NamedTuple):
@@ -91,3 +93,19 @@ def fit_model(recipe: Recipe, classifier: ClassifierOptions, rows: Rows, n_class
         return arrays | classifier.fit(rows.features, rows.labels, n_classes)
     except np.linalg.LinAlgError as error:
         raise InputError(f"The classifier {classifier.kind} cannot be fitted to these features: {error}") from None
+
+
+def fit_probability_scale(scores: Array, labels: Array) -> float:
+    """The factor that makes softmax(scores) most likely, for scores shaped (trials, steps, classes).
+
+    It changes no decision. Targets stop short of 1 by one imagined error, as Platt's do, so that a few flawless
+    trials do not claim certainty.
+    """
+    n_trials, _, n_classes = scores.shape
+    targets = ((np.eye(n_classes)[labels] * n_trials + 1) / (n_trials + n_classes))[:, None, :]
+    unit = 1 / (np.ptp(scores, axis=2).mean() + 1e-30)
+
+    def loss(log_scale: float) -> float:
+        return float(-(targets * scipy.special.log_softmax(np.exp(log_scale) * unit * scores, axis=2)).mean())
+
+    return float(np.exp(scipy.optimize.minimize_scalar(loss, bounds=(-3, 4), method="bounded").x) * unit)

@@ -1,9 +1,9 @@
-"""The rest state: a classifier of any imagery against rest, and its threshold."""
+"""Rest: the rest state, with its classifier and threshold, and what a class of rest adds to a switch."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rtbci.arrays import Array, Arrays, nest
+from rtbci.arrays import Array, Arrays, nest, unnest
 from rtbci.classifiers.fitted import load_model
 from rtbci.decoding.commands import dwell_hops
 from rtbci.decoding.controller import REST_CLASSIFIER
@@ -12,15 +12,18 @@ from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError
 from rtbci.training.data.dataset import Dataset
-from rtbci.training.fit.conditioned import conditioned
 from rtbci.training.fit.model import Rows, fit_model
-from rtbci.training.fit.time_range import Epochs
+from rtbci.training.fit.time_range import Epochs, conditioned
 
 # Rhythms fall most as imagery begins, so the detector learns from then, and smooths less than the classes do.
 _SMOOTHING_S = 0.5
 _IMAGERY_S = (0.8, 3.0)
 _MIN_REST_S = 10.0
 _POPULATION_SHARE = 0.5
+# On another run rest may lie further from the mix than it did here, and the mix may hold more imagery.
+_FURTHER, _LEAST_SHARE = 1.25, -0.3
+# The level of the rhythms changes more from day to day than their balance does, so the old mean counts for less.
+_PRIOR_S, _SETTLING_S = 10.0, 120.0
 
 
 def settling_s(recipe: Recipe) -> float:
@@ -94,3 +97,19 @@ def fit_rest_threshold(levels: Array, per_minute: float) -> float:
     rates = activations_per_minute(levels, candidates[: len(candidates) // 2])
     n_allowed = np.logical_and.accumulate(rates <= per_minute).sum()
     return float(candidates[max(n_allowed - 1, 0)])
+
+
+def fit_switch(recipe: Recipe, arrays: Arrays, rows: Rows, rest: int, n_classes: int) -> Arrays:
+    """From the fitted `arrays`, and the adapted features that they learned from."""
+    own = {"silent": np.array([rest], float)}
+    if recipe.timing == "cued" or not recipe.adaptation_s:
+        return own
+    model = load_model(recipe.classifier, unnest("model.0", arrays), rows.features.shape[1], n_classes)
+    at_rest: Array = rows.features[rows.labels == rest].mean(axis=0)
+    resting, mixed = model(np.array([at_rest, np.zeros_like(at_rest)]))
+    baseline = {
+        "rest": _FURTHER * (resting - mixed),
+        "share": np.array([0.0, _LEAST_SHARE]),
+        "settling_s": np.array([_SETTLING_S]),
+    }
+    return own | nest("baseline", baseline) | {"centre_worth_s": np.array([_PRIOR_S])}

@@ -1,4 +1,4 @@
-"""Finding when, after the cue, the classes differ. A quick ridge classifier probes, cross-validated by trial."""
+"""The hops that a fit learns from, and finding when after the cue the classes differ, by a quick ridge classifier."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,10 @@ import scipy
 
 from rtbci.arrays import Array
 from rtbci.classifiers.lda import solve_with_ridge
+from rtbci.decoding.conditioning import Conditioner
 from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S
+from rtbci.training.data.dataset import Dataset
 from rtbci.training.fit.model import Rows, evenly, scaling
 from rtbci.trials.folds import split
 
@@ -85,3 +87,27 @@ def find_range(recipe: Recipe, epochs: Epochs) -> tuple[slice, int]:
     start = max(min(weak[weak < best].max(initial=-1) + 1, best - 5), 0)
     stop = min(max(weak[weak > best].min(initial=len(course)), best + 6), len(course))
     return slice(first + start, first + stop), first + best
+
+
+def conditioned(
+    data: Dataset, raw: Epochs, states: Array, centre: Array, adaptation_s: float, smoothing_s: float
+) -> Epochs:
+    """`raw` has the features of all hops. Each recording goes through a new conditioner, from its start."""
+    usable = raw.grid >= 0
+    hops = np.concatenate([raw.grid[usable], np.arange(data.n_hops)[raw.pauses]])
+    order = np.argsort(hops)
+    in_time = hops[order]
+    kept = np.empty((len(hops), raw.features.shape[1]))
+    step = max(_VALUES_AT_ONCE // kept.shape[1], 1)
+    for run in data.runs:
+        conditioner = Conditioner(centre, adaptation_s, smoothing_s)
+        end = in_time[in_time < run.hops.stop].max(initial=-1) + 1
+        for start in range(run.hops.start, end, step):
+            stop = min(start + step, end)
+            piece = raw.features[start:stop].copy()
+            conditioner.apply(piece, states[start:stop])
+            first, last = np.searchsorted(in_time, [start, stop])
+            kept[order[first:last]] = piece[in_time[first:last] - start]
+    grid = np.full_like(raw.grid, -1)
+    grid[usable] = np.arange(usable.sum())
+    return Epochs(kept, grid, raw.labels, pauses=slice(usable.sum(), None))

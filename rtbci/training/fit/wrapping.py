@@ -7,8 +7,7 @@ import numpy as np
 
 from rtbci.arrays import nest
 from rtbci.decoding import interpolation
-from rtbci.decoding.estimator import NoAnswer, Scorer, in_words, passing_scores
-from rtbci.decoding.estimator_recipe import NAME, EstimatorRecipe
+from rtbci.decoding.estimator import NAME, EstimatorRecipe, NoAnswer, Scorer, in_words, passing_scores
 from rtbci.decoding.events import CUED_CLASSES
 from rtbci.decoding.matching import match
 from rtbci.decoding.profile import Profile, Setup

@@ -1,4 +1,4 @@
-"""Step 2: the person, the classes and the channels."""
+"""Steps 1 to 3, before any trial: the source; the person, the classes and the channels; and the signal check."""
 
 from dataclasses import replace
 
@@ -10,6 +10,8 @@ from rtbci.errors import InputError, listing
 from rtbci.formats import read_recording
 from rtbci.gui.forms.channel_table import ChannelTable
 from rtbci.gui.forms.participant_code import CodeEdit
+from rtbci.gui.forms.source_form import SourceForm
+from rtbci.gui.plots.quality import SignalCheck
 from rtbci.gui.widgets import STRETCH, card, column, label, row
 from rtbci.gui.wizard.page import Page, WizardSession
 from rtbci.intake.words import classes_of
@@ -17,6 +19,38 @@ from rtbci.live.health import health
 from rtbci.records.record import record_of
 from rtbci.study.design import allocate
 from rtbci.trials.finding import graz_classes_in, marker_codes, marker_counts
+
+
+class SourcePage(Page):
+    step = "Source"
+    title = "Where does the EEG come from?"
+    help = "Choose the amplifier's stream. You can also train from recordings that you already have."
+
+    def __init__(self, session: WizardSession) -> None:
+        super().__init__(session)
+        self.form = SourceForm(
+            session.description.source, session.description.recordings, "Recordings on disk", several_files=True
+        )
+        self.setLayout(column(card(self.form)))
+
+    def refresh(self) -> bool:
+        return self.form.choice() is not None
+
+    def accept(self) -> None:
+        session = self.session
+        choice = self.form.choice()
+        from_files = self.form.from_files.isChecked()
+        if from_files:
+            for path in self.form.files:
+                read_recording(path)
+            session.switch_off()
+            session.choose(recordings=tuple(self.form.files))
+        elif choice and (session.choose_source(choice) or session.from_files):
+            session.choose(recordings=())
+        session.choose(from_files=from_files)
+
+    def leave(self) -> None:
+        self.form.release()
 
 
 class ParticipantPage(Page):
@@ -119,3 +153,18 @@ class ParticipantPage(Page):
             name_box.setText(name)
             marker.setText(str(code))
             marker.setEnabled(self.session.from_files)
+
+
+class SignalPage(Page):
+    step = "Signal check"
+    title = "Is the signal good?"
+    help = "Ask the participant to sit still and relax. Fix what is marked, then go on."
+    needs_stream = True
+
+    def __init__(self, session: WizardSession) -> None:
+        super().__init__(session)
+        self.check = SignalCheck(session)
+        self.setLayout(column(self.check))
+
+    def refresh(self) -> bool:
+        return self.check.refresh()

@@ -1,20 +1,73 @@
-"""A user's estimator in a thread of its own, so that a slow or hanging one holds up neither loop nor recording."""
+"""A user's code, a callback or an estimator, in a thread of its own, so that it holds up neither loop nor recording."""
 
 import queue
+import threading
+from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from time import perf_counter
 
+import numpy as np
+
 from rtbci.arrays import Array
 from rtbci.background import Job
+from rtbci.decoding.decisions import Decision, Decisions, State
 from rtbci.decoding.estimator import NoAnswer, Scorer
 from rtbci.dsp.hops import HOP_S
+from rtbci.errors import notice
 
+_BEHIND_HOPS = 20
+_LAST_CALLS_S = 2.0
 DEADLINE_S = HOP_S
 # After a backlog, hops come faster than in real time. An estimator that takes more than _QUICK_S for each may delay
 # the chunk by _MOST_DELAY_S; the rest of that chunk is skipped, so that the output is soon of the present again.
 _QUICK_S = 0.01
 _MOST_DELAY_S = 0.3
+
+
+class Callback:
+    """Calls `function` with each row from the first hop of signal on, in order.
+
+    If that raises, it is not called again, `stop` is set, and anything but a StopIteration is the `job`'s error.
+    """
+
+    def __init__(self, function: Callable[[Decision], object], n_classes: int, stop: threading.Event) -> None:
+        self._function = function
+        self._n_classes = n_classes
+        self._stop = stop
+        self._rows: queue.SimpleQueue[list[float] | None] = queue.SimpleQueue()
+        self._last_row: list[float] | None = None
+        self._hurry = False
+        self.job = Job("callback", self._call)
+
+    def send(self, row: list[float]) -> None:
+        """One hop. Never waits."""
+        if self._last_row or row[-1] != State.SIGNAL_LOST:
+            self._last_row = row
+            self._rows.put(row)
+
+    def close(self) -> None:
+        """Give it a moment for the calls that are left. One that is far behind skips to the last, which says "lost"."""
+        self._rows.put(None)
+        self.job.wait(_LAST_CALLS_S)
+        self._hurry = True
+        self.job.wait(_LAST_CALLS_S)
+
+    def _call(self) -> None:
+        warned = False
+        while row := self._rows.get():
+            if self._hurry and row is not self._last_row:
+                continue
+            try:
+                self._function(Decisions(np.array([row]), self._n_classes)[0])
+            except BaseException as error:
+                self._stop.set()
+                if isinstance(error, StopIteration):
+                    return
+                raise
+            if not warned and self._rows.qsize() > _BEHIND_HOPS:
+                warned = True
+                notice(f"The callback is over {_BEHIND_HOPS} decisions behind, so those that it gets are old.")
 
 
 class Deadline:
