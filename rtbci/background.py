@@ -53,7 +53,8 @@ class Worker:
 
     Where another try can help, give `failure`: the sentence that tells the operator what does not work. It is said
     once, and stands in `problem` until a step succeeds, when `recovery` is said. Without it, the first exception ends
-    the work and stands in `error`. With `holds_exit`, it finishes even if the program ends without closing it.
+    the work and stands in `error`. What `finish` returns is said too, as the last `problem`.
+    With `holds_exit`, it finishes even if the program ends without closing it.
     """
 
     def __init__(
@@ -61,7 +62,7 @@ class Worker:
         name: str,
         step: Callable[[], float],
         *,
-        finish: Callable[[], object] = lambda: None,
+        finish: Callable[[], str | None] = lambda: None,
         failure: str = "",
         recovery: str = "",
         holds_exit: bool = False,
@@ -127,7 +128,9 @@ class Worker:
     def _end(self) -> None:
         finish, self._finish = self._finish, lambda: None
         try:
-            finish()
+            if last_words := finish():
+                self.problem = last_words
+                notice(last_words)
         except Exception as error:
             self.error = self.error or error
             if self._failure:

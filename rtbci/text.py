@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import json
 import re
 import tomllib
 import unicodedata
@@ -10,7 +11,7 @@ from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any, TextIO
 
-from rtbci.errors import InputError, notice
+from rtbci.errors import InputError, explain, notice
 
 MAX_SETTINGS_BYTES = 2**20
 _BLOCK_BYTES = 2**20
@@ -127,3 +128,21 @@ def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Mapping[str, 
 def csv_cell(text: str) -> str:
     """Keep a spreadsheet from taking a name for a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def read_json(path: Path, what: str, max_bytes: int) -> Any:
+    """The content of a JSON file that rtbci stored. Raises InputError, which calls a damaged one `what`."""
+    try:
+        return json.loads(read_text(path, max_bytes))
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(explain(error)) from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{what} {path} is truncated or damaged: {error}.") from None
+
+
+def check_version(document: dict[str, Any], newest: int, name: str) -> None:
+    """Raise InputError for a stored document from a newer release."""
+    if isinstance(version := document.get("version"), int) and version > newest:
+        raise InputError(f"{name} is from a newer rtbci (format {version}; this one reads {newest}). Upgrade rtbci.")

@@ -15,7 +15,7 @@ from rtbci.decoding.recipe import load_recipe
 from rtbci.errors import InputError, listing, notice
 from rtbci.evaluation import evaluate as scoring
 from rtbci.evaluation.offline import Decoding
-from rtbci.formats.conditions import epoch_classes
+from rtbci.formats.epochs import epoch_classes
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Channel, Declared, Kind, describe
 from rtbci.intake.units import given_unit

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from rtbci.errors import InputError
 from rtbci.evaluation.evaluate import with_labels
 from rtbci.formats import open_recording
-from rtbci.formats.conditions import with_numbered_cues
+from rtbci.formats.epochs import with_numbered_cues
 from rtbci.formats.parsed import take_in
 from rtbci.formats.recording import Recording
 

@@ -8,8 +8,7 @@ import numpy as np
 from rtbci.arrays import Array, Arrays, take, take_indices, unnest
 from rtbci.classifiers.fitted import load_model
 from rtbci.classifiers.lda import LdaOptions
-from rtbci.decoding.baseline import Baseline
-from rtbci.decoding.conditioning import PRIOR_S, Conditioner
+from rtbci.decoding.conditioning import PRIOR_S, Baseline, Conditioner
 from rtbci.decoding.decisions import NO_ANSWER, State
 from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S

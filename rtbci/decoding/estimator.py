@@ -19,8 +19,8 @@ from rtbci.decoding.decisions import NO_ANSWER, State
 from rtbci.decoding.events import rest_index
 from rtbci.decoding.extractor import Extractor
 from rtbci.decoding.recipe import Recipe
-from rtbci.dsp.blas import BlasLibraries
 from rtbci.dsp.hops import hops_in
+from rtbci.dsp.linear_algebra import BlasLibraries
 from rtbci.errors import InputError, listing, notice
 from rtbci.features.window import Window, WindowOptions
 from rtbci.options import dotted, validate

@@ -4,14 +4,15 @@ import base64
 import json
 import math
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rtbci.arrays import Array, Arrays
-from rtbci.errors import InputError, explain
-from rtbci.text import read_text
+from rtbci.errors import InputError
+from rtbci.text import check_version, read_json
 
 FORMAT = "rtbci-profile"
 VERSION = 3
@@ -29,26 +30,15 @@ def document_text(parts: dict[str, Any], arrays: Arrays) -> str:
 
 def read_document(file: Path) -> dict[str, Any]:
     """The plain data of a profile's file. Raises InputError for any other file, or a newer version."""
-    try:
-        if file.is_file() and file.stat().st_size:
-            with file.open("rb") as stream:
-                if b"{" not in stream.read(8):
-                    raise InputError(f"{file} is not an rtbci profile. `rtbci train` and `rtbci calibrate` make one.")
-        document = json.loads(read_text(file, MAX_BYTES))
-    except OSError as error:
-        raise InputError(explain(error)) from None
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"Profile {file} is truncated or damaged: {error}.") from None
+    if file.is_file() and file.stat().st_size:
+        with suppress(OSError), file.open("rb") as stream:
+            if b"{" not in stream.read(8):
+                raise InputError(f"{file} is not an rtbci profile. `rtbci train` and `rtbci calibrate` make one.")
+    document = read_json(file, "Profile", MAX_BYTES)
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{file} is not an rtbci profile.")
-    version = document.get("version")
-    if isinstance(version, int) and version > VERSION:
-        raise InputError(
-            f"Profile {file} is from a newer rtbci (format {version}; this one reads {VERSION}). Upgrade rtbci."
-        )
-    if not isinstance(version, int) or version < 1:
+    check_version(document, VERSION, f"Profile {file}")
+    if not isinstance(version := document.get("version"), int) or version < 1:
         raise InputError(f"Profile {file} is damaged: it has no known format version.")
     return document
 

@@ -1,14 +1,18 @@
-"""Linear algebra on the calling thread, for everything that runs at each hop.
+"""Linear algebra on the calling thread: our own for all that runs at each hop, and a limit on BLAS for the rest.
 
 NumPy and SciPy hand matrices to BLAS, which may wake a pool of threads. Those spin for a tenth of a second afterwards,
 so ten small calls a second keep the other cores busy, and a call waits for any of them that a game has pushed aside.
 The pool's size belongs to the whole process, so limiting it would also slow the program that embeds the decoder.
 """
 
+import importlib
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from numba import types
+from threadpoolctl import ThreadpoolController
 
 from rtbci.arrays import Array
 from rtbci.dsp.jit import ANY_MATRIX, C_MATRIX, kernel
@@ -143,3 +147,26 @@ def _whitening_factor(rows: Array, ridge: float) -> None:
         scale = squares**-0.625  # The row's length is its eigenvalue.
         for k in range(n):
             rows[p, k] *= scale
+
+
+class BlasLibraries:
+    """The BLAS libraries that are loaded now. Finding them takes milliseconds, and limiting them microseconds."""
+
+    def __init__(self) -> None:
+        importlib.import_module("scipy.linalg")  # It brings a BLAS of its own, which would otherwise be missed.
+        self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+
+    @contextmanager
+    def one_thread(self) -> Iterator[None]:
+        """Limit them, and then put back what they had. With OpenBLAS the limit holds for the whole process.
+
+        A library that has one thread already is not touched, so limits that overlap cannot leave it so for good.
+        """
+        changed = [(library, count) for library in self._libraries if (count := library.num_threads or 1) > 1]
+        try:
+            for library, _ in changed:
+                library.set_num_threads(1)
+            yield
+        finally:
+            for library, count in changed:
+                library.set_num_threads(count)

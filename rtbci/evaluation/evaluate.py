@@ -17,7 +17,7 @@ from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError, listing, notice
 from rtbci.evaluation.offline import Decoding, decode_all
 from rtbci.formats import open_recording
-from rtbci.formats.conditions import with_numbered_cues
+from rtbci.formats.epochs import with_numbered_cues
 from rtbci.formats.label_files import read_labels
 from rtbci.formats.recording import Recording
 from rtbci.training.data.inputs import is_flat

@@ -14,7 +14,7 @@ from rtbci.decoding.recipe import load_recipe, methods
 from rtbci.errors import InputError, explain
 from rtbci.evaluation.evaluate import evaluate, read_with_labels
 from rtbci.formats import files_behind
-from rtbci.formats.conditions import epoch_classes
+from rtbci.formats.epochs import epoch_classes
 from rtbci.formats.recording import Recording
 from rtbci.intake.true_rate import is_same_rate
 from rtbci.intake.words import parse_classes

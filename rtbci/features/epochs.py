@@ -4,7 +4,7 @@ import numpy as np
 
 from rtbci.arrays import Array
 from rtbci.dsp import filters
-from rtbci.dsp.epochs import band_pass_epochs
+from rtbci.dsp.filters import band_pass_epochs
 from rtbci.features.base import FeatureOptions, Layout
 
 

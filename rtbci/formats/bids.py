@@ -14,7 +14,7 @@ from rtbci.decoding.events import CUED_CLASSES, GAP, REPEAT, REST_BLOCK, UNKNOWN
 from rtbci.decoding.matching import key
 from rtbci.errors import InputError, explain, listing, notice
 from rtbci.formats.companions import sidecar
-from rtbci.formats.conditions import NO_CUES
+from rtbci.formats.epochs import NO_CUES
 from rtbci.formats.parsed import Parsed, with_annotations
 from rtbci.formats.recording import Recording
 from rtbci.formats.tables import Table, is_comment, is_missing, number

@@ -156,7 +156,6 @@ class Recorder:
         self._origin: int | None = None
         self._dropped = 0
         self._dropping = False
-        self._last_words = ""
         self._worker = Worker(
             "recorder",
             self._flush,
@@ -170,7 +169,7 @@ class Recorder:
     @property
     def problem(self) -> str:
         """Why the recording is not on the disk, if it is not."""
-        return self._last_words or self._worker.problem
+        return self._worker.problem
 
     def add(
         self, first: int, samples: Array, events: Sequence[Event], decisions: Array | None, shown: _Rows = ()
@@ -193,18 +192,18 @@ class Recorder:
         self._files.flush()
         return FLUSH_S
 
-    def _finish(self) -> None:
+    def _finish(self) -> str:
         with closing(self._files) as files:
             self._worker.attempt()
-            if not files.all_written:
-                seconds = sum(samples.shape[1] for samples in files.samples) / self._rate
-                what = f"The last {seconds:.1f} s" if seconds else "The last decisions"
-                rest = storage.rescue(f"{self.path.stem}-rest.gdf", files.write_rest)
-                where = f"They are in the files {rest.with_suffix('.*')}." if rest else "No other disk took them."
-                self._last_words = f"{what} could not be written to {self.path}. {where}"
-                notice(self._last_words)
-        if self._dropped:
-            notice(f"{self._dropped / self._rate:.1f} s of signal were dropped while the disk was full.")
+            if self._dropped:
+                notice(f"{self._dropped / self._rate:.1f} s of signal were dropped while the disk was full.")
+            if files.all_written:
+                return ""
+            rest = storage.rescue(f"{self.path.stem}-rest.gdf", files.write_rest)
+        seconds = sum(samples.shape[1] for samples in files.samples) / self._rate
+        what = f"The last {seconds:.1f} s" if seconds else "The last decisions"
+        where = f"They are in the files {rest.with_suffix('.*')}." if rest else "No other disk took them."
+        return f"{what} could not be written to {self.path}. {where}"
 
     def _take(self, first: int, samples: Array, events: Sequence[Event], decisions: Array | None, shown: _Rows) -> None:
         files = self._files

@@ -1,7 +1,6 @@
 """The record of a run, NAME.run.json: who did what with which profile, and how each trial ended."""
 
 import hashlib
-import json
 import re
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,13 +11,13 @@ from pydantic import Field, TypeAdapter
 
 from rtbci import storage
 from rtbci.decoding.profile import Profile
-from rtbci.errors import InputError, explain
+from rtbci.errors import InputError
 from rtbci.intake.channels import Kind
 from rtbci.live.serial_trigger import is_serial
 from rtbci.options import validate
 from rtbci.records.trials import LiveScore, RecordPart, Tally, TrialRecord
 from rtbci.study.protocol import Protocol, Step
-from rtbci.text import read_text
+from rtbci.text import check_version, read_json
 from rtbci.training.transfer import starter
 
 FORMAT = "rtbci-run"
@@ -258,16 +257,10 @@ class RunRecord(RecordPart):
 
 def load_record(path: Path) -> RunRecord:
     """Read and check a record. Raises InputError if it cannot be used."""
-    try:
-        document = json.loads(read_text(path, _MAX_BYTES))
-    except InputError:
-        raise
-    except (OSError, ValueError, RecursionError) as error:
-        raise InputError(f"The run record {path} is damaged: {explain(error)}") from None
+    document = read_json(path, "The run record", _MAX_BYTES)
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is not a run record.")
-    if isinstance(version := document.get("version"), int) and version > VERSION:
-        raise InputError(f"{path} is from a newer rtbci (format {version}; this one reads {VERSION}). Upgrade rtbci.")
+    check_version(document, VERSION, str(path))
     return validate(RunRecord, document, f"The run record {path} is damaged")
 
 

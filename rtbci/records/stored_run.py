@@ -23,7 +23,7 @@ from rtbci.records.markers import disagreements, record_from_markers
 from rtbci.records.record import CommandSent, RunRecord, load_record
 from rtbci.records.trials import Tally
 from rtbci.storage import write_atomically
-from rtbci.text import read_text
+from rtbci.text import read_json
 from rtbci.trials.finding import Trial, every_trial
 
 LONGEST_NOTE = 4000
@@ -40,11 +40,7 @@ def read_note(recording: Path) -> Note:
     """The note beside a recording; an empty one if there is none. Raises InputError if it is damaged."""
     if not (path := note_path(recording)).is_file():
         return Note()
-    try:
-        document = json.loads(read_text(path))
-    except (OSError, ValueError, RecursionError) as error:
-        raise InputError(f"The note {path} is damaged: {explain(error)}") from None
-    return validate(Note, document, f"The note {path} is damaged")
+    return validate(Note, read_json(path, "The note", 2**20), f"The note {path} is damaged")
 
 
 def write_note(recording: Path, note: Note) -> None:

@@ -14,7 +14,6 @@ from rtbci.decoding import events
 from rtbci.decoding.events import Event
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.hops import HOP_S
-from rtbci.errors import notice
 from rtbci.formats.gdf_header import UNFINISHED
 from rtbci.live.dispatch import Receipt
 from rtbci.live.loop import LiveLoop
@@ -70,8 +69,7 @@ class RecordWriter:
         self._trial: TrialRecord | None = None
         self._early: list[Event] = []
         self._unwritten: dict[Path, Callable[[Path], None]] = {}
-        self._last_words = ""
-        self._worker = Worker(
+        self.worker = Worker(
             "record-writer",
             self._write,
             finish=self._finish,
@@ -79,12 +77,7 @@ class RecordWriter:
             recovery="The run's record is written again.",
             holds_exit=True,
         )
-        self._worker.start()
-
-    @property
-    def problem(self) -> str:
-        """Why the record or a profile is not on the disk, if it is not."""
-        return self._last_words or self._worker.problem
+        self.worker.start()
 
     def begin(self, stream: StreamUsed, profile: Profile | None) -> None:
         """Enter the stream and the first profile. Nothing is written before this."""
@@ -151,7 +144,7 @@ class RecordWriter:
         self.record.status = status
         self.record.scale = scale
         self._save()
-        self._worker.close()
+        self.worker.close()
         if self._recording and not self.record.stream:
             with suppress(OSError):
                 storage.remove(storage.record_path(self._recording))
@@ -234,7 +227,7 @@ class RecordWriter:
                 name: entries[:-2] + [last.model_copy() for last in entries[-2:]] for name, entries in lists.items()
             }
             self._unwritten[storage.record_path(self._recording)] = self.record.model_copy(update=copies).save
-            self._worker.wake()
+            self.worker.wake()
 
     def _write(self) -> float:
         """Write each file that waits. One that fails waits again, unless a newer version of it does."""
@@ -250,10 +243,8 @@ class RecordWriter:
             raise failure
         return _IDLE_S
 
-    def _finish(self) -> None:
+    def _finish(self) -> str:
         for pause_s in _LAST_PAUSES_S:
-            time.sleep(pause_s if self._worker.problem else 0)
-            self._worker.attempt()
-        self._last_words = " ".join(storage.rescue_file(path, write) for path, write in self._unwritten.items())
-        if self._last_words:
-            notice(self._last_words)
+            time.sleep(pause_s if self.worker.problem else 0)
+            self.worker.attempt()
+        return " ".join(storage.rescue_file(path, write) for path, write in self._unwritten.items())

@@ -85,7 +85,7 @@ class Run:
     def problem(self) -> str:
         """What fails in the background of the run, as far as the operator can mend it; empty if nothing does."""
         recording = self.loop.recorder.problem if self.loop.recorder else ""
-        return " ".join(filter(None, (recording, self._writer.problem, self.watch.worker.problem)))
+        return " ".join(filter(None, (recording, self._writer.worker.problem, self.watch.worker.problem)))
 
     def where_recorded(self, *, folder: bool = True) -> str:
         """A sentence on the recording of a closed run; empty if it had none."""

@@ -11,7 +11,7 @@ from rtbci.arrays import Array
 from rtbci.decoding import events
 from rtbci.decoding.matching import match
 from rtbci.errors import InputError, notice
-from rtbci.formats.conditions import NO_CUES
+from rtbci.formats.epochs import NO_CUES
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Kind, rows_of
 from rtbci.intake.true_rate import is_same_rate

@@ -11,8 +11,8 @@ from rtbci.decoding.events import rest_index
 from rtbci.decoding.profile import Profile
 from rtbci.decoding.recipe import Recipe
 from rtbci.decoding.training_record import Pair, Training
-from rtbci.dsp.blas import BlasLibraries
 from rtbci.dsp.hops import HOP_S
+from rtbci.dsp.linear_algebra import BlasLibraries
 from rtbci.errors import listing, notice
 from rtbci.formats.recording import Recording
 from rtbci.training.data.building import build_dataset, fingerprints_of

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import rtbci
 from rtbci.decoding.recipe import load_recipe
-from rtbci.dsp.blas import BlasLibraries
+from rtbci.dsp.linear_algebra import BlasLibraries
 from rtbci.training.train import train
 from tests.estimators import Scripted, raising, wrapped
 from tests.helpers import PATIENCE_S, ROOT, altered, simulated

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfilt
 
-from rtbci.dsp.epochs import band_pass_epochs
-from rtbci.dsp.filters import butterworth
+from rtbci.dsp.filters import band_pass_epochs, butterworth
 from rtbci.features.bispectrum import plain_bispectrum
 from rtbci.features.bispectrum_epochs import mean_log_bispectra
 

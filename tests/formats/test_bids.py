@@ -5,7 +5,7 @@ import pytest
 
 from rtbci import InputError, read_recording
 from rtbci.decoding.events import GAP, GRAZ_CLASSES
-from rtbci.formats.conditions import with_numbered_cues
+from rtbci.formats.epochs import with_numbered_cues
 from tests.file_builders import write_edf
 from tests.formats.test_text_files import WAYS
 from tests.helpers import EEG, cli

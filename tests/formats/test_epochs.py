@@ -4,7 +4,7 @@ import pytest
 
 import rtbci
 from rtbci.decoding.events import GAP
-from rtbci.formats.conditions import with_numbered_cues
+from rtbci.formats.epochs import with_numbered_cues
 from rtbci.formats.parsed import take_in
 from rtbci.formats.through_mne import in_memory
 from rtbci.trials.finding import find_trials

@@ -224,8 +224,8 @@ class Lab:
         if ending == "kill":  # The files stay as they were at this moment.
             n_samples = run.loop.status.n_samples
             run._writer._save()
-            run._writer._worker.attempt()
-            run._writer._worker.close()
+            run._writer.worker.attempt()
+            run._writer.worker.close()
             files = {file: file.read_bytes() for file in path.parent.glob(f"{path.stem}.*")}
             run.close()
             for file, content in files.items():

@@ -9,7 +9,7 @@ import pytest
 from made_up import simulate_recording, write_gdf
 
 import rtbci
-from rtbci.decoding.baseline import Baseline
+from rtbci.decoding.conditioning import Baseline
 from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation.evaluate import command_track
 from rtbci.intake.channels import Declared, describe

@@ -14,7 +14,7 @@ from rtbci import Decoder
 from rtbci.arrays import Array
 from rtbci.decoding.profile import Profile
 from rtbci.decoding.recipe import load_recipe
-from rtbci.dsp.blas import BlasLibraries
+from rtbci.dsp.linear_algebra import BlasLibraries
 from rtbci.formats.recording import Recording
 from rtbci.simulation.participant import Participant
 from rtbci.training.train import train

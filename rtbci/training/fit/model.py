@@ -13,7 +13,6 @@ from rtbci.errors import InputError
 
 _WEIGHTING_RIDGE = 4.0
 _WEIGHTING_FLOOR = 0.1
-_VALUES_AT_ONCE = 2**17
 
 
 class Rows(NamedTuple):

@@ -22,6 +22,7 @@ _LEAST_HOPS_A_TRIAL = 6
 _PROBE_RIDGE = 0.5
 _SHARE_OF_BEST = 0.65
 _REACTION_S = 0.3
+_VALUES_AT_ONCE = 2**17
 
 
 @dataclass(frozen=True)
