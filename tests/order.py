@@ -12,6 +12,7 @@ LONG = (
     "test_pin_set_2b",
     "test_able_real_people",
     "test_a_design_of_two_days",
+    "test_an_operators_days",
     "test_real_person.py",
     "test_pin_the_starter_of_people",
     "test_headsets_and_outputs.py",

@@ -22,6 +22,7 @@ _LEAST_HOPS = 30
 _ORDER = 30
 _HOPS_A_COEFFICIENT = 10
 _COURSES = 100
+_FINALISTS = 3
 
 
 class Cue(NamedTuple):
@@ -64,6 +65,7 @@ class Sham:
         self._scored = scored
         self._random = np.random.default_rng(seed)
         self._real: deque[Array] = deque(maxlen=_MEMORY_HOPS)
+        self._shown_squares: deque[float] = deque(maxlen=_MEMORY_HOPS)
         self._n_decoded = 0
         self._shuffled = self._random.permutation(n_classes)
         self._coefficients, self._innovation = np.zeros(_ORDER), 0.0
@@ -94,11 +96,13 @@ class Sham:
             if not self._innovation or (not cue and self._n_decoded < _LEAST_HOPS):
                 scores = np.nan_to_num(self._real[-1][self._shuffled])
             self._recent = np.vstack([self._recent[1:], scores])
+        self._shown_squares.append(float(scores.var()) * self._n_classes)
         return [real[0], *self._columns(scores, state), float(state)]
 
     def start_afresh(self) -> None:
         """Forget the real output so far, since another decoder takes over."""
         self._real.clear()
+        self._shown_squares.clear()
         self._n_decoded = 0
 
     def _remember(self, probabilities: list[float], state: State) -> None:
@@ -130,7 +134,12 @@ class Sham:
         sums = courses[self._scored.start :].sum(axis=0)
         favoured = self._favoured(cue.target, np.bincount(sums.argmax(axis=1), minlength=self._n_classes) / _COURSES)
         leads = sums[:, favoured] - np.delete(sums, favoured, axis=1).max(axis=1)
-        self._planned = deque(courses[:, np.argmax(leads > 0) if leads.max() > 0 else leads.argmax()])
+        fitting = courses[:, np.flatnonzero(leads > 0)[:_FINALISTS] if leads.max() > 0 else [leads.argmax()]]
+        # A fit on a short past misses slow swings, so prefer the course that keeps the running sizes together.
+        real = np.nansum(np.square(self._real), axis=1)
+        wanted = real.mean() * len(courses) + real.sum() - sum(self._shown_squares)
+        sizes = np.square(fitting - fitting.mean(axis=2, keepdims=True)).sum(axis=(0, 2))
+        self._planned = deque(fitting[:, np.abs(sizes - wanted).argmin()])
 
     def _favoured(self, target: int, shares: Array) -> int:
         """Draw the winner of a trial, in which each class would win this share of the noise's courses.

@@ -146,8 +146,7 @@ class StoredRun:
     def problem(self) -> str:
         """Why its recording or its rejections cannot be read; empty if they can."""
         try:
-            if self.marked:
-                read_rejections(self.path)
+            _ = self.marked, read_rejections(self.path)
         except (InputError, OSError) as error:
             return explain(error)
         return ""
