@@ -1,10 +1,4 @@
-"""What happens to features over time: adaptation, which follows drift without labels, and smoothing.
-
-Adaptation takes the running mean for the middle of the classes, so a long rest would come to look like it. But a
-mean that moves from the calibration's mix of classes towards its rest may be no drift: the person may just be resting.
-That much of the adaptation is given back, with two exceptions. While cues are coming, the classes are mixed as they
-were in calibration. And a mean that lands far beyond rest as the run begins is that of a new day.
-"""
+"""What happens to features over time: adaptation, which follows drift but not a long rest, and smoothing."""
 
 import math
 from collections import deque
@@ -78,7 +72,12 @@ class Conditioner:
 
 
 class Baseline:
-    """`arrays["rest"]` is how far each class's score lies from its usual mean at rest.
+    """Keep a long rest at rest. `arrays["rest"]` is how far each class's score lies from its usual mean at rest.
+
+    Adaptation takes the running mean for the middle of the classes, so a long rest would come to look like it. But a
+    mean that moves from the calibration's mix of classes towards its rest may be no drift: the person may just be
+    resting. That much of the adaptation is given back, with two exceptions. While cues are coming, the classes are
+    mixed as they were in calibration. And a mean that lands far beyond rest as the run begins is that of a new day.
 
     `share` holds how much of that is given back at the start, and at least. The run's beginning lasts `settling_s`.
     `prior_s` and `adaptation_s` are the running mean's. Without a prior, as in a starter, the mean has first to be

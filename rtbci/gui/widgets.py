@@ -79,11 +79,12 @@ def button(text: str, action: Callable[[], object], role: str = "") -> QPushButt
     return widget
 
 
-def confirm(parent: QWidget, question: str) -> bool:
-    """Ask, and wait for yes or no."""
+def confirm(parent: QWidget, question: str, *, usually: bool = True) -> bool:
+    """Ask, and wait for yes or no. Enter gives the answer that is `usually` right."""
     answers = QMessageBox.StandardButton
     box = QMessageBox(QMessageBox.Icon.Question, "rtbci", question, answers.Yes | answers.No, parent)
     box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setDefaultButton(answers.Yes if usually else answers.No)
     return box.exec() == answers.Yes
 
 

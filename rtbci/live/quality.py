@@ -1,9 +1,4 @@
-"""A plain verdict on each channel, with what to do about it.
-
-The measure is the electrical distance, the variance of the difference of two channels, as in MNE's
-`compute_bridged_electrodes`. MNE looks for a cluster of small distances in minutes of signal. A few seconds must do
-here, so a pair is compared with its own power and with the cap's other neighbours. That needs no unit and no places.
-"""
+"""A plain verdict on each channel, with what to do about it."""
 
 from enum import Enum
 
@@ -88,7 +83,13 @@ def check_and_measure(signal: Array, rate: float) -> tuple[list[Quality], Array]
 
 
 def bridged_pairs(signal: Array, rate: float) -> list[tuple[int, int]]:
-    """The pairs of rows that are bridged, in some seconds of live channels shaped (channels, samples)."""
+    """The pairs of rows that are bridged, in some seconds of live channels shaped (channels, samples).
+
+    The measure is the electrical distance, the variance of the difference of two channels, as in MNE's
+    `compute_bridged_electrodes`. MNE looks for a cluster of small distances in minutes of signal. A few seconds must do
+    here, so a pair is compared with its own power and with the cap's other neighbours. That needs no unit and no
+    places.
+    """
     if len(signal) < _LEAST_CHANNELS:
         return []
     covariance = _band_covariance(signal, rate)

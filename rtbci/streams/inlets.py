@@ -1,8 +1,4 @@
-"""One connection to one stream. When it is lost it stays lost: liblsl's own recovery hides an outage.
-
-pylsl's `pull_chunk` makes new arrays and new arguments for each call. After a wait, with the processor's caches cold,
-that adds about as much to the latency as a hop of the decoder.
-"""
+"""One connection to one stream. When it is lost it stays lost: liblsl's own recovery hides an outage."""
 
 import ctypes
 import re
@@ -150,7 +146,11 @@ def look_up(name: str) -> StreamHeader:
 
 
 class Puller:
-    """Takes up to `most` samples at a time from an inlet of numbers of any type, as doubles."""
+    """Pull up to `most` samples at a time from an inlet of numbers, as doubles, by liblsl's own call.
+
+    pylsl's `pull_chunk` makes new arrays and new arguments for each call. After a wait, with the processor's caches
+    cold, that adds about as much to the latency as a hop of the decoder.
+    """
 
     def __init__(self, most: int, n_channels: int) -> None:
         self._samples = np.empty((most, n_channels))

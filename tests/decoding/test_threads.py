@@ -41,7 +41,8 @@ def test_no_thread_of_blas_works_while_64_channels_are_decoded(tmp_path):
     done = subprocess.run(
         [sys.executable, "-m", "tests.decoding.thread_counts", *sorted(tmp_path.glob("*.rtbci"))],
         cwd=ROOT,
-        env={name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")},
+        env={name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
+        | {"PYTHONPATH": str(ROOT / "tools")},
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,

@@ -132,7 +132,7 @@ def test_a_design_is_dropped_or_replaced_only_after_a_question(until, tmp_path, 
     (tmp_path / "study.toml").write_text('groups = { verum = ["p01"] }')
     set_design(tmp_path / "study.toml")
     answers = [False, False, True]
-    monkeypatch.setattr("rtbci.gui.windows.design.confirm", lambda parent, question: answers.pop(0))
+    monkeypatch.setattr("rtbci.gui.windows.design.confirm", lambda parent, question, usually: answers.pop(0))
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *words: (str(tmp_path / "study.toml"), ""))
     window = DesignWindow()
     window.choose.click()

@@ -33,14 +33,14 @@ class DesignWindow(Window):
 
     def _choose(self) -> None:
         if name := QFileDialog.getOpenFileName(self, "Protocol", str(home()), "Protocols (*.toml);;All files (*)")[0]:
-            if design_path().is_file() and not confirm(self, _REPLACE):
+            if design_path().is_file() and not confirm(self, _REPLACE, usually=False):
                 return
             with self.attempt():
                 set_design(Path(name))
                 self._show()
 
     def _drop(self) -> None:
-        if confirm(self, _DROP):
+        if confirm(self, _DROP, usually=False):
             with self.attempt():
                 put_design_aside()
                 self._show()
