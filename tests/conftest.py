@@ -12,7 +12,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from rtbci.streams.loopback import LOOPBACK_CONFIG
-from tests.helpers import DATA, simulated, trained
+from tests.helpers import DATA, STREAMS_NAMED, simulated, trained
 from tests.order import long_ones_first
 from tests.sharing import compile_each_kernel_once, shared_folder
 from tests.systems import OWN_CONSOLE, WINDOWS, WINE, for_this_system, keep_standard_handles_current
@@ -91,6 +91,16 @@ def files(tmp_path_factory):
     for method in ("auto", "bispectrum"):
         trained(method).save(folder / f"{method}.rtbci")
     return folder
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol():
+    """Free the outlets that a test left in a reference cycle. LSL has 32 ports, and finds no stream beyond them."""
+    result = yield
+    if STREAMS_NAMED:
+        STREAMS_NAMED.clear()
+        gc.collect()
+    return result
 
 
 @pytest.fixture

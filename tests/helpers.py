@@ -72,8 +72,12 @@ def read_csv(path):
     return np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2)
 
 
+STREAMS_NAMED = []
+
+
 def stream_name():
-    return f"test-{uuid.uuid4().hex[:10]}"
+    STREAMS_NAMED.append(f"test-{uuid.uuid4().hex[:10]}")
+    return STREAMS_NAMED[-1]
 
 
 def wait_for(condition):
