@@ -66,8 +66,8 @@ def record_from_markers(path: Path) -> RunRecord:
     )
 
 
-def disagreements(record: RunRecord, recording: Recording | None) -> list[str]:
-    """What a record says against itself, or against the markers of its recording."""
+def disagreements(record: RunRecord, recording: Recording | None, marked: dict[int, Trial]) -> list[str]:
+    """What a record says against itself, or against the trials that are `marked` in its recording."""
     said = []
     tally = record.tally
     if (score := record.score) and (score.trials, score.hits, score.timeouts) != (
@@ -81,15 +81,15 @@ def disagreements(record: RunRecord, recording: Recording | None) -> list[str]:
         )
     if not recording:
         return said
-    marked = {trial.cue: trial for trial in every_trial(recording, record.classes)}
+    unmatched = dict(marked)
     outcomes = _outcomes(recording, list(marked))
     faults: dict[str, list[int]] = {}
     for trial in record.trials:
-        found = None if trial.cue_sample is None else marked.pop(trial.cue_sample, None)
+        found = None if trial.cue_sample is None else unmatched.pop(trial.cue_sample, None)
         if fault := _against_markers(record, trial, found, outcomes):
             faults.setdefault(fault, []).append(trial.number)
     said += [f"Trial {listing(numbers, _MOST_NAMED)}: {fault}." for fault, numbers in faults.items()]
-    if strays := [f"{cue / recording.sample_rate:.1f}" for cue, trial in marked.items() if not trial.left_out]:
+    if strays := [f"{cue / recording.sample_rate:.1f}" for cue, trial in unmatched.items() if not trial.left_out]:
         said.append(
             f"The markers have a trial that the record has not, with its cue at {listing(strays, _MOST_NAMED)} s."
         )

@@ -154,7 +154,11 @@ class StoredRun:
     @cached_property
     def disagreements(self) -> list[str]:
         """What its record says against itself or against the markers."""
-        return disagreements(self.record, None if self.problem else self.recording) if self.has_record else []
+        if not self.has_record:
+            return []
+        if self.problem:
+            return disagreements(self.record, None, {})
+        return disagreements(self.record, self.recording, self.marked)
 
     def commands_by_trial(self) -> dict[int, list[CommandSent]]:
         """By a trial's number, the commands from its cue until the next. The first cue also has those before it."""

@@ -39,7 +39,6 @@ def stream_used(loop: LiveLoop, source: dict[str, Any]) -> StreamUsed:
     """What a record says of the loop's stream. `source` is how it was chosen."""
     stream = loop.status.stream
     assert stream
-    unnamed = not (source.get("stream") or source.get("simulated") or source.get("board") or source.get("replay"))
     return StreamUsed(
         name=stream.header.name,
         sample_rate=stream.sample_rate,
@@ -51,7 +50,7 @@ def stream_used(loop: LiveLoop, source: dict[str, Any]) -> StreamUsed:
         channel_names=stream.given_names,
         corrected_kinds=stream.given_kinds,
         microvolts=loop.options.microvolts,
-        source=source | {"stream": stream.header.name} if unnamed else source,
+        source=source,
     )
 
 

@@ -22,7 +22,7 @@ from rtbci.sources.source import Source, SourceChoice
 from rtbci.study.protocol import Protocol, Step
 from rtbci.training.data.inputs import pick_channels
 from rtbci.training.transfer.population import Population
-from rtbci.training.transfer.starter import make_starter, starter_methods
+from rtbci.training.transfer.starter import make_starter, starter_method_for
 
 _USUAL_CAP = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4")
 
@@ -162,7 +162,7 @@ class RunDescription:
     def starter_method(self) -> str:
         """The starter's method. A calibration by a method that has no starter begins with the usual one."""
         name = self.method if isinstance(self.method, str) else self.method.name
-        return name if self.kind == "feedback" or name in starter_methods() else "auto"
+        return name if self.kind == "feedback" else starter_method_for(name)
 
     def starter_for(self, stream: NamedStream | None, flat: Sequence[str] = ()) -> Profile:
         """The starter for a stream, less its `flat` channels; without a stream, for a usual cap."""

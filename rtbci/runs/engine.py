@@ -185,9 +185,9 @@ class Run:
 
     def _begin(self) -> None:
         """Once the first samples have come, the stream is known, and with it how the feedback starts."""
-        if self.loop.status.started and not self.record.stream:
+        if self.loop.status.started and self.loop.header and not self.record.stream:
             self._stop_at = self._now() + self._seconds
-            stream = stream_used(self.loop, self.source.choice.as_data())
+            stream = stream_used(self.loop, self.source.choice.as_data(self.loop.header.name))
             self._scoring.begin(self.description.tuning_for(stream.origin))
             self._writer.begin(stream, self.loop.output.profile if self.loop.output else None)
 

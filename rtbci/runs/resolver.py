@@ -14,14 +14,14 @@ from rtbci.decoding.recipe import methods
 from rtbci.errors import InputError, listing
 from rtbci.live.serial_trigger import is_serial
 from rtbci.records.history import Person, history_of
-from rtbci.records.record import Tuning
+from rtbci.records.record import RunRecord, Tuning
 from rtbci.runs.description import ChannelChoice, RunDescription
 from rtbci.runs.outputs import Outputs
 from rtbci.sources.source import SourceChoice
 from rtbci.study.design import load_design
 from rtbci.study.protocol import Protocol, Step, load_protocol
 from rtbci.training.transfer import starter
-from rtbci.training.transfer.starter import has_starter, starter_methods
+from rtbci.training.transfer.starter import has_starter, starter_method_for
 
 Settings = dict[str, Any]
 FIRST_RUN: Settings = {"task": "cursor", "trials": 10}
@@ -108,8 +108,8 @@ def _check(run: RunDescription) -> None:
 
 def _from_protocol(protocol: Protocol, asked: RunDescription) -> Settings:
     method = protocol.method
-    if method and asked.kind == "feedback" and method not in starter_methods():
-        method = "auto"
+    if method and asked.kind == "feedback":
+        method = starter_method_for(method)
     return _given(
         {
             "protocol": protocol,
@@ -134,7 +134,7 @@ def _from_step(design: Protocol | None, step: Step, kind: str, person: Person) -
         "delayed": False,
         "positive_only": False,
         "introduction": step.number == 1,
-        "method": method if method in starter_methods() else "auto",
+        "method": starter_method_for(method),
         "profile": _newest_profile(person, classes, method) if calibrated else None,
     }
 
@@ -200,14 +200,21 @@ def _last_tunings(person: Person, run: RunDescription) -> dict[str, Tuning]:
 
     The scale always goes on. Gain, bias and a fixed scale are the operator's, and come back only like last time.
     """
-    tunings = {}
-    for earlier in person.counted:
-        record = earlier.record
-        if record.task and record.scale and record.ended_with(run.profile, run.classes, run.starter_method):
-            task = record.task
-            tuning = Tuning(gain=task.gain, bias=task.bias, scale=record.scale, scale_fixed=task.scale_fixed)
-            for change in record.changes:
-                tuning = replace(tuning, **change.model_dump(include=set(asdict(tuning)), exclude_none=True))
-            whole = run.like_last_time and run.kind == "feedback"
-            tunings[earlier.origin] = tuning if whole else Tuning(scale=record.scale)
-    return tunings
+    last = {
+        earlier.origin: record
+        for earlier in person.counted
+        if (record := earlier.record).task
+        and record.scale
+        and record.ended_with(run.profile, run.classes, run.starter_method)
+    }
+    whole = run.like_last_time and run.kind == "feedback"
+    return {origin: _at_the_end(record) if whole else Tuning(scale=record.scale) for origin, record in last.items()}
+
+
+def _at_the_end(record: RunRecord) -> Tuning:
+    task = record.task
+    assert task
+    tuning = Tuning(gain=task.gain, bias=task.bias, scale=record.scale, scale_fixed=task.scale_fixed)
+    for change in record.changes:
+        tuning = replace(tuning, **change.model_dump(include=set(asdict(tuning)), exclude_none=True))
+    return tuning

@@ -40,7 +40,7 @@ class Session:
         if (choice := replace(choice, microvolts=before.microvolts)) == before:
             return False
         self.switch_off()
-        if before.stream or before.simulated or before.replay or before.board:
+        if before.is_chosen:
             self.choose(channels=ChannelChoice())
         self.choose(source=choice)
         return True

@@ -3,7 +3,7 @@
 import glob
 import uuid
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -66,6 +66,11 @@ class SourceChoice:
     stand_in: tuple[Path, ...] = ()
     stand_in_classes: str = ""
 
+    @property
+    def is_chosen(self) -> bool:
+        """Whether it names a source, and does not take the only stream there is."""
+        return bool(self.stream or self.simulated or self.replay or self.board)
+
     def responder(self) -> Responder:
         """The simulated participant, or the stand-in."""
         if not self.stand_in:
@@ -78,9 +83,10 @@ class SourceChoice:
         files = [own for path in self.stand_in for own in path.parent.glob(f"{glob.escape(path.stem)}.*")]
         return list(_read(self.stand_in, frozenset((own, own.stat().st_mtime_ns) for own in files)))
 
-    def as_data(self) -> dict[str, Any]:
-        """What a run's record keeps of it."""
-        return dict(TypeAdapter(SourceChoice).dump_python(self, mode="json", exclude_none=True))
+    def as_data(self, found: str) -> dict[str, Any]:
+        """What a run's record keeps of it. If it names no source, that is the stream that was `found`."""
+        choice = self if self.is_chosen else replace(self, stream=found)
+        return dict(TypeAdapter(SourceChoice).dump_python(choice, mode="json", exclude_none=True))
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> "SourceChoice":

@@ -77,7 +77,7 @@ def free_text(text: str, run: StoredRun) -> str:
     return anonymous(text, str(source.get("stream", "")))
 
 
-def describe_run(run: StoredRun, answers: Answers) -> dict[str, Any]:
+def sidecar_fields(run: StoredRun, answers: Answers) -> dict[str, Any]:
     """The fields of eeg.json that MNE-BIDS does not know."""
     classes = " or ".join(run.record.classes) or "unknown classes"
     origin = _ORIGINS.get(run.origin, "")

@@ -17,7 +17,7 @@ from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Kind
 from rtbci.live.quality import Quality
 from rtbci.records.stored_run import StoredRun
-from rtbci.reports.bids.description import Answers, describe_run
+from rtbci.reports.bids.description import Answers, sidecar_fields
 from rtbci.reports.bids.events import DESCRIPTIONS, event_rows
 from rtbci.reports.bids.folder import Place
 from rtbci.reports.bids.tables import UNKNOWN, as_cell, write_json, write_table
@@ -76,7 +76,7 @@ def write_run(run: StoredRun, place: Place, answers: Answers, root: Path) -> Pat
         write_table(header.with_name(f"{stem}_events.tsv"), DESCRIPTIONS, rows)
         write_json(header.with_name(f"{stem}_events.json"), DESCRIPTIONS)
     sidecar = header.with_suffix(".json")
-    write_json(sidecar, json.loads(sidecar.read_text("utf-8-sig")) | describe_run(run, answers))
+    write_json(sidecar, json.loads(sidecar.read_text("utf-8-sig")) | sidecar_fields(run, answers))
     _write_output(
         decisions_path(run.path),
         header.with_name(f"{stem}_recording-decoder_physio"),

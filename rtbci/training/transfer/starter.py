@@ -56,6 +56,11 @@ def starter_methods() -> list[str]:
     return list(_SLOPES)
 
 
+def starter_method_for(method: str) -> str:
+    """This method if it needs no calibration, and else the default one."""
+    return method if method in _SLOPES else starter_methods()[0]
+
+
 def has_starter(classes: Mapping[str, int]) -> bool:
     """Whether these are the left and the right hand, or rest and a hand, both hands or the feet."""
     return contrast_of(classes) is not None
