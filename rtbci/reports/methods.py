@@ -178,7 +178,7 @@ def _allocation(run: StoredRun) -> Iterable[str]:
         yield f"The participant was in the group {record.group}"
     if record.sham:
         yield (
-            "The feedback was sham: it did not depend on the EEG, and aimed at "
+            "The feedback was sham: its direction did not depend on the EEG, and it aimed at "
             f"{100 * record.protocol.sham_accuracy:.0f} % of hits, while the real decoder's output was only recorded"
         )
     elif run.in_blinded_study and run.feedback == "real":

@@ -18,7 +18,8 @@ REVIEW_KEY = "CuesRejectedInReview"
 SCANS_COLUMNS = {
     "eeg": {"Description": "Whose EEG it is: the participant's, a stand-in's, simulated, or replayed from a file."},
     "feedback": {
-        "Description": "None, real, or sham, which did not depend on the EEG. Concealed where the record is lost."
+        "Description": "None, real, or sham, whose direction did not depend on the EEG. "
+        "Concealed where the record is lost."
     },
     "note": {"Description": "The operator's note."},
 }
@@ -35,7 +36,7 @@ _FEEDBACK = {
     "concealed": "feedback that may have been sham",
     "none": "no feedback",
     "real": "feedback",
-    "sham": "sham feedback, which did not depend on the EEG",
+    "sham": "sham feedback, whose direction did not depend on the EEG",
 }
 
 
