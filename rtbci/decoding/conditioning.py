@@ -18,6 +18,8 @@ _ARTIFACT = int(State.ARTIFACT)
 _NOWHERE = np.empty((0, 0))
 # A cue counts from a little after it, so that a marker which arrives late changes nothing, until the next is overdue.
 _CUE_FROM_HOPS, _CUE_UNTIL_HOPS = 10, 130
+_IMAGERY_UNTIL_HOPS = 50
+_MOST_TRIAL_HOPS = 600  # About the trials of the two minutes that adaptation remembers.
 _NEW_DAY = 2.5  # In ways from the mix to rest. Nothing is given back of a start so far away.
 
 
@@ -82,6 +84,10 @@ class Baseline:
     `share` holds how much of that is given back at the start, and at least. The run's beginning lasts `settling_s`.
     `prior_s` and `adaptation_s` are the running mean's. Without a prior, as in a starter, the mean has first to be
     found, and its moves say nothing until then.
+
+    A starter has no calibration whose mix the mean could stand for. In a cued run the person mostly rests, so the mean
+    lies near their rest. With `guess_worth_s`, the threshold is therefore put where the output lies from 1 to 5 s after
+    the cues: there, rest and the movement come equally often, whichever each trial was.
     """
 
     def __init__(self, arrays: Arrays, n_classes: int, prior_s: float, adaptation_s: float) -> None:
@@ -92,6 +98,11 @@ class Baseline:
         self._settling_hops = take(arrays, "settling_s", 1)[0] / HOP_S
         self._prior_hops = prior_s / HOP_S
         self._most_hops = max(adaptation_s / HOP_S, 1.0)
+        self._guess_hops = abs(take(arrays, "guess_worth_s", 1)[0]) / HOP_S if "guess_worth_s" in arrays else None
+        self._guess = self._share
+        self._cued = False
+        self._trial_hops = 0
+        self._trial_place = 0.0
         self._adapted_hops = 0
         self._place: float | None = None
         self._reach = self._share
@@ -101,13 +112,30 @@ class Baseline:
     def apply(self, scores: Array, scores_of_mean: Array, states: Array, hops: int, adapting: bool) -> None:
         """Mend the scores that follow so many hops in place, given what the classifier says of the running mean."""
         shares = np.empty(len(scores))
-        for row, (place, state) in enumerate(zip((scores_of_mean @ self._reading).tolist(), states.tolist())):
+        places = zip((scores_of_mean @ self._reading).tolist(), (scores @ self._reading).tolist(), states.tolist())
+        for row, (place, beyond_mean, state) in enumerate(places):
             while self.coming and self.coming[0] + _CUE_FROM_HOPS <= hops + row:
                 self._last_cue = self.coming.popleft()
             if state == State.DECODING and adapting:
-                self._follow(place, cued=hops + row - self._last_cue < _CUE_UNTIL_HOPS)
+                since_cue = hops + row - self._last_cue
+                self._follow(place, cued=since_cue < _CUE_UNTIL_HOPS)
+                self._follow_trials(place, beyond_mean, since_cue)
             shares[row] = self._share
         scores += shares[:, None] * self._rest
+
+    def _follow_trials(self, place: float, beyond_mean: float, since_cue: int) -> None:
+        """Put a starter's threshold at the trials' mean while cues come. When they stop, the person rests."""
+        if self._guess_hops is None:
+            return
+        was_cued, self._cued = self._cued, since_cue < _CUE_UNTIL_HOPS
+        if since_cue < _IMAGERY_UNTIL_HOPS:
+            self._trial_hops = min(self._trial_hops + 1, _MOST_TRIAL_HOPS)
+            self._trial_place += (place + beyond_mean - self._trial_place) / self._trial_hops
+        if self._cued and self._trial_hops:
+            trust = self._trial_hops / (self._trial_hops + self._guess_hops)
+            self._share = min(max(trust * (place - self._trial_place) + (1 - trust) * self._guess, 0.0), 1.0)
+        elif was_cued:
+            self._share = max(self._share, self._guess)
 
     def _follow(self, place: float, cued: bool) -> None:
         move = 0.0 if self._place is None else place - self._place
