@@ -16,7 +16,18 @@ def _rising(band: tuple[float, float]) -> tuple[float, float]:
 
 Band = Annotated[tuple[float, float], AfterValidator(_rising)]
 Bands = Annotated[list[Band], Field(min_length=1, max_length=32)]
-_CHOICES = ("kind", "filter", "spatial", "timing", "output", "scaling", "selection", "kernel", "estimator")
+_CHOICES = (
+    "kind",
+    "filter",
+    "spatial",
+    "timing",
+    "output",
+    "scaling",
+    "selection",
+    "kernel",
+    "estimator",
+    "command_rule",
+)
 
 
 class Options(BaseModel):

@@ -28,16 +28,29 @@ def bar(value: float, cursor: bool = False) -> str:
     return f"[{side[::-1]}|{' ' * _HALF_WIDTH}]" if value < 0 else f"[{' ' * _HALF_WIDTH}|{side}]"
 
 
+def _with_marks(line: str, scene: Scene) -> str:
+    signs = list(line)
+    for mark, direction in zip(scene.marks, scene.directions):
+        if mark is not None and (cells := round(mark * _HALF_WIDTH * direction.sum())):
+            signs[_HALF_WIDTH + 1 + cells] = ":"
+    return "".join(signs)
+
+
 def describe(scene: Scene, run: Run) -> str:
     """One line for the scene."""
     parts = []
     if scene.place is not None:
         used = np.abs(scene.directions).any(axis=0)
-        parts += [bar(value, scene.task == "cursor") for value in scene.place[used]]
+        lines = [bar(value, scene.task == "cursor") for value in scene.place[used]]
+        if scene.task == "bar" and len(lines) == 1:
+            lines = [_with_marks(lines[0], scene)]
+        parts += lines
+    if scene.commanded is not None:
+        parts.append(f"command {scene.classes[scene.commanded]}")
     if run.loop.output and run.loop.output.history and len(scene.classes) == 2:
         parts.append(f"{run.loop.output.history[-1][1]:+.2f}")
-    if run.script.total:
-        parts.append(f"{run.script.done}/{run.script.total}")
+    if run.script.planned:
+        parts.append(f"{run.script.done}/{run.script.planned}")
     if scene.outcome:
         parts.append(scene.outcome.lower())
     elif scene.target is not None and scene.phase in (Phase.CUE, Phase.TASK):

@@ -1,6 +1,7 @@
 """What many tests need."""
 
 import json
+import socket
 import time
 import uuid
 from functools import cache
@@ -78,6 +79,13 @@ STREAMS_NAMED = []
 def stream_name():
     STREAMS_NAMED.append(f"test-{uuid.uuid4().hex[:10]}")
     return STREAMS_NAMED[-1]
+
+
+def udp_receiver():
+    receiver = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    receiver.bind(("127.0.0.1", 0))
+    receiver.settimeout(PATIENCE_S)
+    return receiver
 
 
 def wait_for(condition):

@@ -29,9 +29,9 @@ class Cohort:
         self.people = people_in(folder)
         self.models = fit_all(self.people)[1]
 
-    def each(self, job: Callable[..., Any], every: int = 1, **options: Any) -> Any:
-        """`job(person, model)` for everyone, or for one in `every`."""
-        pairs = list(zip(self.people, self.models))[::every]
+    def each(self, job: Callable[..., Any], **options: Any) -> Any:
+        """`job(person, model)` for everyone."""
+        pairs = zip(self.people, self.models)
         return Parallel(-1)(delayed(_quietly)(job, *pair, **options) for pair in pairs)
 
 

@@ -2,7 +2,8 @@
 
 python tools/first_day.py FOLDER [--only PART ...] [--jobs N]
 
-Each person is a stand-in for themselves, and has a population model that was fitted without them.
+Each person is a stand-in for themselves, and has a population model that was fitted without them. The part `game`
+needs Chromium.
 """
 
 import argparse
@@ -11,33 +12,30 @@ import os
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-from catch import Game
+from chromium import new_page, start_game, step_until
 from fit_population import fit_all
 from joblib import Parallel, delayed
-from physionet import HAND_RUNS, HANDS, Person, joined, people_in, with_classes_shuffled
+from physionet import HAND_RUNS, HANDS, SWITCH, Person, joined, people_in, with_classes_shuffled
 from stepped import SteppedSource, checked_session, play
 
 from rtbci.decoding.decisions import State
-from rtbci.decoding.decoder import Decoder
-from rtbci.decoding.events import LEFT_AND_RIGHT, TRIAL_END
 from rtbci.evaluation.study_results import markdown_table
 from rtbci.formats.companions import decisions_path
 from rtbci.formats.recording import Recording
 from rtbci.runs.calibration import train_on
 from rtbci.runs.engine import Run
-from rtbci.runs.resolver import FIRST_RUN, describe_run
+from rtbci.runs.resolver import FIRST_RUN, GAME_TRIALS, describe_run
 from rtbci.runs.starting import start_run
 from rtbci.simulation.stand_in import StandIn
 from rtbci.study.protocol import Protocol
 from rtbci.training.transfer.population import Population
-from rtbci.training.transfer.starter import make_starter
 
 # The recorded trials last 4.1 s. Longer ones would use them up in fewer trials.
 AS_RECORDED_S = 2.55
-STARS = 10
 Tally = Counter[str]
 Rows = Iterator[tuple[str, Tally]]
 
@@ -99,26 +97,19 @@ def shuffled(person: Person, model: Population, seed: int) -> Rows:
     yield "Start now, classes shuffled", counts
 
 
-def catching(person: Person, model: Population, seed: int) -> Rows:
-    """catch.py with a starter: the stand-in imagines the hand on each star's side."""
-    recordings = person.runs(*HAND_RUNS)
-    stand_in = StandIn(recordings, HANDS)
-    game = Game(seed)
-    rate = recordings[0].sample_rate
-    decoder = Decoder(make_starter(recordings[0].described, rate, "PhysioNet", population=model))
-    seen = TRIAL_END
-    while game.caught + game.missed < STARS:
-        shown = TRIAL_END if game.falling_s < 0 else LEFT_AND_RIGHT["right" if game.star > 0 else "left"]
-        if shown != seen:
-            stand_in.see(shown)
-            seen = shown
-        for row in decoder.push(stand_in.generate(round(rate / 10))).table:
-            game.step(dict(zip(decoder.columns, row)))
-    yield "catch.py with a starter", Counter(hit=game.caught, miss=game.missed)
+def game(person: Person, model: Population, seed: int) -> Rows:
+    """The game itself, in Chromium: with a starter for left and right, and with one for a switch."""
+    for title, classes in {"left and right": HANDS, "a switch": SWITCH}.items():
+        stand_in = StandIn(person.runs(*HAND_RUNS), classes)
+        description = describe_run("feedback", classes=stand_in.cues, population=model, game_trials=GAME_TRIALS)
+        with new_page(seed=seed) as page, closing(start_run(description, SteppedSource.following(stand_in))) as run:
+            start_game(run, page)
+            step_until(run, page, lambda: run.finished)
+        yield f"The game with a starter: {title}", tally(run)
 
 
 PARTS: dict[str, Callable[[Person, Population, int], Rows]] = {
-    part.__name__: part for part in (start_now, calibrated, replayed, shuffled, catching)
+    part.__name__: part for part in (start_now, calibrated, replayed, shuffled, game)
 }
 
 

@@ -225,18 +225,19 @@ def _commands_of(person: Person, model: Population, **changes: Any) -> list[floa
     found = evaluate(calibrated(person.runs(4, 8), model, **changes), person.runs(12))
     return [
         np.mean(found.states == 0),
-        found.commands["trials_with_the_right_command"],
+        found.commands["right_first"],
+        found.commands["wrong_first"],
         found.commands["false_per_minute"],
     ]
 
 
 def rest(cohort: Cohort) -> Table:
     """The pauses between trials are real rest."""
-    table = [["Setting", "Active in imagery", "Trials with the right command", "Commands a minute at rest"]]
+    table = [["Setting", "Active in imagery", "Right first", "Wrong first", "Commands a minute at rest"]]
     settings = {f"--rest {rate}": {"rest": True, "false_activations_per_minute": rate} for rate in (2, 6)}
     for title, changes in (settings | {"No rest state": {}}).items():
-        active, right, false = np.mean(cohort.each(_commands_of, **changes), axis=0)
-        table.append([title, percent(active), percent(right), f"{false:.1f}"])
+        active, right, wrong, false = np.mean(cohort.each(_commands_of, **changes), axis=0)
+        table.append([title, percent(active), percent(right), percent(wrong), f"{false:.1f}"])
     return table
 
 

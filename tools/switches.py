@@ -4,16 +4,20 @@ from unittest import mock
 
 import numpy as np
 from cohort import HEADER, Cohort, Table, percent, row
+from first_commands import by_probability
 from fit_population import ELECTRODES, starter_evaluation
 from physionet import HAND_RUNS, HANDS, SCORED, SWITCH, Person, balanced_course
 from scipy.signal import windows
 
 from rtbci import Decoder
 from rtbci.arrays import Array
+from rtbci.decoding.decisions import Decisions
 from rtbci.decoding.decoder import push_with_events
 from rtbci.decoding.profile import Profile
 from rtbci.decoding.recipe import load_recipe
+from rtbci.dsp.hops import hops_in
 from rtbci.evaluation.evaluate import evaluate
+from rtbci.evaluation.offline import command_track
 from rtbci.formats.recording import Recording
 from rtbci.intake.words import parse_classes
 from rtbci.training.train import train
@@ -68,21 +72,34 @@ def spliced_rest(run: Recording) -> Array:
     return loop
 
 
-def taken_for_the_hand(profile: Profile, rest: Array, before: Recording | None = None) -> tuple[float, float]:
-    """The share in the first half minute of rest, and in the half minute after five minutes of it."""
+def _after(profile: Profile, rest: Array, before: Recording | None) -> tuple[Decisions, list[int]]:
+    """The decisions over a run, if there is one, and then five and a half minutes of rest; and the hops of the cues."""
     decoder = Decoder(profile)
+    tables, cues = [], []
     if before is not None:
-        push_with_events(decoder, before.signal, before.events)
+        tables.append(push_with_events(decoder, before.signal, before.events).table)
+        cues = [hops_in(e.sample, before.sample_rate) for e in before.events if e.code in profile.classes.values()]
         decoder.gap()
-    decisions = decoder.push(np.tile(rest, _HALF_MINUTES))
-    first = slice(_HALF_MINUTE_HOPS)
-    last = slice(-_HALF_MINUTE_HOPS, None)
-    both = (decisions.state[first] == 0) & (decisions.state[last] == 0)
-    early, late = (float(np.sum(decisions.distance[own][both] > 0) / max(both.sum(), 1)) for own in (first, last))
-    return early, late
+    return Decisions(np.vstack([*tables, decoder.push(np.tile(rest, _HALF_MINUTES)).table]), 2), cues
 
 
-def _long_rest_of(person: Person, model: Population) -> list[tuple[float, float]]:
+def taken_for_the_hand(profile: Profile, rest: Array, before: Recording | None = None) -> list[float]:
+    """The share in the first half minute of rest, and in the half minute after five minutes of it.
+
+    Then the commands in the first and in the last minute: by the profile's marks, and by a probability of 0.7.
+    """
+    decisions, cues = _after(profile, rest, before)
+    of_rest = slice(-_HALF_MINUTES * _HALF_MINUTE_HOPS, None)
+    states, distances = (own[of_rest].reshape(_HALF_MINUTES, -1) for own in (decisions.state, decisions.distance))
+    both = (states[0] == 0) & (states[-1] == 0)
+    found = [float(np.sum(distances[half][both] > 0) / max(both.sum(), 1)) for half in (0, -1)]
+    for rule in (profile, by_probability(profile)):
+        given = (command_track(rule, decisions, cues)[of_rest] >= 0).reshape(_HALF_MINUTES, -1)
+        found += [given[:2].sum(), given[-2:].sum()]
+    return found
+
+
+def _long_rest_of(person: Person, model: Population) -> list[list[float]]:
     (run,) = person.runs(12)
     profile = _calibrated(person, model)
     starter = make_starter(run.described, run.sample_rate, "It", classes=SWITCH, population=model)
@@ -90,16 +107,27 @@ def _long_rest_of(person: Person, model: Population) -> list[tuple[float, float]
     return [
         taken_for_the_hand(profile, rest),
         taken_for_the_hand(profile, rest, run),
+        taken_for_the_hand(starter, rest),
         taken_for_the_hand(starter, rest, run),
     ]
 
 
 def long_rest(cohort: Cohort) -> Table:
-    """The same half minute of R12's rest is played again and again, for every third person."""
-    titles = ("auto, at rest from the start", "auto, after a run of trials", "starter, after a run of trials")
-    shares = np.mean(cohort.each(_long_rest_of, every=3), axis=0)
+    """The same half minute of R12's rest is played again and again, for everyone."""
+    titles = (
+        "auto, at rest from the start",
+        "auto, after a run of trials",
+        "starter, at rest from the start",
+        "starter, after a run of trials",
+    )
+    shares = np.mean(cohort.each(_long_rest_of), axis=0)
     header = ["Rest taken for the hand", "First half minute", "After five minutes"]
-    return [header, *([title, *map(percent, own)] for title, own in zip(titles, shares))]
+    table = [[*header, "Commands in the first, the last minute", "The same by a probability of 0.7"]]
+    for title, own in zip(titles, shares):
+        table.append(
+            [title, *map(percent, own[:2]), *(f"{first:.1f}, {last:.1f}" for first, last in (own[2:4], own[4:]))]
+        )
+    return table
 
 
 def _best_pair_of(person: Person, model: Population) -> tuple[str, float, float, Array]:

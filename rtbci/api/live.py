@@ -6,7 +6,7 @@ import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
-from numbers import Real
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from rtbci.errors import InputError, notice
 from rtbci.gui.probe import why_no_window
 from rtbci.intake.units import given_unit
 from rtbci.interrupts import stop_on_signal
+from rtbci.live.browser import open_in_browser
 from rtbci.live.output import DEFAULT_OUTLET
 from rtbci.live.user_code import Callback
 from rtbci.runs.description import ChannelChoice
@@ -48,6 +49,7 @@ def run(
     unit: str | None = None,
     freeze: bool = False,
     timeout: float = 20.0,
+    serve: int | None = None,
 ) -> dict[str, Any]:
     """Decode a live LSL stream into feedback and a control stream, as `rtbci run` does.
 
@@ -92,6 +94,8 @@ def run(
         Whether to switch adaptation off.
     timeout : float, default 20
         Give up if no signal comes in this many seconds; 0 waits for ever.
+    serve : int, optional
+        A port for pages and games on this computer, which connect to ``ws://127.0.0.1:PORT``.
 
     Returns
     -------
@@ -113,7 +117,7 @@ def run(
     >>> record["score"]["trials"]  # doctest: +SKIP
     20
     """
-    _check(profile, seconds=seconds, timeout=timeout, callback=callback)
+    _check(profile, seconds=seconds, timeout=timeout, callback=callback, serve=serve)
     description = describe_run(
         "feedback",
         participant=participant,
@@ -129,6 +133,7 @@ def run(
         outputs=Outputs(
             send=(send,) if isinstance(send, str) else tuple(send),
             keys=keys if isinstance(keys, str) else ",".join(f"{name}={key}" for name, key in (keys or {}).items()),
+            serve=None if serve is None else int(serve),
         ),
     )
     windowed = not headless and _can_open_window()
@@ -163,8 +168,15 @@ def drive(
             from rtbci.gui.windows.feedback import FeedbackWindow
             from rtbci.gui.wizard import Wizard
 
-            show(lambda: FeedbackWindow(running, Wizard.retraining, monitor, close_when_over=close_when_over), stop)
+            def operators_window() -> FeedbackWindow:
+                window = FeedbackWindow(running, Wizard.retraining, monitor, close_when_over=close_when_over)
+                window.open_game()
+                return window
+
+            show(operators_window, stop)
         else:
+            if running.description.game_trials:
+                open_in_browser(running.game_url)
             follow(running, stop, quiet=quiet)
     if running.error:
         raise running.error
@@ -177,7 +189,7 @@ def _can_open_window() -> bool:
     return not reason
 
 
-def _check(profile: Any, *, seconds: Any, timeout: Any, callback: Any) -> None:
+def _check(profile: Any, *, seconds: Any, timeout: Any, callback: Any, serve: Any) -> None:
     if not isinstance(profile, Profile | str | os.PathLike | None):
         raise InputError(
             f"The profile should be a Profile or a path, not {type(profile).__name__}. "
@@ -186,5 +198,9 @@ def _check(profile: Any, *, seconds: Any, timeout: Any, callback: Any) -> None:
     for name, value in (("seconds", seconds), ("timeout", timeout)):
         if value is not None and not (isinstance(value, Real) and 0 <= float(value) <= math.inf):
             raise InputError(f"{name} = {value!r} is not allowed: it should be a number of seconds, 0 or more.")
+    if serve is not None and (
+        isinstance(serve, bool) or not (isinstance(serve, Integral) and 1 <= int(serve) <= 65535)
+    ):
+        raise InputError(f"serve = {serve!r} is not allowed: it should be a port, from 1 to 65535.")
     if callback is not None and not callable(callback):
         raise InputError(f"callback = {callback!r} is not allowed: it should be a function that takes a decision.")

@@ -18,7 +18,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    *(runs.demo, runs.calibrate, runs.run, stored_runs.history, stored_runs.report, stored_runs.export),
+    *(runs.demo, runs.calibrate, runs.run, runs.play, stored_runs.history, stored_runs.report, stored_runs.export),
     *(files.info, files.train, files.starter, files.decode, files.evaluate, files.study, files.recipe),
     *(connect.connect, amplifiers.replay, amplifiers.simulate, amplifiers.streams, doctor.doctor),
 ):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -109,6 +110,9 @@ def run(
         ),
     ] = None,
     keys: Annotated[str, typer.Option(help="Hold a key while a command lasts, as left=Left,right=Right.")] = "",
+    serve: Annotated[
+        int | None, typer.Option(min=1, max=65535, metavar="PORT", help="Serve pages and games at ws://127.0.0.1:PORT.")
+    ] = None,
     markers: Annotated[str | None, typer.Option(help="The marker stream. Default: NAME-markers.")] = None,
     channel_names: shared.ChannelNames = None,
     unit: shared.Unit = None,
@@ -160,13 +164,79 @@ def run(
         method=method or None,
         adapting=not freeze,
         outlet=outlet,
-        outputs=Outputs(tuple(send or ()), keys, confined),
+        outputs=Outputs(tuple(send or ()), keys, confined, serve),
     )
     _warn_of_similar_code(participant)
     windowed = can_open_window()
     if timeout is None:
         timeout = 0.0 if windowed and seconds is None else _HEADLESS_TIMEOUT_S
     _play(description, record or windowed, windowed, seconds, timeout, monitor)
+
+
+def play(
+    files_or_profile: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[PROFILE]", help="A profile. Default: a starter, which needs no calibration."),
+    ] = None,
+    stream: Annotated[
+        str | None, typer.Option(help="The EEG stream: NAME, NAME@HOST or source id. Default: simulated EEG.")
+    ] = None,
+    files: shared.StandInFiles = None,
+    classes: Annotated[
+        str | None, typer.Option(help="Two classes, as rest,right; with --from, as rest=T0,right=T2 if need be.")
+    ] = None,
+    trials: Annotated[int, typer.Option(min=1, max=100, help="Trials for each class.")] = 10,
+    participant: Annotated[str, typer.Option(help="A code for the person. Default: the profile's.")] = "",
+    record: Annotated[Path | None, typer.Option(help="Record to this GDF file. Default: the data folder.")] = None,
+    serve: Annotated[
+        int | None, typer.Option(min=1, max=65535, metavar="PORT", help="The game's port. Default: a free one.")
+    ] = None,
+    channel_names: shared.ChannelNames = None,
+    unit: shared.Unit = None,
+    headless: Annotated[bool, typer.Option("--headless", help="Use the terminal, not the operator's window.")] = False,
+    seconds: shared.Seconds = None,
+    local: shared.Local = False,
+) -> None:
+    """Play a game in the browser: live, with a stand-in made of real recordings, or simulated."""
+    # Both a profile and the files after the first of --from arrive as arguments.
+    given = files_or_profile or []
+    profiles = [path for path in given if path.suffix.lower() == ".rtbci" or not files]
+    recordings = shared.stand_in_files(files, [path for path in given if path not in profiles], None)
+    if len(profiles) > 1:
+        raise InputError("Give one profile at most. A stand-in's recordings come after --from.")
+    if stream and recordings:
+        raise InputError("Give only one of --stream and --from.")
+    if profiles and classes and not recordings:
+        raise InputError(f"--classes chooses a starter. The profile {profiles[0]} has its own.")
+    if not (stream or recordings):
+        say("The EEG is simulated, so the game plays itself. To play it yourself, give --stream.")
+    can_open_window = _ask_for_a_window(headless)
+    shared.apply_local(local or not stream)
+    from rtbci.decoding.profile import load_profile
+    from rtbci.intake.words import parse_classes
+    from rtbci.runs.description import ChannelChoice
+    from rtbci.runs.outputs import Outputs
+    from rtbci.runs.resolver import describe_run
+    from rtbci.sources.source import SourceChoice
+
+    source = SourceChoice(stream, simulated=not stream, microvolts=given_unit(unit))
+    cued = parse_classes(classes) if classes else None
+    if recordings:
+        source = replace(source, stand_in=recordings, stand_in_classes=classes or "")
+        cued = source.responder().cues
+    description = describe_run(
+        "feedback",
+        participant=participant,
+        in_study=bool(stream or participant),
+        source=source,
+        channels=ChannelChoice(names=shared.names(channel_names)),
+        classes=cued,
+        game_trials=trials,
+        profile=load_profile(profiles[0]) if profiles else None,
+        outputs=Outputs(serve=serve),
+    )
+    _warn_of_similar_code(participant)
+    _play(description, record or True, can_open_window(), seconds, _HEADLESS_TIMEOUT_S, 0)
 
 
 def calibrate(
@@ -273,14 +343,18 @@ def _play(
     timeout_s: float,
     monitor: int | None,
 ) -> None:
+    """Switch the source on, play the run to its end, and say how it went."""
     from rtbci.api.live import drive
     from rtbci.runs.starting import start_run
     from rtbci.sources.source import Source
 
-    running = start_run(description, Source(description.source), record=record)
-    running.limit(seconds, timeout_s)
-    with stop_on_signal() as stop:
-        drive(running, stop, windowed=windowed, monitor=monitor, close_when_over=seconds is not None)
+    with closing(Source(description.source)) as source:
+        running = start_run(description, source, record=record)
+        running.limit(seconds, timeout_s)
+        if running.game_url:
+            say(f"The game is at {running.game_url}")
+        with stop_on_signal() as stop:
+            drive(running, stop, windowed=windowed, monitor=monitor, close_when_over=seconds is not None)
     if running.record.score:
         say(running.record.score_in_words())
     if where := running.where_recorded():

@@ -20,10 +20,7 @@ def history(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print only CSV.")] = False,
 ) -> None:
     """List past runs with their scores, and each participant's profiles."""
-    from rtbci.records.history import people, person_called
-
-    pass
-    from rtbci.records.history import COLUMNS, row_of
+    from rtbci.records.history import COLUMNS, people, person_called, row_of
     from rtbci.storage import home
 
     everyone = people()

@@ -101,7 +101,9 @@ def of_evaluation(summary: dict[str, Any]) -> Rows:
     def peak(name: str, text: str) -> str:
         return f"{text} at {summary[f'peak_{name}_time_s']:g} s"
 
-    given = f"the right one in {_percent(commands['trials_with_the_right_command'])} of trials"
+    given = (
+        f"right first in {_percent(commands['right_first'])} of trials, wrong in {_percent(commands['wrong_first'])}"
+    )
     if commands["false_per_minute"] is not None:
         given += f"; {commands['false_per_minute']:.1f} a minute in {commands['rest_s']:.0f} s of rest"
     rows: Rows = [("Trials", summary["trials"]), *_headline(summary)]

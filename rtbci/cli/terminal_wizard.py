@@ -141,6 +141,6 @@ def _record(session: Session) -> None:
 def _train(description: RunDescription) -> Profile:
     with progress_bar("Training") as progress:
         profile = train_on(description, progress)
-    verdict = judge(profile)
+    verdict = judge(profile, fixed_classes=description.has_fixed_classes)
     say(f"{verdict.headline}. {verdict.figures}\n{verdict.advice}")
     return profile

@@ -37,7 +37,7 @@ _KEYS = (
     *("channels", "features.bands_hz", "features.window_s", "features.filter", "features.order"),
     *("features.fir_delay_s", "features.spatial", "features.references", "eog_regression", "artifact_gate"),
     *("interpolation", "adaptation_s", "smoothing_s", "timing", "calibrate", "output", "dwell_s"),
-    *("command_probability", "name"),
+    *("command_rule", "command_probability", "name"),
 )
 _PLAIN = {
     "name": NAME,
@@ -47,6 +47,7 @@ _PLAIN = {
     "artifact_gate": True,
     "interpolation": True,
     "output": "bounded",
+    "command_rule": "mark",
 }
 # A wrapped estimator's output is left as it is. One that rtbci trains gets what its own methods have.
 FOR_TRAINING = {"eog_regression": True, "adaptation_s": 120, "smoothing_s": "auto", "calibrate": True}

@@ -15,7 +15,7 @@ from rtbci.errors import InputError
 from rtbci.text import check_version, read_json
 
 FORMAT = "rtbci-profile"
-VERSION = 3
+VERSION = 4
 MAX_BYTES = 128 * 2**20
 
 

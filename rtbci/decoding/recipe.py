@@ -52,6 +52,7 @@ class Recipe(Options):
     output: Literal["log-odds", "bounded"] = "log-odds"
     rest: bool = False
     false_activations_per_minute: float = Field(2.0, ge=0, le=60)
+    command_rule: Literal["mark", "probability"] = "probability"  # As in stored profiles; see `with_command_rule`.
     dwell_s: float = Field(0.5, ge=0.1, le=10)
     command_probability: float = Field(0.7, gt=0.25, lt=1)
     when_cued: dict[str, Any] = Field(default_factory=dict)
@@ -76,6 +77,10 @@ class Recipe(Options):
         if not self.population and any(feature.spatial == "population" for feature in self.features):
             raise ValueError('spatial = "population" needs population = true')
         return self
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        state["__dict__"].setdefault("command_rule", "probability")  # A profile that release 3 stored with joblib.
+        super().__setstate__(state)
 
     @property
     def window_s(self) -> float:
@@ -132,7 +137,7 @@ class Recipe(Options):
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A copy with new values at dotted keys, such as `classifier.kind` or `features.window_s`."""
-        return validate(type(self), _apply(self.model_dump(), changes), f"Recipe {self.name}")
+        return validate(type(self), _apply(self.model_dump(), with_command_rule(changes)), f"Recipe {self.name}")
 
     def at_rate(self, sample_rate: float) -> Self:
         """Without the bands that this rate cannot hold."""
@@ -154,6 +159,14 @@ class Recipe(Options):
         return self.model_copy(update={"features": features, "search": search})
 
 
+def with_command_rule(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Keys of a recipe, with the rule that they imply: a dwell time or a probability alone asks for a probability."""
+    names = {name.lower() for name in keys}
+    if names & {"dwell_s", "command_probability"} and "command_rule" not in names:
+        return {**keys, "command_rule": "probability"}
+    return dict(keys)
+
+
 def methods() -> list[str]:
     """The names of the shipped recipes."""
     return sorted(path.stem for path in SHIPPED.glob("*.toml"))
@@ -173,7 +186,9 @@ def recipe_path(method: str) -> Path:
 def load_recipe(method: str, changes: Mapping[str, Any] | None = None) -> Recipe:
     """Read a shipped or a user's recipe, and apply `changes`. A changed key is no longer searched."""
     path = recipe_path(method)
-    recipe = validate(Recipe, {"name": path.stem} | read_toml(path), str(path))
+    recipe = validate(
+        Recipe, {"name": path.stem, "command_rule": "mark"} | with_command_rule(read_toml(path)), str(path)
+    )
     changes = dict(changes or {})
     if recipe.changed(changes).timing == "cued":
         changes = recipe.when_cued | changes

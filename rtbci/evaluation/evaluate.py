@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.commands import Commands
 from rtbci.decoding.decisions import Decisions, State
 from rtbci.decoding.events import ANY_CUE, UNKNOWN_CUE, rest_index
 from rtbci.decoding.profile import Profile
 from rtbci.decoding.training_record import Score
-from rtbci.dsp.hops import HOP_S
+from rtbci.dsp.hops import HOP_S, hops_in
 from rtbci.errors import InputError, listing, notice
-from rtbci.evaluation.offline import Decoding, decode_all
+from rtbci.evaluation.offline import Decoding, command_track, decode_all
 from rtbci.formats import open_recording
 from rtbci.formats.epochs import with_numbered_cues
 from rtbci.formats.label_files import read_labels
@@ -169,6 +168,7 @@ def evaluate(profile: Profile, recordings: Sequence[Recording], how: Decoding | 
     outputs = np.stack([-distance, distance], axis=2) if distance.ndim == 2 else distance
     score = account.score(outputs, states, _scored_steps(profile, scored.shape[1]), cross_validated=False)
     periods = np.diff([trial.cue for trial in trials])[np.diff(account.files) == 0] / profile.sample_rate
+    cues = [_cue_hops(profile, recording, how) for recording in recordings]
     evaluation = Evaluation(
         profile=profile,
         files=[recording.name for recording in recordings],
@@ -176,7 +176,7 @@ def evaluate(profile: Profile, recordings: Sequence[Recording], how: Decoding | 
         states=states,
         labels=account.labels,
         trial_period_s=float(np.median(periods)) if len(periods) else scored.shape[1] * HOP_S,
-        commands=_command_scores(profile, decoded, account.files, trials),
+        commands=_command_scores(profile, decoded, cues, account.files, trials),
         score=score.model_copy(update={"trained_on": True, "p": 1.0}) if known.all() else score,
         recordings=account.as_counted(),
         how=how,
@@ -235,11 +235,14 @@ def _channel_notes(profile: Profile, recordings: Sequence[Recording], *, any_los
     return notes
 
 
-def _command_scores(profile: Profile, decoded: list[Decisions], files: Array, trials: list[Trial]) -> dict[str, Any]:
-    tracks = {number: command_track(profile, decoded[number]) for number in set(files.tolist())}
+def _command_scores(
+    profile: Profile, decoded: list[Decisions], cues: list[list[int]], files: Array, trials: list[Trial]
+) -> dict[str, Any]:
+    tracks = {number: command_track(profile, decoded[number], cues[number]) for number in set(files.tolist())}
     at_rest = []
     any_command = []
     right_command = []
+    right_first = []
     for number, trial, hops in zip(files.tolist(), trials, hop_grid(trials, profile.sample_rate)):
         commands = tracks[number]
         at_rest.append(commands[rest_hops(trial, profile.sample_rate, settling_s(profile.recipe))])
@@ -249,8 +252,11 @@ def _command_scores(profile: Profile, decoded: list[Decisions], files: Array, tr
         else:
             any_command.append((given >= 0).any())
             right_command.append((given == trial.label).any())
+            right_first.append(given[given >= 0][:1].tolist() == [trial.label])
     rest = np.concatenate(at_rest)
     return {
+        "right_first": float(np.mean(right_first)),
+        "wrong_first": float(np.mean(any_command) - np.mean(right_first)),
         "trials_with_a_command": float(np.mean(any_command)),
         "trials_with_the_right_command": float(np.mean(right_command)),
         "rest_s": len(rest) * HOP_S,
@@ -258,11 +264,10 @@ def _command_scores(profile: Profile, decoded: list[Decisions], files: Array, tr
     }
 
 
-def command_track(profile: Profile, decisions: Decisions) -> Array:
-    """For each hop, the class whose command is given there, or -1."""
-    commands = Commands.for_profile(profile)
-    given = map(commands.push, decisions.probability.tolist(), decisions.state == State.DECODING)
-    return np.array([-1 if command is None else command for command in given], int)
+def _cue_hops(profile: Profile, recording: Recording, how: Decoding) -> list[int]:
+    """After how many hops each cue came, of whatever class."""
+    codes = {*ANY_CUE, *profile.classes.values()}
+    return [hops_in(event.sample, how.rate_of(recording, profile)) for event in recording.events if event.code in codes]
 
 
 def _stretched(trial: Trial, factor: float) -> Trial:

@@ -1,17 +1,21 @@
 """Running the live decoder over a recording."""
 
+import math
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.decisions import Decisions
+from rtbci.decoding.bar import Bar, Scale, pulls_of
+from rtbci.decoding.commands import IMAGERY_SHOWS_S, Commands, Marks, profile_marks
+from rtbci.decoding.decisions import Decisions, State
 from rtbci.decoding.decoder import Decoder, push_with_events
 from rtbci.decoding.events import ANY_CUE
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.amplitude import amplitude, unit_error
+from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError, listing, notice
 from rtbci.formats.recording import Recording
 from rtbci.intake.true_rate import is_same_rate
@@ -19,6 +23,7 @@ from rtbci.intake.units import UNIT_NAMES
 
 _UNIT_CHECK_S = 10
 _WORTH_NAMING = 0.05
+_GRAZ_TRIAL_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -83,3 +88,26 @@ def decode_all(profile: Profile, recording: Recording, how: Decoding | None = No
 def csv_rows(table: Array) -> str:
     """Rows of decisions as CSV, with digits enough to give back every float32."""
     return "".join(f"{row[0]:.12g}," + ",".join(f"{value:.10g}" for value in row[1:]) + "\n" for row in table.tolist())
+
+
+def command_track(profile: Profile, decisions: Decisions, cues: Iterable[int] = ()) -> Array:
+    """For each hop, the class whose command is given there, or -1. `cues` come after so many hops.
+
+    The bar is scaled as in a free run with the Graz timing: all the time, except during a cue's trial.
+    """
+    commands, scale, pulls = Commands.for_profile(profile), Scale(), pulls_of(profile.classes)
+    by_name = profile_marks(profile)
+    cues, last_cue = set(cues), -math.inf
+    track = np.full(len(decisions), -1)
+    for hop, (probabilities, state) in enumerate(zip(decisions.probability.tolist(), decisions.state.tolist())):
+        if hop in cues or (hop - last_cue) * HOP_S >= _GRAZ_TRIAL_S:
+            scale.update()
+        last_cue = hop if hop in cues else last_cue
+        bar, allowed = Bar(pulls, scale.value), state == State.DECODING
+        if allowed:
+            scale.measure(math.hypot(*bar.vote(probabilities)))
+        marks = Marks.by_name(bar, by_name, profile.classes)
+        too_early = marks and (hop + 1 - last_cue) * HOP_S < IMAGERY_SHOWS_S
+        if (command := commands.push(probabilities, allowed and not too_early, marks)) is not None:
+            track[hop] = command
+    return track

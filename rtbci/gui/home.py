@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from PyQt6.QtCore import QSignalBlocker, QUrl
-from PyQt6.QtGui import QDesktopServices
+from PyQt6.QtGui import QDesktopServices, QKeySequence, QShortcut
 from PyQt6.QtWidgets import QComboBox, QFileDialog, QListWidget
 
 from rtbci.decoding.profile import load_profile
@@ -20,21 +20,18 @@ from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, labe
 from rtbci.gui.windows.demo_and_replay import DemoChoice, ReplayWindow
 from rtbci.gui.windows.design import DesignWindow
 from rtbci.gui.windows.feedback_setup import FeedbackSetup
+from rtbci.gui.windows.guide import HelpWindow, guide
 from rtbci.gui.windows.review import ReportWriter, ReviewWindow
 from rtbci.gui.windows.runs_card import RunsCard
 from rtbci.gui.wizard import Wizard
 from rtbci.records.history import Person, page_name, people
-from rtbci.runs.resolver import describe_run, next_step
+from rtbci.runs.resolver import GAME_TRIALS, describe_run, next_step
 from rtbci.storage import home
 from rtbci.study.design import allocate, design_path, load_design
 from rtbci.study.protocol import Protocol, Step
 from rtbci.training.verdict import judge
 
 _NEW = "New participant"
-_ALSO = (
-    "Circles are hits among the trials that ended, open for calibrations; crosses are hits among all, timeouts too. "
-    "The dashes are chance, and grey is within reach of guessing, for the circles."
-)
 
 
 def _window_for(kind: Literal["calibration", "feedback"], participant: str, **choices: Any) -> Window:
@@ -63,7 +60,7 @@ class HomeWindow(Window):
     """The first entry of `participants` is a new one."""
 
     def __init__(self) -> None:
-        super().__init__("rtbci", 1240, 700)
+        super().__init__("rtbci", 1340, 710)
         self.opened: Window | None = None
         self._people: list[Person] = []
         self._listed: object = None
@@ -82,6 +79,9 @@ class HomeWindow(Window):
         self.start_now = button("Start now", lambda: self._set_up_feedback(None))
         self.calibration = button("Calibrate", self.calibrate)
         self.feedback_run = button("Feedback run", self.feedback)
+        self.play = button("Play", self._play)
+        self.help = button("Help", lambda: self._open(HelpWindow, "help"))
+        QShortcut(QKeySequence("F1"), self).activated.connect(self.help.click)
         self.review = button("Review", self._review)
         self.report = button("Report", self._report)
         self.run_list = RunsCard(self, self.report, self.review)
@@ -145,28 +145,37 @@ class HomeWindow(Window):
             button("Replay a recording…", self._replay),
             button("Demo", lambda: self._open(lambda: DemoChoice(self._start_demo), "demo")),
             button("Open folder", self._open_folder),
+            self.help,
         )
         side = card(label("rtbci", "title"), (self.participants, 1), *others, role="sidebar")
         side.setFixedWidth(220)
-        self._welcome = card(
-            label("Start now", "heading"),
-            label("Left against right, or a movement against rest, with a decoder learned from other people."),
-            label("Calibrate", "heading"),
-            label("From cap on to a profile of their own, in about 15 minutes."),
-            STRETCH,
+        self._welcome = guide()
+        progress = card(
+            label("Hits across runs", "heading"), (self.progress, 1), self.progress.key, spacing=2, margin=10
         )
-        progress = card(label("Hits across runs", "heading"), (self.progress, 1), label(_ALSO, "muted"), spacing=4)
-        profiles = card(label("Profiles", "heading"), (self.profiles, 1), self.details)
-        self._past = card((row((progress, 1), (profiles, 1)), 5), (self.run_list, 4), role="", spacing=12, margin=0)
-        top = row(self._name, (self.code, 1), STRETCH, self.start_now, self.calibration, self.feedback_run)
+        profiles = card(label("Profiles", "heading"), (self.profiles, 1), self.details, spacing=4, margin=10)
+        self._past = card((row((progress, 3), (profiles, 2)), 1), (self.run_list, 1), role="", spacing=8, margin=0)
+        top = row(self._name, (self.code, 1), STRETCH, self.play, self.start_now, self.calibration, self.feedback_run)
         self._following = card(
-            row(label("The study's design", "heading", wrap=False), (self.steps, 1), self.next_run), margin=8
+            row(label("The study's design", "heading", wrap=False), (self.steps, 1), self.next_run), margin=6
         )
         note = label(f"Research software, not a medical device. Files are in {home()}", "muted")
         self.setLayout(
             row(
                 side,
-                (column(top, self._following, self.banner, (self._welcome, 1), (self._past, 1), note, margin=18), 1),
+                (
+                    column(
+                        top,
+                        self._following,
+                        self.banner,
+                        (self._welcome, 1),
+                        (self._past, 1),
+                        note,
+                        margin=12,
+                        spacing=8,
+                    ),
+                    1,
+                ),
                 spacing=0,
             )
         )
@@ -260,6 +269,18 @@ class HomeWindow(Window):
         self._open(
             lambda: _window_for("feedback", person.participant, profile=load_profile(path) if path else None),
             ("feedback", person.code, path),
+        )
+
+    def _play(self) -> None:
+        """Set up the game with the chosen profile, or else with a starter."""
+        person = self._settled_person()
+        chosen = self.profiles.currentRow()
+        path = person.profiles[-1 - chosen].path if 0 <= chosen < len(person.profiles) else None
+        self._open(
+            lambda: _window_for(
+                "feedback", person.participant, game_trials=GAME_TRIALS, profile=load_profile(path) if path else None
+            ),
+            ("play", person.code, path),
         )
 
     def _review(self) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from PyQt6.QtCore import QPointF, Qt, QTimer
-from PyQt6.QtGui import QCloseEvent, QGuiApplication, QMouseEvent
+from PyQt6.QtGui import QCloseEvent, QGuiApplication, QKeySequence, QMouseEvent, QShortcut
 from PyQt6.QtWidgets import (
     QApplication,
     QBoxLayout,
@@ -260,3 +260,11 @@ class Window(QWidget):
     def _show_notices(self) -> None:
         self.banner.setText("\n".join(map(without_flags, self.messages.copy())))
         self.banner.setVisible(bool(self.messages))
+
+
+class Dialog(Window):
+    """A window that only asks or explains, so that Esc may close it."""
+
+    def __init__(self, title: str, width: int, height: int) -> None:
+        super().__init__(title, width, height)
+        QShortcut(QKeySequence("Esc"), self).activated.connect(self.close)

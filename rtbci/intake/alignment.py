@@ -35,7 +35,7 @@ class Alignment:
     ) -> None:
         self._source = source
         self._rate = rate
-        self._reserved = frozenset(reserved)
+        self.reserved = frozenset(reserved)
         self._said_reserved = False
         self.timeline = Timeline(rate * speed, exact)
         self.missed: list[Marker] = []
@@ -97,11 +97,11 @@ class Alignment:
         return found
 
     def _admit(self, events: list[Event], source: str) -> list[Event]:
-        if source != OWN and any(event.code in self._reserved for event in events):
+        if source != OWN and any(event.code in self.reserved for event in events):
             if not self._said_reserved:
                 notice(f"{self._source} sends cues of its own. They are recorded apart from ours, and are no trials.")
             self._said_reserved = True
-            events = [text_event(e.sample, f"stream: {e.code}") if e.code in self._reserved else e for e in events]
+            events = [text_event(e.sample, f"stream: {e.code}") if e.code in self.reserved else e for e in events]
         return self._merger.admit(events, source)
 
     def _gaps(self, samples: list[int]) -> list[Event]:

@@ -89,6 +89,10 @@ class Inflow:
         """A marker has arrived. Without `arrival` it is our own, stamped on this computer's clock."""
         self._early.append((marker, arrival))
 
+    def reserve(self, codes: Collection[int]) -> None:
+        """From now on, these are the codes of our own cues."""
+        self._alignment.reserved = frozenset(codes)
+
     def take(self, now: float, stalled: bool = False, ended: bool = False) -> Chunk:
         """All that is ready. In a stall no sample waits any longer, and at the end no marker does."""
         timeline = self._timeline

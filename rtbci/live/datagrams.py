@@ -11,6 +11,16 @@ from rtbci.errors import InputError
 from rtbci.extras import require
 
 
+def decision_message(columns: Sequence[str], row: list[float]) -> dict[str, float | str]:
+    """A decision as other programs get it."""
+    return dict(zip(columns, [*row[:-1], int(row[-1])]))
+
+
+def command_message(time_s: float, name: str, code: int) -> dict[str, float | str]:
+    """A command as other programs get it."""
+    return {"time": time_s, "command": name, "code": code}
+
+
 class DatagramSender:
     """Sends to `udp://HOST:PORT` or `osc://HOST:PORT`. The host is looked up once, here."""
 
@@ -45,11 +55,11 @@ class DatagramSender:
 
     def decision(self, row: list[float]) -> None:
         """One hop, under the CSV's columns."""
-        self._send("decision", dict(zip(self._columns, [*row[:-1], int(row[-1])])))
+        self._send("decision", decision_message(self._columns, row))
 
     def command(self, time_s: float, name: str, code: int, delivered: Callable[[], None]) -> None:
         """Send a command as it begins, and call `delivered` if the system took it."""
-        if self._send("command", {"time": time_s, "command": name, "code": code}):
+        if self._send("command", command_message(time_s, name, code)):
             delivered()
 
     def close(self) -> None:

@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -148,6 +148,15 @@ class LiveLoop:
     def mark(self, code: int, stamp: float) -> None:
         """Put a marker of our own into the recording, and before the decoder."""
         self._own_markers.append(Marker(stamp, str(code), source=OWN))
+
+    def reserve(self, codes: Collection[int]) -> None:
+        """From now on, record the stream's markers with these codes apart, since rtbci gives the cues."""
+        if self._pipeline:
+            self._pipeline.inflow.reserve(codes)
+
+    def announce(self) -> None:
+        """End a `wait_for_news`, though the news is not the stream's."""
+        self._news.set()
 
     def wait_for_news(self, seconds: float) -> None:
         """Return when `status` has been replaced since the last call, or after this long."""

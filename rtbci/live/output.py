@@ -82,6 +82,10 @@ class Output:
         """Send to these too, and no longer to any other. Those are told that the signal is gone."""
         self.dispatch.send_to(targets, self._lost_row())
 
+    def serve(self, port: int | None) -> None:
+        """Serve pages on this port, or with None no longer."""
+        self.dispatch.serve(port, self._lost_row())
+
     def hand_over(self, profile: Profile) -> None:
         """Get another profile ready. It takes over with the next chunk, and warms up as at the start."""
         self._next = Decoder(profile, channels=self._labels, sample_rate=self._rate)

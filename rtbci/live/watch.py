@@ -15,8 +15,19 @@ from rtbci.live.quality import MIN_CHECK_S, Quality, check_and_measure
 _EVERY_S = 0.5
 _RISE = 4.0
 _HARMLESS_IN_A_RUN = (Quality.GOOD, Quality.BRIDGED)  # A bridge is steady, and decoding goes on.
+_MOST_NAMED = 6
 _REMEMBERED = 1200
 _MOTOR_FIRST = np.array([[-0.59, 0, 0.81], [0, 0, 1], [0.59, 0, 0.81]])
+
+
+def faults_in_words(found: Sequence[tuple[Channel, Quality]]) -> str:
+    """Each verdict but the good one with its channels, and what to do about the first; empty if all are good."""
+    bad: dict[Quality, list[str]] = {}
+    for channel, quality in found:
+        if quality is not Quality.GOOD:
+            bad.setdefault(quality, []).append(channel.label)
+    named = "".join(f"{listing(labels, _MOST_NAMED)}: {quality.verdict.lower()}. " for quality, labels in bad.items())
+    return named + next(iter(bad)).advice if bad else ""
 
 
 class Watch:
@@ -45,12 +56,12 @@ class Watch:
 
     def alarm(self) -> str:
         """Which channels have a fault to mend now, and what to do about the first; empty if there is none."""
-        bad: dict[Quality, list[str]] = {}
-        for channel, quality in self.channels:
-            if quality not in _HARMLESS_IN_A_RUN:
-                bad.setdefault(quality, []).append(channel.label)
-        named = "".join(f"{listing(labels, 6)}: {quality.verdict.lower()}. " for quality, labels in bad.items())
-        return named + next(iter(bad)).advice if bad else ""
+        return faults_in_words([found for found in self.channels if found[1] not in _HARMLESS_IN_A_RUN])
+
+    def bridges(self) -> str:
+        """Which channels gel has joined; empty if none."""
+        bridged = [channel.label for channel, quality in self.channels if quality is Quality.BRIDGED]
+        return f"{listing(bridged, _MOST_NAMED)}: gel bridge. Decoding goes on." if bridged else ""
 
     def worth_showing(self, most: int) -> list[int]:
         """The rows to draw where not all fit: bad ones first, then those nearest to C3, Cz and C4."""

@@ -16,7 +16,7 @@ from rtbci.decoding.profile import Profile, peek_at_profile
 from rtbci.errors import InputError, listing, notice
 from rtbci.records.record import ESTIMATOR
 from rtbci.records.stored_run import Note, StoredRun, local_time, read_note
-from rtbci.records.trials import percent
+from rtbci.records.trials import CommandTally, FirstCommand, percent
 
 NOBODY = "(no code)"
 _LONGEST_PAUSE_IN_A_DAY = timedelta(hours=3)
@@ -24,9 +24,18 @@ COLUMNS = (
     *("participant", "started", "kind", "task", "status", "trials", "rejected", "hits", "accuracy", "chance"),
     *("chance_threshold", "bits_per_minute", "simulated", "profile", "recording"),
     *("misses", "timeouts", "accuracy_of_ended", "chance_threshold_of_ended", "stand_in", "repeats", "missing"),
-    *("void", "note", "blinded"),
+    *("void", "note", "blinded", "game"),
+    *(
+        "commands_right",
+        "commands_wrong",
+        "commands_missing",
+        "commands_quiet",
+        "command_s",
+        "let_through",
+        "held_back",
+    ),
 )
-HEADINGS = ("Started", "Run", "Trials", "Hit, miss, timeout", "Hits of all", "Of ended")
+HEADINGS = ("Started", "Run", "Trials", "Hit, miss, timeout", "Hits of all", "Of ended", "Right, wrong, no command")
 
 
 @dataclass
@@ -202,7 +211,19 @@ def cells_of(run: StoredRun) -> list[str]:
         f"{tally.hits}, {tally.misses}, {tally.timeouts}" if itemised else "",
         percent(tally.accuracy),
         percent(tally.accuracy_of_ended) if itemised else "",
+        _commands_cell(tally.commands),
     ]
+
+
+def _commands_cell(commands: CommandTally) -> str:
+    if not commands.known:
+        return ""
+    parts = [f"{commands.right}, {commands.wrong}, {commands.missing}"]
+    if commands.median_s is not None:
+        parts.append(f"{commands.median_s:.1f} s")
+    if commands.held_back is not None:
+        parts.append(f"{commands.held_back} held back")
+    return "; ".join(parts)
 
 
 def row_of(run: StoredRun) -> dict[str, Any]:
@@ -235,4 +256,11 @@ def row_of(run: StoredRun) -> dict[str, Any]:
         "void": run.note.void,
         "note": run.note.text,
         "blinded": record.blinded,
+        "game": record.is_game,
+        **{
+            f"commands_{kind}": getattr(tally.commands, kind) if tally.commands.known else None for kind in FirstCommand
+        },
+        "command_s": tally.commands.median_s,
+        "let_through": tally.commands.let_through,
+        "held_back": tally.commands.held_back,
     }

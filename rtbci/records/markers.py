@@ -101,12 +101,13 @@ def _against_markers(record: RunRecord, trial: TrialRecord, marked: Trial | None
         return "the markers have no cue where the record has it" if trial.counts else ""
     if list(record.classes)[marked.label] != trial.class_name:
         return "the markers have another class than the record"
+    marked_by_rtbci = record.gave_cues or trial.from_page
     if not trial.counts:
-        return "rejected in the record, but not in the markers" if record.gave_cues and not marked.left_out else ""
+        return "rejected in the record, but not in the markers" if marked_by_rtbci and not marked.left_out else ""
     if marked.left_out is Reason.REJECTED:
         return "rejected in the markers, but not in the record"
     expected = Outcome.NO_HIT if trial.outcome in (Outcome.MISS, Outcome.TIMEOUT) else trial.outcome
-    if record.gave_cues and (found := outcomes[marked.cue]) is not expected:
+    if marked_by_rtbci and (found := outcomes[marked.cue]) is not expected:
         return (
             f"{trial.outcome} in the record, but {'no outcome' if found is Outcome.RECORDED else found} in the markers"
         )

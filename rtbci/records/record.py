@@ -21,7 +21,8 @@ from rtbci.text import check_version, read_json
 from rtbci.training.transfer import starter
 
 FORMAT = "rtbci-run"
-VERSION = 3  # All that earlier versions lack has a default. Version 1 has no scale, and neither has any commands.
+# All that earlier versions lack has a default. Version 2 added the scale, 3 the commands, and 4 the marks and pages.
+VERSION = 4
 ESTIMATOR = "estimator"  # In an alarm, in place of a channel.
 BLINDED_WORDS = "This is what was shown. The study gives some participants sham feedback, so it is no sign of control"
 RunStatus = Literal["running", "finished", "stopped", "failed"]
@@ -31,12 +32,16 @@ _MAX_BYTES = 64 * 2**20
 
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
-    """How the output is fitted to the screen. The scale starts at `scale`, and follows the person unless fixed."""
+    """How the output is fitted to the screen. The scale starts at `scale`, and follows the person unless fixed.
+
+    `marks` has, for each class, the bar's length that gives its command. None leaves that to the profile.
+    """
 
     gain: float = 1.0
     bias: tuple[float, float] = (0.0, 0.0)
     scale: float | None = None
     scale_fixed: bool = False
+    marks: dict[str, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -119,6 +124,7 @@ class Change(RecordPart):
     bias: tuple[float, float] | None = None
     adapting: bool | None = None
     scale_fixed: bool | None = None
+    marks: dict[str, float] | None = None
     profile: ProfileUsed | None = None
 
 
@@ -137,11 +143,12 @@ class OutputsUsed(RecordPart):
     sample: int
     send: list[str]
     keys: str
+    serve: int | None = None
     confined: list[str]
 
 
 class CommandSent(RecordPart):
-    """A command that left, once `sample` samples were decoded. `to` is where: "lsl", "keys", or targets."""
+    """A command that left, once `sample` samples were decoded. `to` is where: "lsl", "keys", "page", or targets."""
 
     sample: int
     class_name: str = Field(validation_alias="class", serialization_alias="class")
@@ -200,10 +207,17 @@ class RunRecord(RecordPart):
         """Whether rtbci gave the cues. A run that follows a stream's cues adds no markers."""
         return self.kind == "calibration" or bool(self.task and self.task.trials)
 
+    @property
+    def is_game(self) -> bool:
+        """Whether a page gave cues."""
+        return any(trial.from_page for trial in self.trials)
+
     def score_in_words(self) -> str:
         """The score so far, with all that a reader must know beside it."""
         tally = self.tally
-        parts = [str(self.score)] if self.score else []
+        parts = [self.score.so_far() if self.status == "running" else str(self.score)] if self.score else []
+        if commands := tally.commands.in_words():
+            parts.append(commands)
         if tally.rejected:
             parts.append(f"Rejected: {tally.rejected}")
         if unanswered_s := sum(alarm.seconds for alarm in self.alarms if alarm.channel == ESTIMATOR):

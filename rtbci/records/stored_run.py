@@ -101,8 +101,10 @@ class StoredRun:
 
     @property
     def task(self) -> str:
-        """Calibration, bar or cursor. Without a record it is only feedback, or a recording."""
+        """Calibration, bar, cursor or game. Without a record it is only feedback, or a recording."""
         record = self.record
+        if record.is_game:
+            return "game"
         return record.task.task if self.has_record and record.task and record.kind == "feedback" else record.kind
 
     @property

@@ -1,5 +1,6 @@
 """A run's trials as its record holds them, and the one count of their outcomes."""
 
+import statistics
 from collections import Counter
 from collections.abc import Sequence
 from enum import StrEnum, auto
@@ -31,11 +32,23 @@ class Outcome(StrEnum):
     NO_HIT = "miss or timeout"  # The two have one marker, so a run without a record cannot tell them apart.
 
 
+class FirstCommand(StrEnum):
+    """What came first in a trial's task. In a trial of rest any command is wrong, and without one it was quiet."""
+
+    RIGHT = auto()
+    WRONG = auto()
+    MISSING = auto()
+    QUIET = auto()
+
+
 class TrialRecord(RecordPart):
     """One trial. Until it has ended it stands as rejected, in case rtbci is killed; until its cue it has no class.
 
     `scale` and `cursor_speed` are those of its feedback. It is a `repeat` if a stand-in had played its EEG before.
     With sham feedback, `outcome` is what was shown and `real_outcome` what the decoder would have given.
+
+    `command_s` is the time from the cue to the `first_command`. While an output was confined, `let_through` counts the
+    commands of the cued class, and `held_back` those of another. A trial `from_page` had its cue from a page.
     """
 
     number: int
@@ -48,11 +61,46 @@ class TrialRecord(RecordPart):
     cursor_speed: float | None = None
     repeat: bool = False
     real_outcome: Outcome | None = None
+    first_command: FirstCommand | None = None
+    command_s: float | None = None
+    let_through: int | None = None
+    held_back: int | None = None
+    from_page: bool = False
 
     @property
     def counts(self) -> bool:
         """Whether it counted live."""
         return self.outcome is not Outcome.REJECTED
+
+
+class CommandTally:
+    """Count the first commands of trials. Records before version 4 have none, and then it is not `known`.
+
+    `median_s` is the time from the cue to a first command. `held_back` is None if no output was confined.
+    """
+
+    def __init__(self, trials: Sequence[TrialRecord]) -> None:
+        counts = Counter(trial.first_command for trial in trials if trial.first_command)
+        self.known = bool(counts)
+        self.right, self.wrong, self.missing, self.quiet = (counts[kind] for kind in FirstCommand)
+        times_s = [trial.command_s for trial in trials if trial.command_s is not None]
+        self.median_s = round(statistics.median(times_s), 2) if times_s else None
+        confined = [trial for trial in trials if trial.held_back is not None]
+        self.let_through = sum(trial.let_through or 0 for trial in confined) if confined else None
+        self.held_back = sum(trial.held_back or 0 for trial in confined) if confined else None
+
+    def in_words(self) -> str:
+        """One or two sentences, without the last full stop; empty unless it is known."""
+        if not self.known:
+            return ""
+        words = f"First commands: {self.right} right, {self.wrong} wrong, {self.missing} missing"
+        if self.quiet:
+            words += f", {self.quiet} quiet at rest"
+        if self.median_s is not None:
+            words += f"; {self.median_s:.1f} s after the cue"
+        if self.held_back is not None:
+            words += f". Only on cue: {self.let_through} let through, {self.held_back} held back"
+        return words
 
 
 class Tally:
@@ -72,6 +120,7 @@ class Tally:
         self.ended = self.hits + self.misses
         self.scored = bool(self.ended or self.timeouts)
         self.trials = self.ended + (self.timeouts or 0) if self.scored else len(counted)
+        self.commands = CommandTally([] if real else counted)
         self.repeats = sum(trial.repeat for trial in counted)
         reasons = (trial.reason for trial in trials if not trial.counts)
         self.rejections = Counter(reason for reason in reasons if reason not in (PRACTICE, UNFINISHED))
@@ -122,6 +171,10 @@ class LiveScore(RecordPart):
             misses=tally.misses,
             accuracy_of_ended=tally.accuracy_of_ended,
         )
+
+    def so_far(self) -> str:
+        """In words, while trials are still to come."""
+        return f"So far, hits: {self.hits}, misses: {self.misses}, timeouts: {self.timeouts}"
 
     def __str__(self) -> str:
         shares = percent(self.accuracy)

@@ -15,7 +15,7 @@ from rtbci.decoding.events import Event
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.hops import HOP_S
 from rtbci.formats.gdf_header import UNFINISHED
-from rtbci.live.dispatch import Receipt
+from rtbci.live.dispatch import Receipt, TrialCommand
 from rtbci.live.loop import LiveLoop
 from rtbci.records.record import (
     ESTIMATOR,
@@ -28,7 +28,7 @@ from rtbci.records.record import (
     RunStatus,
     StreamUsed,
 )
-from rtbci.records.trials import PRACTICE, LiveScore, Outcome, TrialRecord
+from rtbci.records.trials import PRACTICE, FirstCommand, LiveScore, Outcome, TrialRecord
 from rtbci.training.transfer import starter
 
 _IDLE_S = 1.0
@@ -66,6 +66,7 @@ class RecordWriter:
         self.active_s = 0.0
         self._recording = recording
         self._trial: TrialRecord | None = None
+        self._cues_s: dict[int, float] = {}
         self._early: list[Event] = []
         self._unwritten: dict[Path, Callable[[Path], None]] = {}
         self.worker = Worker(
@@ -92,13 +93,22 @@ class RecordWriter:
         self.record.trials.append(self._trial)
         self._save()
 
-    def cue(self, target: int, scale: float | None, cursor_speed: float | None) -> None:
+    def cue(self, target: int, scale: float | None, cursor_speed: float | None, *, from_page: bool = False) -> None:
         """The trial's class is shown, and its feedback will be as the task now stands."""
         if self._trial:
             self._trial.class_name, self._trial.code = list(self.record.classes.items())[target]
             self._trial.scale = self.record.scale = scale
             self._trial.cursor_speed = cursor_speed
+            self._trial.from_page = from_page
             self._save()
+
+    def await_command(self, cue_s: float, *, has_one: bool) -> None:
+        """Count the commands of the trial whose cue came at this time. `has_one` says whether its class has any."""
+        if self._trial:
+            self._cues_s[self._trial.number] = cue_s
+            self._trial.first_command = FirstCommand.MISSING if has_one else FirstCommand.QUIET
+            if self.record.outputs and self.record.outputs[-1].confined:
+                self._trial.let_through = self._trial.held_back = 0
 
     def end_trial(self, outcome: Outcome, reason: str = "", real_outcome: Outcome | None = None) -> None:
         """The trial is over. A rejected one has a reason."""
@@ -115,6 +125,8 @@ class RecordWriter:
         self._place(heard)
         while loop.output and loop.output.dispatch.receipts:
             self._enter_command(loop.output.dispatch.receipts.popleft(), loop.sample_rate)
+        while loop.output and loop.output.dispatch.trial_commands:
+            self._count_command(loop.output.dispatch.trial_commands.popleft())
         for cause, hops in loop.status.unanswered.items():
             self._alarm(ESTIMATOR, cause, loop.status.n_samples).seconds = round(hops * HOP_S, 1)
 
@@ -125,7 +137,7 @@ class RecordWriter:
 
     def change_outputs(self, used: OutputsUsed) -> None:
         """The output goes elsewhere from now on. That it goes over LSL alone needs no entry at first."""
-        if self.record.outputs or used.send or used.keys or used.confined:
+        if self.record.outputs or used.send or used.keys or used.serve or used.confined:
             self.record.outputs.append(used)
             self._save()
 
@@ -178,6 +190,17 @@ class RecordWriter:
         if receipt.to not in command.to:
             command.to = [*command.to, receipt.to]
             self._save()
+
+    def _count_command(self, command: TrialCommand) -> None:
+        trial = self.record.trials[command.trial - 1]
+        cued = list(self.record.classes)[command.index_of_class] == trial.class_name
+        if trial.command_s is None:
+            trial.first_command = FirstCommand.RIGHT if cued else FirstCommand.WRONG
+            trial.command_s = round(command.time_s - self._cues_s[trial.number], 2)
+        if command.confined:
+            trial.let_through = (trial.let_through or 0) + cued
+            trial.held_back = (trial.held_back or 0) + (not cued)
+        self._save()
 
     def _alarm(self, channel: str, verdict: str, sample: int) -> Alarm:
         """The alarm of this kind, which begins at `sample` if it is new."""

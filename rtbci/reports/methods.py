@@ -29,7 +29,7 @@ def methods_paragraph(person: Person) -> str:
     """Of the runs that are not void. What holds for only some of them names those."""
     runs = [run for run in person.counted if run.has_record]
     sentences = list(_extent(person))
-    for describe in (_signal, _cues, _decoding, _feedback, _allocation, _outputs):
+    for describe in (_signal, _cues, _decoding, _feedback, _commands, _allocation, _outputs):
         sentences += _merged(runs, describe)
     sentences += _dose(runs)
     if unrecorded := [run for run in person.counted if not run.has_record]:
@@ -95,6 +95,9 @@ def _cues(run: StoredRun) -> Iterable[str]:
     record = run.record
     protocol = record.protocol
     classes = _in_a_row(record.classes, "or")
+    if record.is_game:
+        yield f"A page in a browser gave the cues, for {classes}"
+        return
     if not record.gave_cues:
         yield f"Control was free, for {classes}, and any cues came with the signal"
         return
@@ -156,7 +159,9 @@ def _feedback(run: StoredRun) -> Iterable[str]:
     shown = "shown only when the trial was over" if task.delayed else "shown continuously"
     if task.positive_only:
         shown += " and only towards the cued side"
-    if task.task == "cursor":
+    if record.is_game:
+        yield "The page gave the feedback and judged the trials; one that it did not end was scored as a bar is"
+    elif task.task == "cursor":
         yield f"Feedback was a cursor, {shown}; a trial was a hit or a miss by the target reached, or else a timeout"
     else:
         yield f"Feedback was a bar, {shown}; a trial was a hit if the bar leaned to the cued class on average"
@@ -166,6 +171,19 @@ def _feedback(run: StoredRun) -> Iterable[str]:
         yield f"The feedback's scale {scale}"
     if task.gain != 1 or any(task.bias) or any(change.gain is not None for change in record.changes):
         yield "The operator adjusted the feedback's gain or bias"
+
+
+def _commands(run: StoredRun) -> Iterable[str]:
+    record = run.record
+    if not (record.task and run.tally.commands.known):
+        return
+    if marks := record.task.marks:
+        lengths = _in_a_row(f"{length:g} of its full length for {name}" for name, length in marks.items())
+        yield f"A command came when the scaled output stayed beyond a mark on the bar, at {lengths}"
+    else:
+        yield "A command came when its class kept the probability that the profile asks for"
+    if any(change.marks for change in record.changes):
+        yield "The operator moved the marks"
 
 
 def _allocation(run: StoredRun) -> Iterable[str]:
@@ -190,6 +208,9 @@ def _dose(runs: Sequence[StoredRun]) -> Iterable[str]:
     if known := [run for run in with_a_port if run.record.commands is not None]:
         triggers = sum(command.is_trigger for run in known for command in run.record.commands or ())
         yield f"The serial port got {counted(triggers, 'trigger')} in {_named(known)}"
+    if confined := [run for run in runs if run.tally.commands.held_back is not None]:
+        held_back = sum(run.tally.commands.held_back or 0 for run in confined)
+        yield f"Confinement held back {counted(held_back, 'command')} of an uncued class in {_named(confined)}"
     if unknown := [run for run in with_a_port if run.record.commands is None]:
         yield f"Triggers were not recorded in {_named(unknown)}"
 
@@ -200,5 +221,7 @@ def _outputs(run: StoredRun) -> Iterable[str]:
             device = _DEVICES.get(address.partition(":")[0].lower(), "another program")
             confined = ", with commands only within a trial and for its class" if address in outputs.confined else ""
             yield f"The output also went to {device}{confined}"
+        if outputs.serve:
+            yield "The output also went to pages in a browser"
         if outputs.keys:
             yield "Commands also pressed keys"

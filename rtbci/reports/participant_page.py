@@ -57,6 +57,7 @@ def write_participant_report(person: Person, path: Path) -> None:
         clock=_clock,
         by_verdict=_by_verdict,
         alarms_in_words=_alarms_in_words,
+        marks_in_words=_marks_in_words,
         change_in_words=_change_in_words,
     )
 
@@ -117,4 +118,10 @@ def _change_in_words(change: Change) -> str:
         words.append("adaptation resumed" if change.adapting else "adaptation frozen")
     if change.scale_fixed is not None:
         words.append("scale fixed" if change.scale_fixed else "scale set free")
+    if change.marks:
+        words.append(f"marks at {_marks_in_words(change.marks)}")
     return ", ".join(words)
+
+
+def _marks_in_words(marks: dict[str, float]) -> str:
+    return " and ".join(f"{length:g} for {name}" for name, length in marks.items())

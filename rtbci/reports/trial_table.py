@@ -16,6 +16,7 @@ COLUMNS = (
     *("trial", "class", "cue_sample", "cue_s", "outcome", "reason", "real_outcome", "rejected_in_review", "repeat"),
     *("profile", "gain", "scale", "recording", "note"),
     *("commands", "triggers", "command_classes", "command_samples", "standing"),
+    *("first_command", "command_s", "let_through", "held_back", "mark"),
 )
 
 
@@ -57,11 +58,12 @@ def _rows(run: StoredRun, changes: dict[int | None, dict[Rhythm, float]]) -> Ite
             "scale": None if run.concealed else trial.scale,  # Release 3's sham had a scale that gave it away.
             "recording": run.path.name,
             "note": run.note.text,
+            **trial.model_dump(include={"first_command", "command_s", "let_through", "held_back"}),
         }
         if record.commands is not None:
             row |= _command_cells(commands[trial.number])
         row |= {_rhythm_column(rhythm): round(change, 1) for rhythm, change in changes.get(cue, {}).items()}
-        yield row | (_settings_at(cue, record) if run.has_record else {})
+        yield row | (_settings_at(cue, trial.class_name, record) if run.has_record else {})
 
 
 def _command_cells(commands: list[CommandSent]) -> dict[str, Any]:
@@ -73,16 +75,18 @@ def _command_cells(commands: list[CommandSent]) -> dict[str, Any]:
     }
 
 
-def _settings_at(cue: int | None, record: RunRecord) -> dict[str, Any]:
+def _settings_at(cue: int | None, class_name: str | None, record: RunRecord) -> dict[str, Any]:
     if not record.task or cue is None:
         return {}
     gain = record.task.gain
     profile = record.profile
+    marks = record.task.marks or {}
     for change in record.changes:
         if change.sample is not None and change.sample <= cue:
             gain = change.gain or gain
             profile = change.profile or profile
-    return {"gain": gain, "profile": profile and profile.name}
+            marks = change.marks or marks
+    return {"gain": gain, "profile": profile and profile.name, "mark": marks.get(class_name or "")}
 
 
 def _rhythm_column(rhythm: Rhythm) -> str:

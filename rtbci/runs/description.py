@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
+from rtbci.decoding.commands import profile_marks, usual_marks
 from rtbci.decoding.events import LEFT_AND_RIGHT
 from rtbci.decoding.matching import key
 from rtbci.decoding.profile import Profile
@@ -106,9 +107,11 @@ class RunDescription:
     played: frozenset[tuple[str, int]] = frozenset()
 
     # The task. `trials` is for each class, and 0 means free control. Only a calibration can do without `feedback`.
+    # A free run that is meant for the game ends once a page has given `game_trials` for each class.
     protocol: Protocol = field(default_factory=Protocol)
     classes: dict[str, int] = field(default_factory=LEFT_AND_RIGHT.copy)
     trials: int = 0
+    game_trials: int = 0
     introduction: bool = True
     feedback: bool = True
     task: Literal["bar", "cursor"] = "bar"
@@ -139,9 +142,19 @@ class RunDescription:
         """A copy with more choices, such as a form's. They outrank the design and last time when the run starts."""
         return replace(self, choices={**self.choices, **choices}, **choices)
 
-    def tuning_for(self, origin: str) -> Tuning:
+    def tuning_for(self, origin: str, decoder: Profile) -> Tuning:
         """How the feedback starts. It goes on only from a run with the same kind of EEG, never from a rehearsal."""
-        return self.tuning or self.last_tunings.get(origin, Tuning())
+        tuning, protocol = self.tuning or self.last_tunings.get(origin, Tuning()), self.protocol
+        if not protocol.fixes_tuning:
+            return replace(tuning, marks=tuning.marks or profile_marks(decoder))
+        scale = self.tuning.scale if self.tuning and self.tuning.scale_fixed else protocol.scale
+        marks = profile_marks(decoder) if protocol.marks is None else protocol.marks_of(usual_marks(decoder))
+        return Tuning(scale=scale or tuning.scale, scale_fixed=bool(scale), marks=marks)
+
+    @property
+    def has_fixed_classes(self) -> bool:
+        """Whether a design or a protocol has settled the classes, so that advice to try others cannot be followed."""
+        return bool(self.step or self.protocol.classes)
 
     def recipe(self) -> Recipe:
         """What a calibration trains: the method, on the chosen channels."""

@@ -1,7 +1,8 @@
 """Where a run's output goes, beside LSL."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from rtbci.decoding.bar import Bar
 from rtbci.errors import InputError
 from rtbci.live.dispatch import Armed, Confined
 from rtbci.live.output import Output
@@ -12,11 +13,15 @@ from rtbci.records.record import OutputsUsed
 
 @dataclass(frozen=True)
 class Outputs:
-    """`send` holds UDP, OSC and serial targets. A serial port is confined by default only in a run that gives cues."""
+    """`send` holds UDP, OSC and serial targets. A serial port is confined by default only in a run that gives cues.
+
+    `serve` is the port for pages, and 0 asks for a free one.
+    """
 
     send: tuple[str, ...] = ()
     keys: str = ""
     confined: Confined = Confined.SERIAL
+    serve: int | None = None
 
 
 class Devices:
@@ -40,17 +45,24 @@ class Devices:
         except InputError:
             self._switch(self.outputs)
             raise
-        self.outputs = outputs
+        server = self._output.dispatch.server
+        self.outputs = replace(outputs, serve=server.port if server else None)
 
     def in_use(self, sample: int) -> OutputsUsed:
         """What the record says of them, from this sample on."""
-        send, keys = list(self.outputs.send), self.outputs.keys
+        send, keys, serve = list(self.outputs.send), self.outputs.keys, self.outputs.serve
         confined = {
             Confined.NONE: [],
             Confined.SERIAL: [target for target in send if is_serial(target)],
-            Confined.ALL: ["lsl", *send, "keys"] if keys else ["lsl", *send],
+            Confined.ALL: ["lsl", *send, *(["keys"] if keys else []), *(["page"] if serve else [])],
         }
-        return OutputsUsed(sample=sample, send=send, keys=keys, confined=confined[self._output.dispatch.confined])
+        kept_to_the_cue = confined[self._output.dispatch.confined]
+        return OutputsUsed(sample=sample, send=send, keys=keys, serve=serve, confined=kept_to_the_cue)
+
+    def tune(self, bar: Bar, marks: dict[str, float] | None) -> None:
+        """Give commands by the bar as the participant sees it now."""
+        self._output.dispatch.bar = bar
+        self._output.dispatch.marks = marks
 
     def steer(self, armed: Armed | None, cue: Cue | None, paused: bool) -> None:
         """Allow confined commands for the `armed` trial alone, hold keys back in a pause, and cue a sham."""
@@ -68,3 +80,4 @@ class Devices:
         )
         self._output.send_to(outputs.send)
         dispatch.press_keys(outputs.keys)
+        self._output.serve(outputs.serve)

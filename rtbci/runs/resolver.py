@@ -25,6 +25,7 @@ from rtbci.training.transfer.starter import has_starter, starter_method_for
 
 Settings = dict[str, Any]
 FIRST_RUN: Settings = {"task": "cursor", "trials": 10}
+GAME_TRIALS = 10
 MOST_TRIALS = 1000
 _CALIBRATION_TRIALS = 20
 # Whatever listens to the control stream must not start to move because someone is being calibrated.
@@ -53,6 +54,8 @@ def describe_run(kind: Literal["calibration", "feedback"], **choices: Any) -> Ru
     studies = [study for study in (design, protocol) if study]
     requires_port = any(study.requires_port for study in studies)
     outputs, remarks = _last_ports(person, run, requires_port) if "outputs" not in choices else (run.outputs, [])
+    if run.game_trials and outputs.serve is None:
+        outputs = replace(outputs, serve=0)
     if person.runs and person.runs[-1].in_blinded_study and not any(study.sham_groups for study in studies):
         remarks.append(f"The last run of {person.code} was in a study with sham groups. From now on, feedback is real.")
     free_replay = kind == "feedback" and run.source.replay  # It brings its own cues.
@@ -66,7 +69,8 @@ def describe_run(kind: Literal["calibration", "feedback"], **choices: Any) -> Ru
         protocol=run.protocol.without_groups().model_copy(update={"requires_port": requires_port}),
         classes=run.profile.classes if run.profile else run.classes,
         finds_classes="classes" not in settings,
-        trials=0 if free_replay else run.trials,
+        trials=0 if free_replay or run.game_trials else run.trials,
+        task="bar" if run.game_trials else run.task,
         introduction=run.introduction and not (run.profile or run.recordings),
     )
     _check(run)
@@ -100,6 +104,8 @@ def _given(settings: Settings) -> Settings:
 def _check(run: RunDescription) -> None:
     if run.task not in ("bar", "cursor"):
         raise InputError(f'The task "{run.task}" is not allowed: it should be bar or cursor.')
+    if run.game_trials and len(run.classes) != 2:
+        raise InputError(f"The game is for two classes, and these are {listing(run.classes)}.")
     if not (isinstance(run.trials, Integral) and 0 <= run.trials <= MOST_TRIALS):
         raise InputError(
             f"trials = {run.trials!r} is not allowed: it should be a whole number from 0 to {MOST_TRIALS}."
@@ -177,7 +183,7 @@ def _last_task(person: Person, asked: RunDescription) -> Settings:
     """The protocol of their last run that counts, and the task of their last one of this kind."""
     records = [run.record for run in person.counted if run.has_record]
     settings: Settings = {"protocol": records[-1].protocol.without_design()} if records else {}
-    last = next((record for record in reversed(records) if record.kind == asked.kind), None)
+    last = next((record for record in reversed(records) if record.kind == asked.kind and not record.is_game), None)
     if asked.kind == "calibration":
         if person.profiles and (recipe := person.profiles[-1].recipe).name in methods():
             settings |= {"method": recipe.name, "rest": recipe.rest}
@@ -198,7 +204,8 @@ def _last_task(person: Person, asked: RunDescription) -> Settings:
 def _last_tunings(person: Person, run: RunDescription) -> dict[str, Tuning]:
     """For each kind of EEG, how the feedback was tuned at the end of their last run that counts with this decoder.
 
-    The scale always goes on. Gain, bias and a fixed scale are the operator's, and come back only like last time.
+    The scale always goes on. Gain, bias, marks and a fixed scale come back only like last time, and only if they
+    were the operator's own.
     """
     last = {
         earlier.origin: record
@@ -208,13 +215,16 @@ def _last_tunings(person: Person, run: RunDescription) -> dict[str, Tuning]:
         and record.ended_with(run.profile, run.classes, run.starter_method)
     }
     whole = run.like_last_time and run.kind == "feedback"
-    return {origin: _at_the_end(record) if whole else Tuning(scale=record.scale) for origin, record in last.items()}
+    return {
+        origin: _at_the_end(record) if whole and not record.protocol.fixes_tuning else Tuning(scale=record.scale)
+        for origin, record in last.items()
+    }
 
 
 def _at_the_end(record: RunRecord) -> Tuning:
     task = record.task
     assert task
-    tuning = Tuning(gain=task.gain, bias=task.bias, scale=record.scale, scale_fixed=task.scale_fixed)
+    tuning = Tuning(gain=task.gain, bias=task.bias, scale=record.scale, scale_fixed=task.scale_fixed, marks=task.marks)
     for change in record.changes:
         tuning = replace(tuning, **change.model_dump(include=set(asdict(tuning)), exclude_none=True))
     return tuning

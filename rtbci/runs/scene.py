@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rtbci.arrays import Array
+from rtbci.decoding.bar import directions
 from rtbci.decoding.events import rest_index
+from rtbci.live.dispatch import Dispatch
 from rtbci.records.trials import Outcome
-from rtbci.runs.scripts import Phase, Script
-from rtbci.runs.task import Task, directions
+from rtbci.runs.scripts import IN_TRIAL, Phase, Script
+from rtbci.runs.task import Task
 from rtbci.study.protocol import Protocol
 
 
@@ -18,7 +20,9 @@ from rtbci.study.protocol import Protocol
 class Scene:
     """`place` is the bar's end or the cursor, and None where neither shows. `rest` is which class is rest, if any.
 
-    `pictures` has a file for each class that is cued by one, and else "".
+    `pictures` has a file for each class that is cued by one, and else "". While commands go anywhere, `marks` has
+    the bar's length that gives each class's command, and `commanded` is the class whose command lasts. A cursor then
+    has a `bar` beside it.
     """
 
     classes: list[str]
@@ -33,6 +37,10 @@ class Scene:
     outcome: str = ""
     message: str = ""
     progress: float | None = None
+    counter: str = ""
+    marks: tuple[float | None, ...] = ()
+    commanded: int | None = None
+    bar: Array | None = None
 
     @property
     def is_switch(self) -> bool:
@@ -61,6 +69,7 @@ def scene_of(empty: Scene, script: Script, task: Task | None, now_s: float, wait
         target=script.target,
         message=texts.waiting if waiting else _message(empty, script, now_s),
         progress=script.done / script.total if script.total else None,
+        counter=trial_counter(script, texts.progress),
     )
     if not task:
         return scene
@@ -72,6 +81,32 @@ def scene_of(empty: Scene, script: Script, task: Task | None, now_s: float, wait
     if over and task.outcome and (task.outcome is Outcome.HIT or not task.options.positive_only):
         outcome = getattr(texts, str(task.outcome))
     return replace(scene, task=task.options.task, place=place, outcome=outcome)
+
+
+def with_marks(scene: Scene, task: Task, dispatch: Dispatch) -> Scene:
+    """The scene with the thresholds of commands. They tell no more of the output than its feedback does."""
+    moving = scene.progress is None or scene.phase is Phase.TASK
+    bar = task.shown_bar(scene.target) if moving else np.zeros(2)
+    commanded = dispatch.commands.lasting
+    if commanded is not None and bar @ scene.directions[commanded] <= 0:
+        commanded = None
+    marks = tuple(dispatch.mark_lengths())
+    return replace(scene, marks=marks, commanded=commanded, bar=bar if scene.task == "cursor" else None)
+
+
+def trial_counter(script: Script, text: str) -> str:
+    """Which trial is under way or has just ended, in these words; empty before the first, and in a run without end."""
+    trial = script.done + (script.phase in IN_TRIAL)
+    if script.practising or not (script.planned and trial):
+        return ""
+    return filled(text, trial=trial, trials=script.planned)
+
+
+def filled(text: str, **numbers: int) -> str:
+    """A protocol's text, with each `{name}` replaced by its number. Any other braces stay."""
+    for name, number in numbers.items():
+        text = text.replace(f"{{{name}}}", str(number))
+    return text
 
 
 def _message(empty: Scene, script: Script, now_s: float) -> str:

@@ -20,9 +20,13 @@ from rtbci.runs.task import Task
 
 
 class Scoring:
-    """Keep the task and the record in step with the script. A calibration without feedback has no `task`."""
+    """Keep the task and the record in step with the script. A calibration without feedback has no `task`.
 
-    def __init__(self, script: Script, writer: RecordWriter) -> None:
+    The class at the position `silent` has no command.
+    """
+
+    def __init__(self, script: Script, writer: RecordWriter, silent: int | None) -> None:
+        self._silent = silent
         self._script = script
         self._writer = writer
         record = writer.record
@@ -42,7 +46,8 @@ class Scoring:
         script, task = self._script, self.task
         assert task
         for shown, real in hops:
-            moving = script.phase is Phase.FREE or (script.phase is Phase.TASK and shown.time_s >= self.task_from_s)
+            in_task = script.phase is Phase.TASK and 0 <= shown.time_s - self.task_from_s <= script.scored_s
+            moving = script.phase is Phase.FREE or in_task
             task.push(shown.probabilities, shown.decoding, script.target, moving)
             if self._real_task:
                 self._real_task.push(real.probabilities, real.decoding, script.target, moving)
@@ -53,6 +58,8 @@ class Scoring:
         """Score the trial whose task is over, and return the marker of its outcome, if it has one."""
         for task in filter(None, (self.task, self._real_task)):
             task.end_trial(target)
+        if self.task and self._script.outcome:
+            self.task.outcome = self._script.outcome
         if self._script.practising:
             self._writer.end_trial(Outcome.REJECTED, PRACTICE)
             return []
@@ -68,7 +75,10 @@ class Scoring:
             task.begin_trial(script.allowed_s if script.phase is Phase.CUE else None)
         if script.phase is Phase.CUE and script.target is not None:
             speed = task.speed if task and task.options.task == "cursor" else None
-            self._writer.cue(script.target, task.scale.value if task else None, speed)
+            from_page = script.gives_cues and not script.total
+            self._writer.cue(script.target, task.scale.value if task else None, speed, from_page=from_page)
+            if task and not script.practising:
+                self._writer.await_command(now_s, has_one=script.target != self._silent)
             if self._real_task:
                 self._real_task.begin_trial()
         if script.phase is Phase.TASK:

@@ -1,5 +1,6 @@
 """Scripts: what the participant is asked to do, and when. Time is seconds of signal."""
 
+import math
 import random
 import statistics
 from collections import deque
@@ -11,7 +12,7 @@ import numpy as np
 from rtbci.decoding import events
 from rtbci.decoding.events import Event
 from rtbci.intake.words import marker_code
-from rtbci.runs.description import RunDescription
+from rtbci.records.trials import Outcome
 from rtbci.study.protocol import Protocol
 from rtbci.trials.folds import follows_time
 
@@ -37,20 +38,32 @@ class Phase(Enum):
 
 IN_TRIAL = (Phase.CROSS, Phase.BEEP, Phase.CUE, Phase.TASK)
 _ENDS_A_TRIAL = frozenset({events.TRIAL_END, events.TRIAL_START, *events.ANY_CUE, 0, marker_code("rest")})
+# While rtbci gives the cues, a stream's markers with these codes are recorded apart.
+TRIAL_CODES = frozenset(
+    {events.TRIAL_START, events.CROSS, events.BEEP, events.FEEDBACK, events.TRIAL_END, events.HIT, events.MISS}
+    | {events.REJECTED, events.REST_BLOCK, *events.ANY_CUE, 0, marker_code("rest")}
+)
+SPOILED_S = 0.5  # Marker 1023 must fall before its trial's end.
 _SHORTEST_TASK_S = 0.5
 _ROUND = 4  # Trials of each class. It is also the fewest that training takes.
 _MOST_SHUFFLES = 100
 
 
 class Script:
-    """Free control: no cues at all. `target` is the class asked for; `total` is 0 where no end is known."""
+    """Free control: no cues at all. `target` is the class asked for; `total` counts the trials that it gives.
+
+    `planned` counts those until the run's end, whoever gives them. If it `gives_cues`, its markers are recorded.
+    `outcome` is that of the trial that has just ended, if something other than the feedback decided it.
+    """
 
     def __init__(self, protocol: Protocol) -> None:
         self.protocol = protocol
         self.phase = Phase.FREE
         self.target: int | None = None
-        self.done = self.total = 0
-        self.paused = self.practising = False
+        self.done = self.total = self.planned = 0
+        self.paused = self.practising = self.gives_cues = False
+        self.outcome: Outcome | None = None
+        self.why_spoiled = "paused"
         self._until_s = 0.0
 
     def advance(self, now_s: float, heard: Sequence[Event]) -> list[int]:
@@ -61,6 +74,11 @@ class Script:
     def allowed_s(self) -> float:
         """How long the task of a trial may last."""
         return self.protocol.task_s
+
+    @property
+    def scored_s(self) -> float:
+        """How much of a trial's task moves the feedback towards its outcome."""
+        return math.inf
 
     def seconds_left(self, now_s: float) -> float:
         """How long this phase still lasts."""
@@ -74,6 +92,11 @@ class Script:
     def spoil(self, now_s: float) -> list[int]:
         """Give up the trial under way, if there is one."""
         return []
+
+    def _enter(self, phase: Phase, until_s: float, *markers: int) -> list[int]:
+        self.phase = phase
+        self._until_s = until_s
+        return list(markers)
 
 
 class Paradigm(Script):
@@ -93,7 +116,8 @@ class Paradigm(Script):
         super().__init__(protocol)
         self._codes = list(codes)
         self._random = random.Random(seed)
-        self.total = trials_per_class * len(codes)
+        self.total = self.planned = trials_per_class * len(codes)
+        self.gives_cues = True
         # Shuffled in rounds, so that a run stopped early is still balanced and slow drift favours no class.
         self._order: deque[int] = deque()
         for first in range(0, trials_per_class, _ROUND):
@@ -146,7 +170,7 @@ class Paradigm(Script):
             return []
         self._order.rotate(-1)  # Not next, where the participant would expect it.
         self.target = None
-        return self._enter(Phase.SPOILED, now_s + 0.5, events.REJECTED)
+        return self._enter(Phase.SPOILED, now_s + SPOILED_S, events.REJECTED)
 
     def _next_step(self, now_s: float) -> list[int]:
         self.target, self.practising = None, bool(self._practice)
@@ -167,11 +191,6 @@ class Paradigm(Script):
         if self.practising:
             return self._enter(Phase.CROSS, until_s, events.TRIAL_START, events.REJECTED, events.CROSS)
         return self._enter(Phase.CROSS, until_s, events.TRIAL_START, events.CROSS)
-
-    def _enter(self, phase: Phase, until_s: float, *markers: int) -> list[int]:
-        self.phase = phase
-        self._until_s = until_s
-        return list(markers)
 
 
 def _mixed(before: list[int], coming: list[int], n_classes: int) -> list[int]:
@@ -239,13 +258,3 @@ class Following(Script):
         self.phase = Phase.FREE
         self.target = None
         return []
-
-
-def script_for(run: RunDescription) -> Script:
-    """A run's own cues; without trials of its own, those that come with the stream."""
-    codes, protocol = list(run.classes.values()), run.protocol
-    if run.task == "cursor":
-        protocol = protocol.model_copy(update={"task_s": protocol.cursor_timeout_s})
-    if not run.trials:
-        return Following(codes, protocol)
-    return Paradigm(codes, run.trials, protocol, run.introduction, protocol.seed_of(run.step))

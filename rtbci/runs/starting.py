@@ -8,11 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rtbci import __version__, storage
-from rtbci.decoding import events
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import notice
-from rtbci.intake.words import marker_code
 from rtbci.live.awake import Awake
 from rtbci.live.loop import LiveLoop
 from rtbci.live.output import Output
@@ -26,14 +24,11 @@ from rtbci.runs.engine import Run
 from rtbci.runs.outputs import Devices
 from rtbci.runs.resolver import describe_run
 from rtbci.runs.retraining import Retraining
+from rtbci.runs.scripts import TRIAL_CODES
 from rtbci.sources.source import Source
 from rtbci.study.design import Allocation, allocate
 
 _USUAL_CURSOR_S = 1.5  # About how long a real person's cursor takes to reach a target.
-_TRIAL_CODES = frozenset(
-    {events.TRIAL_START, events.CROSS, events.BEEP, events.FEEDBACK, events.TRIAL_END, events.HIT, events.MISS}
-    | {events.REJECTED, events.REST_BLOCK, *events.ANY_CUE, 0, marker_code("rest")}
-)
 
 
 class Checked(NamedTuple):
@@ -61,7 +56,7 @@ def start_run(
     decoder = starter if run.kind == "calibration" else run.profile or run.starter_for
     stream = run.stream_options(source)
     if run.trials:
-        stream = replace(stream, reserved=_TRIAL_CODES | set(run.classes.values()))
+        stream = replace(stream, reserved=TRIAL_CODES | set(run.classes.values()))
     real_time = source.clock.waits
     with ExitStack() as undo, ExitStack() as parts:
         path = record if isinstance(record, Path) else None
@@ -77,6 +72,7 @@ def start_run(
             output = parts.enter_context(
                 closing(Output(decoder, run.outlet if real_time else None, real_time=real_time))
             )
+            run.tuning_for("", output.profile)  # Refuses the mark of an unknown class now.
             output.listener = run.listener
             output.blinded = allocation.blinded
             if allocation.sham:
@@ -84,11 +80,11 @@ def start_run(
                     len(run.classes), output.profile.recipe, allocation.study.sham_accuracy, _scored(run)
                 )
             requires_port = run.protocol.requires_port and run.kind == "feedback"
-            devices = Devices(output, run.outputs, bool(run.trials), requires_port)
+            devices = Devices(output, run.outputs, bool(run.trials or run.game_trials), requires_port)
         if starter and path:
             so_far = replace(run, recordings=(*run.recordings, path), finds_classes=False, rest=False)
             retraining = parts.enter_context(closing(Retraining(so_far, apart=real_time)))
-        if run.trials:
+        if run.trials or run.outputs.serve is not None:
             cues = parts.enter_context(closing(source.open_cues()))
         parts.enter_context(closing(Awake()))
         loop = parts.enter_context(closing(LiveLoop(stream, output, path, run.adapting, guarded)))
@@ -106,7 +102,7 @@ def start_run(
             devices=devices,
             cues=cues,
             retraining=retraining,
-            closing=parts.pop_all(),
+            parts=parts.pop_all(),
         )
 
 

@@ -125,7 +125,7 @@ class StandIn:
             self._imagery_left = round(_LONGEST_IMAGERY_S * self.sample_rate)
             self._turn_to(self._by_code[code])
         elif code in ENDS_IMAGERY or code in events.ANY_CUE:
-            if code in events.ANY_CUE:
+            if code in events.ANY_CUE - {events.REST_CUE}:
                 self._say(f"The stand-in has no trials for the cue {code}, and plays rest in their place.")
             if self._cued:
                 self._turn_to(None)

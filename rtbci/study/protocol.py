@@ -4,12 +4,14 @@ import json
 import unicodedata
 import warnings
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from rtbci.decoding.events import CUED_CLASSES
+from rtbci.decoding.commands import HIGHEST_MARK, LOWEST_MARK
+from rtbci.decoding.events import CUED_CLASSES, LEFT_AND_RIGHT
 from rtbci.decoding.recipe import methods
 from rtbci.errors import InputError, listing
 from rtbci.intake.words import classes_of
@@ -20,10 +22,12 @@ from rtbci.text import check_file, read_toml
 _Words = Annotated[str, Field(max_length=600)]
 _Pause = Annotated[float, Field(ge=0, le=600)]
 _Code = Annotated[str, Field(min_length=1, max_length=60)]
+_Mark = Annotated[float, Field(ge=LOWEST_MARK, le=HIGHEST_MARK)]
 DESIGN_KEYS = (
     *("classes", "method", "seed", "pictures", "photodiode"),
-    *("days", "runs", "groups", "sham_groups", "sham_accuracy", "requires_port"),
+    *("days", "runs", "groups", "sham_groups", "sham_accuracy", "requires_port", "marks", "scale"),
 )
+ALL_CLASSES = "all"  # In `marks`, in place of a class.
 _MOST_DAYS = 366
 _LEAST_CALIBRATION_TRIALS = 4
 _MOST_CALIBRATION_TRIALS = 200
@@ -55,6 +59,8 @@ class Texts(Options):
     timeout: _Words = "Time is up"
     done: _Words = "Done. Thank you"
     stopped: _Words = "Stopped"
+    progress: _Words = "Trial {trial} of {trials}"
+    result: _Words = "Hits: {hits} of {trials}"
 
 
 class PlannedRun(Options):
@@ -117,6 +123,13 @@ class Protocol(Options):
     sham_groups: Annotated[list[str], BeforeValidator(_as_list)] = Field(default_factory=list)
     sham_accuracy: float = Field(default=0.7, ge=0.25, le=0.95)
     requires_port: bool = False
+    marks: dict[str, _Mark] | None = None
+    scale: float | None = Field(default=None, ge=1, le=50)
+
+    @field_validator("marks", mode="before")
+    @classmethod
+    def _one_number_is_every_mark(cls, marks: Any) -> Any:
+        return marks if marks is None or isinstance(marks, dict) else {ALL_CLASSES: marks}
 
     @field_validator("classes", mode="before")
     @classmethod
@@ -152,6 +165,8 @@ class Protocol(Options):
             raise ValueError(f'groups has "{joined}" as one code; write a list, as in ["p01", "p02"]')
         if stray_names := [name for name in self.pictures if _plain(name) not in (self.classes or CUED_CLASSES)]:
             raise ValueError(f"pictures has {listing(stray_names)}, which is no class of this protocol")
+        if self.classes or self.runs:
+            self.marks_of({name: LOWEST_MARK for name in self.classes or LEFT_AND_RIGHT if name != "rest"})
         return self
 
     @field_validator("between_s", mode="before")
@@ -173,6 +188,20 @@ class Protocol(Options):
     def picture_of(self, own: str) -> str:
         """The file that cues a class; empty for the usual arrow or ring."""
         return next((file for key, file in self.pictures.items() if _plain(key) == _plain(own)), "")
+
+    @property
+    def fixes_tuning(self) -> bool:
+        """Whether it sets the threshold of commands, so that the operator may change neither it nor the feedback."""
+        return self.marks is not None or self.scale is not None
+
+    def marks_of(self, usual: Mapping[str, float]) -> dict[str, float]:
+        """The `usual` marks with those that it sets. Raises InputError if it names a class that has no command."""
+        given = {_plain(name): mark for name, mark in (self.marks or {}).items()}
+        if stray := [name for name in given if name not in (ALL_CLASSES, *map(_plain, usual))]:
+            raise InputError(
+                f"The protocol has a mark for {listing(stray)}, but the classes with a command are {listing(usual)}."
+            )
+        return {name: given.get(_plain(name), given.get(ALL_CLASSES, mark)) for name, mark in usual.items()}
 
     def check_pictures(self) -> None:
         """Raises InputError for one that cannot be shown."""
@@ -211,8 +240,9 @@ class Protocol(Options):
         return self.model_copy(update={"groups": {}, "sham_groups": []})
 
     def without_design(self) -> Self:
-        """A copy with nothing that binds a run to a study: no groups, list of runs or need of a port."""
-        return self.without_groups().model_copy(update={"days": 1, "runs": [], "requires_port": False})
+        """A copy with nothing that binds a run to a study: no groups, list of runs, need of a port or marks."""
+        unbound = {"days": 1, "runs": [], "requires_port": False, "marks": None, "scale": None}
+        return self.without_groups().model_copy(update=unbound)
 
     def step_in_words(self, step: Step) -> str:
         """A run of the design, as the operator reads it."""
@@ -258,7 +288,7 @@ def save_protocol(protocol: Protocol, path: Path) -> None:
     unset = {key for key in DESIGN_KEYS if getattr(protocol, key) == getattr(usual, key)}
     values = protocol.model_dump(exclude_none=True, exclude=unset)
     tables = [f"\n[texts]\n{lines(values.pop('texts'))}"]
-    for key in ("names", "pictures", "groups"):
+    for key in ("names", "pictures", "marks", "groups"):
         if key in values:
             tables.append(f"\n[{key}]\n{lines(values.pop(key), quote=True)}")
     tables += [f"\n[[runs]]\n{lines(run)}" for run in values.pop("runs", ())]

@@ -39,7 +39,7 @@ _WORDS = {
     ),
     Grade.UNSURE: (
         "Too few trials to say",
-        "Guessing could have done as well, but so could useful control. Record more trials.",
+        "These trials rule out neither guessing nor useful control. Record more trials.",
     ),
     Grade.NONE: (
         "The result is at chance",
@@ -129,10 +129,12 @@ def _grade(score: Score, n_classes: int) -> Grade:
     return Grade.GOOD if kappa(least) >= _GOOD_KAPPA else Grade.WEAK
 
 
-def judge(profile: Profile) -> Verdict:
-    """The verdict on a profile."""
+def judge(profile: Profile, *, fixed_classes: bool = False) -> Verdict:
+    """The verdict on a profile. Where a design has `fixed_classes`, it advises no others."""
     if score := score_of(profile.training):
         verdict = judge_score(score, len(profile.classes), findings(profile.training))
+        if fixed_classes:
+            return verdict
         contrast = contrast_of(profile.classes)
         if contrast and not contrast.is_switch and verdict.grade in (Grade.UNSURE, Grade.NONE):
             return replace(verdict, advice=f"{verdict.advice} {_TRY_OTHER_PAIRS}")

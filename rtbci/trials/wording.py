@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtbci.decoding.training_record import Score
+from rtbci.decoding.training_record import CHANCE_P, Score
 from rtbci.errors import listing
 from rtbci.trials.finding import Reason
 
@@ -67,7 +67,8 @@ def _against_chance(score: Score) -> str:
     if score.trained_on or score.order == "confounded":
         return "No test against chance is possible."
     p = "p < 0.001" if score.p < 0.001 else f"p = {score.p:.2g}"
-    return f"Guessing gives {100 / len(score.class_trials):.0f} % on average; against it, {p}."
+    threshold = f", and control is claimed only below {CHANCE_P:g}" if score.at_chance else ""
+    return f"Guessing gives {100 / len(score.class_trials):.0f} % on average; against it, {p}{threshold}."
 
 
 def caveats(score: Score) -> list[str]:

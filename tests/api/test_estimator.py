@@ -15,8 +15,7 @@ from sklearn.svm import SVC
 
 import rtbci
 from rtbci.decoding.commands import Commands
-from rtbci.evaluation.evaluate import command_track
-from rtbci.evaluation.offline import decode_all
+from rtbci.evaluation.offline import command_track, decode_all
 from tests.estimators import LogPower, Scripted, raising, wrapped
 from tests.helpers import EEG, relabelled, simulated
 

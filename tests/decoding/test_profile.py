@@ -29,7 +29,8 @@ def test_files_of_every_released_format_give_what_they_gave(version):
     live = read_csv(folder / "run.decisions.csv")
     np.testing.assert_allclose(decode_all(rtbci.load_profile(folder / "auto.rtbci"), recording).table, live, atol=1e-6)
     stored = rtbci.load_profile(folder / "recipe.rtbci").recipe
-    assert load_recipe(str(folder / "recipe.toml")) == stored
+    assert stored.command_rule == ("probability" if version < 4 else "mark")
+    assert load_recipe(str(folder / "recipe.toml"), {"command_rule": stored.command_rule}) == stored
 
 
 def test_the_sample_profile_decodes_the_sample_recording():

@@ -4,7 +4,6 @@ import json
 import types
 from enum import Enum
 
-import catch
 from PyQt6.QtCore import Qt
 
 import rtbci
@@ -13,6 +12,7 @@ from rtbci.live import keys
 from rtbci.runs.resolver import describe_run
 from rtbci.sources.source import Source, SourceChoice
 from tests.gui.stepped import feedback_window
+from tests.helpers import udp_receiver
 from tests.systems import needs_a_serial_port
 
 
@@ -75,7 +75,7 @@ def test_outputs_are_off_at_first_and_keys_never_steer_rtbci(until, qtbot, monke
     window = feedback_window(source)
     output, form = window.run.loop.output.dispatch, window.outputs
     assert (output.senders, output.keys) == ((), None)
-    with catch.listen(0) as receiver:
+    with udp_receiver() as receiver:
         form.target.setText(f"udp://127.0.0.1:{receiver.getsockname()[1]}")
         form.send.click()
         assert "distance" in json.loads(receiver.recv(4096))
@@ -85,7 +85,7 @@ def test_outputs_are_off_at_first_and_keys_never_steer_rtbci(until, qtbot, monke
     assert ('no key "Hyperspace"' in window.banner.text(), form.press.isChecked()) == (True, False)
     form.keys.setText("left=Left,right=Right")
     form.press.click()
-    monkeypatch.setattr(type(output._free_commands), "lasting", 1)
+    monkeypatch.setattr(type(output.commands), "lasting", 1)
     until(lambda: output.keys.held_back == {"focus"} and not down)
     monkeypatch.setattr("rtbci.gui.participant.run_view.QApplication.activeWindow", lambda: None)
     until(lambda: down == {keyboard.Key.right})

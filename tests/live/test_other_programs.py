@@ -5,13 +5,12 @@ import socket
 import subprocess
 import sys
 
-import catch
 import numpy as np
 import pytest
 from pythonosc.osc_message import OscMessage
 
 from rtbci.simulation.participant import Participant
-from tests.helpers import EEG, PATIENCE_S, ROOT, cli, simulated, stream_name, wait_for
+from tests.helpers import EEG, PATIENCE_S, cli, simulated, stream_name, udp_receiver, wait_for
 from tests.lsl import Amplifier, Client
 from tests.systems import WINDOWS, press_ctrl_c
 
@@ -39,7 +38,7 @@ def drained(receiver):
 
 def test_a_socket_and_python_osc_receive_what_the_outlet_sends(files, spawn):
     amplifier, outlet = Amplifier(), stream_name()
-    with catch.listen(0) as plain, catch.listen(0) as osc, catch.listen(0) as gone:
+    with udp_receiver() as plain, udp_receiver() as osc, udp_receiver() as gone:
         targets = [
             f"{kind}://127.0.0.1:{own.getsockname()[1]}" for kind, own in (("udp", plain), ("osc", osc), ("udp", gone))
         ]
@@ -77,33 +76,6 @@ def test_a_socket_and_python_osc_receive_what_the_outlet_sends(files, spawn):
 )
 def test_a_bad_output_is_refused_before_anything_runs(words):
     assert words[1] in cli("run", "--headless", "--outlet", stream_name(), *words, code=2).stderr
-
-
-def test_the_simulated_participant_plays_the_game(spawn):
-    assert "rtbci" not in [
-        line.split()[1].split(".")[0]
-        for line in (ROOT / "tools" / "catch.py").read_text().splitlines()
-        if line.startswith(("import ", "from "))
-    ]
-    person, amplifier, game = (
-        Participant(sample_rate=128, channels=EEG, skill=1, seed=0),
-        Amplifier(),
-        catch.Game(seed=0),
-    )
-    with catch.listen(0) as receiver:
-        target = f"udp://127.0.0.1:{receiver.getsockname()[1]}"
-        spawn(
-            "run", "--stream", amplifier.name, "--outlet", stream_name(), "--headless", "--timeout", 0, "--send", target
-        )
-        receiver.settimeout(PATIENCE_S)
-        amplifier.send(person.generate(128))
-        while game.caught + game.missed < 8:
-            person.see(769 if game.star < 0 else 770)
-            amplifier.send(person.generate(64))
-            while json.loads(receiver.recv(4096, socket.MSG_PEEK))["time"] < amplifier.sent / 128 - 0.05:
-                catch.play_one(game, receiver)
-    assert game.caught >= 7
-    assert f"Caught {game.caught}" in game.picture()
 
 
 @pytest.mark.only_on("linux")

@@ -10,7 +10,6 @@ from enum import Enum
 from functools import partial
 from types import SimpleNamespace
 
-import catch
 import pytest
 from stepped import SteppedSource, play
 
@@ -29,7 +28,7 @@ from rtbci.sources.simulated_amplifier import SimulatedAmplifier
 from rtbci.sources.source import Source, SourceChoice
 from rtbci.study.design import put_design_aside, set_design
 from rtbci.study.protocol import Protocol
-from tests.helpers import cli, read_csv, run_record, stream_name, trained, wait_for
+from tests.helpers import cli, read_csv, run_record, stream_name, trained, udp_receiver, wait_for
 from tests.systems import needs_a_serial_port
 
 HANDS = {"left": 769, "right": 770}
@@ -128,7 +127,7 @@ def test_confined_commands_come_only_in_the_armed_time_for_its_class(device, con
     """Right is held from before the trial, then left within it, and right again after it."""
     dispatch, commands = Dispatch(trained("auto"), column_names(list(HANDS)), None), []
     dispatch.confined, dispatch.armed = confined, Armed(1, 1.0, 3.0)
-    with catch.listen(0) as receiver:
+    with udp_receiver() as receiver:
         dispatch.send_to([device.target, f"udp://127.0.0.1:{receiver.getsockname()[1]}"], [])
         for hop, p in enumerate([0.9] * 20 + [0.1] * 10 + [0.9] * 10):
             dispatch.send([hop / 10, 2 * p - 1, 1 - p, p, 0], 0)
@@ -148,7 +147,7 @@ def test_a_cued_run_fires_once_for_each_command_and_never_outside_an_armed_trial
     source = Source(SourceChoice(name))
     source.cue_stream = cues
     protocol = Protocol(instructions_s=0, practice_trials=1, ready_s=1, cross_s=1, beep_s=0, between_s=1, task_s=3)
-    with catch.listen(0) as receiver:
+    with udp_receiver() as receiver:
         targets = device.target, f"udp://127.0.0.1:{receiver.getsockname()[1]}"
         outputs = Outputs(targets, "", Confined.ALL)
         description = describe_run("feedback", trials=3, protocol=protocol, outlet=stream_name(), outputs=outputs)

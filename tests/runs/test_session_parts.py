@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 
+from rtbci.decoding.bar import directions
 from rtbci.decoding.events import GRAZ_CLASSES, LEFT_AND_RIGHT
 from rtbci.intake.words import parse_classes
 from rtbci.live.quality import Quality, check_and_measure
 from rtbci.records.record import FeedbackOptions
 from rtbci.records.trials import LiveScore, Outcome, Tally, TrialRecord
 from rtbci.runs.scripts import Paradigm, Phase
-from rtbci.runs.task import Task, directions
+from rtbci.runs.task import Task
 from rtbci.study.protocol import Protocol
 from rtbci.trials.folds import order_of
 from tests.helpers import simulated

@@ -26,6 +26,7 @@ from rtbci.study.protocol import Protocol
 from rtbci.training.train import train
 from tests.helpers import EEG, altered, cli, cli_json, read_csv, run_record, simulated, wait_for
 
+MARKS = {"left": 0.5, "right": 0.5}
 BRIEF = Protocol(instructions_s=0, practice_trials=0, ready_s=1, cross_s=1, beep_s=0, between_s=1, task_s=2, seed=0)
 
 
@@ -77,7 +78,7 @@ def test_a_fixed_scale_holds_also_next_time_and_the_control_stream_never_depends
     runs = [feedback(participant(), task="bar", trials=2, tuning=Tuning(scale=own, scale_fixed=True)) for own in (1, 9)]
     assert [{trial.scale for trial in run.record.trials} for run in runs] == [{1}, {9}]
     np.testing.assert_array_equal(*(read_csv(run.loop.recorder.path.with_suffix(".decisions.csv")) for run in runs))
-    assert like_last_time("feedback").tuning_for("simulated") == Tuning(scale=9, scale_fixed=True)
+    assert like_last_time("feedback").last_tunings["simulated"] == Tuning(scale=9, scale_fixed=True, marks=MARKS)
 
 
 def test_a_replays_short_trials_get_a_faster_cursor():
@@ -163,18 +164,17 @@ def test_a_copied_or_moved_data_folder_uses_its_own_files(home, tmp_path, monkey
     assert "recording missing" in cli("history").stdout
 
 
-def test_able_real_people_drive_the_cursor_and_the_game(physionet):
+def test_able_real_people_drive_the_cursor(physionet):
     """Pins, a little under today's figures for three able people. tools/first_day.py plays everyone."""
     from first_day import one_day
     from fit_population import average, describe
 
     model = average(np.array([describe(person) for person in physionet[5:]]))
-    days = [one_day(physionet[number], model, 0, ["start_now", "catching"]) for number in (1, 2, 4)]
-    cursor, game = (sum((day[title] for day in days), Counter()) for title in days[0])
+    days = [one_day(physionet[number], model, 0, ["start_now"]) for number in (1, 2, 4)]
+    (cursor,) = (sum((day[title] for day in days), Counter()) for title in days[0])
     assert cursor["hit"] >= 0.75 * 60
     assert cursor["timeout"] <= 0.12 * 60
     assert cursor["rejected"] == 0
-    assert game["hit"] >= 0.7 * 30
 
 
 @pytest.mark.parametrize("method", ["auto", "auto-trsp"])
@@ -210,9 +210,11 @@ def test_the_scale_is_that_of_their_own_last_run_that_counts():
         fixed_at(number, participant(), participant=f"p01{number}")
     fixed_at(8, unlabelled(), channels=ChannelChoice(names=EEG))
     write_note(fixed_at(9, participant()).loop.recorder.path, Note(void=True))
-    assert feedback(participant(), seconds=1).record.task == FeedbackOptions("cursor", 3, scale=7)
-    assert like_last_time("feedback").tuning_for("stand-in") == Tuning(gain=2.0, scale=8, scale_fixed=True)
-    assert like_last_time("feedback").tuning_for("participant") == Tuning()
+    assert feedback(participant(), seconds=1).record.task == FeedbackOptions("cursor", 3, scale=7, marks=MARKS)
+    assert like_last_time("feedback").last_tunings["stand-in"] == Tuning(
+        gain=2.0, scale=8, scale_fixed=True, marks=MARKS
+    )
+    assert "participant" not in like_last_time("feedback").last_tunings
 
 
 def test_feedback_cannot_be_adjusted_once_the_run_is_over():

@@ -11,7 +11,7 @@ from made_up import simulate_recording, write_gdf
 import rtbci
 from rtbci.decoding.conditioning import Baseline
 from rtbci.decoding.recipe import load_recipe
-from rtbci.evaluation.evaluate import command_track
+from rtbci.evaluation.offline import command_track
 from rtbci.intake.channels import Declared, describe
 from rtbci.intake.words import parse_classes, text_event
 from rtbci.simulation.participant import Participant

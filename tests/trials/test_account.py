@@ -7,8 +7,7 @@ from scipy import signal as dsp
 
 import rtbci
 from rtbci.decoding.events import GAP, LEFT_AND_RIGHT, REJECTED, TRIAL_END, Event
-from rtbci.evaluation.evaluate import command_track
-from rtbci.evaluation.offline import decode_all
+from rtbci.evaluation.offline import command_track, decode_all
 from rtbci.formats.recording import BadSpan
 from rtbci.training.verdict import judge
 from rtbci.trials.account import Account
@@ -195,7 +194,7 @@ def test_trials_of_a_rest_class_are_rest_and_miss_no_command():
     switch = replace(profile, setup=profile.setup.model_copy(update={"classes": {"rest": 769, "right": 770}}))
     hands, commands = (rtbci.evaluate(own, OTHER)["commands"] for own in (profile, switch))
     assert commands["rest_s"] == pytest.approx(hands["rest_s"] + 4 * 4.5, abs=0.5)
-    track = command_track(switch, decode_all(switch, OTHER))
+    track = command_track(switch, decode_all(switch, OTHER), hop_grid(find_trials(OTHER, LEFT_AND_RIGHT), 128)[:, 0])
     rights = hop_grid([trial for trial in find_trials(OTHER, LEFT_AND_RIGHT) if trial.label], 128)
     assert commands["trials_with_the_right_command"] == np.mean([1 in track[hops[hops >= 0]] for hops in rights]) > 0
 

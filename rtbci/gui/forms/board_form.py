@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QComboBox, QWidget
 from rtbci.errors import InputError, listing
 from rtbci.gui import theme
 from rtbci.gui.plots.head import Dot, HeadPlot
-from rtbci.gui.widgets import STRETCH, Window, button, card, column, label, row, set_role, show_text
+from rtbci.gui.widgets import STRETCH, Dialog, button, card, column, label, row, set_role, show_text
 from rtbci.intake.boards import Board, board_ids, find_board
 from rtbci.intake.scalp import flat, places_of
 from rtbci.sources.headsets import keep_places, recall_places, warning_on_places
@@ -25,7 +25,7 @@ _SITES = [
 ]
 
 
-class PlacementWindow(Window):
+class PlacementWindow(Dialog):
     """Click an electrode, then the place where it is."""
 
     def __init__(self, board: Board, places: Sequence[str], done: Callable[[list[str]], None]) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 from PyQt6.QtWidgets import QDoubleSpinBox, QFileDialog, QFormLayout, QLineEdit, QPlainTextEdit
 
 from rtbci.errors import InputError
-from rtbci.gui.widgets import STRETCH, Window, button, card, column, label, row
+from rtbci.gui.widgets import STRETCH, Dialog, button, card, column, label, row
 from rtbci.options import validate
 from rtbci.storage import home
 from rtbci.study.protocol import DESIGN_KEYS, Protocol, load_protocol, save_protocol
@@ -22,10 +22,11 @@ _PHRASES = {
     "Paused, no signal": ("paused", "waiting"),
     "Hit, miss, timeout": ("hit", "miss", "timeout"),
     "Done, stopped": ("done", "stopped"),
+    "Progress, result": ("progress", "result"),
 }
 
 
-class ProtocolWindow(Window):
+class ProtocolWindow(Dialog):
     """Timing on the left and words on the right. `done` gets the result."""
 
     def __init__(self, protocol: Protocol, classes: Sequence[str], done: Callable[[Protocol], None]) -> None:

@@ -64,10 +64,15 @@ class FeedbackForm(QWidget):
             if parse_classes(classes) == run.classes:
                 self.classes.setCurrentText(words)
         self.task.setCurrentIndex(int(run.task == "bar"))
-        self.trials.setValue(run.trials or 10)
-        self.cued.setChecked(bool(run.trials))
+        self.trials.setValue(run.game_trials or run.trials or 10)
+        self.cued.setChecked(bool(run.trials or run.game_trials))
         self.delayed.setChecked(run.delayed)
         self.positive_only.setChecked(run.positive_only)
+        if run.game_trials:  # The game is the task, and the browser the participant's screen.
+            for line in (1, 3, 4, 5):
+                self._form.setRowVisible(line, False)
+            self.protocol.hide()
+            self.monitor.setCurrentIndex(0)
         if run.step:  # The design has fixed all these.
             for widget in (self.classes, self.method, self.task, self.cued, self.trials, self.protocol):
                 widget.setEnabled(False)
@@ -81,13 +86,14 @@ class FeedbackForm(QWidget):
 
     def choices(self) -> dict[str, Any]:
         """What the form says, as choices for the run's description."""
-        cued = self.cued.isChecked()
+        cued = self.cued.isChecked() and not self._run.game_trials
         return {
             "protocol": self._run.protocol,
             "classes": self.chosen_classes(),
             "method": self.method.currentText(),
             "task": "bar" if self.task.currentIndex() else "cursor",
             "trials": self.trials.value() if cued else 0,
+            "game_trials": self.trials.value() if self._run.game_trials else 0,
             "delayed": cued and self.delayed.isChecked(),
             "positive_only": cued and self.positive_only.isChecked(),
         }

@@ -16,7 +16,7 @@ from rtbci.gui.widgets import column
 from rtbci.runs.engine import Run
 
 _VIEWS: "WeakSet[RunView]" = WeakSet()
-_LAST_WORDS_MS = 4000
+_LAST_WORDS_MS = 10_000
 
 
 class _FullScreen(Stage):

@@ -21,6 +21,7 @@ from rtbci.runs.scripts import IN_TRIAL, Phase
 
 # Decisions come ten times a second; the picture glides to each with this time constant.
 _GLIDE_S = 0.05
+_FAINT_INK = "#8793a3"
 _PATCH_SHARE = 0.1
 _LARGEST_PICTURE = 1200
 _BOTTOM_CENTRE = Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignHCenter
@@ -31,7 +32,10 @@ _LENGTH_S = 0.07
 
 
 class Stage(QWidget):
-    """Draws a scene in units in which the targets lie at distance 1 from the centre, y upwards."""
+    """Draws a scene in units in which the targets lie at distance 1 from the centre, y upwards.
+
+    A screen is wider than high, so a switch's way up is shortened by `_rise`, while all else keeps its size.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -39,8 +43,9 @@ class Stage(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.scene: Scene | None = None
         self._place = np.zeros(2)
+        self._bar = np.zeros(2)
         self._moved_at = time.monotonic()
-        self._unit = 1.0
+        self._unit = self._rise = 1.0
         self.paints = 0
         self._pictures: dict[str, QPixmap] = {}
         self._hint = ""
@@ -49,8 +54,8 @@ class Stage(QWidget):
         """Show a scene: with the next frame, or painted before this returns."""
         elapsed = time.monotonic() - self._moved_at
         self._moved_at = time.monotonic()
-        goal = np.zeros(2) if scene.place is None else scene.place
-        self._place += (goal - self._place) * (1 - math.exp(-elapsed / _GLIDE_S))
+        for shown, goal in ((self._place, scene.place), (self._bar, scene.bar)):
+            shown += ((0.0 if goal is None else goal) - shown) * (1 - math.exp(-elapsed / _GLIDE_S))
         for file in scene.pictures:
             if file and file not in self._pictures:  # With the first scene, so that no cue waits for the disk.
                 self._pictures[file] = _load_picture(file)
@@ -72,17 +77,16 @@ class Stage(QWidget):
         painter = QPainter(self)
         painter.fillRect(self.rect(), QColor(theme.STAGE))
         if scene := self.scene:
-            flat = not scene.directions[:, 1].any()
-            self._unit = min(0.38 * self.width(), (0.8 if flat else 0.38) * self.height())
+            self._fit(scene)
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.translate(self.width() / 2, self.height() / 2)
             if scene.message:
-                self._text(
-                    painter, np.zeros(2), scene.message, theme.STAGE_INK, 0.13 if len(scene.message) < 40 else 0.07
-                )
+                size = 0.13 if max(map(len, scene.message.split("\n"))) < 40 and scene.message.count("\n") < 3 else 0.07
+                self._text(painter, np.zeros(2), scene.message, theme.STAGE_INK, size)
                 self._progress(painter, scene)
             else:
                 self._task(painter, scene)
+                self._counter(painter, scene.counter)
             if scene.photodiode:
                 self._patch(painter, lit=scene.phase is Phase.CUE and not scene.message)
         elif self._hint:
@@ -90,13 +94,25 @@ class Stage(QWidget):
             painter.drawText(self.rect().adjusted(0, 0, 0, -20), _BOTTOM_CENTRE, self._hint)
         painter.end()
 
+    def _fit(self, scene: Scene) -> None:
+        on_one_line = scene.is_switch or not scene.directions[:, 1].any()
+        self._unit = min(0.38 * self.width(), (0.8 if on_one_line else 0.38) * self.height())
+        self._rise = min(0.43 * self.height() / self._unit, 1.0) if scene.is_switch else 1.0
+
     def _task(self, painter: QPainter, scene: Scene) -> None:
         if scene.task:
             self._targets(painter, scene)
-        if scene.task == "bar" and scene.is_switch:
-            self._rising_bar(painter, scene)
-        elif scene.task == "bar":
-            self._bars(painter, scene)
+        if scene.task == "bar":
+            self._bars(painter, scene, self._place, np.zeros(2), 0.95 * self._rise, 0.07)
+        elif scene.bar is not None:  # Beside a cursor, a small bar shows when commands come.
+            beside = (
+                (0.0, -0.3) if not scene.directions[:, 1].any() else (0.55, 0.0) if scene.is_switch else (0.75, -0.7)
+            )
+            reach = 0.3 if scene.directions.any(axis=0).all() else 0.5 * self._rise
+            self._lines(
+                painter, theme.STAGE_LINE, 0.005, *((*beside, *(beside + reach * way)) for way in scene.directions)
+            )
+            self._bars(painter, scene, self._bar, np.array(beside), reach, 0.02)
         if scene.phase in IN_TRIAL or scene.task:
             colour = theme.STAGE_INK if scene.phase in IN_TRIAL else theme.STAGE_LINE
             self._lines(painter, colour, 0.014, (-0.09, 0, 0.09, 0), (0, -0.09, 0, 0.09))
@@ -104,32 +120,54 @@ class Stage(QWidget):
             self._cue(painter, scene, scene.target)
         if scene.task == "cursor" and scene.phase in (Phase.TASK, Phase.BETWEEN, Phase.FREE):
             self._fill(painter, theme.STAGE_INK)
-            painter.drawEllipse(self._point(0.91 * self._place), 0.06 * self._unit, 0.06 * self._unit)
+            reach = 0.98 * self._rise - 0.07
+            painter.drawEllipse(self._point(reach * self._place), 0.06 * self._unit, 0.06 * self._unit)
         if scene.outcome:
-            clear_of_the_upper_target = 0.45 if scene.directions[:, 1].any() else 0.0
-            self._text(painter, np.array([clear_of_the_upper_target, 0.4]), scene.outcome, theme.STAGE_INK, 0.11)
+            place = (-0.6, 0.0) if scene.is_switch else (0.45, 0.4) if scene.directions[:, 1].any() else (0.0, 0.4)
+            self._text(painter, np.array(place), scene.outcome, theme.STAGE_INK, 0.11)
 
     def _targets(self, painter: QPainter, scene: Scene) -> None:
         for k, (name, direction) in enumerate(zip(scene.classes, scene.directions)):
             lit = scene.target == k or (scene.phase is Phase.FREE and scene.task == "cursor")
-            across = direction[::-1] * 0.22
+            across, near = direction[::-1] * 0.22, 0.98 * self._rise * direction
             self._fill(painter, theme.CLASS_COLOURS[k] if lit else theme.STAGE_LINE)
-            self._box(painter, 0.98 * direction - across, 1.05 * direction + across)
+            self._box(painter, near - across, near + 0.07 * direction + across)
             beside = direction + np.array([0, -0.32]) if direction[0] else 1.16 * direction
-            self._text(painter, beside, name, theme.STAGE_INK if lit else "#8793a3", 0.07)
+            if scene.is_switch:
+                beside = near + 0.035 * direction + np.array([0.5, 0])
+            self._text(painter, beside, name, theme.STAGE_INK if lit else _FAINT_INK, 0.07)
 
-    def _bars(self, painter: QPainter, scene: Scene) -> None:
+    def _bars(self, painter: QPainter, scene: Scene, end: Array, centre: Array, full: float, half_width: float) -> None:
+        """Draw a bar about this centre, with its marks. It has the length `full` where its `end` is at 1."""
+        if scene.is_switch:  # It stands on rest, and passes a line at the centre when the output turns to the movement.
+            movement = 1 - (scene.rest or 0)
+            self._fill(painter, theme.CLASS_COLOURS[movement] if end[1] > 0 else theme.MUTED)
+            self._box(painter, centre - (half_width, 1.02 * full), centre + np.array([half_width, full * end[1]]))
+            self._line_across(painter, theme.STAGE_LINE, 0.008, centre, np.array([4 * half_width, 0]))
         for k, direction in enumerate(scene.directions):
-            if (length := 0.95 * float(self._place @ direction)) > 0.002:
+            across = half_width * direction[::-1]
+            if not scene.is_switch and (length := full * float(end @ direction)) > 0.002:
                 self._fill(painter, theme.CLASS_COLOURS[k])
-                self._box(painter, -0.07 * direction[::-1], length * direction + 0.07 * direction[::-1])
+                self._box(painter, centre - across, centre + length * direction + across)
+            if scene.marks and (mark := scene.marks[k]) is not None:
+                colour, width = ("white", 0.026) if scene.commanded == k else (_FAINT_INK, 0.012)
+                self._line_across(painter, colour, width, centre + full * mark * direction, 2 * across)
 
-    def _rising_bar(self, painter: QPainter, scene: Scene) -> None:
-        """A switch's bar stands on rest, and passes a line at the centre when the output turns to the movement."""
-        movement = 1 - (scene.rest or 0)
-        self._fill(painter, theme.CLASS_COLOURS[movement] if self._place[1] > 0 else theme.MUTED)
-        self._box(painter, np.array([-0.07, -0.97]), np.array([0.07, 0.95 * self._place[1]]))
-        self._lines(painter, theme.STAGE_LINE, 0.008, (-0.3, 0, 0.3, 0))
+    def _line_across(self, painter: QPainter, colour: str, width: float, middle: Array, half: Array) -> None:
+        self._lines(painter, colour, width, (*(middle - half), *(middle + half)))
+
+    def _counter(self, painter: QPainter, text: str) -> None:
+        """In the bottom right corner, where it draws no glance."""
+        font = painter.font()
+        font.setPixelSize(max(round(0.035 * self.height()), 12))
+        painter.setFont(font)
+        painter.setPen(QColor(_FAINT_INK))
+        box = QRectF(-self.width() / 2, -self.height() / 2, self.width(), self.height()).adjusted(0, 0, -16, -10)
+        layout = QTextOption(
+            Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignAbsolute
+        )
+        layout.setTextDirection(direction_of(text))
+        painter.drawText(box, text, layout)
 
     def _cue(self, painter: QPainter, scene: Scene, target: int) -> None:
         if scene.pictures and scene.pictures[target]:
@@ -146,10 +184,10 @@ class Stage(QWidget):
             painter.setBrush(Qt.BrushStyle.NoBrush)
             painter.drawEllipse(self._point(np.zeros(2)), 0.25 * self._unit, 0.25 * self._unit)
         else:
-            corners = [shift + (x + 0.06) * along + y * along[::-1] for x, y in _ARROW]
+            corners = [shift + self._rise * ((x + 0.06) * along + y * along[::-1]) for x, y in _ARROW]
             painter.drawPolygon(QPolygonF([self._point(corner) for corner in corners]))
         if not scene.task:
-            beside = 0.4 * along + np.array([0, -0.28]) if along[0] else 0.82 * along
+            beside = 0.4 * along + np.array([0, -0.28]) if along[0] else 0.82 * self._rise * along
             name_at = np.array([0, -0.42]) if target == scene.rest else beside
             self._text(painter, name_at, scene.classes[target], theme.STAGE_INK, 0.08)
 
@@ -182,7 +220,7 @@ class Stage(QWidget):
         painter.setPen(Qt.PenStyle.NoPen)
         painter.setBrush(QColor(colour))
 
-    def _lines(self, painter: QPainter, colour: str, width: float, *lines: tuple[float, float, float, float]) -> None:
+    def _lines(self, painter: QPainter, colour: str, width: float, *lines: tuple[float, ...]) -> None:
         painter.setPen(QPen(QColor(colour), width * self._unit, cap=Qt.PenCapStyle.RoundCap))
         for line in np.array(lines):
             painter.drawLine(QLineF(self._point(line[:2]), self._point(line[2:])))

@@ -1,6 +1,7 @@
 """The head from above, nose up: electrodes with their quality, or a map of values."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from rtbci.training.transfer.caps import centre_of
 
 _MOST_NAMED = 10
 _LEAST_LEGIBLE_PIXELS = 70
+_CAPTION_PIXELS = 12
 
 
 class Dot(NamedTuple):
@@ -47,6 +49,7 @@ class HeadPlot(QWidget):
         self._radius = 0.08
         self._image: QImage | None = None
         self._picture: QPixmap | None = None
+        self.caption_boxes: list[QRectF] = []
 
     def show_dots(self, dots: Sequence[Dot], radius: float, outline: bool = True) -> None:
         """Draw these, with a radius in units of the head's."""
@@ -58,9 +61,9 @@ class HeadPlot(QWidget):
             self.update()
 
     def show_quality(self, found: Sequence[tuple[Channel, Quality]], lost: bool = False) -> None:
-        """A bad electrode is orange, crossed and named; while the signal is `lost`, all are grey and questioned.
+        """Name and cross each bad electrode, and give a gel bridge a sign of its own.
 
-        Channels without a place stand in rows.
+        While the signal is `lost`, all are grey and questioned. Channels without a place stand in rows.
         """
         placed = sum(bool(channel.places) for channel, _ in found)
         across = int(np.ceil(np.sqrt(len(found)))) if not placed else max(len(found) - placed, 8)
@@ -77,6 +80,8 @@ class HeadPlot(QWidget):
             caption = channel.label.strip(".")[-8:] if bad or len(found) <= _MOST_NAMED else ""
             side = int(np.sign(round(x, 1))) if channel.places else 0
             colour, sign = (theme.VERMILION, "×") if bad else (theme.SKY, "")
+            if quality is Quality.BRIDGED:
+                colour, sign = theme.PURPLE, "="
             if lost:
                 colour, sign = theme.MUTED, "?"
             dots.append(Dot(x, y, colour, sign, caption, side))
@@ -143,11 +148,29 @@ class HeadPlot(QWidget):
             painter.setPen(Qt.PenStyle.NoPen)
             painter.setBrush(QColor(dot.colour))
             painter.drawEllipse(self._point(dot.x, dot.y), radius, radius)
+        painter.setPen(QColor("white"))
         for dot in self.dots:
-            beside = QPointF(dot.side * (radius + 3 + painter.fontMetrics().horizontalAdvance(dot.caption) / 2), 0)
-            offset = beside if dot.side else QPointF(0, radius + 7)
             box = QRectF(0, 0, 80, 16)
-            for text, colour, shift in ((dot.text, "white", QPointF()), (dot.caption, theme.INK, offset)):
-                box.moveCenter(self._point(dot.x, dot.y) + shift)
-                painter.setPen(QColor(colour))
-                painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
+            box.moveCenter(self._point(dot.x, dot.y))
+            painter.drawText(box, Qt.AlignmentFlag.AlignCenter, dot.text)
+        self._draw_captions(painter, radius)
+
+    def _draw_captions(self, painter: QPainter, radius: float) -> None:
+        """Each goes to the first place that hides no other caption and no marked dot, or else is left out."""
+        captioned = [dot for dot in self.dots if dot.caption]
+        dots = [QRectF(-radius, -radius, 2 * radius, 2 * radius).translated(self._point(d.x, d.y)) for d in captioned]
+        self.caption_boxes = []
+        painter.setPen(QColor(theme.INK))
+        for dot, of_dot in zip(captioned, dots):
+            box = QRectF(0, 0, painter.fontMetrics().horizontalAdvance(dot.caption) + 2, _CAPTION_PIXELS)
+            reach_x, reach_y = radius + 1 + box.width() / 2, radius + 1 + box.height() / 2
+            beside = [(dot.side or 1, 0), (-(dot.side or 1), 0)]
+            ways = [*beside, (0, 1), (0, -1)] if dot.side else [(0, 1), (0, -1), *beside]
+            for x, y in (*ways, *product((0.8, -0.8), repeat=2)):
+                box.moveCenter(of_dot.center() + QPointF(x * reach_x, y * reach_y))
+                taken = (*self.caption_boxes, *(other for other in dots if other is not of_dot))
+                if QRectF(self.rect()).contains(box) and not any(map(box.intersects, taken)):
+                    painter.fillRect(box, QColor(255, 255, 255, 200))
+                    painter.drawText(box, Qt.AlignmentFlag.AlignCenter, dot.caption)
+                    self.caption_boxes.append(box)
+                    break

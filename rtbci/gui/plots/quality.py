@@ -11,6 +11,7 @@ from rtbci.gui.widgets import card, column, fill, label, listing_table, row, set
 from rtbci.intake.units import UNIT_NAMES
 from rtbci.live.health import health
 from rtbci.live.quality import Quality
+from rtbci.live.watch import faults_in_words
 from rtbci.runs.engine import Run
 from rtbci.runs.session import Session
 
@@ -28,7 +29,7 @@ class SignalCheck(QWidget):
         self.traces = SignalPlot()
         self._spectrum = SpectrumPlot()
         self.summary = label()
-        self._advice = label(role="muted")
+        self.causes = label(role="muted")
         self.verdicts = listing_table(["Channel", "Verdict", "What to do"])
         self._listed: list[tuple[int, Quality]] = []
         self.unit = QComboBox()
@@ -39,9 +40,9 @@ class SignalCheck(QWidget):
         self.unit.activated.connect(lambda: session.set_unit(self.unit.currentData()))
         unit = row((label("The amplifier's unit", "muted"), 1), self.unit)
         if brief:
-            self.setLayout(column(card(self.summary, self._advice, (self.head, 1), (self.traces, 1), unit)))
+            self.setLayout(column(card(self.summary, self.causes, (self.head, 1), (self.traces, 1), unit)))
             return
-        self._advice.hide()
+        self.causes.hide()
         plots = column(
             (card(label("Signal, 1 to 40 Hz", "heading"), (self.traces, 1)), 3),
             (card(label("Spectrum", "heading"), (self._spectrum, 1)), 2),
@@ -67,13 +68,14 @@ class SignalCheck(QWidget):
             qualities = watch.qualities
             self.head.show_quality([(loop.channels[own], quality) for own, quality in qualities.items()])
             self._show_verdicts(loop.labels, qualities)
+            self.causes.setText(faults_in_words(watch.channels))
         return True
 
     def clear(self, why: str) -> None:
         """There is nothing to judge."""
         self._judged_at = -math.inf
         self.summary.setText(why)
-        self._advice.setText("")
+        self.causes.setText("")
         set_role(self.summary, "muted")
         self.head.show_dots([], 0)
 
@@ -87,7 +89,6 @@ class SignalCheck(QWidget):
         self.summary.setText(
             f"To mend: {listing(bad, 8)} ({len(bad)} of {len(listed)})" if bad else "All channels look good"
         )
-        self._advice.setText(f"{listed[0][1].verdict}. {listed[0][1].advice}" if bad else "")
         set_role(self.summary, "bad" if bad else "good")
 
 
@@ -100,7 +101,9 @@ class RunMonitor(QWidget):
         self.traces = SignalPlot()
         self.alarm = label(role="bad")
         self.alarm.hide()
-        self.setLayout(column((self.head, 1), self.alarm, spacing=4))
+        self.bridges = label(role="muted")
+        self.bridges.hide()
+        self.setLayout(column((self.head, 1), self.alarm, self.bridges, spacing=4))
 
     def refresh(self, run: Run, with_traces: bool = True) -> None:
         """Draw what is new."""
@@ -108,5 +111,6 @@ class RunMonitor(QWidget):
         lost = loop.status.started and not loop.has_signal
         self.head.show_quality(watch.channels, lost)
         show_text(self.alarm, "No signal from any electrode." if lost else watch.alarm())
+        show_text(self.bridges, "" if lost else watch.bridges())
         if with_traces and (rows := watch.worth_showing(8)):
             self.traces.show_signal(loop.recent()[rows], loop.sample_rate, [loop.labels[own] for own in rows])

@@ -2,21 +2,26 @@
 
 import html
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import QRectF, Qt
 
+from rtbci.arrays import Array
 from rtbci.decoding.profile import Profile
 from rtbci.dsp.hops import HOP_S
 from rtbci.gui import theme
 from rtbci.gui.plots.signals import Plot, calm
+from rtbci.gui.widgets import label
 from rtbci.records.stored_run import StoredRun
 from rtbci.reports.erd import ErdMaps
 from rtbci.reports.head_maps import HeadMaps
 
 _ERD_LIMIT_PERCENT = 80
 _MOST_TICKS = 14
+_TASK_COLOURS = (theme.BLUE, theme.VERMILION, theme.GREEN, theme.PURPLE, theme.INK)
+_TASK_SYMBOLS = (("o", "●"), ("s", "■"), ("t1", "▲"), ("d", "◆"))
 
 
 class AccuracyPlot(Plot):
@@ -88,11 +93,14 @@ class RSquaredPlot(Plot):
 
 
 class ProgressPlot(Plot):
-    """Hits run by run, a group for each day: among the trials that ended, over what guessing reaches, and among all."""
+    """Hits run by run, with a group for each day and a line for each task. `key` explains the marks that are drawn."""
 
     def __init__(self) -> None:
         super().__init__("", "%")
         self.days: list[str] = []
+        self.tasks: list[str] = []
+        self.key = label(role="muted")
+        self.key.setTextFormat(Qt.TextFormat.RichText)
 
     def show_runs(self, runs: Sequence[StoredRun]) -> None:
         """Draw those that have a score."""
@@ -104,20 +112,40 @@ class ProgressPlot(Plot):
         self.item.clear()
         ticks = [(float(x[[date == day for date in dates]].mean()), name) for day, name in zip(days, self.days)]
         self.item.getAxis("bottom").setTicks([ticks[:: len(ticks) // _MOST_TICKS + 1]])
-        self.item.setRange(xRange=(-0.7, max(x.max(initial=0) + 0.7, 5)), yRange=(0, 105), padding=0)
+        self.item.setRange(xRange=(-0.7, max(x.max(initial=0) + 0.7, 5)), yRange=(0, 108), padding=0)
+        tasks = [f"{run.task.capitalize()}, {' or '.join(run.record.classes)}" for run in runs]
+        self.tasks = list(dict.fromkeys(tasks))
         if not runs:
+            self.key.setText("No run has a score yet.")
             return
-        reach = 100 * np.array([run.guessing_reaches(run.tally.ended) or 0 for run in runs])
+        explained = [self._draw_chance(runs, x)]
+        legend = []
+        for task, (colour, (symbol, sign)) in zip(self.tasks, zip(cycle(_TASK_COLOURS), cycle(_TASK_SYMBOLS))):
+            places = [place for place, other in enumerate(tasks) if other == task]
+            self._draw_task([runs[place] for place in places], x[places], colour, symbol)
+            legend.append(
+                f'<span style="color: {colour}">{sign}&nbsp;{html.escape(task).replace(" ", "&nbsp;")}</span>'
+            )
+        if any(run.tally.timeouts for run in runs):
+            explained.insert(0, "Hits are of the trials that ended; × counts timeouts too.")
+        self.key.setText("<br>".join(filter(None, (" &ensp;".join(legend), " ".join(explained).strip()))))
+
+    def _draw_task(self, runs: Sequence[StoredRun], x: Array, colour: str, symbol: str) -> None:
         of_ended = 100 * np.array([run.tally.accuracy_of_ended for run in runs], float)
+        ended = np.isfinite(of_ended)
+        style = {"symbol": symbol, "symbolSize": 9, "symbolPen": colour, "symbolBrush": colour, "antialias": True}
+        self.item.plot(x[ended], of_ended[ended], pen=pg.mkPen(colour), **style)
+        timed_out = np.array([bool(run.tally.timeouts) for run in runs])
         of_all = 100 * np.array([run.tally.accuracy for run in runs], float)
+        self.item.plot(x[timed_out], of_all[timed_out], pen=None, **style | {"symbol": "x", "symbolPen": None})
+
+    def _draw_chance(self, runs: Sequence[StoredRun], x: Array) -> str:
+        """Draw it for the runs whose hits cannot be sham, and return the words for it if there are any."""
+        if all(run.record.blinded for run in runs):
+            return ""
+        reach = 100 * np.array([run.guessing_reaches(run.tally.ended) or 0 for run in runs])
         self.item.addItem(pg.BarGraphItem(x=x, height=reach, width=1, brush="#eef0f3", pen=pg.mkPen(None)))
         chance = np.repeat([np.nan if run.record.blinded else 100 / run.tally.n_classes for run in runs], 2)
         dashes = pg.mkPen(theme.MUTED, style=Qt.PenStyle.DashLine)
         self.item.plot(np.c_[x - 0.5, x + 0.5].ravel(), chance, pen=dashes, connect="pairs")
-        brushes = [pg.mkBrush("white" if run.record.kind == "calibration" else theme.BLUE) for run in runs]
-        style = {"symbol": "o", "symbolSize": 9, "symbolPen": theme.BLUE, "symbolBrush": brushes, "antialias": True}
-        joined = (np.diff(x, append=0) == 1) & np.isfinite(of_ended + np.roll(of_ended, -1))
-        self.item.plot(x, of_ended, pen=pg.mkPen(theme.BLUE), connect=joined, **style)
-        timed_out = np.array([bool(run.tally.timeouts) for run in runs])
-        crosses = {"symbol": "x", "symbolSize": 9, "symbolPen": None, "symbolBrush": theme.VERMILION}
-        self.item.plot(x[timed_out], of_all[timed_out], pen=None, **crosses)
+        return "Dashes are chance; grey is within reach of guessing."

@@ -8,14 +8,14 @@ from PyQt6.QtWidgets import QRadioButton
 from rtbci.errors import explain
 from rtbci.formats import read_recording
 from rtbci.gui.forms.file_choice import StandInForm
-from rtbci.gui.widgets import STRETCH, Window, button, card, column, every, label, progress_bar, row
+from rtbci.gui.widgets import STRETCH, Dialog, Window, button, card, column, every, label, progress_bar, row
 from rtbci.sources.source import SourceChoice
 from rtbci.streams.player import replay
 
 _NAME = "rtbci-replay"
 
 
-class DemoChoice(Window):
+class DemoChoice(Dialog):
     """`start` gets the words that follow `rtbci demo`."""
 
     def __init__(self, start: Callable[[list[str]], None]) -> None:

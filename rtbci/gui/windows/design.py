@@ -5,7 +5,7 @@ from pathlib import Path
 from PyQt6.QtWidgets import QFileDialog, QListWidget
 
 from rtbci.errors import listing
-from rtbci.gui.widgets import STRETCH, Window, button, column, confirm, label, row
+from rtbci.gui.widgets import STRETCH, Dialog, button, column, confirm, label, row
 from rtbci.storage import home
 from rtbci.study.design import design_path, load_design, put_design_aside, set_design
 from rtbci.study.protocol import Protocol
@@ -15,7 +15,7 @@ _DROP = "Stop using this design? From the next run on, everyone gets real feedba
 _REPLACE = "Replace this design? From the next run on, the new file's groups decide who gets sham feedback."
 
 
-class DesignWindow(Window):
+class DesignWindow(Dialog):
     """Shows the design's runs."""
 
     def __init__(self) -> None:

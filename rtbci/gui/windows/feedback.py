@@ -10,6 +10,7 @@ from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QCheckBox, QTabWidget
 
 from rtbci.decoding.profile import Profile
+from rtbci.gui.forms.marks_form import MarksForm
 from rtbci.gui.forms.outputs_form import OutputsForm
 from rtbci.gui.participant.run_view import RunView, ScreenChoice
 from rtbci.gui.plots.quality import RunMonitor
@@ -28,10 +29,12 @@ from rtbci.gui.widgets import (
     show_text,
     unfocusable,
 )
+from rtbci.live.browser import open_in_browser
 from rtbci.live.health import health
 from rtbci.runs.calibration import describe_retraining
 from rtbci.runs.description import RunDescription
 from rtbci.runs.engine import Run
+from rtbci.runs.scene import trial_counter
 from rtbci.runs.starting import start_run
 
 _BIAS_KEYS = {"Left": (-1, 0), "Right": (1, 0), "Down": (0, -1), "Up": (0, 1)}
@@ -62,6 +65,7 @@ class FeedbackWindow(Window):
         self.monitor = RunMonitor()
         self._trace = OutputPlot(list(self._profile.classes))
         self.headline = label(role="good")
+        self.progress = label(role="title")
         self.score = label()
         self._details = label(role="muted")
         self._tuning = label()
@@ -70,9 +74,11 @@ class FeedbackWindow(Window):
         self.screen_choice.activated.connect(self.view.show_on)
         self.adapting.setChecked(run.loop.adapting)
         self.adapting.toggled.connect(partial(setattr, run.loop, "adapting"))
-        self.fitting = QCheckBox("Fit the scale to the person")
+        self.fitting = QCheckBox("Fit scale and marks to the person")
         self.fitting.clicked.connect(lambda fitting: run.fix_scale(not fitting))
         self.outputs = OutputsForm(self._profile.classes, run.devices.outputs)
+        self.marks = MarksForm(run, self._output.dispatch)
+        self.game = button("Open the game", lambda: open_in_browser(run.game_url))
         self.outputs.changed.connect(self._use_outputs)
         self.pause = button("Pause", self.view.toggle_pause)
         self.stop = button("Stop", self._stop)
@@ -91,6 +97,11 @@ class FeedbackWindow(Window):
     def _profile(self) -> Profile:
         return self._output.profile
 
+    def open_game(self) -> None:
+        """If the run is for the game, open that once this window is shown, so that the browser comes on top."""
+        if self.run.description.game_trials:
+            QTimer.singleShot(0, partial(open_in_browser, self.run.game_url))
+
     def release(self) -> None:
         self._close_when_over = False
         self.view.release()
@@ -99,14 +110,22 @@ class FeedbackWindow(Window):
 
     def _lay_out(self) -> None:
         keys = label("+ and − gain, arrows bias, 0 resets, P pauses, Esc leaves full screen.", "muted")
-        tabs = QTabWidget()
+        self.tabs = tabs = QTabWidget()
         tabs.addTab(
             card(self.screen_choice, self._tuning, keys, self.fitting, self.adapting, STRETCH, spacing=4), "Feedback"
         )
+        tabs.addTab(card(self.marks, STRETCH), "Commands")
         tabs.addTab(card(self.outputs, STRETCH), "Outputs")
-        status = scrolling(card(self.headline, self._details, (self.monitor, 1), self.score, spacing=4))
+        status = scrolling(card(self.progress, self.score, self.headline, self._details, (self.monitor, 1), spacing=4))
         unfocusable(status)
-        side = card((status, 1), tabs, row(self.pause, self.again, self.stop), self.retrain, role="", margin=0)
+        side = card(
+            (status, 1),
+            tabs,
+            row(self.pause, self.game, self.again, self.stop, spacing=8),
+            self.retrain,
+            role="",
+            margin=0,
+        )
         side.setFixedWidth(350)
         plots = row(
             (card(label("Output", "heading"), (self._trace, 1)), 1),
@@ -114,10 +133,18 @@ class FeedbackWindow(Window):
         )
         self.setLayout(column(self.banner, (row((column((self.view, 3), (plots, 2)), 1), side), 1), margin=16))
         self.adapting.setVisible(bool(self._profile.recipe.adaptation_s))
-        for widget in (self.again, self.retrain):
+        for widget in (self.again, self.retrain, self.game, self.progress, self.score):
             widget.hide()
         unfocusable(
-            self.pause, self.stop, self.again, self.retrain, self.adapting, self.fitting, self.screen_choice, tabs
+            self.pause,
+            self.stop,
+            self.again,
+            self.retrain,
+            self.game,
+            self.adapting,
+            self.fitting,
+            self.screen_choice,
+            tabs,
         )
 
     def _show_on(self, monitor: int) -> None:
@@ -138,7 +165,8 @@ class FeedbackWindow(Window):
         run = self.run
         state = health(run.loop, run.problem)
         self.pause.setText("Go on" if run.script.paused else "Pause")
-        self.pause.setVisible(bool(run.script.total or self._output.dispatch.keys))
+        self.pause.setVisible(bool(run.script.gives_cues or self._output.dispatch.keys))
+        self.game.setVisible(bool(run.server and not run.server.n_pages and not run.script.total))
         self.headline.setText(state.headline)
         set_role(self.headline, "good" if state.good else "bad")
         simulated = ""
@@ -150,6 +178,8 @@ class FeedbackWindow(Window):
         self._show_score()
         task = self._task
         self.fitting.setChecked(not task.scale.fixed)
+        self.fitting.setEnabled(run.tunable)
+        self.marks.refresh()
         bias = ", ".join(f"{value:+.2f}" for value in task.bias[task.directions.any(axis=0)])
         self._tuning.setText(f"Scale {task.scale.value:.1f}    Gain {task.gain:.2f}    Bias {bias}")
         self._show_outputs()
@@ -167,14 +197,18 @@ class FeedbackWindow(Window):
     def _show_outputs(self) -> None:
         dispatch = self._output.dispatch
         if not dispatch.keys:
-            self.outputs.note.setText(f"LSL: {dispatch.name}")
+            pages = f"; pages connected: {dispatch.server.n_pages}" if dispatch.server else ""
+            self.outputs.note.setText(f"LSL: {dispatch.name}{pages}")
         elif dispatch.keys.held_back:
             self.outputs.note.setText("Keys wait while an rtbci window is in front, or the run is paused.")
         else:
             self.outputs.note.setText("Keys go to the window in front.")
 
     def _show_score(self) -> None:
-        show_text(self.score, self.run.record.score_in_words())
+        run, score = self.run, self.run.record.score
+        result = f"{score.hits} of {score.trials} hit" if score else ""
+        show_text(self.progress, result if run.closed else trial_counter(run.script, "Trial {trial} of {trials}"))
+        show_text(self.score, run.record.score_in_words())
 
     def _stop(self) -> None:
         if self.run.closed:
@@ -192,6 +226,8 @@ class FeedbackWindow(Window):
         self.pause.hide()
         self.outputs.setEnabled(False)
         self.fitting.setEnabled(False)
+        self.game.hide()
+        self.marks.refresh()
         self.stop.setText("Close")
         in_a_design = self.run.description.step is not None  # The home window has its next run.
         self.again.setVisible(not (error or in_a_design))

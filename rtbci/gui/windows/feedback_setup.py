@@ -38,6 +38,8 @@ class FeedbackSetup(Window):
         title = (
             f"Feedback run with {description.profile.name}" if description.profile else "Start now, with no calibration"
         )
+        if description.game_trials:
+            title = f"Play, with {description.profile.name if description.profile else 'no calibration'}"
         if description.step:
             title = f"{description.participant}. {description.protocol.step_in_words(description.step)}"
         left = column((card(self.source), 1), card(self.task))
@@ -85,4 +87,5 @@ class FeedbackSetup(Window):
             run = self.session.start_feedback(self.session.description)
             self.feedback = FeedbackWindow(run, self._retrain, self.task.monitor.currentIndex())
             self.feedback.show()
+            self.feedback.open_game()
             self.close()

@@ -9,6 +9,8 @@ from rtbci.gui.widgets import Window, card, column, fill, label, listing_table, 
 from rtbci.records.history import HEADINGS, cells_of
 from rtbci.records.stored_run import LONGEST_NOTE, Note, StoredRun, write_note
 
+_ROW_PIXELS = 26
+
 
 class RunsCard(QWidget):
     """The newest run is at the top. A failure to write a note shows in the `owner`'s banner."""
@@ -19,6 +21,8 @@ class RunsCard(QWidget):
         self._runs: list[StoredRun] = []
         self._noted: StoredRun | None = None
         self.table = listing_table([*HEADINGS, "Note"])
+        if rows := self.table.verticalHeader():
+            rows.setDefaultSectionSize(_ROW_PIXELS)
         self.void = QCheckBox("Void")
         self.note = QLineEdit()
         self.note.setPlaceholderText("A note on the chosen run")
@@ -27,7 +31,7 @@ class RunsCard(QWidget):
         self.void.clicked.connect(self._write_note)
         self.note.editingFinished.connect(self._write_note)
         top = row(label("Runs", "heading", wrap=False), (self.note, 1), self.void, *buttons)
-        self.setLayout(column(card(top, self.table)))
+        self.setLayout(column(card(top, self.table, spacing=6, margin=10)))
 
     @property
     def chosen(self) -> StoredRun | None:

@@ -140,7 +140,7 @@ class VerdictPage(Page):
     def enter(self) -> None:
         assert self.session.result
         profile, maps, head = self.session.result
-        verdict = judge(profile)
+        verdict = judge(profile, fixed_classes=self.session.description.has_fixed_classes)
         self.headline.setText(verdict.headline)
         set_role(self.headline, "good" if verdict.grade is Grade.GOOD else "bad")
         self.figures.setText(verdict.figures)
@@ -148,7 +148,7 @@ class VerdictPage(Page):
         show_text(self.warnings, "\n".join(verdict.warnings))
         self.more.setText("Add recordings" if self.session.from_files else "Record more trials")
         set_role(self.more, "primary" if profile.training.at_chance else "")
-        pair = None if self.session.description.step else verdict.best_pair  # A design has fixed the classes.
+        pair = verdict.best_pair
         show_text(self.pair, pair.words if pair else "")
         self.use_pair.setVisible(pair is not None)
         confounded = verdict.grade is Grade.CONFOUNDED

@@ -105,7 +105,7 @@ def _from_record(run: StoredRun) -> dict[str, Any]:
     outputs = [
         {"sample": own.sample, "to": address.partition(":")[0], "confined": address in own.confined}
         for own in record.outputs
-        for address in own.send
+        for address in (*own.send, *(["page"] if own.serve else []))
     ]
     fields = {
         "SoftwareVersions": record.software,

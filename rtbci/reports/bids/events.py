@@ -52,7 +52,9 @@ DESCRIPTIONS: dict[str, dict[str, Any]] = {
     "repeat": {"Description": "Whether a stand-in had played this EEG before."},
     "scale": {"Description": "The factor between the output and the feedback, before the operator's gain."},
     "command_class": {"Description": "At a command, its class. With sham feedback it is the sham's."},
-    "command_to": {"Description": "At a command, the kinds of output that it reached: lsl, serial, udp, osc or keys."},
+    "command_to": {
+        "Description": "At a command, the kinds of output that it reached: lsl, serial, udp, osc, page or keys."
+    },
 }
 
 

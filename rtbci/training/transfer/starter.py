@@ -38,6 +38,7 @@ _RECIPE = {
     "artifact_gate": True,
     "adaptation_s": 120,
     "smoothing_s": 1.0,
+    "command_rule": "mark",
 }
 # The population's covariance counts as this much of the person's own signal.
 _INTERPOLATION_WORTH_S = 0.3
@@ -47,8 +48,10 @@ _SLOPES = {"auto": 1.0, "auto-bispectrum": 1.5, "auto-trsp": 1.0}
 # A switch knows neither the person's level at rest nor how much they rest. It first finds the mean, and takes that to
 # lie a share of the way from an even mix to rest. That way is about so long, in units of the squared weights.
 _SETTLING_S = 60.0
-_REST_SHARE = 0.3
+_REST_SHARE = 0.5
 _WAY_TO_REST = 1.5
+# Once cues come, their trials show where the even mix lies. The guess counts as this much of them.
+_GUESS_WORTH_S = 1.0
 
 
 def starter_methods() -> list[str]:
@@ -128,6 +131,7 @@ def make_starter(
         arrays["baseline.rest"] = np.array([0.0, -contrast.sign * way])
         arrays["baseline.share"] = np.array([_REST_SHARE, 0.0])
         arrays["baseline.settling_s"] = np.array([_SETTLING_S])
+        arrays["baseline.guess_worth_s"] = np.array([_GUESS_WORTH_S])
     setup = {
         "sample_rate": sample_rate,
         "channels": labels,
