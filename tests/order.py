@@ -16,6 +16,8 @@ LONG = (
     "test_real_person.py",
     "test_pin_the_starter_of_people",
     "test_headsets_and_outputs.py",
+    "test_a_real_persons_game",
+    "test_play_serves_a_stand_in",
     "test_a_cued_run_fires_once",
     "test_one_bad_file_loses_nothing",
     "test_python_with_moabb",

@@ -2,14 +2,15 @@
 
 python tools/check_wheel.py [--git]
 
-The wheel runs the demo, a starter, the wizard, a report and the Python examples. The git URL, which gives the last
-commit, runs the demo. Both use this environment's dependencies. With --git, the git URL alone is installed, into a new
-environment with its own dependencies, and runs all of those. LSL stays on loopback.
+The wheel runs the demo, the game, a starter, the wizard, a report and the Python examples. The git URL, which gives
+the last commit, runs the demo. Both use this environment's dependencies. With --git, the git URL alone is installed,
+into a new environment with its own dependencies, and runs all of those. LSL stays on loopback.
 """
 
 import argparse
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -32,6 +33,13 @@ stay_on_this_computer()
 (stop := threading.Event()).set()
 show(lambda: Wizard(describe_run("calibration", source=SourceChoice(simulated=True))), stop)
 """
+BROWSER = """
+import pathlib, re, sys, urllib.parse, urllib.request
+fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
+parts = re.findall(r'"(game\\.\\w+)"', fetch(sys.argv[1]).read().decode())
+if len(parts) == 2 and all(fetch(urllib.parse.urljoin(sys.argv[1], part)).read() for part in parts):
+    pathlib.Path("fetched").touch()
+"""
 
 
 @dataclass(frozen=True)
@@ -42,13 +50,17 @@ class Installed:
     python: Path
     programs: Path
 
-    def run(self, program: object, *words: object) -> str:
+    def run(self, program: object, *words: object, **variables: str) -> str:
         """The program's output. Exits if it fails."""
-        environment = os.environ | {
-            "PYTHONPATH": str(self.folder / "site"),
-            "QT_QPA_PLATFORM": "offscreen",
-            "RTBCI_HOME": str(self.folder / "home"),
-        }
+        environment = (
+            os.environ
+            | variables
+            | {
+                "PYTHONPATH": str(self.folder / "site"),
+                "QT_QPA_PLATFORM": "offscreen",
+                "RTBCI_HOME": str(self.folder / "home"),
+            }
+        )
         environment.pop("RTBCI_CHECKOUT", None)
         command = [str(word) for word in (program, *words)]
         done = subprocess.run(command, cwd=self.folder, env=environment, capture_output=True, text=True)
@@ -98,10 +110,20 @@ def run_demo(installed: Installed) -> None:
     installed.rtbci("demo", "--seconds", 1)
 
 
+def play_game(installed: Installed) -> None:
+    """Exit unless `rtbci play` hands the browser an address at which all of the game is."""
+    (installed.folder / "browser.py").write_text(BROWSER)
+    browser = shlex.join([installed.python.as_posix(), "browser.py", "%s"])
+    installed.run(installed.programs / "rtbci", "play", "--seconds", 3, "--record", "game.gdf", BROWSER=browser)
+    if not (installed.folder / "fetched").exists():
+        sys.exit("rtbci play did not give the browser its game.")
+
+
 def run_everything(installed: Installed) -> None:
     """The demo, and each thing that needs a file of the package which is not Python."""
     folder = installed.folder
     run_demo(installed)
+    play_game(installed)
     installed.run(installed.python, "-c", OPEN_WIZARD)
     installed.rtbci("calibrate", "--simulate", "--headless", "--speed", 30, "--trials", 5)
     (profile,) = folder.glob("home/profiles/*.rtbci")
@@ -125,7 +147,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--git", action="store_true")
     afresh = parser.parse_args().git
-    everything = "the demo, a starter, the wizard, a report and the Python examples"
+    everything = "the demo, the game, a starter, the wizard, a report and the Python examples"
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name).resolve()
         if afresh:

@@ -12,14 +12,16 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
+from chromium import new_page, start_game, step_until
 from PyQt6.QtWidgets import QApplication, QWidget
+from stepped import SteppedSource
 
 from rtbci.gui.home import HomeWindow
 from rtbci.gui.theme import apply_theme
 from rtbci.gui.windows.feedback import FeedbackWindow
 from rtbci.gui.windows.feedback_setup import FeedbackSetup
 from rtbci.gui.wizard import Wizard
-from rtbci.runs.resolver import FIRST_RUN, describe_run
+from rtbci.runs.resolver import FIRST_RUN, GAME_TRIALS, describe_run
 from rtbci.runs.scripts import Phase
 from rtbci.runs.starting import start_run
 from rtbci.simulation.participant import Participant
@@ -44,14 +46,14 @@ class Camera:
     """Saves pictures into a folder."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder.resolve()
+        self.folder = folder.resolve()
         folder.mkdir(parents=True, exist_ok=True)
 
     def __call__(self, window: QWidget, name: str, after_s: float = 0.5) -> None:
         wait(seconds=after_s)
         if window.width() > 1366 or window.height() > 730:
             print(f"{name} needs {window.width()} x {window.height()}, which a small laptop does not have.")
-        window.grab().save(str(self._folder / f"{name}.png"))
+        window.grab().save(str(self.folder / f"{name}.png"))
 
 
 def first_day(save: Camera, choice: SourceChoice) -> None:
@@ -132,12 +134,28 @@ def switch(save: Camera) -> None:
     setup.show()
     setup.task.classes.setCurrentText("Right hand against rest")
     setup.task.task.setCurrentText("Bar")
+    setup.outputs.port.clear()
+    setup.outputs.serve.setChecked(True)  # So that the mark is drawn.
     wait(setup.start.isEnabled)
     setup.start.click()
     run = setup.feedback.run
-    wait(lambda: run.script.done > 2 and run.script.phase is Phase.TASK and run.task.level[1] > 0.5)
+    setup.feedback.tabs.setCurrentIndex(1)
+    wait(lambda: run.script.done > 2 and run.script.phase is Phase.TASK and run.task.level[1] > 0.8)
     save(setup.feedback, "switch", 0.1)
     setup.feedback.close()
+
+
+def game(folder: Path) -> None:
+    """The game in Chromium, some trials in."""
+    description = describe_run("feedback", in_study=False, game_trials=GAME_TRIALS)
+    source = SteppedSource.following(Participant(skill=0.2, seed=0))
+    with new_page(1366, 660) as page, closing(start_run(description, source, record=False)) as run:
+        start_game(run, page)
+        step_until(
+            run, page, lambda: page.evaluate("outcomes.length > 5 && trial?.fallen > 3 && trial.command === trial.cue")
+        )
+        page.wait_for_timeout(400)
+        page.screenshot(path=folder / "game.png")
 
 
 def design(save: Camera) -> None:
@@ -172,6 +190,7 @@ def main() -> None:
         if not files:
             headset_and_demo(save)
             switch(save)
+            game(save.folder)
             design(save)
         app.closeAllWindows()
         os.chdir(IMAGES)

@@ -8,12 +8,12 @@ import json
 import logging
 import os
 import socket
-import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from http import HTTPStatus
 from pathlib import Path
+from time import monotonic
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
@@ -150,7 +150,7 @@ class PageServer:
         spoke = False
         try:
             async for text in page:
-                arrivals.append(time.monotonic())
+                arrivals.append(monotonic())
                 if len(arrivals) > MOST_MESSAGES_A_SECOND and arrivals[-1] - arrivals[0] < 1:
                     self._say(
                         refusal := f"A page sent over {MOST_MESSAGES_A_SECOND} messages a second, and was cut off."

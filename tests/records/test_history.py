@@ -154,11 +154,23 @@ def test_a_stored_run_with_commands_opens_whole(home, tmp_path):
     record = load_record(folder / "run.run.json")
     assert (record.version, record.protocol.requires_port, len(record.played)) == (3, True, 4)
     assert any(command.is_trigger for command in record.commands)
+    assert cli_json("history")[0]["commands_right"] is None
     assert holds(json.loads(record.as_text()), json.loads((folder / "run.run.json").read_text("utf-8")))
     assert load_protocol(folder / "protocol.toml") == record.protocol
     assert people()[0].runs[0].shown_output().shape == read_csv(folder / "run.decisions.csv").shape
     cli("decode", folder / "run.run.json", folder / "run.gdf", "--out", tmp_path / "again.csv")
     np.testing.assert_allclose(read_csv(tmp_path / "again.csv"), read_csv(folder / "run.decisions.csv"), atol=1e-5)
+
+
+def test_a_stored_game_with_fixed_marks_opens_whole(home):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "run-4", folder := home / "recordings")
+    record = load_record(folder / "run.run.json")
+    assert (record.version, record.task.marks, record.outputs[0].serve) == (4, {"left": 0.4, "right": 0.5}, 8765)
+    assert holds(json.loads(record.as_text()), json.loads((folder / "run.run.json").read_text("utf-8")))
+    assert load_protocol(folder / "protocol.toml") == record.protocol
+    (row,) = cli_json("history")
+    assert (row["game"], row["hits"], row["timeouts"], row["commands_right"], row["held_back"]) == (True, 2, 1, 3, 0)
+    assert people()[0].runs[0].disagreements == []
 
 
 def test_a_blinded_run_whose_record_was_never_written_is_listed_and_stays_blind(home):

@@ -177,3 +177,11 @@ def test_the_command_makes_a_starter_for_any_method_and_switch(tmp_path):
     assert (found["method"], found["classes"]) == ("auto-trsp", {"rest": 775, "feet": 771})
     assert rtbci.load_profile(tmp_path / "s.rtbci").is_starter
     assert "has no starter" in cli(*words, "--method", "psd", code=2).stderr
+
+
+def test_a_verdict_near_chance_names_its_threshold_and_a_design_hears_of_no_other_classes():
+    profile = train(load_recipe("psd"), [simulated(skill=0)])
+    control = profile.training.control.model_copy(update={"p": 0.042})
+    profile = replace(profile, training=profile.training.model_copy(update={"control": control}))
+    assert "p = 0.042, and control is claimed only below 0.025" in judge(profile).figures
+    assert "Calibrate with" not in judge(profile, fixed_classes=True).advice
