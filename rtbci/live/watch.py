@@ -61,7 +61,7 @@ class Watch:
     def bridges(self) -> str:
         """Which channels gel has joined; empty if none."""
         bridged = [channel.label for channel, quality in self.channels if quality is Quality.BRIDGED]
-        return f"{listing(bridged, _MOST_NAMED)}: gel bridge. Decoding goes on." if bridged else ""
+        return f"{listing(bridged, _MOST_NAMED)}: gel bridge." if bridged else ""
 
     def worth_showing(self, most: int) -> list[int]:
         """The rows to draw where not all fit: bad ones first, then those nearest to C3, Cz and C4."""

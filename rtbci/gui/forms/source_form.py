@@ -42,7 +42,7 @@ class SourceForm(QWidget):
         self.streams.itemClicked.connect(lambda: self.amplifier.setChecked(True))
         self._hint = label(role="muted")
         self._file_names = label(role="muted")
-        choose = button("Choose…", lambda: self.set_files(ask_for_recordings(self, self._several) or self.files))
+        self._choose = button("Choose…", lambda: self.set_files(ask_for_recordings(self, self._several) or self.files))
         self.setLayout(
             column(
                 self.amplifier,
@@ -53,7 +53,7 @@ class SourceForm(QWidget):
                 self.simulated,
                 self.recorded,
                 self.stand_in,
-                row(self.from_files, choose, STRETCH),
+                row(self.from_files, self._choose, STRETCH),
                 self._file_names,
                 spacing=6,
             )
@@ -62,6 +62,13 @@ class SourceForm(QWidget):
         next((option for option, chosen in options if chosen), self.amplifier).setChecked(True)
         self.set_files(files)
         every(200, self._refresh, self)
+
+    def hide_files(self) -> None:
+        """Offer only sources that can answer a cue."""
+        if self.from_files.isChecked():
+            self.amplifier.setChecked(True)
+        for widget in (self.from_files, self._choose, self._file_names):
+            widget.hide()
 
     def set_files(self, files: Sequence[Path]) -> None:
         """Take these files as the source."""

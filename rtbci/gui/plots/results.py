@@ -128,7 +128,7 @@ class ProgressPlot(Plot):
             )
         if any(run.tally.timeouts for run in runs):
             explained.insert(0, "Hits are of the trials that ended; × counts timeouts too.")
-        self.key.setText("<br>".join(filter(None, (" &ensp;".join(legend), " ".join(explained).strip()))))
+        self.key.setText("<br>".join(filter(None, ("&nbsp;&nbsp;&nbsp; ".join(legend), " ".join(explained).strip()))))
 
     def _draw_task(self, runs: Sequence[StoredRun], x: Array, colour: str, symbol: str) -> None:
         of_ended = 100 * np.array([run.tally.accuracy_of_ended for run in runs], float)

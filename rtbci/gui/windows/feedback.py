@@ -65,7 +65,7 @@ class FeedbackWindow(Window):
         self.monitor = RunMonitor()
         self._trace = OutputPlot(list(self._profile.classes))
         self.headline = label(role="good")
-        self.progress = label(role="title")
+        self.progress = label(role="title", wrap=False)
         self.score = label()
         self._details = label(role="muted")
         self._tuning = label()
@@ -116,7 +116,7 @@ class FeedbackWindow(Window):
         )
         tabs.addTab(card(self.marks, STRETCH), "Commands")
         tabs.addTab(card(self.outputs, STRETCH), "Outputs")
-        status = scrolling(card(self.progress, self.score, self.headline, self._details, (self.monitor, 1), spacing=4))
+        status = scrolling(card(self.headline, self._details, (self.monitor, 1), spacing=4))
         unfocusable(status)
         side = card(
             (status, 1),
@@ -131,9 +131,11 @@ class FeedbackWindow(Window):
             (card(label("Output", "heading"), (self._trace, 1)), 1),
             (card(label("Signal", "heading"), (self.monitor.traces, 1)), 1),
         )
-        self.setLayout(column(self.banner, (row((column((self.view, 3), (plots, 2)), 1), side), 1), margin=16))
+        self.score.setMinimumHeight(2 * self.score.fontMetrics().lineSpacing() + 4)  # So that the task does not jump.
+        task = column((self.view, 5), row(self.progress, (self.score, 1), spacing=20), (plots, 3), spacing=8)
+        self.setLayout(column(self.banner, (row((task, 1), side), 1), margin=12))
         self.adapting.setVisible(bool(self._profile.recipe.adaptation_s))
-        for widget in (self.again, self.retrain, self.game, self.progress, self.score):
+        for widget in (self.again, self.retrain, self.game, self.progress):
             widget.hide()
         unfocusable(
             self.pause,
@@ -208,7 +210,7 @@ class FeedbackWindow(Window):
         run, score = self.run, self.run.record.score
         result = f"{score.hits} of {score.trials} hit" if score else ""
         show_text(self.progress, result if run.closed else trial_counter(run.script, "Trial {trial} of {trials}"))
-        show_text(self.score, run.record.score_in_words())
+        self.score.setText(run.record.score_in_words())
 
     def _stop(self) -> None:
         if self.run.closed:

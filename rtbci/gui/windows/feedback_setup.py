@@ -22,6 +22,8 @@ class FeedbackSetup(Window):
         self._retrain = retrain
         self.session = Session(description)
         self.source = SourceForm(description.source, [], "A recording, replayed with its own cues", False)
+        if description.game_trials:  # A replay cannot answer the game's cues.
+            self.source.hide_files()
         self.task = FeedbackForm(description)
         self.check = SignalCheck(self.session, brief=True)
         self.channels = ChannelTable()

@@ -33,7 +33,7 @@ def guide() -> QFrame:
     """The first steps, as a card."""
     grid = QGridLayout()
     grid.setHorizontalSpacing(24)
-    grid.setVerticalSpacing(8)
+    grid.setVerticalSpacing(16)
     grid.setColumnStretch(1, 1)
     for heading, steps in _PARTS.items():
         grid.addWidget(label(heading, "heading"), grid.rowCount(), 0, 1, 2)
@@ -49,6 +49,6 @@ class HelpWindow(Dialog):
     """The guide, for someone who is past the first screen."""
 
     def __init__(self) -> None:
-        super().__init__("rtbci: help", 940, 520)
+        super().__init__("rtbci: help", 940, 600)
         manual = label("The manual begins with README.md, in rtbci's repository.", "muted")
         self.setLayout(column((guide(), 1), row((manual, 1), button("Close", self.close)), margin=20))
