@@ -55,7 +55,7 @@ def start_run(
     guarded, starter = checked or Checked()
     decoder = starter if run.kind == "calibration" else run.profile or run.starter_for
     stream = run.stream_options(source)
-    if run.trials:
+    if run.trials or run.game_trials:
         stream = replace(stream, reserved=TRIAL_CODES | set(run.classes.values()))
     real_time = source.clock.waits
     with ExitStack() as undo, ExitStack() as parts:

@@ -62,6 +62,15 @@ class Texts(Options):
     progress: _Words = "Trial {trial} of {trials}"
     result: _Words = "Hits: {hits} of {trials}"
 
+    @model_validator(mode="before")
+    @classmethod
+    def _no_english_in_a_translation(cls, texts: Any) -> Any:
+        """A protocol that has its own word for a hit, and not yet these two texts, gets them as plain numbers."""
+        given = {str(key).lower(): text for key, text in texts.items()} if isinstance(texts, dict) else {}
+        if given.get("hit", "Hit") == "Hit":
+            return texts
+        return {"progress": "{trial} / {trials}", "result": f"{given['hit']} {{hits}} / {{trials}}"} | given
+
 
 class PlannedRun(Options):
     """A `[[runs]]` table. Without `days` it comes on every day."""

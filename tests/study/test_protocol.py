@@ -34,3 +34,9 @@ def test_a_bad_value_names_its_key(tmp_path, line):
     with pytest.raises(InputError, match=key):
         load_protocol(tmp_path / "p.toml")
     assert key in cli("calibrate", "--simulate", "--protocol", tmp_path / "p.toml", code=2).stderr
+
+
+def test_a_translation_that_lacks_the_texts_of_progress_and_result_shows_no_english(tmp_path):
+    (tmp_path / "p.toml").write_text('[texts]\nHit = "Treffer"')
+    texts = load_protocol(tmp_path / "p.toml").texts
+    assert (texts.progress, texts.result) == ("{trial} / {trials}", "Treffer {hits} / {trials}")
