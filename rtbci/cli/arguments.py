@@ -38,6 +38,10 @@ Local = Annotated[bool, typer.Option("--local", help="Keep LSL on this computer.
 Stream = Annotated[
     str | None, typer.Option(help="The EEG stream: NAME, NAME@HOST or source id. Default: the only one.")
 ]
+TrueRate = Annotated[float | None, number(1, 100_000, "The stream's true rate, if it declares a wrong one.")]
+Timeout = Annotated[
+    float | None, number(0, 1e7, "Give up if no stream comes in this time; 0 never. Default: 20 in the terminal.")
+]
 ProtocolFile = Annotated[
     Path | None, typer.Option(help="A TOML file with timing, blocks and texts. Default: the design, or Graz.")
 ]

@@ -116,14 +116,9 @@ def run(
     markers: Annotated[str | None, typer.Option(help="The marker stream. Default: NAME-markers.")] = None,
     channel_names: shared.ChannelNames = None,
     unit: shared.Unit = None,
-    rate: Annotated[
-        float | None, shared.number(1, 100_000, "The stream's true rate, if it declares a wrong one.")
-    ] = None,
+    rate: shared.TrueRate = None,
     freeze: shared.Freeze = False,
-    timeout: Annotated[
-        float | None,
-        shared.number(0, 1e7, "Give up if no stream comes in this time; 0 never. Default: 20 in the terminal."),
-    ] = None,
+    timeout: shared.Timeout = None,
     headless: shared.Headless = False,
     seconds: shared.Seconds = None,
     local: shared.Local = False,
@@ -168,8 +163,6 @@ def run(
     )
     _warn_of_similar_code(participant)
     windowed = can_open_window()
-    if timeout is None:
-        timeout = 0.0 if windowed and seconds is None else _HEADLESS_TIMEOUT_S
     _play(description, record or windowed, windowed, seconds, timeout, monitor)
 
 
@@ -193,6 +186,8 @@ def play(
     ] = None,
     channel_names: shared.ChannelNames = None,
     unit: shared.Unit = None,
+    rate: shared.TrueRate = None,
+    timeout: shared.Timeout = None,
     headless: Annotated[bool, typer.Option("--headless", help="Use the terminal, not the operator's window.")] = False,
     seconds: shared.Seconds = None,
     local: shared.Local = False,
@@ -230,13 +225,14 @@ def play(
         in_study=bool(stream or participant),
         source=source,
         channels=ChannelChoice(names=shared.names(channel_names)),
+        sample_rate=rate,
         classes=cued,
         game_trials=trials,
         profile=load_profile(profiles[0]) if profiles else None,
         outputs=Outputs(serve=serve),
     )
     _warn_of_similar_code(participant)
-    _play(description, record or True, can_open_window(), seconds, _HEADLESS_TIMEOUT_S, 0)
+    _play(description, record or True, can_open_window(), seconds, timeout, 0)
 
 
 def calibrate(
@@ -340,7 +336,7 @@ def _play(
     record: Path | bool,
     windowed: bool,
     seconds: float | None,
-    timeout_s: float,
+    timeout_s: float | None,
     monitor: int | None,
 ) -> None:
     """Switch the source on, play the run to its end, and say how it went."""
@@ -348,6 +344,8 @@ def _play(
     from rtbci.runs.starting import start_run
     from rtbci.sources.source import Source
 
+    if timeout_s is None:
+        timeout_s = 0.0 if windowed and seconds is None else _HEADLESS_TIMEOUT_S
     with closing(Source(description.source)) as source:
         running = start_run(description, source, record=record)
         running.limit(seconds, timeout_s)

@@ -10,6 +10,7 @@ from rtbci.arrays import Array
 from rtbci.decoding.events import rest_index
 from rtbci.dsp.hops import HOP_S
 
+Vector = tuple[float, float]  # On the screen: x to the right, and y up.
 _LEAST = 1.0
 _MOST = 50.0
 _FULL_AT_SPREADS = 1.5  # The bar is full at this many times the output's root mean square.
@@ -68,43 +69,56 @@ def directions(classes: Mapping[str, int]) -> Array:
     return np.array([places[name] for name in classes])
 
 
-def pulls_of(classes: Mapping[str, int]) -> Array:
+def pulls_of(classes: Mapping[str, int]) -> list[Vector]:
     """The unit vector along which each class pulls the bar. Two classes pull against each other on one line."""
-    shown = directions(classes)
-    if len(classes) > 2:
-        return shown
-    line = shown[1] - shown[0]
-    return np.outer([-1, 1], line / np.linalg.norm(line))
+    pulls = directions(classes)
+    if len(classes) == 2:
+        line = pulls[1] - pulls[0]
+        pulls = np.outer([-1, 1], line / np.linalg.norm(line))
+    return [(x, y) for x, y in pulls.tolist()]
 
 
 class Bar(NamedTuple):
-    """The bar as it is tuned at one moment. It is full at a length of 1."""
+    """The bar as it is tuned at one moment. It is full at a length of 1.
 
-    pulls: Array
+    The live loop asks it before a command leaves, and on so few numbers plain floats are quicker than NumPy.
+    """
+
+    pulls: Sequence[Vector]
     scale: float
     gain: float = 1.0
-    bias: tuple[float, float] = (0.0, 0.0)
+    bias: Vector = (0.0, 0.0)
 
-    def vote(self, probabilities: Sequence[float]) -> Array:
+    def vote(self, probabilities: Sequence[float]) -> Vector:
         """The unscaled pull of a decision. For two classes, its size is the difference of their probabilities."""
-        return np.asarray((np.array(probabilities) - 1 / len(probabilities)) @ self.pulls)
+        x = y = 0.0
+        for probability, (pull_x, pull_y) in zip(probabilities, self.pulls):
+            above_chance = probability - 1 / len(probabilities)
+            x += above_chance * pull_x
+            y += above_chance * pull_y
+        return x, y
 
-    def drive(self, probabilities: Sequence[float], limit: float = 1.0) -> Array:
+    def drive(self, probabilities: Sequence[float], limit: float = 1.0) -> Vector:
         """The vote times the scale, at most `limit` long, and then with the operator's bias and gain."""
-        scaled = self.scale * self.vote(probabilities)
-        return np.asarray(self.gain * (scaled / max(math.hypot(*scaled) / limit, 1) + self.bias))
+        x, y = self.vote(probabilities)
+        scale = self.scale / max(self.scale * math.hypot(x, y) / limit, 1)
+        return self.gain * (scale * x + self.bias[0]), self.gain * (scale * y + self.bias[1])
 
-    def end(self, probabilities: Sequence[float]) -> Array:
+    def end(self, probabilities: Sequence[float]) -> Vector:
         """Where the bar ends."""
-        drive = self.drive(probabilities)
-        return np.asarray(drive / max((self.pulls @ drive).max(), 1))
+        x, y = self.drive(probabilities)
+        overshoot = max(1, *self._towards_each_class(x, y))
+        return x / overshoot, y / overshoot
 
     def lengths(self, probabilities: Sequence[float]) -> list[float]:
-        """How far the bar reaches towards each class, from -1 to 1."""
-        return list((self.pulls @ self.end(probabilities)).tolist())
+        """How far the bar reaches towards each class. It is 1 at most."""
+        return self._towards_each_class(*self.end(probabilities))
 
     def length_at(self, probability: float, index_of_class: int) -> float:
         """How far it reaches towards a class that has this probability, while the others are equally likely."""
         probabilities = [(1 - probability) / (len(self.pulls) - 1)] * len(self.pulls)
         probabilities[index_of_class] = probability
         return self.lengths(probabilities)[index_of_class]
+
+    def _towards_each_class(self, x: float, y: float) -> list[float]:
+        return [x * pull_x + y * pull_y for pull_x, pull_y in self.pulls]

@@ -106,9 +106,10 @@ class Dispatch:
 
     @property
     def problem(self) -> str:
-        """What is wrong with a port or the keys, if anything."""
+        """What is wrong with a port, the keys or the server, if anything."""
         devices = [device for device in (*self.senders, self.keys) if isinstance(device, SerialTrigger | KeyPresser)]
-        return " ".join(filter(None, (device.worker.problem for device in devices)))
+        problems = [device.worker.problem for device in devices] + ([self.server.problem] if self.server else [])
+        return " ".join(filter(None, problems))
 
     @property
     def has_takers(self) -> bool:

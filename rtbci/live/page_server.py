@@ -24,7 +24,7 @@ from websockets.http11 import Request, Response
 from websockets.protocol import State
 
 from rtbci.background import Job
-from rtbci.errors import InputError, notice
+from rtbci.errors import InputError, explain, notice
 
 HOST = "127.0.0.1"
 GAME_FOLDER = Path(__file__).parent.with_name("game")
@@ -69,6 +69,8 @@ class PageServer:
         self.inbox: deque[PageMessage] = deque()
         self.on_message: Callable[[], None] = lambda: None
         self._socket = _listen(port)
+        # A flood then comes in small pieces, and is cut off before much of it is parsed.
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 * MOST_BYTES)
         self.port: int = self._socket.getsockname()[1]
         self._pages: set[Page] = set()
         self._said: set[str] = set()
@@ -85,6 +87,11 @@ class PageServer:
     def n_pages(self) -> int:
         """How many are connected."""
         return len(self._pages)
+
+    @property
+    def problem(self) -> str:
+        """Why it has stopped by itself, if it has."""
+        return f"Pages are no longer served: {explain(error)}" if (error := self._job.error) else ""
 
     def broadcast(self, message: Mapping[str, Any], delivered: Callable[[], None] = lambda: None) -> None:
         """Send to every page, and call `delivered` if there was one. This never waits."""

@@ -27,7 +27,8 @@ class Task:
 
     def __init__(self, classes: Mapping[str, int], options: FeedbackOptions) -> None:
         self.directions = directions(classes)
-        self._pulls = pulls_of(classes)
+        self._bar = Bar(pulls_of(classes), 1.0)
+        self._pulls = np.array(self._bar.pulls)
         self.use(options)
         self.speed = _FREE_WAYS_A_SECOND
         self.level = np.zeros(2)
@@ -49,7 +50,7 @@ class Task:
     def bar(self) -> Bar:
         """The bar as it is tuned now."""
         x, y = self.bias.tolist()
-        return Bar(self._pulls, self.scale.value, self.gain, (x, y))
+        return self._bar._replace(scale=self.scale.value, gain=self.gain, bias=(x, y))
 
     def use(self, options: FeedbackOptions) -> None:
         """Start from these options."""
@@ -85,7 +86,7 @@ class Task:
     def push(self, probabilities: Sequence[float], decoding: bool, target: int | None, moving: bool) -> None:
         """Take in one hop. While `moving` it counts towards the trial, or without a target moves the free cursor."""
         bar = self.bar
-        self.level = bar.end(probabilities) if decoding else np.zeros(2)
+        self.level = np.array(bar.end(probabilities)) if decoding else np.zeros(2)
         if decoding:
             self.scale.measure(math.hypot(*bar.vote(probabilities)))
         if not moving or (target is not None and self.outcome):
@@ -97,7 +98,7 @@ class Task:
                 self.scale.update()  # A free bar has no trials to wait for.
             return
         if decoding:
-            self.position = self.position + bar.drive(probabilities, _CURSOR_LIMIT) * self.speed * HOP_S
+            self.position = self.position + np.array(bar.drive(probabilities, _CURSOR_LIMIT)) * self.speed * HOP_S
         reach = self._reach(self.position)
         self.position /= max(np.abs(reach).max(), 1)
         if reach.max() >= 1 and target is None:
