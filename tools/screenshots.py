@@ -152,7 +152,7 @@ def game(folder: Path) -> None:
     with new_page(1366, 660) as page, closing(start_run(description, source, record=False)) as run:
         start_game(run, page)
         step_until(
-            run, page, lambda: page.evaluate("outcomes.length > 5 && trial?.fallen > 3 && trial.command === trial.cue")
+            run, page, lambda: page.evaluate("outcomes.length > 5 && trial?.fallen > 3 && Math.abs(balloon.x) > 180")
         )
         page.wait_for_timeout(400)
         page.screenshot(path=folder / "game.png")

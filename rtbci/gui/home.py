@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from PyQt6.QtCore import QSignalBlocker, QUrl
 from PyQt6.QtGui import QDesktopServices, QKeySequence, QShortcut
-from PyQt6.QtWidgets import QComboBox, QFileDialog, QListWidget
+from PyQt6.QtWidgets import QComboBox, QFileDialog, QListWidget, QSizePolicy
 
 from rtbci.decoding.profile import load_profile
 from rtbci.errors import InputError, listing
@@ -68,6 +68,8 @@ class HomeWindow(Window):
         self._demo: subprocess.Popen[bytes] | None = None
         self.participants = QListWidget()
         self.profiles = QListWidget()
+        self.profiles.setMinimumHeight(40)
+        self.profiles.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
         self.code = CodeEdit()
         self._name = label(role="title", wrap=False)
         self.progress = ProgressPlot()

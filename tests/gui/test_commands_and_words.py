@@ -10,6 +10,7 @@ from PyQt6.QtWidgets import QApplication, QLabel
 from stepped import SteppedSource, play
 
 from rtbci.decoding.bar import directions
+from rtbci.decoding.recipe import load_recipe
 from rtbci.gui.forms.protocol_window import ProtocolWindow
 from rtbci.gui.home import HomeWindow
 from rtbci.gui.plots.head import HeadPlot
@@ -20,6 +21,7 @@ from rtbci.intake.channels import Declared, describe
 from rtbci.intake.words import parse_classes
 from rtbci.live.quality import Quality
 from rtbci.records.history import people
+from rtbci.runs.calibration import save_profile
 from rtbci.runs.resolver import describe_run
 from rtbci.runs.scripts import Phase
 from rtbci.runs.starting import start_run
@@ -27,9 +29,10 @@ from rtbci.simulation.participant import Participant
 from rtbci.sources.source import SourceChoice
 from rtbci.study.design import set_design
 from rtbci.study.protocol import Protocol
+from rtbci.training.train import train
 from tests.gui.stepped import BRIEF, feedback_window
 from tests.gui.test_participants_screen import drawn
-from tests.helpers import EEG
+from tests.helpers import EEG, simulated
 
 CAP = "Fp1 Fp2 F7 F3 Fz F4 F8 FC5 FC3 FC1 FCz FC2 FC4 FC6 C5 C3 C1 Cz C2 C4 C6 CP5 CP3 CP1 CPz CP2 CP4 CP6 P3 Pz P4 Oz"
 
@@ -178,6 +181,7 @@ def test_the_history_has_a_line_for_each_task_and_explains_only_what_it_draws(un
 def test_a_small_screen_with_a_design_shows_five_runs_and_a_readable_list(until, tmp_path):
     for _ in range(5):
         past_run()
+    save_profile(train(load_recipe("auto"), [simulated()], participant="p01"))
     (tmp_path / "d.toml").write_text('runs = [{task = "bar", trials_per_class = 2}]')
     set_design(tmp_path / "d.toml")
     window = HomeWindow()

@@ -10,6 +10,7 @@ from rtbci.records.history import HEADINGS, cells_of
 from rtbci.records.stored_run import LONGEST_NOTE, Note, StoredRun, write_note
 
 _ROW_PIXELS = 26
+_LEAST_TABLE_PIXELS = 5 * _ROW_PIXELS + 52  # With the titles and a scroll bar.
 
 
 class RunsCard(QWidget):
@@ -23,6 +24,7 @@ class RunsCard(QWidget):
         self.table = listing_table([*HEADINGS, "Note"])
         if rows := self.table.verticalHeader():
             rows.setDefaultSectionSize(_ROW_PIXELS)
+        self.table.setMinimumHeight(_LEAST_TABLE_PIXELS)
         self.void = QCheckBox("Void")
         self.note = QLineEdit()
         self.note.setPlaceholderText("A note on the chosen run")
@@ -46,7 +48,7 @@ class RunsCard(QWidget):
             line = 0
         self._runs = list(reversed(runs))
         fill(self.table, [[*cells_of(run), run.note.text] for run in self._runs])
-        for place in range(len(HEADINGS)):
+        for place in range(self.table.columnCount()):
             self.table.resizeColumnToContents(place)
         self.table.selectRow(line)
         self._show_note()
