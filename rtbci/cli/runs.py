@@ -1,25 +1,19 @@
-"""Commands with a participant: in a window where there can be one, else in the terminal."""
+"""The commands that have a participant. Each turns its flags into a description of a run."""
 
-from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from rtbci.background import Job
 from rtbci.cli import arguments as shared
 from rtbci.cli.arguments import check_destination
 from rtbci.cli.console import say, warn
+from rtbci.cli.playing import HEADLESS_TIMEOUT_S, ask_for_a_window, play_to_the_end
 from rtbci.errors import InputError
 from rtbci.intake.units import given_unit
 from rtbci.interrupts import stop_on_signal
-
-if TYPE_CHECKING:
-    from rtbci.runs.description import RunDescription
-
-_HEADLESS_TIMEOUT_S = 20.0
 
 
 def home() -> None:
@@ -48,7 +42,7 @@ def demo(
         say("Demo: a stand-in plays these recordings' trials on cue.")
     else:
         say("Demo: the EEG is simulated. It shows that rtbci works here, not how well a person would do.")
-    can_open_window = _ask_for_a_window(headless)
+    can_open_window = ask_for_a_window(headless)
     say("It is decoded by a starter, with no calibration. The first start compiles the kernels ...")
     from rtbci.simulation.participant import Participant, Responder
     from rtbci.sources.simulated_amplifier import start_private
@@ -68,7 +62,7 @@ def demo(
 
         channels = ChannelChoice(names=shared.names(channel_names))
         description = describe_run("feedback", in_study=False, source=SourceChoice(amplifier.name), channels=channels)
-        _play(description, False, can_open_window(), seconds, _HEADLESS_TIMEOUT_S, 0)
+        play_to_the_end(description, False, can_open_window(), seconds, HEADLESS_TIMEOUT_S, 0)
 
 
 def run(
@@ -124,7 +118,7 @@ def run(
     local: shared.Local = False,
 ) -> None:
     """Decode a live stream into control values and feedback."""
-    can_open_window = _ask_for_a_window(headless)
+    can_open_window = ask_for_a_window(headless)
     shared.apply_local(local)
     from rtbci.streams.discovery import search_ahead
 
@@ -163,7 +157,7 @@ def run(
     )
     _warn_of_similar_code(participant)
     windowed = can_open_window()
-    _play(description, record or windowed, windowed, seconds, timeout, monitor)
+    play_to_the_end(description, record or windowed, windowed, seconds, timeout, monitor)
 
 
 def play(
@@ -205,7 +199,7 @@ def play(
         raise InputError(f"--classes chooses a starter. The profile {profiles[0]} has its own.")
     if not (stream or recordings):
         say("The EEG is simulated, so the game plays itself. To play it yourself, give --stream.")
-    can_open_window = _ask_for_a_window(headless)
+    can_open_window = ask_for_a_window(headless)
     shared.apply_local(local or not stream)
     from rtbci.decoding.profile import load_profile
     from rtbci.intake.words import parse_classes
@@ -232,7 +226,7 @@ def play(
         outputs=Outputs(serve=serve),
     )
     _warn_of_similar_code(participant)
-    _play(description, record or True, can_open_window(), seconds, timeout, 0)
+    play_to_the_end(description, record or True, can_open_window(), seconds, timeout, 0)
 
 
 def calibrate(
@@ -298,7 +292,7 @@ def calibrate(
         check_destination(out, recording or ())
     shared.apply_local(local or simulate)
     _warn_of_similar_code(participant)
-    if _ask_for_a_window(headless)():
+    if ask_for_a_window(headless)():
         from rtbci.gui.application import show
         from rtbci.gui.wizard import Wizard
 
@@ -315,45 +309,3 @@ def _warn_of_similar_code(code: str) -> None:
 
     if code and (known := similar_code(code)):
         warn(f'Warning: there is a participant "{known}" already. Under "{code}", this run is another person\'s.')
-
-
-def _ask_for_a_window(headless: bool) -> Callable[[], bool]:
-    """Start finding out whether a window can open, while the rest loads. Returns what waits for the answer."""
-    from rtbci.gui.probe import why_no_window
-
-    asked = Job("probe", lambda: "" if headless else why_no_window(), holds_exit=True)
-
-    def answer() -> bool:
-        if reason := asked.result():
-            warn(f"{reason}\nUsing the terminal instead.")
-        return not (headless or reason)
-
-    return answer
-
-
-def _play(
-    description: "RunDescription",
-    record: Path | bool,
-    windowed: bool,
-    seconds: float | None,
-    timeout_s: float | None,
-    monitor: int | None,
-) -> None:
-    """Switch the source on, play the run to its end, and say how it went."""
-    from rtbci.api.live import drive
-    from rtbci.runs.starting import start_run
-    from rtbci.sources.source import Source
-
-    if timeout_s is None:
-        timeout_s = 0.0 if windowed and seconds is None else _HEADLESS_TIMEOUT_S
-    with closing(Source(description.source)) as source:
-        running = start_run(description, source, record=record)
-        running.limit(seconds, timeout_s)
-        if running.game_url:
-            say(f"The game is at {running.game_url}")
-        with stop_on_signal() as stop:
-            drive(running, stop, windowed=windowed, monitor=monitor, close_when_over=seconds is not None)
-    if running.record.score:
-        say(running.record.score_in_words())
-    if where := running.where_recorded():
-        say(where)
