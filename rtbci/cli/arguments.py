@@ -18,6 +18,10 @@ def number(low: float, high: float, help: str) -> Any:
 
 
 ProfileFile = Annotated[Path, typer.Argument(metavar="PROFILE", help="A profile from calibrate, train or starter.")]
+PROFILE_OR_STARTER = typer.Argument(
+    metavar="[PROFILE]", help="A profile. Default: a starter, which needs no calibration."
+)
+Participant = Annotated[str, typer.Option(help="A code for the person. Default: the profile's.")]
 RecordingFile = Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")]
 RecordingFiles = Annotated[list[Path], typer.Argument(metavar="FILE", help="Recordings with cues.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]

@@ -66,10 +66,7 @@ def demo(
 
 
 def run(
-    profile: Annotated[
-        Path | None,
-        typer.Argument(metavar="[PROFILE]", help="A profile. Default: a starter, which needs no calibration."),
-    ] = None,
+    profile: Annotated[Path | None, shared.PROFILE_OR_STARTER] = None,
     method: Annotated[str | None, typer.Option(help="The starter's method. Default: auto.")] = None,
     classes: Annotated[
         str | None, typer.Option(help="The starter's classes, as rest,right. Default: left,right.")
@@ -83,7 +80,7 @@ def run(
         typer.Option(min=0, max=1000, help="Cued trials for each class. Default: the protocol's, or 0: free control."),
     ] = None,
     protocol: shared.ProtocolFile = None,
-    participant: Annotated[str, typer.Option(help="A code for the person. Default: the profile's.")] = "",
+    participant: shared.Participant = "",
     delayed: Annotated[bool, typer.Option("--delayed", help="Show feedback only when the trial is over.")] = False,
     positive_only: Annotated[bool, typer.Option("--positive-only", help="Never show a move the wrong way.")] = False,
     scale: Annotated[
@@ -161,10 +158,7 @@ def run(
 
 
 def play(
-    files_or_profile: Annotated[
-        list[Path] | None,
-        typer.Argument(metavar="[PROFILE]", help="A profile. Default: a starter, which needs no calibration."),
-    ] = None,
+    files_or_profile: Annotated[list[Path] | None, shared.PROFILE_OR_STARTER] = None,
     stream: Annotated[
         str | None, typer.Option(help="The EEG stream: NAME, NAME@HOST or source id. Default: simulated EEG.")
     ] = None,
@@ -173,7 +167,7 @@ def play(
         str | None, typer.Option(help="Two classes, as rest,right; with --from, as rest=T0,right=T2 if need be.")
     ] = None,
     trials: Annotated[int, typer.Option(min=1, max=100, help="Trials for each class.")] = 10,
-    participant: Annotated[str, typer.Option(help="A code for the person. Default: the profile's.")] = "",
+    participant: shared.Participant = "",
     record: Annotated[Path | None, typer.Option(help="Record to this GDF file. Default: the data folder.")] = None,
     serve: Annotated[
         int | None, typer.Option(min=1, max=65535, metavar="PORT", help="The game's port. Default: a free one.")
