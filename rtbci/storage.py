@@ -35,6 +35,11 @@ def home() -> Path:
     return checkout if (checkout / "tools" / "launch.py").is_file() else user_documents_path() / "rtbci"
 
 
+def whole_path(file: Path) -> Path:
+    """A file's path from the root. A link keeps its own name and folder, where the files that go with it lie."""
+    return file.parent.resolve() / file.name
+
+
 def check_home() -> str:
     """Say where the folder is and how much room it has. Raises OSError if it cannot be written."""
     check_writable(home())

@@ -15,6 +15,8 @@ from rtbci.errors import InputError, explain, notice
 
 MAX_SETTINGS_BYTES = 2**20
 _BLOCK_BYTES = 2**20
+_LARGEST_POINTER_BYTES = 1024
+_POINTERS = {b"/annex/objects/": "datalad get", b"version https://git-lfs": "git lfs pull"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,6 +30,7 @@ def check_file(path: Path, max_bytes: int | None = None) -> int:
     """Return the size of a file that exists, is not empty and is within the limit."""
     if path.is_dir():
         raise InputError(f"{path} is a folder; a file is needed.")
+    check_fetched(path)
     if not path.is_file():
         raise InputError(f"{path} does not exist.")
     size = path.stat().st_size
@@ -38,6 +41,18 @@ def check_file(path: Path, max_bytes: int | None = None) -> int:
             f"{path} has {size:,} bytes; the limit for such a file is {max_bytes:,} ({max_bytes // 2**20} MB)."
         )
     return size
+
+
+def check_fetched(path: Path) -> None:
+    """Refuse the placeholder that DataLad, git-annex or Git LFS leaves for a file that has not been downloaded."""
+    if path.is_symlink() and not path.exists():
+        raise InputError(
+            f"{path} is a link to a file that is not there. In a DataLad data set, fetch it with `datalad get`."
+        )
+    if path.is_file() and path.stat().st_size < _LARGEST_POINTER_BYTES:
+        for start, command in _POINTERS.items():
+            if path.read_bytes().startswith(start):
+                raise InputError(f"{path} only points to a file that is not there. Fetch it with `{command}`.")
 
 
 def read_text(path: Path, max_bytes: int = MAX_SETTINGS_BYTES) -> str:

@@ -8,6 +8,7 @@ from rtbci.evaluation.evaluate import read_with_labels
 from rtbci.evaluation.study import Subject
 from rtbci.formats.matlab import SET_2A_LABELS
 from rtbci.formats.recording import Recording
+from rtbci.storage import whole_path
 from rtbci.trials.finding import default_classes
 
 DAYS = ("01T", "02T", "03T")  # Set 2b's training days.
@@ -26,7 +27,7 @@ class Folder:
     """Each method gives the subjects that are there, at any depth."""
 
     def __init__(self, root: Path) -> None:
-        self._files = {path.name.lower(): path.resolve() for path in sorted(root.rglob("*")) if path.is_file()}
+        self._files = {path.name.lower(): whole_path(path) for path in sorted(root.rglob("*")) if path.is_file()}
 
     def find(self, *names: str) -> str | None:
         """The first of these files that is there."""

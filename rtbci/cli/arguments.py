@@ -60,9 +60,11 @@ MoreFiles = Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")
 
 def stand_in_files(given: list[Path] | None, more: list[Path] | None, classes: str | None) -> tuple[Path, ...]:
     """The files of --from."""
+    from rtbci.storage import whole_path
+
     if not given and (more or classes is not None):
         raise InputError("Recordings and --classes are for a stand-in. Give its recordings after --from.")
-    return tuple(path.resolve() for path in (*(given or ()), *(more or ())))
+    return tuple(map(whole_path, (*(given or ()), *(more or ()))))
 
 
 def names(text: str | None) -> list[str] | None:

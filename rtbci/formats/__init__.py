@@ -13,7 +13,7 @@ from rtbci.formats.parsed import Parsed, take_in
 from rtbci.formats.recording import Recording
 from rtbci.formats.text_layouts import NoHeader
 from rtbci.intake.channels import Kind
-from rtbci.text import check_file
+from rtbci.text import check_fetched, check_file
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 # The module that parses each kind of file. Each has `read(path)`, and loads its library only when needed.
@@ -90,7 +90,7 @@ def open_recording(
             recording = with_rejections(recording, file)
     except OSError as error:
         raise InputError(explain(error)) from None
-    recording.folder = str(file.resolve().parent)
+    recording.folder = str(file.parent.resolve())
     return recording
 
 
@@ -99,9 +99,13 @@ def files_behind(path: Path) -> list[Path]:
     file, _ = _file_and_part(path)
     with suppress(InputError):
         file = _signal_file(file)
-    parts = [file.with_suffix(own) for own, header in _HEADER_FILES.items() if header == file.suffix.lower()]
     beside = [journal_path(file), rejections_path(file), sidecar(file, "events"), sidecar(file, "channels")]
-    return [own for own in (file, *parts, *beside) if own and own.is_file()]
+    return [own for own in (file, *_data_files(file), *beside) if own and own.is_file()]
+
+
+def _data_files(header: Path) -> list[Path]:
+    """Where the samples and markers of a BrainVision or EEGLAB header usually lie."""
+    return [header.with_suffix(suffix) for suffix, owner in _HEADER_FILES.items() if owner == header.suffix.lower()]
 
 
 def _file_and_part(path: Path) -> tuple[Path, str]:
@@ -126,6 +130,8 @@ def _signal_file(path: Path) -> Path:
 
 def _parse(file: Path, part: str) -> Parsed:
     check_file(file)
+    for data_file in _data_files(file):
+        check_fetched(data_file)
     module = _reader_for(file)
     if part and module not in _HAVE_PARTS:
         raise InputError(f"{file} has no parts to choose from; leave out ::{part}.")

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from rtbci.formats.parsed import Parsed, parsing
 from rtbci.formats.recording import MAX_LOADED_BYTES
 from rtbci.intake.channels import Declared
 from rtbci.intake.words import marker_code, text_event
+from rtbci.storage import whole_path
 
 _KINDS = {".edf": "EDF", ".bdf": "BDF", ".vhdr": "BrainVision", ".set": "EEGLAB"}
 # MNE converts these EDF units to volts. It leaves any other as it is, but calls that volts too.
@@ -26,24 +28,38 @@ _CONVERTED = ("uV", "µV", "\x83ÊV", "mV")
 
 
 def read(path: Path) -> Parsed:
-    """Open the file. Only epochs are loaded at once."""
+    """Open the file. Only epochs are loaded at once.
+
+    A header's data files are looked for beside it, as in a DataLad data set, where every file is a link. Only if they
+    are missing there is a link followed.
+    """
     kind = _KINDS.get(path.suffix.lower(), "FIF")
     with parsing(path, kind):
-        if kind in ("EDF", "BDF"):
-            own = edf.inspect(path, 2 if kind == "EDF" else 3)
-            raw = mne.io.read_raw(path.resolve(), encoding="latin1", exclude=own.hidden, verbose="error")
-            return _with_records(from_raw(raw, path, kind, own.units), own)
         try:
-            raw = mne.io.read_raw(path.resolve(), verbose="error")
-        except Exception:
-            if kind == "FIF" and (epochs := _fif_epochs(path)):
-                return epochs
-            if kind == "EEGLAB" and (epochs := _eeglab_epochs(path)):
-                return epochs
+            return _read(whole_path(path), kind)
+        except FileNotFoundError:
+            if path.is_symlink():
+                with suppress(FileNotFoundError):
+                    return replace(_read(path.resolve(), kind), name=path.name)
             raise
-        if kind == "BrainVision" and not raw.annotations and not path.with_suffix(".vmrk").is_file():
-            notice(f"{path.name}: its markers are missing, since there is no {path.stem}.vmrk beside it.")
-        return from_raw(raw, path, kind)
+
+
+def _read(path: Path, kind: str) -> Parsed:
+    if kind in ("EDF", "BDF"):
+        own = edf.inspect(path, 2 if kind == "EDF" else 3)
+        raw = mne.io.read_raw(path, encoding="latin1", exclude=own.hidden, verbose="error")
+        return _with_records(from_raw(raw, path, kind, own.units), own)
+    try:
+        raw = mne.io.read_raw(path, verbose="error")
+    except Exception:
+        if kind == "FIF" and (epochs := _fif_epochs(path)):
+            return epochs
+        if kind == "EEGLAB" and (epochs := _eeglab_epochs(path)):
+            return epochs
+        raise
+    if kind == "BrainVision" and not raw.annotations and not path.with_suffix(".vmrk").is_file():
+        notice(f"{path.name}: its markers are missing, since there is no {path.stem}.vmrk beside it.")
+    return from_raw(raw, path, kind)
 
 
 def from_raw(raw: Any, path: Path, kind: str = "FIF", edf_units: Sequence[str] = ()) -> Parsed:
@@ -108,7 +124,7 @@ def _eeglab_epochs(path: Path) -> Parsed | None:
         return None
     numbers = {marker: number for number, marker in enumerate(sorted(set(markers)), 1)}
     events = np.array([(epoch, 0, numbers[marker]) for epoch, marker in enumerate(markers)])
-    epochs = mne.read_epochs_eeglab(path.resolve(), events, numbers, verbose="error")
+    epochs = mne.read_epochs_eeglab(path, events, numbers, verbose="error")
     return replace(from_epochs(epochs, path.name, "EEGLAB"), marker_numbers={})
 
 
