@@ -9,6 +9,7 @@ from rtbci import __version__
 from rtbci.options import Options
 
 CHANCE_P = 0.025
+_STANDARD_ERRORS_AN_INTERVAL = 1.96  # On each side.
 _Share = Annotated[float, Field(ge=0, le=1)]
 _Seconds = Annotated[float, Field(ge=0, le=60)]
 Order = Literal["mixed", "blocks", "uneven files", "confounded"]
@@ -46,8 +47,24 @@ class Score(Options):
 
     @property
     def at_chance(self) -> bool:
-        """Whether guessing could have given this result."""
-        return self.p > CHANCE_P
+        """Whether control cannot be claimed. That takes both the test against chance and an accuracy that shows it."""
+        return self.p > CHANCE_P or not self._accuracy_shows_control
+
+    @property
+    def _accuracy_shows_control(self) -> bool:
+        """The test only finds that the output goes with the classes, which it may do and still name the wrong one.
+
+        With two classes the accuracy must be a standard error above chance. With more, the test passes as soon as any
+        two of them differ, so the whole interval must be above chance.
+        """
+        n_classes = len(self.class_trials or self.confusion) or 2
+        margin = (self.accuracy - self.interval[0]) / (_STANDARD_ERRORS_AN_INTERVAL if n_classes == 2 else 1)
+        return self.least_accuracy - margin > 1 / n_classes
+
+    @property
+    def least_accuracy(self) -> float:
+        """The lower of plain and balanced accuracy, since leaning to the commonest class is no control."""
+        return self.accuracy if self.balanced_accuracy is None else min(self.accuracy, self.balanced_accuracy)
 
     @property
     def nothing_decoded(self) -> bool:

@@ -124,9 +124,7 @@ def _grade(score: Score, n_classes: int) -> Grade:
         return Grade.CONFOUNDED
     if score.at_chance:
         return Grade.UNSURE if kappa(score.interval[1]) >= _USEFUL_KAPPA else Grade.NONE
-    # Where classes are unequal, leaning to the commonest must not pass for good control.
-    least = score.accuracy if score.balanced_accuracy is None else min(score.accuracy, score.balanced_accuracy)
-    return Grade.GOOD if kappa(least) >= _GOOD_KAPPA else Grade.WEAK
+    return Grade.GOOD if kappa(score.least_accuracy) >= _GOOD_KAPPA else Grade.WEAK
 
 
 def judge(profile: Profile, *, fixed_classes: bool = False) -> Verdict:

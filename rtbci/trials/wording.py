@@ -67,8 +67,12 @@ def _against_chance(score: Score) -> str:
     if score.trained_on or score.order == "confounded":
         return "No test against chance is possible."
     p = "p < 0.001" if score.p < 0.001 else f"p = {score.p:.2g}"
-    threshold = f", and control is claimed only below {CHANCE_P:g}" if score.at_chance else ""
-    return f"Guessing gives {100 / len(score.class_trials):.0f} % on average; against it, {p}{threshold}."
+    guessing = f"Guessing gives {100 / len(score.class_trials):.0f} % on average"
+    if score.p > CHANCE_P:
+        return f"{guessing}; against it, {p}, and control is claimed only below {CHANCE_P:g}."
+    if score.at_chance:
+        return f"{guessing}. The output goes with the classes ({p}), but is right too seldom to show control."
+    return f"{guessing}; against it, {p}."
 
 
 def caveats(score: Score) -> list[str]:

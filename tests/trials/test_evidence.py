@@ -158,3 +158,22 @@ def test_real_rest_in_random_designs_seldom_passes_for_control(physionet):
         recipe = load_recipe(own.method, {"population": False})  # The shipped model was fitted on these people.
         claims += not train(recipe, own.recordings).training.at_chance
     assert claims <= 1
+
+
+def scores_that_name_the_wrong_class():
+    """Each output goes closely with the classes, and yet is no more often right than a guess."""
+    random = np.random.default_rng(0)
+    four = random.permutation(np.arange(40) % 4)
+    twins = np.eye(4)[four ^ 2 * (np.arange(40) % 4 > 0)] + 0.9 * np.eye(4)[four]  # Mostly the class's twin wins.
+    two, unequal = random.permutation(np.arange(40) % 2), random.permutation(np.arange(60) % 3 == 0).astype(int)
+    biased = [np.eye(2)[labels] + [3, 0] + random.normal(0, 0.1, (len(labels), 2)) for labels in (two, unequal)]
+    for outputs, labels in zip([twins, *biased], (four, two, unequal)):
+        yield score_trials(outputs[:, None], labels, np.zeros_like(labels), slice(None), cross_validated=True)
+
+
+@pytest.mark.parametrize("score", list(scores_that_name_the_wrong_class()), ids=["twins", "biased", "the commonest"])
+def test_no_control_is_claimed_that_the_accuracy_does_not_show(score):
+    verdict = judge_score(score, len(score.class_trials))
+    assert (score.p < 0.001, score.at_chance) == (True, True)
+    assert verdict.grade in (Grade.NONE, Grade.UNSURE)
+    assert "too seldom to show control" in verdict.figures
