@@ -1,8 +1,9 @@
 """How rtbci refuses bad input, and how it mentions input that it could work around."""
 
 import logging
-import re
 from collections.abc import Iterable
+
+from rtbci.flags import with_keywords
 
 log = logging.getLogger("rtbci")
 
@@ -25,10 +26,19 @@ class InputError(ValueError):
     missing.gdf does not exist.
     """
 
+    def __str__(self) -> str:
+        """The message as a Python program needs it. `explain` gives it with the command line's flags."""
+        return with_keywords(super().__str__())
+
 
 def notice(message: str) -> None:
     """Tell the user about something that did not stop the work."""
-    log.warning("%s", message)
+    log.warning("%s", with_keywords(message), extra={"with_flags": message})
+
+
+def notice_with_flags(record: logging.LogRecord) -> str:
+    """A logged notice as it was written for the command line."""
+    return getattr(record, "with_flags", None) or record.getMessage()
 
 
 def listing(names: Iterable[object], most: int = 70) -> str:
@@ -43,11 +53,6 @@ def explain(error: BaseException) -> str:
     """One line for the user about a failure, without a traceback."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    if isinstance(error, InputError) and error.args:
+        return str(error.args[0])
     return str(error) or type(error).__name__
-
-
-def without_flags(message: str) -> str:
-    """A message for a window: its sentences that advise a command-line flag are left out."""
-    sentences = re.split(r"(?<=[.?])(?=\s)", message)
-    kept = [sentence for sentence in sentences if not re.search(r"(?<!\S)--[a-z]", sentence)]
-    return "".join(kept).strip() or message

@@ -12,7 +12,7 @@ from typing import Any
 
 import typer
 
-from rtbci.errors import InputError, explain, log
+from rtbci.errors import InputError, explain, log, notice_with_flags
 from rtbci.text import printable
 
 _REPEAT_AFTER_S = 60.0
@@ -63,7 +63,7 @@ class _Notices(logging.Handler):
         self.said_at: dict[str, float] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.created - self.said_at.get(message := record.getMessage(), 0) > _REPEAT_AFTER_S:
+        if record.created - self.said_at.get(message := notice_with_flags(record), 0) > _REPEAT_AFTER_S:
             self.said_at[message] = record.created
             warn(f"Warning: {message}")
 

@@ -11,7 +11,7 @@ from rtbci.api.live import drive
 from rtbci.cli import arguments as shared
 from rtbci.cli.console import can_ask, progress_bar, say, say_table
 from rtbci.decoding.profile import Profile, load_profile
-from rtbci.errors import InputError, listing
+from rtbci.errors import InputError, explain, listing
 from rtbci.intake.words import parse_classes
 from rtbci.interrupts import stop_on_signal
 from rtbci.live.quality import Quality
@@ -92,7 +92,7 @@ def _ask_participant(session: Session) -> None:
             session.description.rows_to_train(channels)
             return
         except InputError as error:
-            say(str(error))
+            say(explain(error))
             said = ChannelChoice()
 
 

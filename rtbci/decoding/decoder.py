@@ -60,7 +60,7 @@ class Decoder:
         self.columns = column_names(list(profile.classes))
         self._n_channels = len(labels)
         self._n_classes = len(profile.classes)
-        self._rows = profile.rows_in(labels, "The signal")
+        self._rows = profile.rows_in(labels, "The signal", "Give each row its label, in order.")
         self._rate = profile.sample_rate if sample_rate is None else sample_rate
         if not 1 <= self._rate < np.inf:
             raise InputError(f"sample_rate = {sample_rate} is not allowed: it should be at least 1 Hz.")

@@ -19,7 +19,7 @@ from rtbci.decoding.matching import MAX_CHANNELS, MAX_RATE_HZ, match
 from rtbci.decoding.profile_file import document_text, read_document, unpack
 from rtbci.decoding.recipe import MIN_RATE_HZ, Recipe
 from rtbci.decoding.training_record import Training
-from rtbci.errors import InputError, listing
+from rtbci.errors import InputError, explain, listing
 from rtbci.options import Options, validate
 from rtbci.storage import write_atomically
 
@@ -129,10 +129,10 @@ class Profile:
         with write_atomically(Path(path)) as file:
             file.write(text)
 
-    def rows_in(self, labels: list[str], source: str) -> list[int]:
+    def rows_in(self, labels: list[str], source: str, advice: str = "") -> list[int]:
         """Where the decoder's inputs are among `labels`. Names given in training apply again to the same labels."""
         named = self.channels if labels == self.setup.original_channels else labels
-        return match(self.setup.inputs, named, source, f"profile {self.name}")
+        return match(self.setup.inputs, named, source, f"profile {self.name}", advice)
 
     def summary(self) -> dict[str, Any]:
         """How the profile was made, and how well it did.
@@ -198,7 +198,7 @@ def load_profile(path: str | os.PathLike[str]) -> Profile:
         extractor = Extractor(recipe, arrays, setup.sample_rate, profile.rows_in(setup.channels, "It"))
         Controller(recipe, arrays, setup.sample_rate, extractor.n_features, len(setup.classes))
     except (ValueError, TypeError, KeyError, AttributeError) as error:
-        raise InputError(f"{source}: {error}.") from None
+        raise InputError(f"{source}: {explain(error)}.") from None
     return profile
 
 

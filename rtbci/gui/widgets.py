@@ -25,7 +25,8 @@ from PyQt6.QtWidgets import (
     QWidget,
 )
 
-from rtbci.errors import InputError, explain, log, without_flags
+from rtbci.errors import InputError, explain, log, notice_with_flags
+from rtbci.flags import without_flags
 
 # In `row` and `column`: a gap that takes the room left over.
 STRETCH = None
@@ -198,8 +199,8 @@ class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         working = [self.at_work] if self.at_work and threading.current_thread() is threading.main_thread() else []
         for window in (_OPEN_WINDOWS + working)[-1:]:
-            if record.getMessage() not in window.messages:
-                window.messages.append(record.getMessage())
+            if (message := notice_with_flags(record)) not in window.messages:
+                window.messages.append(message)
 
 
 _NOTICES = _Notices()

@@ -90,7 +90,7 @@ def _main() -> None:
     try:
         train_on(run).save(sys.argv[1])
     except InputError as error:
-        sys.exit(" ".join(str(error).split()))
+        sys.exit(" ".join(explain(error).split()))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from rtbci.errors import InputError
+from rtbci.errors import InputError, explain
 from rtbci.intake.channels import Channel, Kind, describe
 from rtbci.live.loop import LiveLoop
 from rtbci.live.pipeline import RECENT_S
@@ -110,7 +110,7 @@ class Session:
         try:
             profile.rows_in(loop.labels, "The source")
         except InputError as error:
-            return str(error)
+            return explain(error)
         return ""
 
     def stop_listening(self) -> None:

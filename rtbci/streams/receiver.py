@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from rtbci.arrays import Array
 from rtbci.background import Worker
-from rtbci.errors import InputError, listing
+from rtbci.errors import InputError, explain, listing
 from rtbci.intake.channels import describe
 from rtbci.intake.headers import StreamHeader, marker_names
 from rtbci.intake.markers import Marker
@@ -134,7 +134,7 @@ class Receiver:
         except InputError as error:
             if self.header is None:
                 raise
-            self.problem = str(error)
+            self.problem = explain(error)
         self._markers_due = time.monotonic() + _MARKER_SEARCH_PAUSE_S
         return 0.0
 

@@ -34,7 +34,7 @@ def profile():
 def test_the_patterns_are_decoded_in_the_unit_that_was_given(drawn, sample, profile, tmp_path, caplog):
     rtbci.evaluate(profile, sample, report=tmp_path / "microvolts.html")
     rtbci.evaluate(profile, altered(sample, signal=sample.signal / 1e6), unit="V", report=tmp_path / "volts.html")
-    assert "--unit" not in caplog.text
+    assert "unit=" not in caplog.text
     expected, found = (head.patterns[0].values for head in drawn)
     assert found == pytest.approx(expected, abs=1e-4)
 

@@ -76,7 +76,7 @@ def test_trials_without_rest_between_them_still_make_one(caplog):
 
 
 def test_what_cannot_make_one_is_refused(files):
-    with pytest.raises(InputError, match="--classes"):
+    with pytest.raises(InputError, match="classes="):
         StandIn([telling()])
     with pytest.raises(InputError, match="128 Hz"):
         StandIn([telling(), simulated()], CLASSES)

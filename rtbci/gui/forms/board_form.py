@@ -6,7 +6,7 @@ from dataclasses import replace
 from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QComboBox, QWidget
 
-from rtbci.errors import InputError, listing
+from rtbci.errors import InputError, explain, listing
 from rtbci.gui import theme
 from rtbci.gui.plots.head import Dot, HeadPlot
 from rtbci.gui.widgets import STRETCH, Dialog, button, card, column, label, row, set_role, show_text
@@ -117,7 +117,7 @@ class BoardForm(QWidget):
             ports = list(serial_ports())
             names = list(board_ids())
         except InputError as error:
-            self._say(str(error), "bad")
+            self._say(explain(error), "bad")
             return
         chosen = self.ports.currentText() or self._first.port or ""
         self.ports.clear()
@@ -132,7 +132,7 @@ class BoardForm(QWidget):
             self._board = find_board(self.boards.currentText()) if self.boards.currentIndex() > 0 else None
             self._show_places(recall_places(self._board) if self._board else None)
         except InputError as error:
-            self._say(str(error), "bad")
+            self._say(explain(error), "bad")
         self.ports.setVisible(bool(self._board and self._board.needs_port))
         self.place.setVisible(bool(self._board and self._board.free_electrodes))
 

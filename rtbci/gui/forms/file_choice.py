@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QFileDialog, QLineEdit, QWidget
 
-from rtbci.errors import InputError, listing
+from rtbci.errors import InputError, explain, listing
 from rtbci.formats import SUFFIXES, TEXT_SUFFIXES
 from rtbci.formats.companions import recording_of
 from rtbci.gui.widgets import button, column, label, row, set_role, show_text
@@ -65,5 +65,5 @@ def _why_not(choice: SourceChoice) -> str:
                 return f"Say which markers are cues. There are: {listing(marker_counts(recordings), 12)}."
         choice.responder()
     except InputError as error:
-        return str(error)
+        return explain(error)
     return ""

@@ -7,7 +7,8 @@ from PyQt6.QtWidgets import QGridLayout, QTabWidget
 
 from rtbci.background import Job
 from rtbci.decoding.profile import Profile
-from rtbci.errors import explain, listing, without_flags
+from rtbci.errors import explain, listing
+from rtbci.flags import without_flags
 from rtbci.gui.plots.head import HeadPlot
 from rtbci.gui.plots.results import AccuracyPlot, ErdPlot, RSquaredPlot
 from rtbci.gui.widgets import (

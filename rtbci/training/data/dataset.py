@@ -11,7 +11,7 @@ from rtbci.decoding.extractor import Extractor
 from rtbci.decoding.front import Hop
 from rtbci.decoding.profile import Setup
 from rtbci.decoding.recipe import Recipe
-from rtbci.errors import InputError
+from rtbci.errors import InputError, explain
 from rtbci.training.data.inputs import Inputs
 from rtbci.training.data.mending import Mended, MendedRun
 from rtbci.trials.account import Account
@@ -159,4 +159,4 @@ class Dataset:
 
 def cannot_work(recipe: Recipe, error: ValueError) -> InputError:
     """The refusal for what a decoder's stage raised."""
-    return InputError(f"Recipe {recipe.name} cannot work on this signal: {error}.")
+    return InputError(f"Recipe {recipe.name} cannot work on this signal: {explain(error)}.")
