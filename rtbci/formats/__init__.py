@@ -21,12 +21,12 @@ _READERS = {
     ".gdf": "gdf",
     **dict.fromkeys((".edf", ".bdf", ".vhdr", ".set", ".fif", ".fif.gz"), "through_mne"),
     **dict.fromkeys((".xdf", ".xdfz"), "xdf"),
-    ".mat": "matlab",
+    ".mat": "array_files",
     ".dat": "bci2000",
     **dict.fromkeys(TEXT_SUFFIXES, "delimited"),
 }
 SUFFIXES = tuple(_READERS)
-_HAVE_PARTS = ("xdf", "matlab", "delimited")
+_HAVE_PARTS = ("xdf", "array_files", "delimited")
 _HEADER_FILES = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 
 

@@ -39,7 +39,7 @@ def _code(word: str, classes: dict[str, int]) -> int | None:
 
 
 def _mat_words(path: Path) -> list[tuple[str, str]]:
-    from rtbci.formats.mat_variables import load_variables
+    from rtbci.formats.variables import load_variables
 
     variables = load_variables(path)
     name = next((name for name in _MAT_NAMES if name in variables), None)

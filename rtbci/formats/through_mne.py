@@ -15,9 +15,9 @@ from rtbci.decoding.events import ANY_CUE, UNKNOWN_CUE
 from rtbci.errors import InputError, listing, notice
 from rtbci.formats import edf
 from rtbci.formats.epochs import Epoch, joined
-from rtbci.formats.mat_variables import load_variables, records, words
 from rtbci.formats.parsed import Parsed, parsing
 from rtbci.formats.recording import MAX_LOADED_BYTES
+from rtbci.formats.variables import load_variables, records, words
 from rtbci.intake.channels import Declared
 from rtbci.intake.words import marker_code, text_event
 from rtbci.storage import whole_path

@@ -9,9 +9,9 @@ from rtbci.arrays import Array
 from rtbci.decoding.events import UNKNOWN_CUE
 from rtbci.errors import InputError, listing, notice
 from rtbci.formats.epochs import Epoch, joined
-from rtbci.formats.mat_variables import words
 from rtbci.formats.parsed import Parsed
 from rtbci.formats.tables import number
+from rtbci.formats.variables import words
 from rtbci.intake.channels import Declared
 
 _SIGNAL = ("data", "x", "trials", "epochs", "eeg", "signal")

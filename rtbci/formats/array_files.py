@@ -8,10 +8,10 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.decoding.events import GAP, REJECTED, TRIAL_END, TRIAL_START, UNKNOWN_CUE, Event
 from rtbci.errors import InputError, explain, listing, notice
-from rtbci.formats.mat_trials import FIELDTRIP_FIELDS, from_fieldtrip, from_trial_array, trial_array
-from rtbci.formats.mat_variables import load_variables, records
+from rtbci.formats.array_signals import FIELDTRIP_FIELDS, from_fieldtrip, from_trial_array, trial_array
 from rtbci.formats.parsed import Parsed
 from rtbci.formats.recording import from_array
+from rtbci.formats.variables import load_variables, records
 from rtbci.intake.channels import Declared
 from rtbci.intake.markers import Marker
 
