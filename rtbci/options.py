@@ -49,6 +49,13 @@ class Options(BaseModel):
                 data[key] = value.strip().lower()
         return data
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """Give the keys that are newer than a pickle their defaults. Users store profiles with joblib."""
+        for key, field in type(self).model_fields.items():
+            if key not in state["__dict__"] and not field.is_required():
+                state["__dict__"][key] = field.get_default(call_default_factory=True)
+        super().__setstate__(state)
+
 
 Model = TypeVar("Model", bound=BaseModel)
 

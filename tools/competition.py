@@ -6,10 +6,10 @@ from pathlib import Path
 from rtbci.decoding.events import GRAZ_CLASSES
 from rtbci.evaluation.evaluate import read_with_labels
 from rtbci.evaluation.study import Subject
-from rtbci.formats.array_files import SET_2A_LABELS
+from rtbci.formats.known_sets import SET_2A_LABELS
 from rtbci.formats.recording import Recording
 from rtbci.storage import whole_path
-from rtbci.trials.finding import default_classes
+from rtbci.trials.classes import default_classes
 
 DAYS = ("01T", "02T", "03T")  # Set 2b's training days.
 

@@ -75,7 +75,7 @@ def copies_found(runs: Sequence[Recording], cap: Sequence[str], trial_s: float) 
     """For each of COPIES, the share of trials that are known again."""
     known = fingerprints.unshifted(prints_of(runs, cap, FAULTS["As recorded"], trial_s))
     copies = (prints_of(runs, cap, change, trial_s) for change in COPIES.values())
-    return [float(fingerprints.same_signal(copy, known).diagonal().mean()) for copy in copies]
+    return [sum(one == other for one, other in fingerprints.copies(copy, known)) / len(known) for copy in copies]
 
 
 def mistaken(runs: Sequence[Recording], cap: Sequence[str], fault: Change, trial_s: float) -> tuple[int, float]:
@@ -84,7 +84,7 @@ def mistaken(runs: Sequence[Recording], cap: Sequence[str], fault: Change, trial
     known = fingerprints.unshifted(prints)
     others = np.tri(len(prints), k=-1, dtype=bool)
     nats = fingerprints.evidence(prints, known)
-    return int(fingerprints.same_signal(prints, known)[others].sum()), float(nats[others].max())
+    return len(fingerprints.copies(prints)), float(nats[others].max())
 
 
 def main() -> None:

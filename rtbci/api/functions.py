@@ -8,24 +8,23 @@ from typing import TYPE_CHECKING, Any
 
 from rtbci.api.inputs import File, Signal, as_list, label_list, open_labelled, open_signal
 from rtbci.decoding.estimator import FOR_TRAINING, METHODS, estimator_recipe
-from rtbci.decoding.events import GRAZ_CLASSES, LEFT_AND_RIGHT
+from rtbci.decoding.events import LEFT_AND_RIGHT
 from rtbci.decoding.matching import match
 from rtbci.decoding.profile import Profile, load_profile
 from rtbci.decoding.recipe import load_recipe
 from rtbci.errors import InputError, listing, notice
 from rtbci.evaluation import evaluate as scoring
 from rtbci.evaluation.offline import Decoding
-from rtbci.formats.epochs import epoch_classes
-from rtbci.formats.recording import Recording
+from rtbci.formats.recording import Recording, assumptions_of
 from rtbci.intake.channels import Channel, Declared, Kind, describe
 from rtbci.intake.units import given_unit
-from rtbci.intake.words import classes_of
+from rtbci.intake.words import Classes, given_classes
 from rtbci.options import dotted
 from rtbci.training import train as training
 from rtbci.training.data.inputs import is_flat
 from rtbci.training.fit import wrapping
 from rtbci.training.transfer.starter import make_starter
-from rtbci.trials.finding import as_marked
+from rtbci.trials.classes import as_marked
 
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator
@@ -34,7 +33,7 @@ if TYPE_CHECKING:
 def train(
     recordings: "Signal | Sequence[Signal]",
     *,
-    classes: Mapping[str, int | str] | None = None,
+    classes: Classes | None = None,
     method: "File | BaseEstimator" = "auto",
     channels: Sequence[str] | None = None,
     channel_names: Sequence[str] | None = None,
@@ -51,9 +50,10 @@ def train(
     ----------
     recordings : path, Recording, mne.io.Raw or mne.Epochs, or a list of them
         One person's runs with cues, in the order in which they were recorded.
-    classes : dict of str to marker, optional
-        Each class's name and marker, as in ``{"left": 769, "right": "T2"}``. By default the Graz cues that are found,
-        or else the conditions of Epochs.
+    classes : dict of str to marker, or list of str, optional
+        Each class's name and marker, as in ``{"left": 769, "right": "T2"}``. A tag selects its sub-names, as in MNE.
+        Rest, left, right, hands, feet and tongue need no marker, as in ``["rest", "right"]``. By default the Graz cues
+        that are found, or else the conditions of Epochs.
     method : str, path or scikit-learn classifier, default "auto"
         One of rtbci's methods, a recipe file, or your own estimator. An estimator gets arrays of (windows, channels,
         samples) in microvolts at the recordings' rate, and the classes as 0, 1 and so on. Copies of it are fitted.
@@ -107,12 +107,12 @@ def train(
                 "GridSearchCV, and make rest one of its classes."
             )
         recipe = estimator_recipe(FOR_TRAINING | dotted(changes))
-    wanted = _classes(classes)
-    opened = open_labelled(recordings, labels, wanted or GRAZ_CLASSES, channel_names)
+    wanted = given_classes(classes)
+    opened = open_labelled(recordings, labels, wanted, channel_names)
     return training.train(
         recipe.with_usual_search() if search else recipe,
         opened,
-        classes=wanted or epoch_classes(opened),
+        classes=wanted,
         rest_recordings=resting,
         participant=participant,
         estimator=estimator,
@@ -128,7 +128,7 @@ def wrap(
     band_hz: tuple[float, float] | None,
     window_s: float,
     unit: str,
-    classes: Mapping[str, int | str] | Sequence[str] | None = None,
+    classes: Classes | None = None,
     settings: Mapping[str, Any] | None = None,
     participant: str = "",
 ) -> Profile:
@@ -183,7 +183,7 @@ def wrap(
     signal: dict[str, Any] = {"channels": label_list("channels", channels), "features.window_s": window_s}
     signal |= {"features.filter": "none"} if band_hz is None else {"features.bands_hz": [band_hz]}
     recipe = estimator_recipe(signal | dotted(settings or {}))
-    return wrapping.wrap(estimator, recipe, sample_rate, given_unit(unit) or 1.0, classes, participant)
+    return wrapping.wrap(estimator, recipe, sample_rate, given_unit(unit) or 1.0, given_classes(classes), participant)
 
 
 def evaluate(
@@ -252,7 +252,7 @@ def starter(
     sample_rate: float | None = None,
     channel_names: Sequence[str] | None = None,
     participant: str = "",
-    classes: Mapping[str, int | str] | None = None,
+    classes: Classes | None = None,
     method: str = "auto",
 ) -> Profile:
     """Make a profile from other people's EEG, which needs no calibration.
@@ -269,8 +269,8 @@ def starter(
         Names for the channels of `like`, in order.
     participant : str, optional
         A code for the person.
-    classes : dict of str to marker, optional
-        Left and right by default; or rest and one of left, right, hands and feet.
+    classes : list of str, or dict of str to marker, optional
+        Left and right by default; or rest and one of left, right, hands and feet, as in ``["rest", "right"]``.
     method : {"auto", "auto-bispectrum", "auto-trsp"}, default "auto"
         The features.
 
@@ -289,7 +289,7 @@ def starter(
     >>> rtbci.starter(channels=["C3", "Cz", "C4"], sample_rate=250).sample_rate
     250.0
     """
-    wanted = _classes(classes) or LEFT_AND_RIGHT
+    wanted = given_classes(classes) or LEFT_AND_RIGHT
     if like is not None:
         own = open_signal(like, channel_names)
         return starter_among(
@@ -302,6 +302,7 @@ def starter(
             participant=participant,
             classes=as_marked(wanted, [own]),
             method=method,
+            assumptions=assumptions_of([own]),
         )
     if not (channels and sample_rate):
         raise InputError("A starter needs a recording to be like, or both channels and a sample rate.")
@@ -334,10 +335,6 @@ def _check_estimator(estimator: Any, expected: str, needed: list[str]) -> None:
             f"{expected} a scikit-learn classifier, with {''.join(f'{name} and ' for name in needed)}one of "
             f"{listing(METHODS)}. {type(estimator).__name__} is none. A pipeline must end in a classifier."
         )
-
-
-def _classes(markers: Mapping[str, int | str] | None) -> dict[str, int] | None:
-    return classes_of([(name, str(marker)) for name, marker in markers.items()]) if markers else None
 
 
 def _unusable(recording: Recording) -> list[str]:

@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from rtbci.errors import InputError
-from rtbci.evaluation.evaluate import with_labels
 from rtbci.formats import open_recording
-from rtbci.formats.epochs import with_numbered_cues
 from rtbci.formats.parsed import take_in
 from rtbci.formats.recording import Recording
+from rtbci.trials.labels import with_labels
 
 if TYPE_CHECKING:
     from mne import BaseEpochs
@@ -48,12 +47,15 @@ def open_signal(source: Signal, names: Sequence[str] | None) -> Recording:
         raise InputError(f"A recording is a path, a Recording, or MNE's Raw or Epochs, not {type(source).__name__}.")
     from rtbci.formats.through_mne import in_memory
 
-    return take_in(in_memory(source), names)
+    recording = take_in(in_memory(source), names)
+    recording.tell_assumed()
+    return recording
 
 
-def open_labelled(sources: Any, labels: Any, classes: dict[str, int], names: Sequence[str] | None) -> list[Recording]:
+def open_labelled(
+    sources: Any, labels: Any, classes: dict[str, int] | None, names: Sequence[str] | None
+) -> list[Recording]:
     """At least one recording, with the classes of `labels` put on its cues."""
     if not (recordings := [open_signal(source, names) for source in as_list(sources)]):
         raise InputError("At least one recording is needed.")
-    recordings = [with_numbered_cues(recording, classes) for recording in recordings]
     return with_labels(recordings, [*map(Path, as_list(labels))], classes)

@@ -85,6 +85,9 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         except (InputError, OSError) as error:
             warn(f"Error: {explain(error)}")
             raise typer.Exit(2) from None
+        except MemoryError:
+            warn("Error: This needs more memory than is free. Use fewer recordings at once, or fewer channels.")
+            raise typer.Exit(2) from None
 
     return run
 

@@ -30,11 +30,11 @@ def info(
         from rtbci.decoding.profile import load_profile
 
         summary = summaries.profile_summary(load_profile(file))
-        describe = summaries.of_profile
+        describe = summaries.of_stored_profile
         for warning in summary["warnings"]:
             notice(warning)
     else:
-        recording = open_recording(file, shared.names(channel_names))
+        recording = open_recording(file, shared.names(channel_names), quiet=True)
         for guess in guesses(recording.described, recording.name):
             notice(guess)
         summary = recording.summary()
@@ -152,6 +152,7 @@ def decode(
     from rtbci.evaluation import offline
     from rtbci.formats import open_recording
     from rtbci.storage import record_path, write_atomically
+    from rtbci.trials.classes import with_class_cues
 
     check_destination(out, [profile, file])
     if profile.name.endswith(".run.json"):
@@ -167,6 +168,8 @@ def decode(
         recording = open_recording(file, shared.names(channel_names))
         if any(event.code == NEW_PROFILE for event in recording.events):
             warn(f"The profile changed during this run. For what was shown, give {record_path(file).name} as profile.")
+        if loaded.recipe.timing == "cued":
+            (recording,) = with_class_cues([recording], loaded.classes, loaded.training.markers)
         blocks = offline.decode(loaded, recording, how)
     hops = 0
     with write_atomically(out) as csv:

@@ -20,8 +20,8 @@ def _headline(summary: dict[str, Any]) -> Rows:
 
 def of_recording(summary: dict[str, Any]) -> Rows:
     """For `rtbci info`."""
-    from rtbci.decoding.events import ANY_CUE
-    from rtbci.intake.words import classes_example, marker_code
+    from rtbci.decoding.events import ANY_CUE, MAX_CLASSES
+    from rtbci.intake.words import HOW_TO_NAME_CLASSES, marker_code
 
     rows: Rows = [("Channels", summary["n_channels"])]
     for kind in dict.fromkeys(["EEG", *summary["kinds"]]):
@@ -30,15 +30,27 @@ def of_recording(summary: dict[str, Any]) -> Rows:
     rows += [
         ("Sample rate", f"{summary['sample_rate']:g} Hz"),
         ("Length", f"{summary['duration_s']:.1f} s ({summary['n_samples']} samples)"),
-        ("Events", listing(f"{name[:40]} x {count}" for name, count in summary["events"].items())),
+        ("Events", _counts(summary["events"])),
     ]
+    if summary["column_markers"]:
+        rows.append(("In other columns", _counts(summary["column_markers"])))
     if summary["bad_channels"]:
         rows.append(("Bad channels", listing(summary["bad_channels"])))
     if summary["bad_spans"]:
-        rows.append(("Bad spans", listing(f"{why[:40]} x {count}" for why, count in summary["bad_spans"].items())))
-    if len(summary["events"]) > 1 and not ANY_CUE & set(map(marker_code, summary["events"])):
-        rows.append(("To train", f"say which markers are cues, as in --classes {classes_example(summary['events'])}"))
-    return rows
+        rows.append(("Bad spans", _counts(summary["bad_spans"])))
+    markers = [*summary["events"], *summary["column_markers"]]
+    names_its_classes = 2 <= len(summary["conditions"]) <= MAX_CLASSES or ANY_CUE & set(map(marker_code, markers))
+    if len(markers) > 1 and not names_its_classes:
+        rows.append(("To train", f"say which markers are cues, and of what, with {HOW_TO_NAME_CLASSES}"))
+    return rows + _assumed(summary)
+
+
+def _counts(counts: dict[str, int]) -> str:
+    return listing(f"{name[:40]} x {count}" for name, count in counts.items())
+
+
+def _assumed(summary: dict[str, Any]) -> Rows:
+    return [("" if place else "Assumed", sentence) for place, sentence in enumerate(summary["assumptions"])]
 
 
 def profile_summary(profile: "Profile") -> dict[str, Any]:
@@ -50,8 +62,13 @@ def profile_summary(profile: "Profile") -> dict[str, Any]:
     return profile.summary() | verdict.summary() | {"advice": verdict.advice, "best_pair": best_pair}
 
 
+def of_stored_profile(summary: dict[str, Any]) -> Rows:
+    """For `rtbci info`: with what was assumed about its recordings, of which training told as it read them."""
+    return of_profile(summary) + _assumed(summary)
+
+
 def of_profile(summary: dict[str, Any]) -> Rows:
-    """For `rtbci train` and `rtbci info`."""
+    """For `rtbci train` and `rtbci starter`."""
     rows: Rows = [("Participant", summary["participant"])] if summary["participant"] else []
     rows += [
         ("Method", f"{summary['method']}, {summary['timing']} timing, smoothing {summary['response_s']:g} s"),

@@ -25,6 +25,7 @@ LEFT_AND_RIGHT = {"left": 769, "right": 770}
 # The classes that rtbci can cue. Rest comes first, so that a switch's distance is positive for the movement.
 CUED_CLASSES = {"rest": REST_CUE, **GRAZ_CLASSES, "hands": HANDS_CUE}
 ANY_CUE = frozenset({*CUED_CLASSES.values(), UNKNOWN_CUE})
+NO_CUES = (TRIAL_START, CROSS, BEEP, FEEDBACK, HIT, MISS, TRIAL_END, REJECTED, FREEZE, ADAPT, NEW_PROFILE, GAP)
 MAX_CLASSES = 4
 CLASS_NAME = r"\w[\w -]{0,31}"
 
@@ -36,6 +37,11 @@ class Event(NamedTuple):
     code: int
     duration: int = 0
     text: str = ""
+
+    @property
+    def name(self) -> str:
+        """Its words, or else its code."""
+        return self.text or str(self.code)
 
 
 def rest_index(classes: Mapping[str, int]) -> int | None:

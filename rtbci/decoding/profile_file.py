@@ -15,7 +15,7 @@ from rtbci.errors import InputError
 from rtbci.text import check_version, read_json
 
 FORMAT = "rtbci-profile"
-VERSION = 4
+VERSION = 5
 MAX_BYTES = 128 * 2**20
 
 

@@ -78,10 +78,6 @@ class Recipe(Options):
             raise ValueError('spatial = "population" needs population = true')
         return self
 
-    def __setstate__(self, state: dict[Any, Any]) -> None:
-        state["__dict__"].setdefault("command_rule", "probability")  # A profile that release 3 stored with joblib.
-        super().__setstate__(state)
-
     @property
     def window_s(self) -> float:
         """The longest window."""

@@ -86,7 +86,8 @@ class Training(Options):
     apart, as a mean over its spread; `swapped` that it did so the wrong way round. `dead_s` says for how long channels
     were flat or missing and not interpolated, and `left_out` which the operator excluded. `fingerprints`
     tell the training trials from new ones; they hold no signal. With more than two classes, `pairs` has every two of
-    them, the best first, and `best_pair` is the score of that one less what picking it has added.
+    them, the best first, and `best_pair` is the score of that one less what picking it has added. `assumptions`
+    are what the files did not state, and `markers` those that were taken as a class's cues under another code.
     """
 
     former_keys: ClassVar[dict[str, str]] = {"bridged": "interpolated"}
@@ -118,6 +119,8 @@ class Training(Options):
     fingerprints: list[_Fingerprint] = Field(default_factory=list)
     pairs: list[Pair] = Field(default_factory=list)
     best_pair: Score | None = None
+    assumptions: list[str] = Field(default_factory=list)
+    markers: dict[str, list[str]] = Field(default_factory=dict)
 
     @classmethod
     def without_trials(cls, participant: str) -> Self:

@@ -9,53 +9,35 @@ import numpy as np
 
 from rtbci.arrays import Array
 from rtbci.decoding.decisions import Decisions, State
-from rtbci.decoding.events import ANY_CUE, UNKNOWN_CUE, rest_index
+from rtbci.decoding.events import ANY_CUE, rest_index
 from rtbci.decoding.profile import Profile
 from rtbci.decoding.training_record import Score
 from rtbci.dsp.hops import HOP_S, hops_in
 from rtbci.errors import InputError, listing, notice
 from rtbci.evaluation.offline import Decoding, command_track, decode_all
 from rtbci.formats import open_recording
-from rtbci.formats.epochs import with_numbered_cues
-from rtbci.formats.label_files import read_labels
-from rtbci.formats.recording import Recording
+from rtbci.formats.recording import Recording, assumptions_of
 from rtbci.training.data.inputs import is_flat
 from rtbci.training.fit.rest import settling_s
 from rtbci.training.verdict import Verdict, judge_score
 from rtbci.trials import scores, wording
 from rtbci.trials.account import Account, marking_rows, without_signal
+from rtbci.trials.classes import with_class_cues
 from rtbci.trials.evidence import chance_threshold, wilson_interval
-from rtbci.trials.finding import Reason, Trial, common_steps, held, hop_grid, labelled, rest_hops
+from rtbci.trials.finding import Reason, Trial, common_steps, held, hop_grid, rest_hops
+from rtbci.trials.labels import with_labels
+
+_ROUNDING_DIGITS = 9
 
 
 def read_with_labels(
-    files: Sequence[Path], label_files: Sequence[Path], classes: dict[str, int], names: Sequence[str] | None = None
+    files: Sequence[Path],
+    label_files: Sequence[Path],
+    classes: dict[str, int] | None,
+    names: Sequence[str] | None = None,
 ) -> list[Recording]:
-    """Open recordings, `with_labels`."""
-    recordings = [with_numbered_cues(open_recording(file, names), classes) for file in files]
-    return with_labels(recordings, label_files, classes)
-
-
-def with_labels(recordings: list[Recording], label_files: Sequence[Path], classes: dict[str, int]) -> list[Recording]:
-    """Deal the labels out in order to the 783 cues. Labels may also be given for every cue."""
-    if not label_files:
-        return recordings
-    labels = [label for file in label_files for label in read_labels(file, classes)]
-    cues = [event.code for recording in recordings for event in recording.events if event.code in ANY_CUE]
-    counts = [sum(event.code == UNKNOWN_CUE for event in recording.events) for recording in recordings]
-    if len(labels) == len(cues) > sum(counts) > 0:
-        if wrong := [i for i, (cue, label) in enumerate(zip(cues, labels), 1) if cue not in (UNKNOWN_CUE, label)]:
-            raise InputError(
-                f"{listing(label_files)} has a label for every cue, but differs from known cue {wrong[0]}."
-            )
-        labels = [label for cue, label in zip(cues, labels) if cue == UNKNOWN_CUE]
-    if len(labels) != sum(counts):
-        raise InputError(
-            f"{listing(label_files)} has {len(labels)} labels, but {listing(r.name for r in recordings)} has "
-            f"{sum(counts)} cues marked 783, of {len(cues)} cues in all."
-        )
-    dealt = [labels[end - count : end] for count, end in zip(counts, np.cumsum(counts))]
-    return [labelled(recording, own) if own else recording for recording, own in zip(recordings, dealt)]
+    """Open recordings, and put the classes of `label_files` on their cues."""
+    return with_labels([open_recording(file, names) for file in files], label_files, classes)
 
 
 @dataclass(frozen=True)
@@ -127,6 +109,7 @@ class Evaluation:
             "fixed_time": fixed,
             "state_shares": {state.label: float(np.mean(self.states == state)) for state in State},
             "commands": self.commands,
+            "assumptions": assumptions_of(self.recordings),
             "over_time": {
                 "time_s": self.times_s.tolist(),
                 **course,
@@ -141,8 +124,9 @@ def evaluate(profile: Profile, recordings: Sequence[Recording], how: Decoding | 
     Those that the profile was trained on count only where there are no others, and the score then says so.
     """
     how = how or Decoding()
-    decoded = [decode_all(profile, recording, how) for recording in recordings]
+    recordings = with_class_cues(recordings, profile.classes, profile.training.markers)
     account = Account(recordings, profile.classes)
+    decoded = [decode_all(profile, recording, how) for recording in recordings]
     account.leave_out_repeats(marking_rows(profile))
     decisions = Decisions(np.vstack([own.table for own in decoded]), len(profile.classes))
     _, grid = _on_hops(account, profile, decoded, how)
@@ -161,11 +145,9 @@ def evaluate(profile: Profile, recordings: Sequence[Recording], how: Decoding | 
     states = decisions.state[scored]
     account.notes += _channel_notes(profile, recordings, any_lost=bool(lost.any()))
     account.notes += _length_notes(profile, scored.shape[1])
-    if profile.scorer and not profile.training.trials:
-        account.notes.append(
-            "The estimator was fitted elsewhere, so rtbci cannot tell whether it has seen these trials."
-        )
     outputs = np.stack([-distance, distance], axis=2) if distance.ndim == 2 else distance
+    if profile.scorer:
+        account.notes += _estimator_notes(profile, outputs[states == State.DECODING])
     score = account.score(outputs, states, _scored_steps(profile, scored.shape[1]), cross_validated=False)
     periods = np.diff([trial.cue for trial in trials])[np.diff(account.files) == 0] / profile.sample_rate
     cues = [_cue_hops(profile, recording, how) for recording in recordings]
@@ -221,6 +203,19 @@ def _length_notes(profile: Profile, n_steps: int) -> list[str]:
     if length_s >= fixed_s:
         return []
     return [f"These trials last {length_s:g} s, so they are scored there, and not at the {fixed_s:g} s of training."]
+
+
+def _estimator_notes(profile: Profile, outputs: Array) -> list[str]:
+    """`outputs` are those of the decoded hops in trials, shaped (hops, classes)."""
+    notes = []
+    if len(outputs) and len(set(outputs.round(_ROUNDING_DIGITS).argmax(axis=1).tolist())) == 1:
+        notes.append(
+            "The estimator's output is constant in these trials: it never changes sides, so this score says nothing "
+            "of the person. Check that unit, band_hz and channels are those that it was fitted on."
+        )
+    if not profile.training.trials:
+        notes.append("The estimator was fitted elsewhere, so rtbci cannot tell whether it has seen these trials.")
+    return notes
 
 
 def _channel_notes(profile: Profile, recordings: Sequence[Recording], *, any_lost: bool) -> list[str]:

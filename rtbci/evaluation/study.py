@@ -9,12 +9,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from rtbci import __version__
-from rtbci.decoding.events import GRAZ_CLASSES
 from rtbci.decoding.recipe import load_recipe, methods
 from rtbci.errors import InputError, explain
 from rtbci.evaluation.evaluate import evaluate, read_with_labels
 from rtbci.formats import files_behind
-from rtbci.formats.epochs import epoch_classes
 from rtbci.formats.recording import Recording
 from rtbci.intake.true_rate import is_same_rate
 from rtbci.intake.words import parse_classes
@@ -23,6 +21,7 @@ from rtbci.storage import write_atomically
 from rtbci.text import read_toml
 from rtbci.training.train import train
 from rtbci.training.verdict import judge
+from rtbci.trials.classes import settle_classes
 from rtbci.trials.wording import origin
 
 SCORES = (
@@ -143,9 +142,9 @@ def _row_of(job: dict[str, Any], error: str = "") -> Row:
 
 def _run_job(index: int, job: dict[str, Any]) -> tuple[int, Row]:
     try:
-        recordings = read_with_labels(job["train"], [], job["classes"] or GRAZ_CLASSES, job["channel_names"])
-        classes = job["classes"] or epoch_classes(recordings)
-        tests = read_with_labels(job["test"], job["labels"], classes or GRAZ_CLASSES, job["channel_names"])
+        recordings = read_with_labels(job["train"], [], job["classes"], job["channel_names"])
+        recordings, classes = settle_classes(recordings, job["classes"])
+        tests = read_with_labels(job["test"], job["labels"], classes, job["channel_names"])
         _require_one_rate(recordings[0], tests)
         profile = train(job["recipe"], recordings, classes=classes, participant=job["subject"], score_pairs=False)
         evaluation = evaluate(profile, tests)
@@ -156,7 +155,8 @@ def _run_job(index: int, job: dict[str, Any]) -> tuple[int, Row]:
     found["headline_accuracy"] = summary["control"]["accuracy"]
     in_training = [f"In training: {warning}" for warning in judge(profile).warnings]
     found["warnings"] = " ".join([*summary["warnings"], *origin(evaluation.score), *in_training])
-    return index, _row_of(job) | {name: found[name] for name in ("trials", *SCORES, "warnings")}
+    found["assumptions"] = " ".join([*profile.training.assumptions, *summary["assumptions"]])
+    return index, _row_of(job) | {name: found[name] for name in ("trials", *SCORES, "warnings", "assumptions")}
 
 
 def _require_one_rate(training: Recording, tests: list[Recording]) -> None:

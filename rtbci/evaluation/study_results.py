@@ -17,7 +17,7 @@ from rtbci.text import one_line, write_csv
 # An underscore inside a word, as in peak_kappa, is no markup.
 _MARKUP = re.compile(r"[|<\[`\\*&~$]|(?<![^\W_])_|_(?![^\W_])")
 # New columns come last, so that the released ones keep their places.
-_COLUMNS = ["subject", "method", "trials", *SCORES[:-1], "error", SCORES[-1], "warnings"]
+_COLUMNS = ["subject", "method", "trials", *SCORES[:-1], "error", SCORES[-1], "warnings", "assumptions"]
 
 
 @dataclass(frozen=True)

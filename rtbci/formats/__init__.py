@@ -21,7 +21,7 @@ _READERS = {
     ".gdf": "gdf",
     **dict.fromkeys((".edf", ".bdf", ".vhdr", ".set", ".fif", ".fif.gz"), "through_mne"),
     **dict.fromkeys((".xdf", ".xdfz"), "xdf"),
-    ".mat": "array_files",
+    **dict.fromkeys((".mat", ".npz"), "array_files"),
     ".dat": "bci2000",
     **dict.fromkeys(TEXT_SUFFIXES, "delimited"),
 }
@@ -31,22 +31,22 @@ _HEADER_FILES = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 
 
 def read_recording(path: str | os.PathLike[str]) -> Recording:
-    """Open a GDF, EDF, BDF, BrainVision, EEGLAB, FIF, XDF, MAT, BCI2000 or text recording.
+    """Open a GDF, EDF, BDF, BrainVision, EEGLAB, FIF, XDF, MAT, NPZ, BCI2000 or text recording.
 
     Epochs are joined with gaps between them. A BIDS recording comes with its events.tsv and channels.tsv.
 
     Parameters
     ----------
     path : path-like
-        The file, or a BIDS folder that holds one recording. `FILE::PART` chooses a stream of an XDF file, or `train`
-        or `test` of a competition MAT file. For a MAT file of trials it gives the sample rate, and for text without
-        a header the BrainFlow board or the columns.
+        The file, or a BIDS folder that holds one recording. `FILE::PART` chooses a stream of an XDF file, or `train`,
+        `test` or a variable of a MAT or NPZ file. For those it also gives a missing sample rate, as in
+        `FILE::train,250`, and for text without a header the BrainFlow board or the columns.
 
     Returns
     -------
     recording : Recording
         Its `signal` is shaped (channels, samples), in microvolts. It also has `sample_rate`, `channels`, `n_samples`,
-        `events`, `bad_channels` and `bad_spans`, and the methods `read` and `to_mne`.
+        `events`, `bad_channels`, `bad_spans` and `assumptions`, and the methods `read` and `to_mne`.
 
     Raises
     ------
@@ -70,8 +70,12 @@ def open_recording(
     names: Sequence[str] | None = None,
     kinds: Mapping[int, Kind] | None = None,
     reviewed: bool = True,
+    quiet: bool = False,
 ) -> Recording:
-    """`read_recording`, with the user's names and kinds. If `reviewed`, trials rejected in review are marked 1023."""
+    """`read_recording`, with the user's names and kinds. If `reviewed`, trials rejected in review are marked 1023.
+
+    What the reader had to assume is told as a warning, unless the caller shows it and asks for `quiet`.
+    """
     file, part = _file_and_part(Path(path))
     try:
         file = _signal_file(file)
@@ -91,6 +95,8 @@ def open_recording(
     except OSError as error:
         raise InputError(explain(error)) from None
     recording.folder = str(file.parent.resolve())
+    if not quiet:
+        recording.tell_assumed()
     return recording
 
 

@@ -1,77 +1,161 @@
-"""MAT files: which layout one has, and those of the BCI competitions, of BNCI Horizon 2020 and of OpenViBE."""
+"""MAT and NPZ files: which variable is the signal, and in which layout."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.events import GAP, REJECTED, TRIAL_END, TRIAL_START, UNKNOWN_CUE, Event
-from rtbci.errors import InputError, explain, listing, notice
-from rtbci.formats.array_signals import FIELDTRIP_FIELDS, from_fieldtrip, from_trial_array, trial_array
+from rtbci.decoding.events import UNKNOWN_CUE
+from rtbci.errors import InputError, explain, listing
+from rtbci.formats import known_sets
+from rtbci.formats.array_metadata import Labels, Metadata, plain_name
+from rtbci.formats.array_signals import Run, from_cells, from_runs, from_trials, trial_axes
 from rtbci.formats.parsed import Parsed
 from rtbci.formats.recording import from_array
-from rtbci.formats.variables import load_variables, records
+from rtbci.formats.tables import number
+from rtbci.formats.variables import Variables, is_numeric, load_variables, records, require_loaded
 from rtbci.intake.channels import Declared
 from rtbci.intake.markers import Marker
 
 _LAYOUT = "Trials are read from data (trials, channels and samples in any order), with label, fs and channels."
-# These files name no channels and mark no cues; the competitions' descriptions do. By number of channels:
-_EOG = ["EOG1", "EOG2", "EOG3"]
-SET_2A_LABELS = "Fz FC3 FC1 FCz FC2 FC4 C5 C3 C1 Cz C2 C4 C6 CP3 CP1 CPz CP2 CP4 P1 Pz P2 POz"
-_LABELS = {3: ["C3", "Cz", "C4"], 6: ["C3", "Cz", "C4", *_EOG], 25: [*SET_2A_LABELS.split(), *_EOG]}
-_CUE_DELAY_S = {3: 3.0, 6: 3.0, 25: 2.0}
-_SET_III_RATE_HZ = 128.0
-_BNCI_IMAGERY_S = 4.5
+_SIGNAL = ("data", "x", "trials", "trial", "epochs", "eeg", "signal")
+_PARTS = ("train", "test")
+_FIELDTRIP_FIELDS = {"trial", "time", "label"}
+_DESCRIBING_STRUCTS = ("nfo", "mrk", "info")
+_BERLIN_MICROVOLTS = 0.1
 
 
-def read(path: Path, part: str = "") -> Parsed:
+def read(path: Path, given: str = "") -> Parsed:
     """Join the file's trials or runs end to end. Trials without a class get the cue 783.
 
-    `part` is `train` or `test` of a competition's file, or the sample rate of an array of trials.
+    `given` is the user's word: a part (`train`, `test` or a variable's name), a sample rate, or both as `train,250`.
     """
+    part, rate = "", None
+    for word in filter(None, map(str.strip, given.split(","))):
+        value = number(word.casefold().removesuffix("hz"))
+        part, rate = (word, rate) if value is None else (part, value)
     variables = load_variables(path)
     try:
-        return _by_layout(path, variables, part)
+        return _by_layout(path, variables, part, rate)
     except InputError:
         raise
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else explain(error)
-        raise InputError(f"{path} opens, but its variables do not fit together: {cause}. {_LAYOUT}") from None
+        raise Metadata(path, variables).error(
+            f"opens, but its variables do not fit together: {cause}. {_LAYOUT}"
+        ) from None
 
 
-def _by_layout(path: Path, variables: dict[str, Any], part: str) -> Parsed:
-    parts = [name for name in ("train", "test") if f"x_{name}" in variables]
-    structs = [own for own in (variables, *variables.values()) if isinstance(own, dict)]
-    if any({"nbchan", "pnts", "srate"} <= own.keys() for own in structs):
+def _by_layout(path: Path, variables: Variables, part: str, rate: float | None) -> Parsed:
+    structs = {name: value for name, value in variables.items() if isinstance(value, dict)}
+    if any({"nbchan", "pnts", "srate"} <= struct.keys() for struct in (variables, *structs.values())):
         raise InputError(f"{path} holds an EEGLAB data set. Rename it to {path.stem}.set.")
-    if not parts:
-        for own in structs:
-            if name := trial_array(own):
-                return from_trial_array(path, variables | own, name, part)
-    if part and part not in parts:
-        raise InputError(f'{path} has no part "{part}". It has: {listing(parts)}.')
-    if parts:
-        return _set_iii(path, variables, [part] if part else parts)
-    if fieldtrip := [own for own in structs if own.keys() >= FIELDTRIP_FIELDS]:
-        if len(fieldtrip) > 1:
-            raise InputError(f"{path} holds {len(fieldtrip)} of FieldTrip's data sets. Save each in a file of its own.")
-        return from_fieldtrip(path, fieldtrip[0])
-    runs = variables.get("data")
-    if isinstance(runs, dict | list) or getattr(runs, "dtype", None) == np.dtype(object):
-        return _bnci(path, records(runs, "fs"))
-    if {"samples", "samplingFreq"} <= set(variables):
+    beside = [variables, *(structs[name] for name in _DESCRIBING_STRUCTS if name in structs)]
+    metadata = Metadata(path, *beside)
+    if parts := [name for name in _PARTS if metadata.find([f"x{name}"])]:
+        return _train_and_test(metadata, [_chosen(path, parts, part)] if part else parts, rate)
+    if found := _trial_variables(variables):
+        usual = [name for name in found if plain_name(name.rpartition(".")[2]) in _SIGNAL]
+        struct, _, name = _chosen(path, list(found) if part or len(usual) != 1 else usual, part).rpartition(".")
+        return _trials(Metadata(path, structs[struct], *beside) if struct else metadata, name, rate)
+    if part:
+        _chosen(path, [], part)
+    if "cnt" in variables:
+        return _berlin(Metadata(path, structs.get("cnt", {}), *beside), rate)
+    if {"samples", "samplingFreq"} <= variables.keys():
         return _openvibe(path, variables)
-    raise InputError(f"{path} has no signal in it that rtbci can find among {listing(variables, 20)}. {_LAYOUT}")
+    if _are_bnci_runs(runs := variables.get("data")):
+        return known_sets.bnci([_bnci_run(Metadata(path, run)) for run in records(runs, "fs")], rate)
+    raise metadata.error(f"has no signal in it that rtbci can find. {_LAYOUT}")
 
 
-def _recording(path: Path, rate: float, pieces: list[Array], events: list[Event]) -> Parsed:
-    signal = np.concatenate(pieces).T
-    channels = [Declared(label) for label in _LABELS.get(len(signal), [""] * len(signal))]
-    return Parsed(path.name, rate, channels, signal.shape[1], from_array(signal), events)
+def _chosen(path: Path, parts: list[str], part: str) -> str:
+    """The part that the user names, or the only one."""
+    if part and part not in parts:
+        raise InputError(f'{path} has no part "{part[:40]}", and that is no sample rate. Its parts: {listing(parts)}.')
+    if not part and len(parts) > 1:
+        raise InputError(f"{path} holds trials in {listing(parts, 12)}. Choose one as {path.name}::NAME.")
+    return part or parts[0]
 
 
-def _openvibe(path: Path, variables: dict[str, Any]) -> Parsed:
+def _trial_variables(variables: Variables) -> list[str]:
+    """The arrays with three axes and FieldTrip's cells of trials, named as `X` or as `data.trial`."""
+    found = []
+    for prefix, struct in {"": variables, **{f"{name}.": value for name, value in variables.items()}}.items():
+        if isinstance(struct, dict):
+            is_fieldtrip = struct.keys() >= _FIELDTRIP_FIELDS
+            names = (name for name in struct if is_numeric(struct[name], 3) or (is_fieldtrip and name == "trial"))
+            found += [prefix + name for name in names]
+    return found
+
+
+def _trials(metadata: Metadata, name: str, rate: float | None) -> Parsed:
+    signal = metadata.scopes[0][name]
+    if not is_numeric(signal, 3):
+        return from_cells(metadata, rate)
+    labels = metadata.labels()
+    return from_trials(metadata, signal.transpose(trial_axes(metadata, name, signal.shape, labels)), labels, rate)
+
+
+def _train_and_test(metadata: Metadata, parts: list[str], rate: float | None) -> Parsed:
+    """`x_train` and `x_test`. Beside the training trials the test trials have no class, so that none is trained on."""
+    if known := known_sets.set_iii(metadata, parts, rate):
+        return known
+    arrays = {part: next(iter(metadata.find([f"x{part}"]).items()), None) for part in _PARTS}
+    present = {part: named for part, named in arrays.items() if named}
+    if not all(is_numeric(array, 3) for _, array in present.values()):
+        raise metadata.error("has no axes for trials, channels and samples in x_train or x_test.")
+    labels = {part: metadata.labels([f"y{part}"]) for part in present}
+    first = next(iter(present))
+    name, array = present[first]
+    axes = trial_axes(metadata, name, array.shape, labels[first])
+    trials = [trial for part in parts for trial in present[part][1].transpose(axes)]
+    if len(parts) > 1:
+        metadata.assumed.append("The trials of x_test follow those of x_train, with the cue 783 and no class.")
+    own = labels[parts[0]] or Labels("", [])
+    n_unlabelled = len(trials) - len(own.markers) if len(parts) > 1 or not own.markers else 0
+    padded = replace(own, markers=own.markers + [str(UNKNOWN_CUE)] * n_unlabelled)
+    parsed = from_trials(metadata, trials, padded, rate)
+    of_file = labels[first] or own
+    return replace(parsed, marker_numbers=of_file.numbers, conditions=of_file.conditions)
+
+
+def _berlin(metadata: Metadata, rate: float | None) -> Parsed:
+    """A continuous `cnt`, with its cues in `mrk`. The rate and the channels are in `nfo`, or in `cnt` itself."""
+    own, variables = metadata.scopes[:2]
+    signal = require_loaded(metadata.path, "cnt", own.get("x", variables["cnt"]))
+    if not is_numeric(signal, 2):
+        raise metadata.error("has no array of samples and channels in cnt.")
+    positions = _positions(metadata, "pos")
+    labels = metadata.labels(["y"], counted_from=1)
+    metadata.assumed.append("Each trial was taken to last until the next cue, and 8 s at most.")
+    parsed = from_runs([Run(metadata, "cnt", signal, positions, labels)], rate)
+    if signal.dtype != np.int16 or any(channel.unit for channel in parsed.channels):
+        return parsed
+    channels = [replace(channel, unit="uV", factor=_BERLIN_MICROVOLTS) for channel in parsed.channels]
+    assumed = "The whole numbers in cnt were taken as steps of 0.1 µV, as in Berlin's competition files."
+    return replace(parsed, channels=channels, assumed=[*parsed.assumed, assumed])
+
+
+def _are_bnci_runs(data: Any) -> bool:
+    is_several = isinstance(data, list) or (isinstance(data, np.ndarray) and data.ndim == 1)
+    first = next(iter(data), None) if is_several else data
+    return isinstance(first, dict) and "fs" in first
+
+
+def _bnci_run(metadata: Metadata) -> Run:
+    labels = metadata.labels(["y"], counted_from=1)
+    return Run(metadata, "X", np.asarray(metadata.scopes[0]["X"]), _positions(metadata, "trial"), labels)
+
+
+def _positions(metadata: Metadata, name: str) -> Array:
+    """MATLAB counts samples from 1, and NumPy from 0."""
+    return np.ravel([*metadata.find([name]).values()]).astype(float) - (metadata.path.suffix.lower() == ".mat")
+
+
+def _openvibe(path: Path, variables: Variables) -> Parsed:
     signal = np.reshape(variables["samples"], (len(variables["samples"]), -1)).T
     rate = float(variables["samplingFreq"])
     labels = [*map(str, np.ravel(variables.get("channelNames", []))), *[""] * len(signal)][: len(signal)]
@@ -82,40 +166,3 @@ def _openvibe(path: Path, variables: dict[str, Any]) -> Parsed:
     markers = [Marker(time_s, f"{code:.0f}", duration_s, "stims") for time_s, code, duration_s in stimulations]
     channels = [Declared(label) for label in labels]
     return Parsed(path.name, rate, channels, len(stamps), from_array(signal), stamps=stamps, markers=markers)
-
-
-def _set_iii(path: Path, variables: dict[str, Any], parts: list[str]) -> Parsed:
-    pieces: list[Array] = []
-    events, start = [], 0
-    for part in parts:
-        trials = np.moveaxis(np.atleast_3d(variables[f"x_{part}"]), 2, 0)
-        labelled = part == "train" and "y_train" in variables
-        codes = TRIAL_START + np.ravel(variables["y_train"]).astype(int) if labelled else [UNKNOWN_CUE] * len(trials)
-        for trial, code in zip(trials, codes, strict=True):
-            events += [Event(start, TRIAL_START), Event(start + round(3 * _SET_III_RATE_HZ), int(code))]
-            pieces.append(trial)
-            start += len(trial)
-    return _recording(path, _SET_III_RATE_HZ, pieces, events)
-
-
-def _bnci(path: Path, runs: list[dict[str, Any]]) -> Parsed:
-    rate = float(runs[0]["fs"])
-    n_channels = runs[0]["X"].shape[1]
-    if n_channels not in _CUE_DELAY_S:
-        notice(f"{path.name} is neither set 2a nor 2b, so each trial's start is taken as its cue.")
-    delay = round(_CUE_DELAY_S.get(n_channels, 0.0) * rate)
-    start = 0
-    events = []
-    for run in runs:
-        events.append(Event(start, GAP))
-        onsets, classes, spoiled = (np.ravel(run.get(name, [])) for name in ("trial", "y", "artifacts"))
-        for index, onset in enumerate(start + onsets.astype(int) - 1):
-            known = index < len(classes) and np.isfinite(classes[index])
-            code = TRIAL_START + int(classes[index]) if known else UNKNOWN_CUE
-            cue = int(onset) + delay
-            events += [Event(int(onset), TRIAL_START), Event(cue, code)]
-            if index < len(spoiled) and spoiled[index]:
-                events.append(Event(int(onset), REJECTED))
-            events.append(Event(min(cue + round(_BNCI_IMAGERY_S * rate), start + len(run["X"])), TRIAL_END))
-        start += len(run["X"])
-    return _recording(path, rate, [run["X"] for run in runs], events)

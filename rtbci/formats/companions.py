@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from rtbci.decoding import events
-from rtbci.decoding.events import Event
+from rtbci.decoding.events import NO_CUES, Event
 from rtbci.errors import InputError, listing, notice
-from rtbci.formats.epochs import NO_CUES
 from rtbci.formats.recording import Recording
 from rtbci.formats.tables import Table, number
 from rtbci.storage import record_path, remove, write_atomically

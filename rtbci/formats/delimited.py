@@ -48,6 +48,7 @@ def read(path: Path, given: str = "") -> Parsed:
         events=columns.events,
         stamps=_in_seconds(path, layout, np.concatenate(columns.times)) if columns.times else None,
         markers=columns.dated,
+        assumed=layout.assumed,  # The columns add to it once the rate is known.
     )
 
 
@@ -136,11 +137,11 @@ class _Columns:
         if unused := [layout.titles[column] for column in layout.words if column not in cues]:
             notice(f"{self._path.name}: the columns {listing(unused)} hold no numbers and were left out.")
         if cues:
-            notice(f"{self._path.name}: the words in {listing(layout.titles[i] for i in cues)} were taken as markers.")
+            layout.assumed.append(f"The words in {listing(layout.titles[i] for i in cues)} were taken as markers.")
         sources = [self._notes]
         for column in layout.markers + cues:
-            name = f'{self._path.name}: the column "{layout.titles[column][:40]}"'
-            sources.append(label_events(name, self._changes[column], n_samples, rate))
+            name = f'The column "{layout.titles[column][:40]}"'
+            sources.append(label_events(name, self._changes[column], n_samples, rate, layout.assumed))
         return sources
 
     def _without_notes(self, rows: list[Row], column: int) -> list[Row]:
@@ -229,7 +230,10 @@ def _in_seconds(path: Path, layout: Layout, times: Array) -> Array | None:
     if measured is None or measured >= _SLOWEST_HZ:
         return times
     if layout.sample_rate:
-        return times / 1000 if abs(1000 * measured / layout.sample_rate - 1) < RATE_TOLERANCE else None
+        if abs(1000 * measured / layout.sample_rate - 1) < RATE_TOLERANCE:
+            return times / 1000
+        layout.assumed.append("The time column fits the stated rate neither as seconds nor as ms, and was not used.")
+        return None
     raise InputError(
         f"{path}: the time column rises by {1 / measured:g} a row, which cannot be seconds. "
         'If it is milliseconds, call it "time (ms)"; or add a first line "Sample rate = 250".'

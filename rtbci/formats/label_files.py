@@ -1,54 +1,75 @@
 """Label files: the classes of the cues that a test recording marks 783."""
 
+from collections.abc import Mapping
 from pathlib import Path
-
-import numpy as np
+from typing import NamedTuple
 
 from rtbci.decoding.events import GRAZ_CLASSES, TRIAL_START
 from rtbci.errors import InputError, listing
-from rtbci.formats.tables import Table, is_comment, is_number
+from rtbci.formats.tables import Table, is_comment, is_number, number
 from rtbci.intake.words import marker_code
 
 MAX_BYTES = 16 * 2**20
-_MAT_NAMES = ("classlabel", "y_test", "true_y", "labels", "y")
+_VARIABLE_NAMES = ("classlabel", "y_test", "true_y", "labels", "y")
 _COLUMN_NAMES = ("label", "labels", "class", "classlabel", "y")
+_GRAZ_NUMBERS = {code - TRIAL_START: name for name, code in GRAZ_CLASSES.items()}
 
 
-def read_labels(path: Path, classes: dict[str, int]) -> list[int]:
-    """A marker code for each cue, from text or MAT. Labels are 1 to 4, Graz codes, or the names in `classes`."""
-    words = _mat_words(path) if path.suffix.lower() == ".mat" else _text_words(path, classes)
+class LabelFile(NamedTuple):
+    """A marker code for each cue, and what was assumed to get them."""
+
+    codes: list[int]
+    assumed: list[str]
+
+
+def read_labels(path: Path, classes: Mapping[str, int], numbered: Mapping[str, int] | None = None) -> LabelFile:
+    """Read labels from text, MAT or NPZ. They are the names in `classes`, marker codes, or numbers.
+
+    `numbered` has the code for each number that the recording gives its own classes. Other numbers are Graz's 1 to 4.
+    """
+    words = _variable_words(path) if path.suffix.lower() in (".mat", ".npz") else _text_words(path, classes)
+    if not words:
+        raise InputError(f"{path} has no labels in it.")
+    as_numbers = [f"{value:g}" if (value := number(word)) is not None else word for _, word in words]
+    if numbered and set(as_numbers) <= numbered.keys():
+        return LabelFile([numbered[word] for word in as_numbers], [])
     codes = []
+    by_convention = set()
     for place, word in words:
         if (code := _code(word, classes)) is None:
+            own = f"the recording's own ({listing(numbered, 8)}), " if numbered else ""
             raise InputError(
-                f'{path}, {place}: "{word[:40]}" is not a label. Labels are 1 (left), 2 (right), 3 (feet), 4 (tongue), '
-                "a class's name or its marker code."
+                f'{path}, {place}: "{word[:40]}" is not a label. Labels are {own}1 (left), 2 (right), 3 (feet), '
+                "4 (tongue), a class's name or its marker code."
             )
         codes.append(code)
-    if not codes:
-        raise InputError(f"{path} has no labels in it.")
-    return codes
+        if number(word) == code - TRIAL_START:
+            by_convention.add(code - TRIAL_START)
+    meant = listing(f"{own} for {_GRAZ_NUMBERS[own]}" for own in sorted(by_convention))
+    return LabelFile(codes, [f"Its labels were taken as in the Graz data sets: {meant}."] if by_convention else [])
 
 
-def _code(word: str, classes: dict[str, int]) -> int | None:
+def _code(word: str, classes: Mapping[str, int]) -> int | None:
     by_name = {name.casefold(): code for name, code in classes.items()}
     code = by_name.get(word.casefold(), marker_code(word.replace(",", ".").removeprefix("'")))
     if code in classes.values() or code in GRAZ_CLASSES.values():
         return code
-    return TRIAL_START + code if TRIAL_START + code in GRAZ_CLASSES.values() else None
+    return TRIAL_START + code if code in _GRAZ_NUMBERS else None
 
 
-def _mat_words(path: Path) -> list[tuple[str, str]]:
-    from rtbci.formats.variables import load_variables
+def _variable_words(path: Path) -> list[tuple[str, str]]:
+    from rtbci.formats.variables import inventory, load_variables, require_loaded, words
 
     variables = load_variables(path)
-    name = next((name for name in _MAT_NAMES if name in variables), None)
+    name = next((name for name in _VARIABLE_NAMES if name in variables), None)
     if name is None:
-        raise InputError(f"{path} has none of the variables {listing(_MAT_NAMES)}. It has: {listing(variables)}.")
-    return [(f"{name}({i})", str(value)) for i, value in enumerate(np.ravel(variables[name]), 1)]
+        raise InputError(
+            f"{path} has none of the variables {listing(_VARIABLE_NAMES)}. It has: {inventory(variables)}."
+        )
+    return [(f"{name}({i})", word) for i, word in enumerate(words(require_loaded(path, name, variables[name])), 1)]
 
 
-def _text_words(path: Path, classes: dict[str, int]) -> list[tuple[str, str]]:
+def _text_words(path: Path, classes: Mapping[str, int]) -> list[tuple[str, str]]:
     table = Table(path, MAX_BYTES)
     rows = [(line, cells) for line, cells in table.rows() if not is_comment(cells)]
 

@@ -31,6 +31,8 @@ class Parsed:
     `events` know their sample, or are a function of the true rate; `markers` know only their time, on the clock of
     `stamps`. Without a `sample_rate` the stamps give it. `merged` means that the events are complete as they are, and
     `annotated` that they follow MNE's conventions. `bad_rows` are the channels that the file marks as bad.
+    `assumed` has a sentence on each thing that the reader needed and the file does not state. The other fields are
+    those of `Recording`.
     """
 
     name: str
@@ -50,6 +52,9 @@ class Parsed:
     annotated: bool = False
     epoched: bool = False
     marker_numbers: dict[str, int] = field(default_factory=dict)
+    conditions: list[str] = field(default_factory=list)
+    column_markers: list[Event] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)
 
 
 def take_in(parsed: Parsed, names: Sequence[str] | None = None, kinds: Mapping[int, Kind] | None = None) -> Recording:
@@ -59,6 +64,7 @@ def take_in(parsed: Parsed, names: Sequence[str] | None = None, kinds: Mapping[i
     channels = corrected(own, names, parsed.name, kinds)
     rate = _rate(parsed)
     factors = scales(channels)
+    sources = parsed.events(rate) if callable(parsed.events) else [parsed.events]
 
     def microvolts(start: int, stop: int) -> Array:
         with np.errstate(all="ignore"):
@@ -76,11 +82,12 @@ def take_in(parsed: Parsed, names: Sequence[str] | None = None, kinds: Mapping[i
         bad_channels=[channels[row].label for row in sorted(parsed.bad_rows)],
         epoched=parsed.epoched,
         marker_numbers=parsed.marker_numbers,
+        conditions=parsed.conditions,
+        column_markers=parsed.column_markers,
+        assumed=[*parsed.assumed, *_assumed_rate(parsed, rate), *_guessed_unit(channels)],
     )
-    _say_guessed_unit(parsed.name, channels)
-    sources = parsed.events(rate) if callable(parsed.events) else [parsed.events]
     if parsed.merged:
-        return recording.with_events(sources[0])
+        return with_annotations(recording, sources[0]) if parsed.annotated else recording.with_events(sources[0])
     alignment = Alignment(parsed.name, channels, rate, parsed.speed, parsed.exact)
     events = [event for number, found in enumerate(sources) for event in alignment.add_events(found, f"list {number}")]
     if parsed.stamps is not None:
@@ -115,12 +122,19 @@ def _align(alignment: Alignment, stamps: Array, markers: Sequence[Marker]) -> li
     return events + alignment.settle() + alignment.due(final=True)
 
 
-def _say_guessed_unit(name: str, channels: Sequence[Channel]) -> None:
-    if guess := next((channel.microvolts for channel in channels if channel.declared.guessed), None):
-        notice(
-            f"{name}: the amplifier's values were taken as {UNIT_NAMES.get(guess, '?')} by their size, and are stored "
-            "as they came. If that was wrong, give their unit with --unit."
-        )
+def _assumed_rate(parsed: Parsed, rate: float) -> list[str]:
+    if not parsed.sample_rate or parsed.sample_rate == rate:
+        return []
+    return [f"The time stamps' {rate:g} Hz was taken as the sample rate, and not the stated {parsed.sample_rate:g} Hz."]
+
+
+def _guessed_unit(channels: Sequence[Channel]) -> list[str]:
+    if not (guess := next((channel.microvolts for channel in channels if channel.declared.guessed), None)):
+        return []
+    return [
+        f"The amplifier's values were taken as {UNIT_NAMES.get(guess, '?')} by their size, and are stored as they "
+        "came. If that was wrong, give their unit with --unit."
+    ]
 
 
 def _say_missed(parsed: Parsed, missed: Sequence[Marker]) -> str:

@@ -1,6 +1,6 @@
 """A recording, whatever file it came from."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,8 +11,9 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.decoding.events import GAP, Event
 from rtbci.decoding.matching import MAX_CHANNELS, MAX_RATE_HZ
-from rtbci.errors import InputError
-from rtbci.intake.channels import TYPE_NAMES, Channel, Declared, corrected, describe
+from rtbci.errors import InputError, listing, notice
+from rtbci.flags import without_flags
+from rtbci.intake.channels import TYPE_NAMES, Channel, Declared, assumed_of, corrected, describe
 from rtbci.text import printable
 
 if TYPE_CHECKING:
@@ -75,13 +76,18 @@ class Recording:
         Those that the file marks as bad. Their samples are kept.
     bad_spans : list of BadSpan
         The same for spans of time. Each has `start` and `stop` (in samples), and `reason`.
+    assumptions : list of str
+        A sentence on each thing that rtbci assumed because the file does not state it.
 
     Notes
     -----
     The other attributes are internal. `original_channels` are the file's own labels, whatever the user calls them;
     `missing_markers` says why markers that the file has are not among `events`. `epoched` means that each trial was
     cut out and stands alone. `marker_numbers` holds the number that the file gives a marker beside its name, as MNE's
-    `event_id` does. A `stand_in` is someone's real EEG, replayed on live cues; it counts as `simulated` too.
+    `event_id` does. `conditions` are the markers that the file itself gives as its trials' classes, and
+    `column_markers` those that further columns of its table of events would give. `assumed` is the part of
+    `assumptions` that is not about the channels. A `stand_in` is someone's real EEG, replayed on live cues;
+    it counts as `simulated` too.
     """
 
     name: str
@@ -99,6 +105,9 @@ class Recording:
     bad_spans: list[BadSpan] = field(default_factory=list)
     epoched: bool = False
     marker_numbers: dict[str, int] = field(default_factory=dict)
+    conditions: list[str] = field(default_factory=list)
+    column_markers: list[Event] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         check_shape(self.name, len(self.described), self.n_samples)
@@ -106,6 +115,7 @@ class Recording:
         self.sample_rate, self.n_samples = float(self.sample_rate), int(self.n_samples)
         self.channels = [channel.label for channel in self.described]
         self.original_channels = self.original_channels or self.channels
+        self.assumed = list(dict.fromkeys(self.assumed))
         ordered = sorted(self.events, key=lambda event: event.sample)
         self.events = [event if event.sample >= 0 else event._replace(sample=0) for event in ordered]
 
@@ -126,6 +136,21 @@ class Recording:
         described = corrected(self.described, names, self.name)
         bad = [new.label for new, old in zip(described, self.channels) if old in self.bad_channels]
         return replace(self, described=described, bad_channels=bad)
+
+    def assuming(self, sentence: str) -> Self:
+        """The same recording with one more assumption, of which the user is told now."""
+        notice(f"{self.name}: {sentence}")
+        return replace(self, assumed=[*self.assumed, sentence])
+
+    def tell_assumed(self) -> None:
+        """Warn of what its reader assumed."""
+        for sentence in self.assumed:
+            notice(f"{self.name}: {sentence}")
+
+    @property
+    def assumptions(self) -> list[str]:
+        """What rtbci assumed about this recording, as sentences for a profile or a report."""
+        return [printable(without_flags(sentence)) for sentence in (*self.assumed, *assumed_of(self.described))]
 
     @property
     def duration_s(self) -> float:
@@ -203,7 +228,7 @@ class Recording:
         info["bads"] = [name for name, label in zip(info.ch_names, self.channels) if label in self.bad_channels]
         notes = [(span.start, span.stop - span.start, span.reason) for span in self.bad_spans]
         for event in self.events:
-            words = "EDGE boundary" if event.code == GAP else event.text or str(event.code)
+            words = "EDGE boundary" if event.code == GAP else event.name
             notes.append((event.sample, event.duration, words))
         annotations = mne.Annotations(
             onset=[start / self.sample_rate for start, _, _ in notes],
@@ -223,9 +248,21 @@ class Recording:
             "channels": self.channels,
             "kinds": [str(channel.kind) for channel in self.described],
             "units": [channel.unit for channel in self.described],
-            "events": Counter(printable(e.text) or str(e.code) for e in sorted(self.events, key=lambda e: e.code)),
+            "events": Counter(printable(event.name) for event in sorted(self.events, key=lambda event: event.code)),
+            "conditions": [*map(printable, self.conditions)],
+            "column_markers": Counter(printable(event.name) for event in self.column_markers),
             "bad_channels": self.bad_channels,
             "bad_spans": Counter(printable(span.reason) for span in self.bad_spans),
             "simulated": self.simulated,
             "stand_in": self.stand_in,
+            "assumptions": self.assumptions,
         }
+
+
+def assumptions_of(recordings: Sequence[Recording]) -> list[str]:
+    """Each assumption once, after the names of the recordings that it is about."""
+    names = defaultdict(list)
+    for recording in recordings:
+        for sentence in recording.assumptions:
+            names[sentence].append(recording.name)
+    return [f"{listing(dict.fromkeys(own), 6)}: {sentence}" for sentence, own in names.items()]

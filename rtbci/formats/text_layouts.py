@@ -51,6 +51,7 @@ class Layout:
     words: list[int] = field(default_factory=list)
     notes: int | None = None
     dated: tuple[int, int] | None = None
+    assumed: list[str] = field(default_factory=list)
 
 
 def find_layout(path: Path, head: list[Row], separator: str, given: str) -> Layout:
@@ -60,7 +61,8 @@ def find_layout(path: Path, head: list[Row], separator: str, given: str) -> Layo
     if first is None:
         raise InputError(f"{path} has no signal in it: no row holds numbers.")
     preamble = "\n".join(separator.join(cells) for cells in rows[:first])
-    rate = _stated_rate(path, preamble)
+    assumed: list[str] = []
+    rate = _stated_rate(path, preamble, assumed)
     sample = rows[first]
     place, units = _find_header(rows[:first], len(sample))
     if listed := re.search(r"\blabels:([^,]+)", preamble):  # Emotiv's TestBench
@@ -73,15 +75,15 @@ def find_layout(path: Path, head: list[Row], separator: str, given: str) -> Layo
     elif given and "," not in given:
         return _of_board(path, given, first, len(sample))
     elif given:
-        titles = _given_titles(path, given.removesuffix(",").split(","), sample)
+        titles = _given_titles(path, given.removesuffix(",").split(","), sample, assumed)
     elif "%openbci" in preamble.casefold():
-        titles = _old_openbci_titles(path, preamble, sample)
+        titles = _old_openbci_titles(path, preamble, sample, assumed)
     else:
         raise NoHeader(
             f"{path} has no header. Add a first row that names the columns, such as: time,C3,Cz,C4. If BrainFlow wrote "
             f"it, name the board, as in {path.name}::cyton. Or name its {len(sample)} columns with --channel-names."
         )
-    return _by_titles(path, Layout(titles, first, rate), units, rows[first:])
+    return _by_titles(path, Layout(titles, first, rate, assumed=assumed), units, rows[first:])
 
 
 def _by_titles(path: Path, layout: Layout, units_row: list[str], rows: list[list[str]]) -> Layout:
@@ -137,10 +139,11 @@ def _of_board(path: Path, name: str, first: int, width: int) -> Layout:
         time=board.time_row,
         seconds=1.0,
         markers=markers,
+        assumed=[f"The columns and the rate of {board.sample_rate:g} Hz are BrainFlow's for the board {board.name}."],
     )
 
 
-def _given_titles(path: Path, names: list[str], sample: list[str]) -> list[str]:
+def _given_titles(path: Path, names: list[str], sample: list[str], assumed: list[str]) -> list[str]:
     """A name for each column; or only the electrodes, where the rest is laid out as BrainFlow does it."""
     names = [name.strip() for name in names]
     if len(names) == len(sample):
@@ -151,11 +154,11 @@ def _given_titles(path: Path, names: list[str], sample: list[str]) -> list[str]:
     titles = ["Index", *names, *["Other"] * (len(sample) - len(names) - 1)]
     titles[-1] = "Marker"
     titles[time] = "Time"
-    notice(f"{path.name} has no header. Its columns were taken to be: {listing(titles, 40)}.")
+    assumed.append(f"It has no header. Its columns were taken to be: {listing(titles, 40)}.")
     return titles
 
 
-def _old_openbci_titles(path: Path, preamble: str, sample: list[str]) -> list[str]:
+def _old_openbci_titles(path: Path, preamble: str, sample: list[str], assumed: list[str]) -> list[str]:
     """An index, the electrodes, three accelerometers, perhaps more, and the time of day or the Unix time."""
     time = _unix_time_column(sample)
     clock = next((i for i, cell in enumerate(sample) if TIME_OF_DAY.search(cell)), None)
@@ -164,7 +167,7 @@ def _old_openbci_titles(path: Path, preamble: str, sample: list[str]) -> list[st
     else:
         before_the_time = min(_n_filled(sample), time or len(sample), clock or len(sample))
         count = before_the_time - 1 - _OPENBCI_AUX_COLUMNS
-        notice(f"{path.name} does not say how many channels it has; by its columns, there are {count}.")
+        assumed.append(f"It does not say how many channels it has; by its columns, there are {count}.")
     if not 0 < count < len(sample):
         raise InputError(f"{path} should have {count} channels after the index, but has {len(sample)} columns.")
     titles = ["Index", *(f"EXG Channel {i}" for i in range(count)), *["Other"] * (len(sample) - count - 1)]
@@ -177,7 +180,7 @@ def _unix_time_column(sample: list[str]) -> int | None:
     return next((i for i in reversed(range(len(sample))) if (number(sample[i]) or 0) > _UNIX_TIME_S), None)
 
 
-def _stated_rate(path: Path, preamble: str) -> float | None:
+def _stated_rate(path: Path, preamble: str, assumed: list[str]) -> float | None:
     if not (stated := _RATE.search(preamble)):
         return None
     digits = stated[2]
@@ -186,7 +189,7 @@ def _stated_rate(path: Path, preamble: str) -> float | None:
     if grouped and not kilo and int(grouped[1]) < 50:  # No EEG is that slow, so these may be thousands.
         if int(grouped[1]) >= 10 and grouped[2] in ".,":
             raise InputError(f"{path}: the sample rate {digits} is ambiguous. Write it without a thousands separator.")
-        notice(f"{path.name}: the sample rate {digits} was read as {grouped[1]}{grouped[3]} Hz.")
+        assumed.append(f"The sample rate {digits} was read as {grouped[1]}{grouped[3]} Hz.")
         return float(grouped[1] + grouped[3])
     return (number(re.split("[' ]", digits)[0]) or 0.0) * (1000 if kilo else 1)
 

@@ -11,18 +11,17 @@ import mne
 import numpy as np
 
 from rtbci.arrays import Array
-from rtbci.decoding.events import ANY_CUE, UNKNOWN_CUE
-from rtbci.errors import InputError, listing, notice
-from rtbci.formats import edf
+from rtbci.errors import InputError, notice
+from rtbci.formats import edf, eeglab
 from rtbci.formats.epochs import Epoch, joined
 from rtbci.formats.parsed import Parsed, parsing
 from rtbci.formats.recording import MAX_LOADED_BYTES
-from rtbci.formats.variables import load_variables, records, words
 from rtbci.intake.channels import Declared
-from rtbci.intake.words import marker_code, text_event
+from rtbci.intake.words import text_event
 from rtbci.storage import whole_path
 
 _KINDS = {".edf": "EDF", ".bdf": "BDF", ".vhdr": "BrainVision", ".set": "EEGLAB"}
+_EEGLAB_FILES = (".set", ".fdt")
 # MNE converts these EDF units to volts. It leaves any other as it is, but calls that volts too.
 _CONVERTED = ("uV", "µV", "\x83ÊV", "mV")
 
@@ -72,20 +71,24 @@ def from_raw(raw: Any, path: Path, kind: str = "FIF", edf_units: Sequence[str] =
             return np.asarray(raw.get_data(start=start, stop=stop, verbose="error") * factors)
 
     notes = raw.annotations
+    texts = [
+        eeglab.event_type(str(text)) if path.suffix.lower() in _EEGLAB_FILES else str(text)
+        for text in notes.description
+    ]
     events = [
-        text_event(round((onset_s - raw.first_time) * rate), str(text), round(duration_s * rate))
-        for onset_s, duration_s, text in zip(notes.onset, notes.duration, notes.description)
+        text_event(round((onset_s - raw.first_time) * rate), text, round(duration_s * rate))
+        for onset_s, duration_s, text in zip(notes.onset, np.nan_to_num(notes.duration), texts)
     ]
     return Parsed(path.name, rate, channels, raw.n_times, samples, events, bad_rows=_bad_rows(raw), annotated=True)
 
 
-def from_epochs(epochs: Any, name: str = "", kind: str = "FIF") -> Parsed:
+def from_epochs(epochs: Any, name: str = "") -> Parsed:
     """Epochs, each with the name of its condition as its cue. Without a `name`, their signal gives one."""
     if 8 * len(epochs.events) * len(epochs.ch_names) * len(epochs.times) > MAX_LOADED_BYTES:
         raise InputError(f"{name or 'The epochs'} would take more than the limit of 4 GB of memory.")
     if not epochs.preload:
         epochs = epochs.copy()  # Loading drops the bad ones, and these are the caller's.
-    channels, factors = _channels(epochs, kind)
+    channels, factors = _channels(epochs, "FIF")
     signals: Array = epochs.get_data(verbose="error") * factors if len(epochs.events) else np.empty((0, 0, 0))
     numbers = {str(condition): int(number) for condition, number in epochs.event_id.items()}
     conditions = {number: condition for condition, number in numbers.items()}
@@ -93,7 +96,10 @@ def from_epochs(epochs: Any, name: str = "", kind: str = "FIF") -> Parsed:
         Epoch(signal, float(epochs.tmin), conditions.get(number, str(number)))
         for signal, number in zip(signals, epochs.events[:, 2].tolist(), strict=True)
     ]
-    parsed = joined(name or f"epochs-{zlib.crc32(signals[:1].tobytes()):08x}", epochs.info["sfreq"], channels, cut)
+    table = {} if epochs.metadata is None else epochs.metadata
+    columns = {str(column): [str(value).removesuffix(".0") for value in table[column]] for column in table}
+    name = name or f"epochs-{zlib.crc32(signals[:1].tobytes()):08x}"
+    parsed = joined(name, epochs.info["sfreq"], channels, cut, columns)
     return replace(parsed, bad_rows=_bad_rows(epochs), marker_numbers=numbers)
 
 
@@ -118,14 +124,19 @@ def _fif_epochs(path: Path) -> Parsed | None:
 
 
 def _eeglab_epochs(path: Path) -> Parsed | None:
-    from rtbci.formats.through_mne import epoch_markers
-
-    if not (markers := epoch_markers(path)):
+    """The epochs of an EEGLAB data set. MNE reads their signal, but would keep only one event of each."""
+    if not (found := eeglab.epoch_events(path)):
         return None
-    numbers = {marker: number for number, marker in enumerate(sorted(set(markers)), 1)}
-    events = np.array([(epoch, 0, numbers[marker]) for epoch, marker in enumerate(markers)])
-    epochs = mne.read_epochs_eeglab(path, events, numbers, verbose="error")
-    return replace(from_epochs(epochs, path.name, "EEGLAB"), marker_numbers={})
+    numbered = np.array([(epoch, 0, 1) for epoch in range(len(found.markers))])
+    epochs = mne.read_epochs_eeglab(path, numbered, {"epoch": 1}, verbose="error")
+    channels, factors = _channels(epochs, "EEGLAB")
+    signals = epochs.get_data(verbose="error") * factors
+    cut = [
+        Epoch(signal, float(epochs.tmin), marker, others)
+        for signal, marker, others in zip(signals, found.markers, found.others)
+    ]
+    parsed = joined(path.name, epochs.info["sfreq"], channels, cut)
+    return replace(parsed, bad_rows=_bad_rows(epochs), conditions=found.conditions, annotated=True)
 
 
 def _channels(source: Any, kind: str, edf_units: Sequence[str] = ()) -> tuple[list[Declared], Array]:
@@ -170,27 +181,3 @@ def _with_records(parsed: Parsed, own: edf.Edf) -> Parsed:
     start_s = np.nan_to_num(onsets[0]) if len(onsets) else 0.0
     events = [text_event(round((m.stamp - start_s) * rate), m.text, round(m.duration_s * rate)) for m in own.markers]
     return replace(parsed, events=[event for event in events if event.sample <= parsed.n_samples])
-
-
-def epoch_markers(path: Path) -> list[str]:
-    """The event at each epoch's time 0, or 783 where there is none. Empty for a continuous recording."""
-    variables = load_variables(path)
-    eeg = variables.get("EEG", variables)
-    if lacking := [name for name in ("data", "srate", "chanlocs") if name not in eeg and "ALLEEG" not in eeg]:
-        raise InputError(f"{path} is a MAT file, but no EEGLAB data set: it lacks {listing(lacking)}.")
-    n_epochs = int(eeg.get("trials", 1))
-    if n_epochs < 2:
-        return []
-    markers = [str(UNKNOWN_CUE)] * n_epochs
-    time_0 = -eeg["xmin"] * eeg["srate"]
-    for event in records(eeg.get("event", []), "latency"):
-        # A latency counts from 1, through the epochs laid end to end.
-        after_first_cue = event["latency"] - 1 - time_0
-        epoch = round(after_first_cue / eeg["pnts"])
-        at_time_0 = 0 <= epoch < n_epochs and abs(after_first_cue - epoch * eeg["pnts"]) < 1
-        if not at_time_0 or event.get("epoch", epoch + 1) != epoch + 1:
-            continue
-        marker = "".join(words(event["type"]))
-        if markers[epoch] == str(UNKNOWN_CUE) or marker_code(marker) in ANY_CUE:
-            markers[epoch] = marker
-    return markers

@@ -1,5 +1,9 @@
-"""The variables of a MAT file of any version."""
+"""The variables of a MAT file of any version, or of NumPy's NPZ."""
 
+import math
+import zipfile
+from collections.abc import Iterator
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +11,7 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 from scipy.io.matlab import matfile_version
 
-from rtbci.errors import InputError
+from rtbci.errors import InputError, listing
 from rtbci.extras import require
 from rtbci.formats.parsed import parsing
 from rtbci.formats.recording import MAX_LOADED_BYTES
@@ -18,23 +22,31 @@ _HDF5_VERSION = 2  # MATLAB calls it 7.3.
 _HDF5_MARK = b"\x89HDF"
 _WITHOUT_H5PY = "Where h5py has no wheel, as on Python 3.15, use Python 3.14, or save the file with the option -v7."
 
+Variables = dict[str, Any]
 
-def load_variables(path: Path) -> dict[str, Any]:
+
+class Pickled:
+    """Stands for an NPZ variable that holds Python objects. It is never loaded, since that could run code."""
+
+
+def load_variables(path: Path) -> Variables:
     """The file's variables, with structs as dicts and without axes of length 1."""
     check_file(path, MAX_BYTES)
-    with parsing(path, "a MAT file"):
-        with path.open("rb") as file:
-            if file.read(15).startswith((b"# Created by Oc", _HDF5_MARK)):
-                raise InputError(f"{path} is in Octave's own format or plain HDF5. Save it again with the option -v7.")
-        if matfile_version(path)[0] == _HDF5_VERSION:
-            variables = _load_hdf5(path)
-        else:
-            _check_size(path, sum(np.prod(shape, dtype=float) for _, shape, _ in whosmat(path)))
-            variables = loadmat(path, simplify_cells=True)
+    variables = _load_npz(path) if path.suffix.lower() == ".npz" else _load_mat(path)
     return {name: variables[name] for name in sorted(variables) if not name.startswith(("__", "#"))}
 
 
-def records(structs: Any, field: str) -> list[dict[str, Any]]:
+def require_loaded(path: Path, name: str, value: Any) -> Any:
+    """The value of a variable that is needed. Raises InputError if it is pickled."""
+    if isinstance(value, Pickled):
+        raise InputError(
+            f"{path}: {name} is pickled, and rtbci never loads pickles, since they can run code. Save it as a plain "
+            "array of numbers or of strings, without dtype=object."
+        )
+    return value
+
+
+def records(structs: Any, field: str) -> list[Variables]:
     """A struct array with this field, as a list. Version 7.3 gives a list for each field, and one struct is bare."""
     if not isinstance(structs, dict):
         return list(structs)
@@ -44,11 +56,53 @@ def records(structs: Any, field: str) -> list[dict[str, Any]]:
 
 
 def words(values: Any) -> list[str]:
-    """Numbers, a cell array or the rows of a char matrix, as text."""
-    return [own.strip() if isinstance(own, str) else f"{own:.10g}" for own in np.ravel(np.array(values, object))]
+    """Numbers, a cell array or the rows of a char matrix, as text. An empty cell gives an empty word."""
+    return [_word(value) for value in np.ravel(np.array(values, object))]
 
 
-def _load_hdf5(path: Path) -> dict[str, Any]:
+def is_numeric(value: Any, n_axes: int) -> bool:
+    """Whether a variable is an array of real numbers with so many axes."""
+    return isinstance(value, np.ndarray) and value.ndim == n_axes and value.dtype.kind in "biuf"
+
+
+def inventory(variables: Variables) -> str:
+    """What a file holds, for an error: each variable's name and shape, with the fields of its structs."""
+    return listing(_shapes(variables, prefix=""), 24)
+
+
+def _shapes(variables: Variables, prefix: str) -> Iterator[str]:
+    for name, value in variables.items():
+        if isinstance(value, dict) and value and not prefix:
+            yield from _shapes(value, f"{name}.")
+        elif isinstance(value, Pickled):
+            yield f"{name} (pickled, which rtbci never loads)"
+        else:
+            shape = (len(value),) if isinstance(value, list) else getattr(value, "shape", ())
+            yield f"{prefix}{name} ({' x '.join(map(str, shape))})" if shape else f"{prefix}{name}"
+
+
+def _word(value: Any) -> str:
+    if isinstance(value, bytes):
+        return value.decode(errors="replace").strip()
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, Real | np.bool_):
+        return f"{value:.10g}"
+    return "" if value is None or not np.size(value) else f"<{type(value).__name__}>"
+
+
+def _load_mat(path: Path) -> Variables:
+    with parsing(path, "a MAT file"):
+        with path.open("rb") as file:
+            if file.read(15).startswith((b"# Created by Oc", _HDF5_MARK)):
+                raise InputError(f"{path} is in Octave's own format or plain HDF5. Save it again with the option -v7.")
+        if matfile_version(path)[0] == _HDF5_VERSION:
+            return _load_hdf5(path)
+        _check_size(path, sum(np.prod(shape, dtype=float) for _, shape, _ in whosmat(path)))
+        return dict(loadmat(path, simplify_cells=True))
+
+
+def _load_hdf5(path: Path) -> Variables:
     h5py, pymatreader = (
         require(module, "matlab", f"{path} is a MATLAB 7.3 file. Reading it", _WITHOUT_H5PY)
         for module in ("h5py", "pymatreader")
@@ -58,6 +112,25 @@ def _load_hdf5(path: Path) -> dict[str, Any]:
         file.visititems(lambda _, item: sizes.append(getattr(item, "size", 0) or 0))
     _check_size(path, sum(sizes))
     return dict(pymatreader.read_mat(path, ignore_fields=["#subsystem#"]))
+
+
+def _load_npz(path: Path) -> Variables:
+    """Each member's header is read first, so that neither a pickle nor too large an array is ever unpacked."""
+    variables: Variables = {}
+    n_values = 0.0
+    with parsing(path, "an NPZ file"), zipfile.ZipFile(path) as archive:
+        for member in (name for name in archive.namelist() if name.endswith(".npy")):
+            with archive.open(member) as file:
+                is_version_1 = np.lib.format.read_magic(file) == (1, 0)
+                shape, _, dtype = (
+                    np.lib.format.read_array_header_1_0 if is_version_1 else np.lib.format.read_array_header_2_0
+                )(file)
+                n_values += math.prod(shape) * max(dtype.itemsize / 8, 1)
+                _check_size(path, n_values)
+                file.seek(0)
+                value = Pickled() if dtype.hasobject else np.lib.format.read_array(file, allow_pickle=False).squeeze()
+            variables[member.removesuffix(".npy")] = value
+    return variables
 
 
 def _check_size(path: Path, n_values: float) -> None:

@@ -32,6 +32,7 @@ def read(path: Path, stream_name: str = "") -> Parsed:
         streams = [(header, own) for header, own in streams if len(own["time_stamps"])]
         chosen = _choose(path, [header for header, _ in streams], stream_name)
         eeg = next(own for header, own in streams if header is chosen)
+        rivals = [f'"{header.name}"' for header, _ in streams if not stream_name and _is_rival(header, chosen)]
         if "footer" not in eeg:
             notice(f"{path.name} is truncated or was not closed; what is there was read.")
         stamps = np.asarray(eeg["time_stamps"], float)
@@ -56,7 +57,14 @@ def read(path: Path, stream_name: str = "") -> Parsed:
         exact=chosen.exact,
         simulated=chosen.simulated,
         stand_in=chosen.stand_in,
+        assumed=[f'The stream "{chosen.name}" was taken for the EEG, and not {listing(rivals, 6)}.'] if rivals else [],
     )
+
+
+def _is_rival(header: StreamHeader, chosen: StreamHeader) -> bool:
+    """Whether another stream could have been the EEG: the file does not say that only the chosen one is."""
+    is_told = chosen.type.lower() == "eeg" != header.type.lower()
+    return header is not chosen and carries_signal(header) and not is_told
 
 
 def _element(tag: str, content: Any) -> Element:

@@ -181,9 +181,18 @@ def guesses(channels: Sequence[Channel], source: str) -> list[str]:
         said.append(f"{source} does not say what {listing(taken, 8)} measure; they are taken for EEG.")
     if left:
         said.append(
-            f"{source}: {listing(left, 12)} cannot be told to be EEG, and will not be classified. "
+            f"{source} has {listing(left, 12)}, which cannot be told to be EEG, and will not be classified. "
             "To use such a channel, give it its place with --channel-names, or choose it with --channels."
         )
+    return said
+
+
+def assumed_of(channels: Sequence[Channel]) -> list[str]:
+    """What was assumed about the kinds and the unit, as sentences to keep with a result."""
+    said = guesses(channels, "It")
+    if unitless := [channel.label for channel in channels if channel.kind is Kind.EEG and not channel.microvolts]:
+        which = "the EEG" if len(unitless) == len(rows_of(channels, Kind.EEG)) else listing(unitless, 8)
+        said.append(f"It states no unit of voltage for {which}, so the values were taken as microvolts.")
     return said
 
 

@@ -15,7 +15,7 @@ LONGEST_TRIAL_S = 8.0
 _SHORTEST_LABEL_S = 2.0
 _IDLE = ("0", "-1")
 _PULSE_S = 0.1
-_PULSE_END_S = 0.5  # A 0 that comes later than this ends a trial, not a pulse.
+PULSE_END_S = 0.5  # A 0 that comes later than this ends a trial, not a pulse.
 _SAME_MARKER_S = 0.05
 _HELD_S = 1.0
 _MOST_CHANGES_A_SECOND = 40
@@ -86,10 +86,13 @@ def column_events(changes: Sequence[tuple[int, str]], n_samples: int, rate: floa
     return events
 
 
-def label_events(name: str, changes: Sequence[tuple[int, str]], n_samples: int, rate: float) -> list[Event]:
+def label_events(
+    name: str, changes: Sequence[tuple[int, str]], n_samples: int, rate: float, assumed: list[str]
+) -> list[Event]:
     """`column_events` for a table that people write, where each row may hold its trial's class.
 
-    Among small numbers that are held for seconds, 0 and -1 are labels like the others.
+    Among small numbers that are held for seconds, 0 and -1 are labels like the others. Where the length of
+    the trials is in doubt, a sentence on it is added to `assumed`.
     """
     events = column_events(changes, n_samples, rate)
     if not events or np.median([event.duration for event in events]) < _SHORTEST_LABEL_S * rate:
@@ -103,7 +106,7 @@ def label_events(name: str, changes: Sequence[tuple[int, str]], n_samples: int, 
             pauses -= set(_IDLE)
     lengths_s = np.array([length for _, length, text in stretches if text not in pauses]) / rate
     if len(lengths_s):
-        _say_held_labels(name, lengths_s, has_pauses=bool(pauses))
+        assumed += _held_labels(name, lengths_s, has_pauses=bool(pauses))
     return sorted(events, key=lambda event: event.sample)
 
 
@@ -113,18 +116,18 @@ def _stretches(changes: Sequence[tuple[int, str]], n_samples: int) -> list[tuple
     return [(sample, end - sample, text) for (sample, text), end in zip(changes, ends)]
 
 
-def _say_held_labels(name: str, lengths_s: Array, has_pauses: bool) -> None:
+def _held_labels(name: str, lengths_s: Array, has_pauses: bool) -> list[str]:
     unread_s = np.maximum(lengths_s - LONGEST_TRIAL_S, 0).sum()
     uneven = lengths_s.max() > 1.5 * lengths_s.min()
     if unread_s < 1 and (has_pauses or not uneven):
-        return
+        return []
     said = (
         f"{name} holds its label over many rows, so neighbours of one class are one trial: there are {len(lengths_s)}, "
         f"of {lengths_s.min():.3g} to {lengths_s.max():.3g} s."
     )
     if unread_s >= 1:
         said += f" A trial lasts {LONGEST_TRIAL_S:g} s at most: {unread_s:.0f} of {lengths_s.sum():.0f} s are unread."
-    notice(f"{said} To part them, put a label other than 0 on each trial's first row only.")
+    return [f"{said} To part them, put a label other than 0 on each trial's first row only."]
 
 
 class MarkerStream:
@@ -186,7 +189,7 @@ class Merger:
             self._last_pulse[source] = event.sample
         if event.code or event.text.strip("0.") or source not in self._last_pulse:
             return False
-        return event.sample - self._last_pulse[source] <= _PULSE_END_S * self._rate
+        return event.sample - self._last_pulse[source] <= PULSE_END_S * self._rate
 
     def _is_new(self, event: Event, source: str) -> bool:
         slot = event.sample // self._near

@@ -2,12 +2,16 @@
 
 import re
 import zlib
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence, Set, Sized
 
 from rtbci.decoding import events
 from rtbci.decoding.events import CLASS_NAME, CUED_CLASSES, GRAZ_CLASSES, MAX_CLASSES, Event
 from rtbci.errors import InputError
 
+Classes = Mapping[str, int | str] | Sequence[str]
+# How to name classes, with no marker in it: any example from the file would guess what its markers mean.
+HOW_TO_NAME_CLASSES = "--classes NAME=MARKER,NAME=MARKER"
 _WORDS = GRAZ_CLASSES | {
     "lefthand": 769,
     "righthand": 770,
@@ -17,13 +21,6 @@ _WORDS = GRAZ_CLASSES | {
     "beep": events.BEEP,
     "crossonscreen": events.CROSS,
     "endoftrial": events.TRIAL_END,
-}
-_NO_CUES = {
-    str(code)
-    for code in (
-        *(-1, 0, events.TRIAL_START, events.FEEDBACK, events.BEEP, events.CROSS, events.TRIAL_END),
-        *(events.HIT, events.MISS, events.REJECTED, *range(events.FREEZE, events.GAP + 1)),
-    )
 }
 _NUMBERED = re.compile(r"(?:(?:stimulus|event|comment|/marker)[/,]|(?:stimulus|target)code)?[st]?\s*(\d{1,9})(?:\.0*)?")
 # BrainVision's RDA client numbers each marker, which would give every cue a code of its own.
@@ -84,10 +81,24 @@ def classes_of(pairs: list[tuple[str, str]]) -> dict[str, int]:
     return classes
 
 
-def classes_example(counts: Mapping[str, int]) -> str:
-    """How the two commonest of these markers that may be cues would be named as classes."""
-    likeliest = sorted(counts, key=lambda marker: (marker in _NO_CUES, -counts[marker]))
-    markers = [*sorted(likeliest[:2]), "MARKER", "MARKER"]
-    first, second = (f'"{marker}"' if "," in marker else marker for marker in markers[:2])
-    example = f"left={first},right={second}"
-    return example if re.fullmatch(r"[\w=,/.-]+", example) else f"'{example}'"
+def given_classes(classes: Classes | None) -> dict[str, int] | None:
+    """Names and codes from what a Python program passes: names with markers, names alone, or text as for a flag."""
+    if classes is None or (isinstance(classes, Sized) and not len(classes)):
+        return None
+    if isinstance(classes, str):
+        return parse_classes(classes)
+    if isinstance(classes, Mapping):
+        return classes_of([(str(name), str(marker)) for name, marker in classes.items()])
+    if not isinstance(classes, Iterable) or isinstance(classes, Set):
+        raise InputError(
+            f'classes = {classes!r} is not allowed: it should be a list, as in ["left", "right"], or give each name '
+            'its marker, as in {"left": 769, "right": 770}.'
+        )
+    return classes_of([(str(name), "") for name in classes])
+
+
+def unambiguous(numbered: Iterable[tuple[str, int]]) -> dict[str, int]:
+    """The number of each marker that a file always gives the same one."""
+    pairs = dict.fromkeys(numbered)
+    counts = Counter(name for name, _ in pairs)
+    return {name: number for name, number in pairs if counts[name] == 1}

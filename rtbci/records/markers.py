@@ -14,7 +14,8 @@ from rtbci.formats.recording import Recording
 from rtbci.records.record import FeedbackOptions, RunRecord, StreamUsed
 from rtbci.records.trials import PRACTICE, Outcome, Tally, TrialRecord
 from rtbci.study.protocol import Protocol
-from rtbci.trials.finding import Reason, Trial, every_trial, graz_classes_in, marker_codes
+from rtbci.trials.classes import graz_classes_in, marker_codes
+from rtbci.trials.finding import Reason, Trial, every_trial
 
 _MOST_NAMED = 8
 _FILE_NAME = re.compile(r"(?:(.*)-)?(calibration|feedback)-(\d{8}-\d{6})(?:-\d+)?")

@@ -11,15 +11,15 @@ from rtbci.arrays import Array
 from rtbci.decoding import events
 from rtbci.decoding.matching import match
 from rtbci.errors import InputError, notice
-from rtbci.formats.epochs import NO_CUES
 from rtbci.formats.recording import Recording
 from rtbci.intake.channels import Kind, rows_of
 from rtbci.intake.true_rate import is_same_rate
 from rtbci.intake.words import known_code, marker_code
 from rtbci.simulation.participant import ENDS_IMAGERY
-from rtbci.trials.finding import Trial, default_classes, find_trials, require_trials
+from rtbci.trials.classes import default_classes, require_trials, with_class_cues
+from rtbci.trials.finding import Trial, find_trials
 
-_NO_TASK = (*NO_CUES, events.REST_BLOCK, 0, marker_code("rest"))
+_NO_TASK = (*events.NO_CUES, events.REST_BLOCK, 0, marker_code("rest"))
 _FADE_S = 0.06
 _SHORTEST_S = 0.5
 # Imagery takes this long to show, so a trial that is only there to lengthen another is played from here.
@@ -94,12 +94,13 @@ class StandIn:
     """
 
     def __init__(self, recordings: Sequence[Recording], classes: dict[str, int] | None = None) -> None:
+        self.classes = classes or default_classes(recordings)
+        recordings = with_class_cues(recordings, self.classes)
         first = recordings[0]
         if other := next((own for own in recordings if not is_same_rate(own.sample_rate, first.sample_rate)), None):
             raise InputError(f"{other.name} has {other.sample_rate:g} Hz, but {first.name} has {first.sample_rate:g}.")
         self.sample_rate = first.sample_rate
         self.declared = [channel.in_microvolts() for channel in first.described]
-        self.classes = classes or default_classes(recordings)
         self.markers: list[int] = []
         self.played: set[tuple[str, int]] = set()
         self._rows = {own: _rows_like(first, own) for own in recordings}

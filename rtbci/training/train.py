@@ -14,7 +14,7 @@ from rtbci.decoding.training_record import Pair, Training
 from rtbci.dsp.hops import HOP_S
 from rtbci.dsp.linear_algebra import BlasLibraries
 from rtbci.errors import listing, notice
-from rtbci.formats.recording import Recording
+from rtbci.formats.recording import Recording, assumptions_of
 from rtbci.training.data.building import build_dataset, fingerprints_of
 from rtbci.training.data.dataset import Dataset
 from rtbci.training.fit import rest
@@ -29,8 +29,9 @@ from rtbci.training.separation import separation, suspicions
 from rtbci.training.transfer.contrasts import pairs_of
 from rtbci.training.transfer.population import Population, shipped_population
 from rtbci.training.verdict import judge
+from rtbci.trials.classes import graz_classes_in, learned_markers, marker_codes
 from rtbci.trials.evidence import chance_threshold, score_trials, wilson_interval
-from rtbci.trials.finding import graz_classes_in, held, marker_codes
+from rtbci.trials.finding import held
 from rtbci.trials.scores import hits
 
 
@@ -69,6 +70,7 @@ def train(
     # Most matrices are small, so more threads would only take cycles from the live loop or from other jobs.
     with blas.one_thread():
         recipe, data = prepare_data(asked, recordings, rest_recordings, classes, tick, population, without)
+    recordings = data.account.recordings
     trials = np.arange(len(data.labels))
     pairs = pairs_of(data.setup.classes) if score_pairs and estimator is None and data.n_classes > 2 else []
     n_fits += FOLDS * len(pairs)
@@ -117,6 +119,8 @@ def train(
         fingerprints=fingerprints,
         pairs=ranked,
         best_pair=best_pair,
+        assumptions=assumptions_of([*recordings, *rest_recordings]),
+        markers=learned_markers(recordings, data.setup.classes),
         **(rest.set_threshold(recipe, data, held_out.activity, arrays) if recipe.rest else {}),
     )
     profile = Profile(participant or "new", final.recipe, data.setup, training, arrays, scorer=scorer)

@@ -14,12 +14,16 @@ from rtbci.decoding.decisions import State
 from rtbci.decoding.events import GAP, REJECTED, Event
 from rtbci.decoding.profile import Profile
 from rtbci.decoding.training_record import Score
-from rtbci.errors import listing
+from rtbci.dsp.hops import HOP_S
+from rtbci.errors import InputError, listing
 from rtbci.formats.recording import Recording
 from rtbci.trials import fingerprints
+from rtbci.trials.classes import require_trials
 from rtbci.trials.evidence import score_trials
-from rtbci.trials.finding import SHORTEST_TASK_S, Reason, Trial, every_trial, require_trials
+from rtbci.trials.finding import SHORTEST_TASK_S, Reason, Trial, every_trial
 
+MAX_TRIALS = 10_000
+_LEAST_IMAGERY_S = 1.0
 _MOST_LOST_SHARE = 0.25
 _LEAST_OF_A_RUN = 8
 RowsIn = Callable[[Recording], Sequence[int]]
@@ -37,10 +41,15 @@ class Account:
         self.notes: list[str] = []
         self._every: list[tuple[int, Trial]] = []
         self._prints: dict[tuple[int, ...], Array] = {}
+        _require_plausible_cues(recordings, classes)
         for number, recording in enumerate(recordings):
-            require_trials(recording, classes)
             self._every += [(number, trial) for trial in every_trial(recording, classes)]
         self.leave_out(Reason.SHORT, self._short())
+        if self.trials and (usual_s := np.median(self._seconds())) < _LEAST_IMAGERY_S:
+            self.notes.append(
+                f"These trials last only {usual_s:.2g} s, which is too short for imagery to show. More of them will "
+                "not help: check which marker ends them, or cut longer epochs."
+            )
 
     @property
     def trials(self) -> list[tuple[int, Trial]]:
@@ -110,11 +119,11 @@ class Account:
         """Keep the first of the trials that are one signal: on both sides of a fold, it would be known by heart."""
         if not self.trials:
             return
-        prints = self.prints(rows_in)
         files = self.files
-        earlier = np.tril(fingerprints.same_signal(prints, fingerprints.unshifted(prints)), k=-1)
-        repeated = np.asarray(earlier.any(axis=1))
-        sources = files[earlier.argmax(axis=1)]
+        sources = np.full(len(files), -1)
+        for trial, earlier in sorted(fingerprints.copies(self.prints(rows_in)), reverse=True):
+            sources[trial] = files[earlier]
+        repeated = sources >= 0
         for number in np.unique(files[repeated]):
             own = repeated & (files == number)
             names = ["itself" if n == number else self.recordings[n].name for n in np.unique(sources[own])]
@@ -135,7 +144,7 @@ class Account:
             return np.isin(self.files, named)
         prints = self.prints(marking_rows(profile))
         known = np.array([fingerprints.from_text(text) for text in training.fingerprints])
-        return np.asarray(fingerprints.same_signal(prints, known).any(axis=1))
+        return np.isin(np.arange(len(prints)), [trial for trial, _ in fingerprints.copies(prints, known)])
 
     def score(self, outputs: Array, states: Array, steps: slice, *, cross_validated: bool) -> Score:
         """The headline, with its caveats. `outputs` is shaped (trials, steps, classes), `states` (trials, steps)."""
@@ -153,15 +162,37 @@ class Account:
         }
         return score.model_copy(update=caveats)
 
+    def _seconds(self) -> Array:
+        return np.array([(trial.end - trial.cue) / self.recordings[n].sample_rate for n, trial in self.trials])
+
     def _short(self) -> Array:
         """Trials that hold no more than half of what is usual in their class, and too little to show imagery."""
-        seconds = np.array([(trial.end - trial.cue) / self.recordings[n].sample_rate for n, trial in self.trials])
+        seconds = self._seconds()
         labels = self.labels
         short = np.zeros(len(seconds), bool)
         for label in np.unique(labels):
             usual_s = np.quantile(seconds[labels == label], 0.75, method="higher")
             short |= (labels == label) & (seconds <= min(usual_s / 2, SHORTEST_TASK_S))
         return short
+
+
+def _require_plausible_cues(recordings: Sequence[Recording], classes: dict[str, int]) -> None:
+    """Refuse, before any signal is read, recordings that have no cues, cues without time between them, or too many."""
+    n_cues = 0
+    for recording in recordings:
+        require_trials(recording, classes)
+        cues = np.unique([event.sample for event in recording.events if event.code in classes.values()])
+        n_cues += len(cues)
+        if len(cues) > 2 and (apart_s := np.median(np.diff(cues)) / recording.sample_rate) < HOP_S:
+            raise InputError(
+                f"{recording.name} has {len(cues):,} cues that are {apart_s:.2g} s apart, as if every sample had a "
+                "label. Such trials are shorter than one hop of 0.1 s. Keep one marker for each trial, at its start."
+            )
+    if n_cues > MAX_TRIALS:
+        raise InputError(
+            f"{listing((own.name for own in recordings), 6)}: there are {n_cues:,} trials; the limit is {MAX_TRIALS:,} "
+            "at once. Use fewer recordings, or check that the markers of the classes are cues."
+        )
 
 
 def _once_warm(steps: slice, states: Array) -> slice:

@@ -1,10 +1,11 @@
 """Finding trials among a recording's events."""
 
+import math
 from bisect import bisect_left, bisect_right
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import accumulate
 
 import numpy as np
 
@@ -12,10 +13,10 @@ from rtbci.arrays import Array
 from rtbci.decoding import events as codes
 from rtbci.decoding.events import Event
 from rtbci.dsp.hops import HOP_S, hop_end, hops_in
-from rtbci.errors import InputError, listing
+from rtbci.errors import InputError
 from rtbci.formats.recording import Recording
-from rtbci.intake.markers import LONGEST_TRIAL_S
-from rtbci.intake.words import classes_example, marker_code
+from rtbci.intake.markers import LONGEST_TRIAL_S, PULSE_END_S
+from rtbci.intake.words import marker_code
 
 # A cue or cross shorter than this is a picture on the screen, not the length of the task.
 SHORTEST_TASK_S = 2.0
@@ -49,66 +50,6 @@ class Trial:
     practice: bool = False
 
 
-def marker_counts(recordings: Sequence[Recording]) -> Counter[str]:
-    """How often each marker occurs, by its words or else its code."""
-    return Counter(event.text or str(event.code) for recording in recordings for event in recording.events)
-
-
-def marker_codes(recordings: Sequence[Recording]) -> set[int]:
-    """The codes that occur."""
-    return {event.code for recording in recordings for event in recording.events}
-
-
-def graz_classes_in(present: set[int]) -> dict[str, int]:
-    """The classes whose cues are among these codes. If they are too many, only the Graz four count."""
-    found = {name: code for name, code in codes.CUED_CLASSES.items() if code in present}
-    if len(found) > codes.MAX_CLASSES:
-        return {name: code for name, code in found.items() if name in codes.GRAZ_CLASSES}
-    return found
-
-
-def as_marked(classes: dict[str, int], recordings: Sequence[Recording]) -> dict[str, int]:
-    """Rest and both hands have codes in rtbci, but another program's markers may name them in words."""
-    present = marker_codes(recordings)
-    words = {code: marker_code(name) for name, code in codes.CUED_CLASSES.items() if code not in present}
-    free = present - set(classes.values())
-    return {name: words[code] if words.get(code) in free else code for name, code in classes.items()}
-
-
-def default_classes(recordings: Sequence[Recording]) -> dict[str, int]:
-    """The Graz classes whose cues the recordings hold. Having fewer than two is an error."""
-    classes = graz_classes_in(marker_codes(recordings))
-    names = listing(recording.name for recording in recordings)
-    if len(classes) == 1:
-        raise InputError(f"{names}: there are cues of one class only ({listing(classes)}); at least two are needed.")
-    if not classes:
-        raise InputError(f"{names}: there are no cues 769 to 772. {_advice(recordings)}")
-    return classes
-
-
-def _advice(recordings: Sequence[Recording]) -> str:
-    found = marker_counts(recordings)
-    if str(codes.UNKNOWN_CUE) in found:
-        return "The cues are 783, whose classes are in a separate file: pass it with --labels."
-    if reasons := " ".join(recording.missing_markers for recording in recordings).strip():
-        return reasons
-    if not found:
-        return "There are no events at all."
-    return f"The markers are: {listing(found, 20)}. Say which are cues, as in --classes {classes_example(found)}"
-
-
-def labelled(recording: Recording, labels: Sequence[int]) -> Recording:
-    """The recording with `labels` as the classes of its 783 cues. Other cues no longer count as trials."""
-    unknown = [i for i, event in enumerate(recording.events) if event.code == codes.UNKNOWN_CUE]
-    graz = codes.GRAZ_CLASSES.values()
-    mixed = any(event.code in graz for event in recording.events)
-    events = [e._replace(code=codes.UNKNOWN_CUE) if e.code in graz else e for e in recording.events]
-    for index, code in zip(unknown, labels, strict=True):
-        events[index] = events[index]._replace(code=code)
-    name = f"{recording.name} (cues 783)" if mixed else recording.name
-    return recording.with_events(events, name)
-
-
 def find_trials(recording: Recording, classes: dict[str, int]) -> list[Trial]:
     """The trials of these classes, without those that are rejected, marked bad or broken off."""
     return [trial for trial in every_trial(recording, classes) if not trial.left_out]
@@ -123,10 +64,18 @@ def every_trial(recording: Recording, classes: dict[str, int]) -> list[Trial]:
     def samples_of(*wanted: int) -> list[int]:
         return [event.sample for event in recording.events if event.code in wanted]
 
-    borders = [*samples_of(*_ENDS_A_TRIAL, *cue_codes), recording.n_samples]
-    borders.sort()
+    resets, levels_end = _trigger_resets(recording.events, rate)
+    borders = [
+        event.sample
+        for event in recording.events
+        if event.code in cue_codes or (event.code in _ENDS_A_TRIAL and event not in resets)
+    ]
+    borders = sorted([*borders, recording.n_samples])
     crosses = samples_of(codes.CROSS)
     rejections = samples_of(codes.REJECTED)
+    bad_spans = sorted(recording.bad_spans)
+    # For each span, how far it or any earlier one reaches.
+    bad_until = [0, *accumulate((max(span.stop, span.start + 1) for span in bad_spans), max)]
     gaps = set(samples_of(codes.GAP))
     ends = samples_of(codes.TRIAL_END)
     starts = [event for event in recording.events if event.code == codes.TRIAL_START]
@@ -143,19 +92,20 @@ def every_trial(recording: Recording, classes: dict[str, int]) -> list[Trial]:
             continue
         latest = bisect_right(start_samples, cue.sample) - 1
         start = starts[latest] if latest >= 0 and start_samples[latest] > previous_cue else cue
-        end = _end(cue, start, borders, crosses, rate)
+        has_a_duration = cue.duration >= SHORTEST_TASK_S * rate
+        end = _end(cue, start, borders, [crosses] if has_a_duration else [crosses, levels_end], rate)
         # Without 768, a rejection may come anywhere after the last trial.
         since = previous_end if start is cue else start.sample
         # A trial that a gap cut short gets its 1023 at the gap, or when the signal is back.
         if start is not cue and end in gaps:
-            until = next(iter(start_samples[latest + 1 :]), recording.n_samples + 1)
+            until = next(iter(start_samples[latest + 1 : latest + 2]), recording.n_samples + 1)
         else:
             until = end + 1 if end == recording.n_samples else end
         practice = practice and start is not cue and start.sample in rejections
         reason = None
         if bisect_left(rejections, since) < bisect_left(rejections, until):
             reason = Reason.REJECTED
-        elif any(span.start < end and cue.sample < max(span.stop, span.start + 1) for span in recording.bad_spans):
+        elif cue.sample < bad_until[bisect_left(bad_spans, end, key=lambda span: span.start)]:
             reason = Reason.MARKED_BAD
         elif ends and end == recording.n_samples and end - cue.sample < usual_length / 2:
             reason = Reason.SHORT
@@ -169,16 +119,28 @@ def every_trial(recording: Recording, classes: dict[str, int]) -> list[Trial]:
     return trials
 
 
-def require_trials(recording: Recording, classes: dict[str, int]) -> None:
-    """Refuse a recording that has no cue of any of these classes."""
-    if not every_trial(recording, classes):
-        wanted = listing(f"{name}={code}" for name, code in classes.items())
-        raise InputError(f"{recording.name} has no cues of the classes {wanted}. {_advice([recording])}")
+def _trigger_resets(events: Sequence[Event], rate: float) -> tuple[set[Event], list[int]]:
+    """The markers 0 that are only a trigger's return to idle, and the samples of those that end no mere pulse."""
+    resets = set()
+    after_a_level = []
+    last_marker = -math.inf
+    for event in events:
+        if event.code:
+            last_marker = event.sample
+        elif event.duration <= PULSE_END_S * rate and event.text.casefold() != "t0":  # PhysioNet's T0 is a rest.
+            resets.add(event)
+            if event.sample - last_marker > PULSE_END_S * rate:
+                after_a_level.append(event.sample)
+    return resets, after_a_level
 
 
-def _end(cue: Event, start: Event, borders: list[int], crosses: list[int], rate: float) -> int:
+def _end(cue: Event, start: Event, borders: list[int], late_ends: list[list[int]], rate: float) -> int:
+    """The next border ends a trial. A stated duration or one of `late_ends` does so only once it has had its time."""
     earliest = cue.sample + SHORTEST_TASK_S * rate
-    stated = [cue.sample + cue.duration, start.sample + start.duration, *crosses[bisect_left(crosses, earliest) :][:1]]
+    stated = [cue.sample + cue.duration, start.sample + start.duration]
+    for samples in late_ends:
+        first = bisect_left(samples, earliest)
+        stated += samples[first : first + 1]
     limits = [borders[bisect_right(borders, cue.sample)], cue.sample + round(LONGEST_TRIAL_S * rate)]
     return min(limits + [sample for sample in stated if sample >= earliest])
 

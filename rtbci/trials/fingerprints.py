@@ -37,6 +37,10 @@ _BITS_A_THROW = 2.0  # Cells overlap, so neighbouring bits are alike. tools/repe
 # Chance gives the first once in 10^10 comparisons. Copies come in runs, so two in a row need half as much each.
 _SURE_NATS, _IN_A_ROW_NATS = 23.0, 11.5
 _ALL_BUT_EQUAL, _LEAST_THROWS = 0.97, 20
+_MOST_COMPARED, _CANDIDATES = 400, 2
+_COMPARED_AT_ONCE, _SCREENED_AT_ONCE = 32, 256
+# The frames and columns that each screen reads, and into how many groups it sums the shifts. The mu bits change fast.
+_SCREENS = ((slice(None, None, 2), slice(None), 3), (slice(None), slice(_MU_COLUMNS), 7))
 
 
 def spread(labels: Sequence[str]) -> list[str]:
@@ -150,12 +154,49 @@ def evidence(prints: Array, known: Array) -> Array:
     return nats
 
 
-def same_signal(prints: Array, known: Array) -> Array:
-    """Whether each trial of `prints` is each of `known`. Both are in order of time."""
-    nats = evidence(prints, known)
-    likely = np.pad(nats > _IN_A_ROW_NATS, 1)
-    in_a_row = likely[1:-1, 1:-1] & (likely[:-2, :-2] | likely[2:, 2:])
-    return np.asarray((nats > _SURE_NATS) | in_a_row)
+def copies(prints: Array, known: Array | None = None) -> list[tuple[int, int]]:
+    """The pairs of a trial of `prints` and one of `known` that are the same signal. Both are in order of time.
+
+    Without `known`, each trial is compared with the earlier ones. Among many trials, it is compared in full only with
+    the likeliest, so that the time grows little faster than their number.
+    """
+    others = unshifted(prints) if known is None else known
+    limits = np.arange(len(prints)) if known is None else np.full(len(prints), len(others))
+    is_screened = len(others) > _MOST_COMPARED
+    likeliest = np.hstack([_likeliest(prints, others, limits, *screen) for screen in _SCREENS]) if is_screened else None
+    nats = {}
+    for first in range(0, len(prints), _COMPARED_AT_ONCE):
+        rows = slice(first, first + _COMPARED_AT_ONCE)
+        columns = np.arange(limits[rows].max())
+        if likeliest is not None and len(columns) > _MOST_COMPARED:
+            near = np.unique(likeliest[rows, :, None] + [-1, 0, 1])  # Copies come in runs.
+            columns = near[(near >= 0) & (near < len(columns))]
+        if len(columns):
+            found = evidence(prints[rows], others[columns]) * (columns < limits[rows, None])
+            for row, column in np.argwhere(found > _IN_A_ROW_NATS).tolist():
+                nats[first + row, int(columns[column])] = found[row, column]
+    return [
+        (trial, other)
+        for (trial, other), own in nats.items()
+        if own > _SURE_NATS or (trial - 1, other - 1) in nats or (trial + 1, other + 1) in nats
+    ]
+
+
+def _likeliest(prints: Array, known: Array, limits: Array, frames: slice, columns: slice, n_groups: int) -> Array:
+    """For each trial, the few known ones before its limit that are most like it by a quick, rough measure.
+
+    That reads only some frames and columns, and sums neighbouring shifts into `n_groups`.
+    """
+    theirs = known[..., frames, columns].reshape(len(known), -1).astype(np.float32)
+    found = []
+    for first in range(0, len(prints), _SCREENED_AT_ONCE):
+        rows = slice(first, first + _SCREENED_AT_ONCE)
+        bits = prints[rows, ..., frames, columns].reshape(len(limits[rows]) * n_groups, -1, theirs.shape[1])
+        leads = bits.sum(axis=1, dtype=np.float32) @ theirs[: limits[rows].max()].T
+        best = leads.reshape(len(limits[rows]), n_groups, -1).max(axis=1)
+        best[np.arange(best.shape[1]) >= limits[rows, None]] = -np.inf
+        found.append(np.argpartition(best, -_CANDIDATES, axis=1)[:, -_CANDIDATES:].copy())
+    return np.vstack(found)
 
 
 def as_text(known: Array) -> str:

@@ -129,3 +129,10 @@ def test_mutated_profiles(name, tmp_path):
 @pytest.mark.parametrize("name", ["Profile", "Setup", "Training", "Score", "Pair"])
 def test_the_classes_of_a_profile_that_release_3_pickled_are_found(name):
     assert pickle.loads(f"crtbci.decoding.profile\n{name}\n.".encode()).__name__ == name
+
+
+def test_format_5_keeps_what_was_assumed_and_older_ones_have_none():
+    new, old = (rtbci.load_profile(FIXTURES / f"format-{version}" / "recipe.rtbci").training for version in (5, 4))
+    assert (len(new.assumptions), new.markers["left"]) == (4, ["left/run1", "left/run2"])
+    del old.__dict__["assumptions"], old.__dict__["markers"]  # As in a profile that release 3 pickled.
+    assert (pickle.loads(pickle.dumps(old)).assumptions, pickle.loads(pickle.dumps(old)).markers) == ([], {})

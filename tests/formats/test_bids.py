@@ -5,7 +5,7 @@ import pytest
 
 from rtbci import InputError, read_recording
 from rtbci.decoding.events import GAP, GRAZ_CLASSES
-from rtbci.formats.epochs import with_numbered_cues
+from rtbci.trials.classes import with_class_cues
 from tests.file_builders import write_edf
 from tests.formats.test_text_files import WAYS
 from tests.helpers import EEG, cli
@@ -66,18 +66,18 @@ def test_value_names_what_trial_type_does_not(tmp_path, rows, names):
 def test_the_signal_files_own_codes_still_find_the_cues(tmp_path):
     events = "onset\ttrial_type\n1\tfists\n5\tsoles\n"
     recording = read_recording(dataset(tmp_path, events, notes=[(1, "S 11"), (5, "S 12"), (8, "S 11")]))
-    assert [event[:2] for event in with_numbered_cues(recording, {"a": 11, "b": 12}).events] == [(100, 11), (500, 12)]
+    assert [event[:2] for event in with_class_cues([recording], {"a": 11, "b": 12})[0].events] == [(100, 11), (500, 12)]
 
 
 def test_graz_values_keep_their_meaning_under_other_names(tmp_path):
     events = "onset\ttrial_type\tvalue\n1\tgo\t768\n2\tL\t769\n3\tspoilt\t1023\n5\tR\t770\n"
-    recording = with_numbered_cues(read_recording(dataset(tmp_path, events)), GRAZ_CLASSES)
+    (recording,) = with_class_cues([read_recording(dataset(tmp_path, events))], GRAZ_CLASSES)
     assert [event.code for event in recording.events] == [768, 769, 1023, 770]
 
 
 def test_a_class_finds_the_markers_that_bear_its_name(tmp_path):
     events = "onset\ttrial_type\tvalue\n1\tRest\t1\n5\tright\t2\n"
-    recording = with_numbered_cues(read_recording(dataset(tmp_path, events)), {"rest": 775, "right": 770})
+    (recording,) = with_class_cues([read_recording(dataset(tmp_path, events))], {"rest": 775, "right": 770})
     assert [event.code for event in recording.events] == [775, 770]
 
 

@@ -4,9 +4,9 @@ import pytest
 
 import rtbci
 from rtbci.decoding.events import GAP
-from rtbci.formats.epochs import with_numbered_cues
 from rtbci.formats.parsed import take_in
 from rtbci.formats.through_mne import in_memory
+from rtbci.trials.classes import with_class_cues
 from rtbci.trials.finding import find_trials
 from tests.helpers import EEG, cli, cli_json, simulated
 
@@ -60,7 +60,7 @@ def test_conditions_are_classes_by_default_by_name_or_by_number(classes, names):
 def test_a_number_is_not_taken_for_a_name_that_holds_it():
     recording = take_in(in_memory(cut(names=("T1", "T2"))))
     assert recording.marker_numbers == {"T1": 2, "T2": 3}
-    assert with_numbered_cues(recording, {"left": 2, "right": 3}).events == recording.events
+    assert with_class_cues([recording], {"left": 2, "right": 3})[0].events == recording.events
 
 
 def test_epochs_that_mne_rejects_are_no_trials_and_the_callers_object_is_untouched():

@@ -12,6 +12,7 @@ from rtbci import InputError, extras, read_recording
 from rtbci.decoding.events import GAP, GRAZ_CLASSES
 from rtbci.formats.label_files import read_labels
 from rtbci.trials.finding import find_trials
+from tests.formats.containers import cell, save_7_3
 from tests.helpers import EEG
 
 TRIALS = np.random.default_rng(0).standard_normal((5, 3, 300))
@@ -19,21 +20,11 @@ LABELS = [769.0, 770.0, 770.0, 769.0, 770.0]
 HANDS = {"left": 769, "right": 770}
 
 
-def save_7_3(path, variables):
-    hdf5storage = pytest.importorskip("hdf5storage", reason="needs h5py, which has no wheel for Python 3.15")
-    hdf5storage.savemat(str(path), variables, appendmat=False, store_python_metadata=False)
-
-
 @pytest.fixture(params=[scipy.io.savemat, save_7_3], ids=["5", "7.3"])
 def save(request):
+    if request.param is save_7_3:
+        pytest.importorskip("hdf5storage", reason="needs h5py, which has no wheel for Python 3.15")
     return request.param
-
-
-def cell(values):
-    cells = np.empty(len(values), object)
-    for i, value in enumerate(values):
-        cells[i] = value
-    return cells
 
 
 def structs(fields, *rows):
@@ -115,7 +106,7 @@ def test_bnci_runs_and_label_files(tmp_path, save):
         (750 + 2000 * i, i % 2) for i in range(4)
     ]
     save(tmp_path / "y.mat", {"classlabel": np.array([1.0, 2.0, 4.0])})
-    assert read_labels(tmp_path / "y.mat", GRAZ_CLASSES) == [769, 770, 772]
+    assert read_labels(tmp_path / "y.mat", GRAZ_CLASSES).codes == [769, 770, 772]
 
 
 def eeglab(signal, events, xmin=0.0):

@@ -96,12 +96,13 @@ def classes_of(recording):
 def test_set_iii_mat_scores_its_test_trials_alone(tmp_path):
     parts = [simulated(seed=0), simulated(seed=1, trials=4)]
     trials = [np.roll(part.signal, 128, axis=1).T.reshape(-1, 1024, 3).transpose(1, 2, 0) for part in parts]
+    trials = [np.pad(own, [(0, 128), (0, 0), (0, 0)], "reflect") for own in trials]  # That set's trials last 9 s.
     savemat(tmp_path / "d.mat", {"x_train": trials[0], "y_train": classes_of(parts[0]), "x_test": trials[1]})
     savemat(tmp_path / "y.mat", {"y_test": classes_of(parts[1])})
     assert sum(cli_json("train", tmp_path / "d.mat", "--out", tmp_path / "p.rtbci")["trials"].values()) == 16
     scores = cli_json("evaluate", tmp_path / "p.rtbci", tmp_path / "d.mat", "--labels", tmp_path / "y.mat")
     assert (scores["trials"], scores["peak_accuracy"]) == (8, 1)
-    assert read_recording(f"{tmp_path}/d.mat::test").n_samples == 8 * 1024
+    assert read_recording(f"{tmp_path}/d.mat::test").n_samples == 8 * 1152
     assert "no signal" in cli("info", tmp_path / "y.mat", code=2).stderr
 
 

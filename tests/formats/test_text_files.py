@@ -56,7 +56,7 @@ def test_a_missing_first_cell_keeps_its_row_and_a_comment_does_not(tmp_path):
 )
 def test_labels(tmp_path, way, text):
     (tmp_path / "y.txt").write_bytes(WAYS[way](text))
-    assert read_labels(tmp_path / "y.txt", GRAZ_CLASSES) == [769, 770, 770, 772]
+    assert read_labels(tmp_path / "y.txt", GRAZ_CLASSES).codes == [769, 770, 770, 772]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """Which markers there are."""
 
-import shlex
+import re
 
 import numpy as np
 import pytest
@@ -63,11 +63,11 @@ def test_edf_annotations_are_utf8_and_hide_no_trigger(tmp_path, pad):
     assert [e.text or e.code for e in read_recording(path).events] == ["Füße", 769, "左手", 770]
 
 
-def test_info_shows_how_to_name_markers_with_commas(tmp_path):
+def test_markers_with_commas_are_listed_apart_and_can_be_named(tmp_path):
     events(tmp_path, text_markers([2, 6], ["mi,1,0", "mi,2,0"]))
-    example = shlex.split(cli("info", tmp_path / "x.xdf").stdout.split("--classes")[1])[0]
-    for typed in (example, example.replace('"', "")):
-        assert set(parse_classes(typed).values()) == {marker_code("mi,1,0"), marker_code("mi,2,0")}
+    assert {"mi,1,0 x 1", "mi,2,0 x 1"} <= set(re.findall(r"mi\S+ x \d", cli("info", tmp_path / "x.xdf").stdout))
+    for typed in ('left="mi,1,0",right="mi,2,0"', "left=mi,1,0,right=mi,2,0"):
+        assert list(parse_classes(typed).values()) == [marker_code("mi,1,0"), marker_code("mi,2,0")]
 
 
 def test_labels_for_every_cue_known_or_not(tmp_path):

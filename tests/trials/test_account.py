@@ -203,3 +203,21 @@ def test_joined_runs_are_told_apart_but_epochs_are_not():
     assert Account([joined(SOURCE, OTHER), OTHER], LEFT_AND_RIGHT).runs.tolist() == [0] * 16 + [1] * 8 + [2] * 8
     epochs = SOURCE.with_events([*SOURCE.events, *(Event(cue, GAP) for cue in CUES)])
     assert not Account([epochs], LEFT_AND_RIGHT).runs.any()
+
+
+@pytest.mark.parametrize(
+    ("apart", "words"), [(1, "every sample had a label"), (640, "10,001 trials; the limit is 10,000")]
+)
+def test_too_many_trials_are_refused_before_any_sample_is_read(apart, words):
+    events = [Event(apart * trial, 769 + trial % 2) for trial in range(10_001)]
+    unreadable = replace(simulated(), n_samples=apart * 10_001, reader=None, events=events)
+    with pytest.raises(rtbci.InputError, match=words):
+        rtbci.train(unreadable)
+    with pytest.raises(rtbci.InputError, match=words):
+        rtbci.evaluate(trained("trsp"), unreadable)
+
+
+def test_trials_too_short_for_imagery_say_so():
+    ends = [Event(event.sample + 51, 800) for event in simulated().events if event.code in (769, 770)]
+    profile = rtbci.train(altered(simulated(), events=[*simulated().events, *ends]))
+    assert "last only 0.4 s" in " ".join(profile.training.control.notes)

@@ -18,7 +18,11 @@ def prints(recording, rows=(0, 1, 2)):
 
 
 def same(recording, known=SOURCE, rows=(0, 1, 2)):
-    return fingerprints.same_signal(prints(recording, rows), fingerprints.unshifted(prints(known, rows)))
+    own, others = prints(recording, rows), fingerprints.unshifted(prints(known, rows))
+    matrix = np.zeros((len(own), len(others)), bool)
+    for pair in fingerprints.copies(own, others):
+        matrix[pair] = True
+    return matrix
 
 
 def moved(factor=1, by=0):
@@ -78,3 +82,20 @@ def test_real_trials_are_told_apart_and_their_copies_found(physionet):
     for fault in repeats.FAULTS.values():
         assert repeats.mistaken(runs, repeats.THREE, fault, 4.0)[0] == 0
     assert min(repeats.copies_found(runs[:1], repeats.FIVE, 4.0)) == 1
+
+
+def test_among_many_trials_copies_are_found_without_comparing_all_pairs(monkeypatch):
+    random = np.random.default_rng(0)
+    real = prints(SOURCE)
+    strangers = random.choice(np.int8([-1, 1]), (3000, *real.shape[1:])) * (real[0, 10] != 0)
+    filtered = prints(COPIES["filtered"]())
+    many = np.concatenate([strangers[:1500], real, strangers[1500:], filtered[5:], real[2:3]])
+    compared, evidence = [], fingerprints.evidence
+
+    def counting(own, known):
+        compared.append(len(own) * len(known))
+        return evidence(own, known)
+
+    monkeypatch.setattr(fingerprints, "evidence", counting)
+    assert fingerprints.copies(many) == [*((3011 + trial, 1500 + trial) for trial in range(5, 16)), (3027, 1502)]
+    assert sum(compared) < 400 * len(many)

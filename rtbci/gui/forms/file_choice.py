@@ -13,7 +13,7 @@ from rtbci.gui.widgets import button, column, label, row, set_role, show_text
 from rtbci.intake.words import parse_classes
 from rtbci.sources.source import SourceChoice
 from rtbci.storage import home
-from rtbci.trials.finding import graz_classes_in, marker_codes, marker_counts
+from rtbci.trials.classes import graz_classes_in, marker_codes, markers_in_words
 
 
 def ask_for_recordings(parent: QWidget, several: bool) -> list[Path]:
@@ -62,7 +62,7 @@ def _why_not(choice: SourceChoice) -> str:
         else:
             recordings = choice.recordings()
             if len(graz_classes_in(marker_codes(recordings))) < 2:
-                return f"Say which markers are cues. There are: {listing(marker_counts(recordings), 12)}."
+                return f"Say which markers are cues. {markers_in_words(recordings, 12)}"
         choice.responder()
     except InputError as error:
         return explain(error)

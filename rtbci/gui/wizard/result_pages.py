@@ -31,6 +31,7 @@ from rtbci.reports.head_maps import HeadMaps, head_maps
 from rtbci.runs.calibration import train_on
 from rtbci.training.verdict import Grade, judge
 from rtbci.trials.account import Account
+from rtbci.trials.classes import with_class_cues
 
 _MOST_MAPS = 6
 
@@ -94,7 +95,8 @@ class TrainingPage(Page):
     def _train(self) -> None:
         run = self.session.description
         profile = train_on(run, self._progress, self.session.passed_over)
-        recordings = Account([run.channels.open(path) for path in run.recordings], profile.classes).as_counted()
+        opened = with_class_cues([run.channels.open(path) for path in run.recordings], profile.classes)
+        recordings = Account(opened, profile.classes).as_counted()
         maps = erd_maps(epochs_for(profile, recordings), list(profile.classes))
         self.session.result = profile, maps, head_maps(profile, recordings)
 

@@ -1,5 +1,6 @@
 """Steps 1 to 3, before any trial: the source; the person, the classes and the channels; and the signal check."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QLineEdit
@@ -8,17 +9,18 @@ from rtbci.decoding.events import CUED_CLASSES
 from rtbci.decoding.recipe import methods
 from rtbci.errors import InputError, listing
 from rtbci.formats import read_recording
+from rtbci.formats.recording import Recording
 from rtbci.gui.forms.channel_table import ChannelTable
 from rtbci.gui.forms.participant_code import CodeEdit
 from rtbci.gui.forms.source_form import SourceForm
 from rtbci.gui.plots.quality import SignalCheck
 from rtbci.gui.widgets import STRETCH, card, column, label, row
 from rtbci.gui.wizard.page import Page, WizardSession
-from rtbci.intake.words import classes_of
+from rtbci.intake.words import classes_of, marker_code
 from rtbci.live.health import health
 from rtbci.records.record import record_of
 from rtbci.study.design import allocate
-from rtbci.trials.finding import graz_classes_in, marker_codes, marker_counts
+from rtbci.trials.classes import marker_codes, markers_in_words, settle_classes, with_class_cues
 
 
 class SourcePage(Page):
@@ -74,7 +76,7 @@ class ParticipantPage(Page):
                 grid.addWidget(widget, line, place)
         self._markers = label(role="muted")
         self.channels = ChannelTable()
-        self._codes_found: set[int] = set()
+        self._recordings: list[Recording] = []
         first = session.description.method
         self._methods = [first, *(name for name in sorted(methods(), key="auto".__ne__) if name != first)]
         self.method = QComboBox()
@@ -93,13 +95,14 @@ class ParticipantPage(Page):
         run = self.session.description
         classes = run.classes
         self._markers.setText("")
+        self._recordings = []
         if run.from_files:
             recordings = [read_recording(path) for path in run.recordings]
-            found = marker_counts(recordings)
-            self._markers.setText(f"Markers found: {listing((f'{m[:20]} ({n})' for m, n in found.most_common()), 12)}")
-            self._codes_found = marker_codes(recordings)
+            self._recordings = recordings
+            self._markers.setText(markers_in_words(recordings, 12))
             if run.finds_classes:
-                classes = graz_classes_in(self._codes_found) or classes
+                with suppress(InputError):  # Then the operator names them.
+                    classes = settle_classes(recordings, None)[1]
             said = run.channels
             if not said.names and (record := record_of(run.recordings[0])):
                 said = replace(said, names=record.channels, named_for=recordings[0].channels)
@@ -134,7 +137,8 @@ class ParticipantPage(Page):
         classes = classes_of(ticked)
         method = self._methods[self.method.currentIndex()]
         session.choose(classes=classes, finds_classes=False, method=method, rest=self.rest.isChecked())
-        absent = [name for name, code in classes.items() if code not in self._codes_found]
+        found = marker_codes(with_class_cues(self._recordings, classes))
+        absent = [name for name, code in classes.items() if code not in found]
         if absent and before.from_files:
             raise InputError(
                 f"The recordings have no cue for {listing(absent)}. Give each class one of the markers found."
@@ -148,10 +152,11 @@ class ParticipantPage(Page):
         others = [
             (name, code) for name, code in CUED_CLASSES.items() if name not in classes and code not in classes.values()
         ]
+        conditions = {marker_code(name): name for recording in self._recordings for name in recording.conditions}
         for (use, name_box, marker), (name, code) in zip(self.classes, [*classes.items(), *others]):
             use.setChecked(name in classes)
             name_box.setText(name)
-            marker.setText(str(code))
+            marker.setText(conditions.get(code, str(code)))
             marker.setEnabled(self.session.from_files)
 
 

@@ -23,7 +23,8 @@ from rtbci.training.transfer.contrasts import contrast_of, pairs_of
 from rtbci.training.transfer.population import Population
 from rtbci.trials import fingerprints, wording
 from rtbci.trials.account import Account, RowsIn, without_signal
-from rtbci.trials.finding import Reason, Trial, as_marked, common_steps, default_classes, hop_grid
+from rtbci.trials.classes import advice_on, marker_codes, settle_classes
+from rtbci.trials.finding import Reason, Trial, common_steps, hop_grid
 
 _AMPLITUDE_S = 120
 _MOST_INTERPOLATED_SHARE = 0.5
@@ -41,7 +42,7 @@ def build_dataset(
     """Check that the recordings belong together and hold enough trials, and mend the channels that matter."""
     first = recordings[0]
     rate = recordings[0].sample_rate
-    classes = as_marked(classes, recordings) if classes else default_classes(recordings)
+    recordings, classes = settle_classes(recordings, classes)
     account = Account(recordings, classes)
     _require_enough(account)
     bad = marked_bad([*recordings, *rest_recordings])
@@ -132,6 +133,8 @@ def _require_enough(account: Account) -> None:
     for name, count in zip(account.classes, np.bincount(account.labels, minlength=len(account.classes))):
         if count < MIN_TRIALS:
             why = f" {wording.left_out(account.left_out)}" if account.left_out else ""
+            if account.classes[name] not in marker_codes(account.recordings):
+                why = f" {advice_on(account.recordings)}"
             raise InputError(
                 f"The class {name} has {count} usable trials; at least {MIN_TRIALS} are needed, and 20 advised.{why}"
             )

@@ -94,6 +94,7 @@ def make_starter(
     classes: dict[str, int] = LEFT_AND_RIGHT,
     method: str = "auto",
     population: Population | None = None,
+    assumptions: Sequence[str] = (),
 ) -> Profile:
     """A profile for these channels, less those in `without`. `source` names them in an error."""
     if not (contrast := contrast_of(classes)):
@@ -141,7 +142,7 @@ def make_starter(
         "places": {channel.label: centre_of(channel) for channel in used},
         "classes": classes,
     }
-    training = Training.without_trials(participant)
+    training = Training.without_trials(participant).model_copy(update={"assumptions": list(assumptions)})
     return Profile(NAME, recipe, validate(Setup, setup, source), training, arrays)
 
 
