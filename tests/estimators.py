@@ -36,7 +36,7 @@ class Scripted:
     classes_ = (769, 770)
 
     def __init__(self):
-        self.answers, self.calls, self.released = {}, -1, threading.Event()  # Call 0 is wrap's own.
+        self.answers, self.calls, self.released = {}, 0, threading.Event()
 
     def predict_proba(self, windows):
         self.calls += 1
@@ -56,4 +56,7 @@ def wrapped(estimator, **changes):
     import rtbci
 
     signal = {"channels": ["C3", "C4"], "sample_rate": 128, "band_hz": (8, 30), "window_s": 1, "unit": "uV"}
-    return rtbci.wrap(estimator, **(signal | changes))
+    profile = rtbci.wrap(estimator, **(signal | changes))
+    if isinstance(estimator, Scripted):
+        estimator.calls = 0  # Those with which wrap tried it do not count.
+    return profile

@@ -65,13 +65,14 @@ class NoAnswer(Exception):
 class Scorer:
     """A fitted estimator. `labels` are its own for its classes, and `columns` says which of those each of ours is.
 
-    It takes its windows in units of `microvolts`.
+    It takes its windows in units of `microvolts`. `method` is the one to ask; by default the first of METHODS it has.
     """
 
     estimator: Any
     labels: list[Any]
     columns: list[int]
     microvolts: float = 1.0
+    method: str = ""
 
     def scores(self, windows: Array) -> Array:
         """For (windows, channels, samples), scores whose differences are log odds or decision values.
@@ -79,7 +80,7 @@ class Scorer:
         Raises NoAnswer, whatever went wrong.
         """
         try:
-            method = next(name for name in METHODS if hasattr(self.estimator, name))
+            method = self.method or next(name for name in METHODS if hasattr(self.estimator, name))
             with np.errstate(all="ignore"):
                 answer = np.asarray(getattr(self.estimator, method)(windows / self.microvolts))
                 scores = self._read(method, answer, len(windows))

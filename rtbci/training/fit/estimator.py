@@ -1,7 +1,7 @@
 """Fitting and cross-validating a user's own estimator, on the windows that the decoder will give it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from rtbci.decoding.recipe import Recipe
 from rtbci.dsp.hops import HOP_S
 from rtbci.errors import InputError
 from rtbci.training.data.dataset import Dataset
+from rtbci.training.fit.estimator_checks import N_WINDOWS, check_estimator
 from rtbci.training.fit.fitting import FOLDS, Fit, HeldOut
 from rtbci.training.fit.model import evenly
 from rtbci.training.fit.spatial import fit_spatial
@@ -24,7 +25,6 @@ from rtbci.trials.folds import split
 _REACTION_S = 0.5
 _WINDOWS_A_TRIAL = 6
 _TRAINING_BYTES, _BATCH_BYTES = 2**28, 2**24
-_PROBED_WINDOWS = 4
 
 
 @dataclass
@@ -61,28 +61,31 @@ class _Fold:
 def fit_estimator(
     estimator: Any, recipe: Recipe, data: Dataset, on_fold: Callable[[], None]
 ) -> tuple[Scorer, Fit, HeldOut]:
-    """Fit a fresh copy for each fold, and one on all trials. The steps to learn from and to score need no label."""
+    """Fit a fresh copy on all trials, and one for each fold. The steps to learn from and to score need no label."""
     trials, n_steps = np.arange(len(data.labels)), data.grid.shape[1]
     spatial = fit_spatial(recipe, data, trials)
     states = data.features(recipe, spatial)[1]
     steps = slice(min(round((recipe.window_s + _REACTION_S) / HOP_S), n_steps) - 1, n_steps)
     windows, owners = _training_windows(recipe, data, spatial, states, steps)
+    checked = check_estimator(
+        _fitted(estimator, windows, data.labels[owners], data), windows[evenly(len(windows), N_WINDOWS)]
+    )
+    data.account.notes += checked.warnings
     folds = []
     for learned, held_out in split(trials, data.labels, FOLDS):
         own = np.isin(owners, learned)
         scorer = _fitted(estimator, windows[own], data.labels[owners[own]], data)
         folds.append(
             _Fold(
-                scorer=scorer,
+                scorer=replace(scorer, method=checked.scorer.method),
                 held_out=held_out,
                 wanted=_hops_that_matter(recipe, data, held_out) & (states == State.DECODING),
-                in_batches=_treats_each_alike(scorer, windows[evenly(len(windows), _PROBED_WINDOWS)]),
+                in_batches=checked.in_batches,
                 scores=np.zeros((len(states), data.n_classes)),
                 answered=np.zeros(len(states), bool),
             )
         )
         on_fold()
-    scorer = _fitted(estimator, windows, data.labels[owners], data)
     del windows
     for hops, batch in _batches(recipe, data, spatial, np.any([fold.wanted for fold in folds], axis=0)):
         for fold in folds:
@@ -102,7 +105,7 @@ def fit_estimator(
         scores[fold.held_out] = _controlled(recipe, data, arrays, fold, states)[held(data.grid[fold.held_out])]
     as_used = recipe.model_copy(update={"eog_regression": bool(data.inputs.eog)})
     fit = Fit(as_used, spatial, arrays, steps, score_step, chosen={}, population=None)
-    return scorer, fit, HeldOut(scores, scores[:, score_step], np.full(len(states), np.nan))
+    return checked.scorer, fit, HeldOut(scores, scores[:, score_step], np.full(len(states), np.nan))
 
 
 def _batches(recipe: Recipe, data: Dataset, spatial: Arrays, wanted: Array) -> Iterator[tuple[Array, Array]]:
@@ -164,15 +167,6 @@ def _has_a_frozen_part(estimator: Any) -> bool:
 
     parts = estimator.get_params().values() if hasattr(estimator, "get_params") else ()
     return any(isinstance(part, FrozenEstimator) for part in (estimator, *parts))
-
-
-def _treats_each_alike(scorer: Scorer, windows: Array) -> bool:
-    """Some estimators centre on the batch that they are given, which live is one window, and never the future."""
-    try:
-        singly = np.vstack([scorer.scores(window[None]) for window in windows])
-        return bool(np.allclose(scorer.scores(windows), singly, rtol=1e-5, atol=1e-6))
-    except NoAnswer:
-        return False
 
 
 def _hops_that_matter(recipe: Recipe, data: Dataset, trials: Array) -> Array:

@@ -1,6 +1,7 @@
 """A profile around an estimator that was fitted elsewhere."""
 
-from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,12 @@ from rtbci.decoding.matching import match
 from rtbci.decoding.profile import Profile, Setup
 from rtbci.decoding.training_record import Training
 from rtbci.dsp.amplitude import TYPICAL_UV
-from rtbci.errors import InputError, listing
+from rtbci.errors import InputError, listing, notice
 from rtbci.intake.channels import Declared, Kind, describe, rows_of
 from rtbci.intake.words import classes_of, known_code
 from rtbci.options import validate
 from rtbci.training.data.referencing import fixed_filter
+from rtbci.training.fit.estimator_checks import N_WINDOWS, check_estimator
 
 _NEEDING_TRIALS = ("timing", "calibrate", "eog_regression")
 
@@ -27,7 +29,7 @@ def wrap(
     recipe: EstimatorRecipe,
     sample_rate: float,
     microvolts: float,
-    classes: Mapping[str, int | str] | Sequence[str] | None,
+    classes: dict[str, int] | None,
     participant: str,
 ) -> Profile:
     """The recipe's channels are the estimator's, in its order. It takes its windows in units of `microvolts`."""
@@ -50,12 +52,15 @@ def wrap(
     arrays["gate"] = np.eye(len(inputs))[eeg]
     if recipe.interpolation and len(eeg) >= interpolation.LEAST_CHANNELS:
         arrays |= nest("bridge", interpolation.interpolation_arrays(eeg, np.eye(len(eeg)), 0))
-    _try_once(scorer, (1, len(options.filter_bands()) * len(picks), round(options.window_s * sample_rate)))
-    return Profile(participant or NAME, recipe, setup, Training.without_trials(participant), arrays, scorer=scorer)
+    scorer, warnings = _tried(scorer, (len(options.filter_bands()) * len(picks), round(options.window_s * sample_rate)))
+    for warning in warnings:
+        notice(warning)
+    training = Training.without_trials(participant).model_copy(update={"suspicions": warnings})
+    return Profile(participant or NAME, recipe, setup, training, arrays, scorer=scorer)
 
 
 def _classes_and_scorer(
-    estimator: Any, classes: Mapping[str, int | str] | Sequence[str] | None, microvolts: float
+    estimator: Any, classes: dict[str, int] | None, microvolts: float
 ) -> tuple[dict[str, int], Scorer]:
     """The estimator's labels are matched by name or marker where they say one, and else in their order."""
     own = np.asarray(estimator.classes_).tolist() if hasattr(estimator, "classes_") else None
@@ -69,11 +74,7 @@ def _classes_and_scorer(
                 f"The estimator's classes are {listing(own)}, which do not say what was imagined. Name them in that "
                 'order, as in classes=["left", "right"].'
             )
-        classes = [name for code, name in names_of.items() if code in codes]
-    if isinstance(classes, Mapping):
-        named = classes_of([(name, str(marker)) for name, marker in classes.items()])
-    else:
-        named = classes_of([(name, "") for name in classes])
+    named = classes or classes_of([(name, "") for code, name in names_of.items() if code in codes])
     own = own or list(range(len(named)))
     if len(own) != len(named):
         raise InputError(f"The estimator has {len(own)} classes, {listing(own)}, but {len(named)} were named.")
@@ -85,12 +86,27 @@ def _classes_and_scorer(
     return named, Scorer(estimator, own, columns, microvolts)
 
 
-def _try_once(scorer: Scorer, shape: tuple[int, int, int]) -> None:
-    """A wrong shape shows now, and not with a participant waiting. A first call's slowness is spent here too."""
+def _tried(scorer: Scorer, shape: tuple[int, int]) -> tuple[Scorer, list[str]]:
+    """The scorer as it can be trusted, and any warnings. Faults show now, and not with a participant waiting.
+
+    The windows are noise whose size differs from channel to channel, as a rhythm's does between the classes.
+    """
+    random = np.random.default_rng(0)
+    sizes_uv = (
+        TYPICAL_UV * random.lognormal(0, 0.7, (N_WINDOWS, 1, 1)) * random.lognormal(0, 1, (N_WINDOWS, shape[0], 1))
+    )
+    windows = sizes_uv * random.standard_normal((N_WINDOWS, *shape))
     try:
-        scorer.scores(np.random.default_rng(0).normal(0, TYPICAL_UV, shape))
+        copy = deepcopy(scorer.estimator)  # One that adapts as it predicts must not learn from the noise.
+    except Exception:  # It is the user's code, and may hold a lock or a device.
+        copy = scorer.estimator
+    checked = check_estimator(replace(scorer, estimator=copy), windows)
+    scorer = replace(scorer, method=checked.scorer.method)
+    try:
+        scorer.scores(random.normal(0, TYPICAL_UV, (1, *shape)))  # A first call's slowness is spent here too.
     except NoAnswer as failure:
         raise InputError(
-            f"{failure}. It was given noise, shaped (windows, channels, samples) = {shape}. Check that it is fitted, "
-            "and that channels, sample_rate and window_s are those that it was fitted on."
+            f"{failure}. It was given noise, shaped (windows, channels, samples) = {(1, *shape)}. Check that it is "
+            "fitted, and that channels, sample_rate and window_s are those that it was fitted on."
         ) from failure.__cause__
+    return scorer, checked.warnings
