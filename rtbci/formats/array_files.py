@@ -10,7 +10,8 @@ from rtbci.arrays import Array
 from rtbci.decoding.events import UNKNOWN_CUE
 from rtbci.errors import InputError, explain, listing
 from rtbci.formats import known_sets
-from rtbci.formats.array_metadata import Labels, Metadata, plain_name
+from rtbci.formats.array_labels import Labels, find_labels
+from rtbci.formats.array_metadata import Metadata, plain_name
 from rtbci.formats.array_signals import Run, from_cells, from_runs, from_trials, trial_axes
 from rtbci.formats.parsed import Parsed
 from rtbci.formats.recording import from_array
@@ -95,7 +96,7 @@ def _trials(metadata: Metadata, name: str, rate: float | None) -> Parsed:
     signal = metadata.scopes[0][name]
     if not is_numeric(signal, 3):
         return from_cells(metadata, rate)
-    labels = metadata.labels()
+    labels = find_labels(metadata, lengths=signal.shape)
     return from_trials(metadata, signal.transpose(trial_axes(metadata, name, signal.shape, labels)), labels, rate)
 
 
@@ -107,9 +108,10 @@ def _train_and_test(metadata: Metadata, parts: list[str], rate: float | None) ->
     present = {part: named for part, named in arrays.items() if named}
     if not all(is_numeric(array, 3) for _, array in present.values()):
         raise metadata.error("has no axes for trials, channels and samples in x_train or x_test.")
-    labels = {part: metadata.labels([f"y{part}"]) for part in present}
+    labels = {part: find_labels(metadata, [f"y{part}"]) for part in present}
     first = next(iter(present))
     name, array = present[first]
+    labels[first] = labels[first] or find_labels(metadata, lengths=array.shape)
     axes = trial_axes(metadata, name, array.shape, labels[first])
     trials = [trial for part in parts for trial in present[part][1].transpose(axes)]
     if len(parts) > 1:
@@ -129,7 +131,7 @@ def _berlin(metadata: Metadata, rate: float | None) -> Parsed:
     if not is_numeric(signal, 2):
         raise metadata.error("has no array of samples and channels in cnt.")
     positions = _positions(metadata, "pos")
-    labels = metadata.labels(["y"], counted_from=1)
+    labels = find_labels(metadata, ["y"], counted_from=1)
     metadata.assumed.append("Each trial was taken to last until the next cue, and 8 s at most.")
     parsed = from_runs([Run(metadata, "cnt", signal, positions, labels)], rate)
     if signal.dtype != np.int16 or any(channel.unit for channel in parsed.channels):
@@ -146,7 +148,7 @@ def _are_bnci_runs(data: Any) -> bool:
 
 
 def _bnci_run(metadata: Metadata) -> Run:
-    labels = metadata.labels(["y"], counted_from=1)
+    labels = find_labels(metadata, ["y"], counted_from=1)
     return Run(metadata, "X", np.asarray(metadata.scopes[0]["X"]), _positions(metadata, "trial"), labels)
 
 

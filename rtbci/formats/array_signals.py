@@ -10,7 +10,8 @@ import numpy as np
 from rtbci.arrays import Array
 from rtbci.decoding.events import GAP, REJECTED, TRIAL_END, TRIAL_START, UNKNOWN_CUE, Event
 from rtbci.errors import listing
-from rtbci.formats.array_metadata import Labels, Metadata
+from rtbci.formats.array_labels import Labels, find_labels
+from rtbci.formats.array_metadata import Metadata
 from rtbci.formats.epochs import Epoch, joined
 from rtbci.formats.parsed import Parsed
 from rtbci.formats.recording import from_array
@@ -106,7 +107,7 @@ def from_cells(metadata: Metadata, given_rate: float | None) -> Parsed:
     # Without its axis of length 1, the row of a single trial looks like a column.
     one_row = {"trialinfo": np.atleast_2d(own["trialinfo"])} if len(trials) == 1 and "trialinfo" in own else {}
     metadata = Metadata(metadata.path, own | one_row | {"channels": names})
-    return from_trials(metadata, trials, metadata.labels(["trialinfo"]), given_rate, times)
+    return from_trials(metadata, trials, find_labels(metadata, ["trialinfo"]), given_rate, times)
 
 
 def from_runs(runs: Sequence[Run], given_rate: float | None, timing: Timing | None = None) -> Parsed:

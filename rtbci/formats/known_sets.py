@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rtbci.decoding.events import GRAZ_CLASSES, TRIAL_START, UNKNOWN_CUE, Event
-from rtbci.formats.array_metadata import START, TIMES, Labels, Metadata
+from rtbci.formats.array_labels import CLASS_NAMES, Labels
+from rtbci.formats.array_metadata import START, TIMES, Metadata
 from rtbci.formats.array_signals import Run, Timing, from_runs
 from rtbci.formats.parsed import Parsed
 from rtbci.formats.recording import from_array
 from rtbci.formats.variables import words
-from rtbci.intake.words import marker_code
 
 SET_2A_LABELS = "Fz FC3 FC1 FCz FC2 FC4 C5 C3 C1 Cz C2 C4 C6 CP3 CP1 CPz CP2 CP4 P1 Pz P2 POz"
 _CENTRAL = ["C3", "Cz", "C4"]
@@ -48,7 +48,7 @@ def set_iii(metadata: Metadata, parts: Sequence[str], given_rate: float | None) 
     labels = words(variables.get("y_train", []))
     rates = {metadata.stated_rate(), given_rate} - {None, _SET_III_RATE_HZ}
     fits = all(array.shape[:2] == _SET_III_TRIAL_SHAPE for array in arrays.values()) and set(labels) <= {"1", "2"}
-    if not fits or rates or metadata.find((*START, *TIMES, "dimord", "classes", "classname", "classnames")):
+    if not fits or rates or metadata.find((*START, *TIMES, *CLASS_NAMES, "y", "dimord")):
         return None
     trials = [trial for array in arrays.values() for trial in array.T]
     codes = [TRIAL_START + int(label) for label in labels] if "train" in parts else []
@@ -92,12 +92,13 @@ def bnci(runs: Sequence[Run], given_rate: float | None) -> Parsed:
 
 
 def _is_of(known: _BnciSet, run: Run) -> bool:
-    labels = run.labels or Labels("", [])
-    codes = list(GRAZ_CLASSES.values())[: known.n_classes]
-    if labels.numbers:
-        has_its_classes = [marker_code(name) for name in labels.numbers] == codes
+    classes = list(GRAZ_CLASSES)[: known.n_classes]
+    if names := words([*run.metadata.find(["classes"]).values()]):
+        has_its_classes = len(names) == len(classes) and all(
+            own in name.casefold() for own, name in zip(classes, names)
+        )
     else:
-        has_its_classes = set(labels.conditions) <= {str(code - TRIAL_START) for code in codes}
+        has_its_classes = not run.labels or set(run.labels.conditions) <= {*map(str, range(1, known.n_classes + 1))}
     return (
         has_its_classes
         and run.metadata.stated_rate() == _BNCI_RATE_HZ

@@ -65,6 +65,19 @@ def is_numeric(value: Any, n_axes: int) -> bool:
     return isinstance(value, np.ndarray) and value.ndim == n_axes and value.dtype.kind in "biuf"
 
 
+def is_vector(value: Any) -> bool:
+    """Whether a variable is a plain list of numbers or words."""
+    is_list = isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim == 1)
+    return is_list and all(isinstance(item, str | bytes | Real | np.bool_) for item in value)
+
+
+def distinct_words(value: Any) -> list[str]:
+    """The words of a list in which none repeats; empty for anything else."""
+    if not (is_vector(value) and all(isinstance(item, str | bytes) for item in value)):
+        return []
+    return words(value) if len(set(words(value))) == len(value) else []
+
+
 def inventory(variables: Variables) -> str:
     """What a file holds, for an error: each variable's name and shape, with the fields of its structs."""
     return listing(_shapes(variables, prefix=""), 24)

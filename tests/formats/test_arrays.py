@@ -139,6 +139,13 @@ def test_names_that_could_fit_the_numbers_in_two_ways_are_not_used(tmp_path):
     assert "do not clearly fit" in recording.assumptions[0]
 
 
+def test_two_variables_that_both_look_like_labels_are_asked_about(tmp_path):
+    recording = opened(tmp_path, {"X": TRIALS, "label": np.arange(16) % 3, "y": NUMBERS, "fs": 100})
+    with pytest.raises(InputError, match=r"markers are: 0 \(6\), 1 .*Other columns give: y/1 \(8\), y/2"):
+        rtbci.train(recording)
+    assert opened(tmp_path, {"X": TRIALS, "label": cell(PLANTED.sides), "y": NUMBERS, "fs": 100}).conditions
+
+
 def test_a_pickle_is_never_loaded(tmp_path):
     class Payload:
         def __reduce__(self):
