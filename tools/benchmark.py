@@ -29,6 +29,7 @@ def main() -> None:
         "scaling": [scaling.many_channels],
         "frames": [frames.in_calibration],
         "training": [training.more_trials, training.more_channels],
+        "limit": [training.most_trials],
         "epochs": [epochs.against_pybispectra],
         "hops": [hops.against_peers, hops.each_method, hops.kernel_checks],
     }

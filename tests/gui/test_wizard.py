@@ -1,3 +1,4 @@
+import numpy as np
 from made_up import write_gdf
 from PyQt6.QtWidgets import QApplication, QFileDialog
 
@@ -10,6 +11,7 @@ from rtbci.sources.source import SourceChoice
 from rtbci.study.protocol import Protocol, Texts
 from rtbci.training.verdict import judge
 from rtbci.trials.finding import find_trials
+from tests.formats.planted import PLANTED
 from tests.gui.stepped import BRIEF
 from tests.helpers import EEG, altered, simulated
 from tests.lsl import Amplifier, Client
@@ -97,6 +99,20 @@ def test_markers_that_the_recordings_lack_are_mended_on_the_page_that_asks(stepp
     assert "no cue for right" in wizard.banner.text()
     page.classes[1][2].setText("T2")
     assert drive(wizard, "Verdict").headline.text() == "Good control"
+
+
+def test_the_files_own_conditions_are_offered_and_a_tag_selects_them(stepped, drive, tmp_path):
+    names = [f"{side}/run{trial // 8}" for trial, side in enumerate(PLANTED.sides)]
+    np.savez(tmp_path / "x.npz", X=PLANTED.epochs(before=0), y=names, fs=PLANTED.rate, ch_names=PLANTED.channels)
+    wizard = Wizard(describe_run("calibration", recordings=[tmp_path / "x.npz"]))
+    page = drive(wizard, "Participant")
+    assert {marker.text() for use, _, marker in page.classes if use.isChecked()} == set(names)
+    for (use, name, marker), side in zip(page.classes, ["left", "right", "", ""]):
+        use.setChecked(bool(side))
+        name.setText(side)
+        marker.setText(side)
+    assert drive(wizard, "Verdict").headline.text() == "Good control"
+    assert "begin at its cue" in wizard.banner.text()
 
 
 def test_training_can_be_cancelled(drive, until, files):

@@ -18,6 +18,7 @@ import rtbci
 from benchmarks.common import Table, recording
 from rtbci.formats.recording import Recording
 from rtbci.simulation.participant import Participant
+from rtbci.trials.account import MAX_TRIALS
 
 RATE = 250.0
 DAYS = 10
@@ -30,6 +31,13 @@ def more_trials() -> Table:
     """`auto` after one day and after ten, on unplaced channels, where each fold learns filters of its own."""
     with tempfile.TemporaryDirectory() as folder:
         files = [_written(Path(folder) / f"day{day}.gdf", DAILY_CHANNELS, seed=day) for day in range(DAYS)]
+        return _in_a_new_process(_more_trials, files)
+
+
+def most_trials() -> Table:
+    """The same up to the limit on trials, with few channels, where the search for repeats weighs most."""
+    with tempfile.TemporaryDirectory() as folder:
+        files = [_written(Path(folder) / f"{day}.gdf", 3, day, MAX_TRIALS // DAYS) for day in range(DAYS)]
         return _in_a_new_process(_more_trials, files)
 
 
@@ -50,8 +58,8 @@ def _more_trials(files: list[Path]) -> Table:
         scoring_s, _ = _timed(rtbci.evaluate, profiles[0], some)  # More trials give a larger model, so one scores all.
         times.append((training_s, scoring_s))
         training, scoring = ([f"{now:.1f} s", f"{now / first:.1f}"] for now, first in zip(times[-1], times[0]))
-        n_bytes = sum(8 * DAILY_CHANNELS * rtbci.read_recording(file).n_samples for file in some)
-        table.append([str(DAILY_TRIALS * len(some)), _megabytes(n_bytes), *training, peak, *scoring])
+        n_bytes = sum(8 * len(own.channels) * own.n_samples for own in map(rtbci.read_recording, some))
+        table.append([str(sum(profile.training.trials.values())), _megabytes(n_bytes), *training, peak, *scoring])
     return table
 
 
@@ -73,10 +81,10 @@ def _trains(file: Path) -> str:
     return "Trained"
 
 
-def _written(path: Path, n_channels: int, seed: int) -> Path:
+def _written(path: Path, n_channels: int, seed: int, n_trials: int = DAILY_TRIALS) -> Path:
     """One day: noisy mixtures of C3, Cz and C4, the same on every day, under labels that mean nothing."""
     participant = Participant(sample_rate=RATE, channels=["C3", "Cz", "C4"], seed=seed)
-    own = simulate_recording(participant, DAILY_TRIALS // 2, seed=seed)
+    own = simulate_recording(participant, n_trials // 2, seed=seed)
     signal = np.random.default_rng(seed).standard_normal((n_channels, own.n_samples), np.float32)
     for row, weights in zip(signal, np.random.default_rng(DAYS).standard_normal((n_channels, 3))):
         row[:] = weights @ own.signal + 5 * row
