@@ -12,6 +12,7 @@ from rtbci.intake.words import marker_code
 MAX_BYTES = 16 * 2**20
 _VARIABLE_NAMES = ("classlabel", "y_test", "true_y", "labels", "y")
 _COLUMN_NAMES = ("label", "labels", "class", "classlabel", "y")
+_MOST_STRAYS = 0.25  # With more, the file counts its classes in another way than the recording does.
 _GRAZ_NUMBERS = {code - TRIAL_START: name for name, code in GRAZ_CLASSES.items()}
 
 
@@ -31,15 +32,20 @@ def read_labels(path: Path, classes: Mapping[str, int], numbered: Mapping[str, i
     if not words:
         raise InputError(f"{path} has no labels in it.")
     as_numbers = [f"{value:g}" if (value := number(word)) is not None else word for _, word in words]
-    if numbered and set(as_numbers) <= numbered.keys():
+    strays = [own for own, word in zip(words, as_numbers) if word not in (numbered or ())]
+    if numbered and len(strays) < _MOST_STRAYS * len(words):
+        if strays:
+            place, word = strays[0]
+            raise InputError(
+                f'{path}, {place}: "{word[:40]}" is not one of the recording\'s labels, {listing(numbered, 8)}.'
+            )
         return LabelFile([numbered[word] for word in as_numbers], [])
     codes = []
     by_convention = set()
     for place, word in words:
         if (code := _code(word, classes)) is None:
-            own = f"the recording's own ({listing(numbered, 8)}), " if numbered else ""
             raise InputError(
-                f'{path}, {place}: "{word[:40]}" is not a label. Labels are {own}1 (left), 2 (right), 3 (feet), '
+                f'{path}, {place}: "{word[:40]}" is not a label. Labels are 1 (left), 2 (right), 3 (feet), '
                 "4 (tongue), a class's name or its marker code."
             )
         codes.append(code)

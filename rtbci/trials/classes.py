@@ -147,10 +147,10 @@ class _Choice:
         self.classes_of = {name: self._by_code[code] for name, code in self.present.items() if code in self._by_code}
         self.by_number: list[str] = []
         # An epoch's marker is always a condition. In a continuous recording, `response/left` may stand beside `left`.
-        missing = self._missing()
+        missing, conditions = self._missing(), set(recording.conditions)
         for marker in self._free():
             tags = _tag_codes(marker) if by_tags else set()
-            open_to = classes if marker in recording.conditions else missing
+            open_to = classes if marker in conditions else missing
             known_as = [name for name in missing if marker in learned.get(name, ())]
             self._take(marker, known_as or [name for name in open_to if classes[name] in tags])
         self._take_by_number()

@@ -70,6 +70,13 @@ def test_test_trials_are_not_trained_on_and_take_the_files_own_numbers(tmp_path)
         assert scores["control"]["accuracy"] > 0.9
 
 
+def test_one_stray_label_does_not_make_the_others_grazs(tmp_path):
+    opened(tmp_path, {"x_train": TRIALS, "y_train": NUMBERS, "x_test": TRIALS, "fs": 100})
+    (tmp_path / "y.txt").write_text("\n".join(map(str, [*NUMBERS[1:], 3])))
+    with pytest.raises(InputError, match='line 16: "3" is not one of the recording'):
+        rtbci.train(tmp_path / "x.mat", labels=tmp_path / "y.txt")
+
+
 def test_berlins_test_labels_mean_what_its_class_names_say(tmp_path):
     known = np.where(np.arange(16) < 8, NUMBERS, np.nan)
     mrk = {"pos": np.array(PLANTED.cues) + 1, "y": known, "className": cell(["right", "foot"])}

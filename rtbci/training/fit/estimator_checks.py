@@ -15,6 +15,7 @@ from rtbci.intake.units import UNIT_NAMES
 N_WINDOWS = 24
 _LEAST_AGREEMENT = 0.75  # Calibrated probabilities, as an SVC's, differ from `predict` near the boundary.
 _TOLERANCE = 1e-6
+_NOTICEABLE = 1e-2  # A network in single precision rounds a batch differently, by far less than this.
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def check_estimator(scorer: Scorer, windows: Array) -> Checked:
     except NoAnswer:
         together = None
     in_batches = together is not None and np.allclose(together, singly, rtol=1e-5, atol=_TOLERANCE)
-    if together is not None and not in_batches and np.isfinite(singly).all():
+    if together is not None and (np.abs(together - singly) > _NOTICEABLE).any():
         if _is_constant(singly):
             raise InputError(
                 f"{in_words(scorer.estimator)} needs a batch: for one window at a time, which is all that there is "
@@ -84,9 +85,10 @@ def _singly(scorer: Scorer, windows: Array) -> Array:
 
 def _scores_pairs(scorer: Scorer) -> bool:
     """Whether it is set to scikit-learn's one against one. With three classes the shape does not show that."""
-    settings = scorer.estimator.get_params() if hasattr(scorer.estimator, "get_params") else {}
-    shapes = (value for key, value in settings.items() if key.endswith("decision_function_shape"))
-    return len(scorer.columns) > 2 and "ovo" in shapes
+    if len(scorer.columns) == 2 or not hasattr(scorer.estimator, "get_params"):
+        return False
+    settings = scorer.estimator.get_params()
+    return "ovo" in (value for key, value in settings.items() if key.endswith("decision_function_shape"))
 
 
 def _agreement(scores: Array, votes: Array) -> float:
