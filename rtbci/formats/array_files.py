@@ -114,13 +114,12 @@ def _train_and_test(metadata: Metadata, parts: list[str], rate: float | None) ->
     labels[first] = labels[first] or find_labels(metadata, lengths=array.shape)
     axes = trial_axes(metadata, name, array.shape, labels[first])
     trials = [trial for part in parts for trial in present[part][1].transpose(axes)]
-    if len(parts) > 1:
+    own = labels[parts[0]]
+    if own and len(parts) > 1:
         metadata.assumed.append("The trials of x_test follow those of x_train, with the cue 783 and no class.")
-    own = labels[parts[0]] or Labels("", [])
-    n_unlabelled = len(trials) - len(own.markers) if len(parts) > 1 or not own.markers else 0
-    padded = replace(own, markers=own.markers + [str(UNKNOWN_CUE)] * n_unlabelled)
-    parsed = from_trials(metadata, trials, padded, rate)
-    of_file = labels[first] or own
+        own = replace(own, markers=own.markers + [str(UNKNOWN_CUE)] * (len(trials) - len(own.markers)))
+    parsed = from_trials(metadata, trials, own, rate)
+    of_file = labels[first] or Labels("", [])  # A label file for the test trials numbers the classes as y_train does.
     return replace(parsed, marker_numbers=of_file.numbers, conditions=of_file.conditions)
 
 

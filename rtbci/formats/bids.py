@@ -145,21 +145,24 @@ def with_events_table(recording: Recording, path: Path, stamps: Array | None) ->
         reasons.append(f"{path.name} has no onset within the signal, in seconds, in line {listing(unplaced, 8)}.")
     for reason in reasons:
         notice(f"{reason} Such rows were left out.")
-    titles = dict.fromkeys(title for _, cells in rows for title in cells if title not in ("onset", *_EVENT_COLUMNS))
     recording = replace(
         recording,
         missing_markers=" ".join([recording.missing_markers, *reasons]).strip(),
-        column_markers=column_markers(
-            rows=[event for event, _ in placed],
-            columns={title: [cells[title] for _, (_, cells) in placed] for title in titles},
-            kinds=[cells["trial_type"] for _, (_, cells) in placed],
-        ),
+        column_markers=_in_other_columns(placed),
         assumed=[*recording.assumed, *_compare_samples(path, placed, recording.sample_rate)],
     )
     if not events:
         return recording
     gaps = [event for event in recording.events if event.code == GAP]
     return with_annotations(replace(recording, marker_numbers=unambiguous(numbers)), gaps + events)
+
+
+def _in_other_columns(placed: list[tuple[Event, _Row]]) -> list[Event]:
+    """The markers that the table's further columns offer."""
+    rows = [cells for _, (_, cells) in placed]
+    titles = dict.fromkeys(title for cells in rows for title in cells if title not in ("onset", *_EVENT_COLUMNS))
+    columns = {title: [cells[title] for cells in rows] for title in titles}
+    return column_markers([event for event, _ in placed], columns, kinds=[cells["trial_type"] for cells in rows])
 
 
 def _compare_samples(path: Path, placed: list[tuple[Event, _Row]], rate: float) -> list[str]:

@@ -48,7 +48,8 @@ def set_iii(metadata: Metadata, parts: Sequence[str], given_rate: float | None) 
     labels = words(variables.get("y_train", []))
     rates = {metadata.stated_rate(), given_rate} - {None, _SET_III_RATE_HZ}
     fits = all(array.shape[:2] == _SET_III_TRIAL_SHAPE for array in arrays.values()) and set(labels) <= {"1", "2"}
-    if not fits or rates or metadata.find((*START, *TIMES, *CLASS_NAMES, "y", "dimord")):
+    names = metadata.channel_names() or _CENTRAL
+    if not fits or rates or len(names) != len(_CENTRAL) or metadata.find((*START, *TIMES, *CLASS_NAMES, "y", "dimord")):
         return None
     trials = [trial for array in arrays.values() for trial in array.T]
     codes = [TRIAL_START + int(label) for label in labels] if "train" in parts else []
@@ -59,7 +60,6 @@ def set_iii(metadata: Metadata, parts: Sequence[str], given_rate: float | None) 
     events = []
     for start, code in zip(range(0, length * len(trials), length), codes):
         events += [Event(start, TRIAL_START), Event(start + round(_SET_III_CUE_S * _SET_III_RATE_HZ), code)]
-    names = metadata.channel_names() or _CENTRAL
     return Parsed(
         name=metadata.path.name,
         sample_rate=_SET_III_RATE_HZ,

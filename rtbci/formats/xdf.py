@@ -32,7 +32,6 @@ def read(path: Path, stream_name: str = "") -> Parsed:
         streams = [(header, own) for header, own in streams if len(own["time_stamps"])]
         chosen = _choose(path, [header for header, _ in streams], stream_name)
         eeg = next(own for header, own in streams if header is chosen)
-        rivals = [f'"{header.name}"' for header, _ in streams if not stream_name and _is_rival(header, chosen)]
         if "footer" not in eeg:
             notice(f"{path.name} is truncated or was not closed; what is there was read.")
         stamps = np.asarray(eeg["time_stamps"], float)
@@ -57,14 +56,24 @@ def read(path: Path, stream_name: str = "") -> Parsed:
         exact=chosen.exact,
         simulated=chosen.simulated,
         stand_in=chosen.stand_in,
-        assumed=[f'The stream "{chosen.name}" was taken for the EEG, and not {listing(rivals, 6)}.'] if rivals else [],
+        assumed=_assumed([header for header, _ in streams], chosen, was_named=bool(stream_name)),
     )
 
 
-def _is_rival(header: StreamHeader, chosen: StreamHeader) -> bool:
-    """Whether another stream could have been the EEG: the file does not say that only the chosen one is."""
-    is_told = chosen.type.lower() == "eeg" != header.type.lower()
-    return header is not chosen and carries_signal(header) and not is_told
+def _assumed(headers: list[StreamHeader], chosen: StreamHeader, was_named: bool) -> list[str]:
+    """Which signal is the EEG, unless the user or the types tell; and which channel of a stream has the markers."""
+    others = [header for header in headers if header is not chosen]
+    rivals = [] if was_named else [header for header in others if carries_signal(header)]
+    if chosen.type.lower() == "eeg":
+        rivals = [header for header in rivals if header.type.lower() == "eeg"]
+    names = listing((f'"{header.name}"' for header in rivals), 6)
+    said = [f'The stream "{chosen.name}" was taken for the EEG, and not {names}.'] if rivals else []
+    for header in others:
+        if carries_markers(header) and len(header.channels) > 1 and not MarkerStream(header).one_hot:
+            said.append(
+                f'The markers of "{header.name}" are those on the first of its {len(header.channels)} channels.'
+            )
+    return said
 
 
 def _element(tag: str, content: Any) -> Element:

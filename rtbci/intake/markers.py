@@ -137,7 +137,7 @@ class MarkerStream:
         self._header = header
         self._labels = labels = [channel.label for channel in header.channels]
         coded = len(labels) > 1 and all(known_code(label) is not None for label in labels)
-        self._one_hot = not header.is_text and all(labels) and (coded or header.type.lower() == "annotations")
+        self.one_hot = not header.is_text and all(labels) and (coded or header.type.lower() == "annotations")
         self._levels = [Levels() for _ in labels]
         self._last_stamp = -np.inf
 
@@ -151,15 +151,15 @@ class MarkerStream:
             return [Marker(stamp, text, 0, name) for stamp, text in zip(stamps.tolist(), texts) if text.strip()]
         numbers = np.nan_to_num(np.asarray(values, float), posinf=0, neginf=0)
         found = []
-        for column in range(numbers.shape[1] if self._one_hot else 1):
+        for column in range(numbers.shape[1] if self.one_hot else 1):
             own = numbers[:, column]
             if self._header.sample_rate > 0:
                 rows = self._onsets(self._levels[column], np.where(own == -1, 0, own), stamps)
             else:
-                rows = np.flatnonzero(own).tolist() if self._one_hot else list(range(len(own)))
-            timed = self._one_hot and self._header.type.lower() == "annotations"  # There the value is the duration.
+                rows = np.flatnonzero(own).tolist() if self.one_hot else list(range(len(own)))
+            timed = self.one_hot and self._header.type.lower() == "annotations"  # There the value is the duration.
             for row in rows:
-                text = self._labels[column] if self._one_hot else f"{own[row]:.10g}"
+                text = self._labels[column] if self.one_hot else f"{own[row]:.10g}"
                 found.append(Marker(float(stamps[row]), text, max(float(own[row]), 0) if timed else 0, name))
         self._last_stamp = float(stamps[-1])
         return found

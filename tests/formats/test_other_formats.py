@@ -8,6 +8,7 @@ from scipy.io import savemat
 
 from rtbci import InputError, read_recording
 from rtbci.trials.finding import find_trials
+from tests.file_builders import Stream, write_xdf
 from tests.helpers import EEG, cli, cli_json, simulated
 
 
@@ -176,3 +177,16 @@ def test_brainvision_says_which_of_its_files_is_missing(tmp_path, caplog):
     (tmp_path / "x.eeg").unlink()
     with pytest.raises(InputError, match=r"missing.*x\.eeg"):
         read_recording(tmp_path / "x.vhdr")
+
+
+@pytest.mark.parametrize(("kind", "n_assumed"), [("EEG", 1), ("signal", 2)])
+def test_xdf_says_which_stream_and_which_channel_of_markers_it_took(tmp_path, kind, n_assumed):
+    times = np.arange(500) / 100
+    streams = [
+        Stream("amp", kind, 100, [("C3", "EEG", "uV")], times, times[:, None]),
+        Stream("head", "Accelerometer", 100, [("x",)], times, times[:, None]),
+        Stream("task", "Markers", 0, [("code",), ("level",)], [1.0], [[7, 3]], "int32"),
+    ]
+    assumed = read_recording(write_xdf(tmp_path / "x.xdf", *streams)).assumptions
+    assert (len(assumed), "first of its 2 channels" in assumed[-1]) == (n_assumed, True)
+    assert ('"amp" was taken for the EEG, and not "head"' in assumed[0]) == (kind != "EEG")

@@ -166,8 +166,8 @@ def test_files_are_uneven_where_scipy_finds_them_so():
 @pytest.mark.parametrize(
     ("method", "changes", "words"),
     [
-        ("auto", {}, "from 1024 channels, and its limit is 512.*--channels"),
-        ("auto", {"channels": ["E1", "E2"], "features.spatial": "common-average"}, "interpolation=false"),
+        ("auto", {}, "from 1024 channels, and its limit is 512.*argument channels"),
+        ("auto", {"channels": ["E1", "E2"], "features.spatial": "common-average"}, '"interpolation": False'),
         ("vsbs", {"channels": "all"}, "the limit is 20000. Use fewer channels"),
     ],
 )
