@@ -7,7 +7,8 @@ from importlib import import_module
 from pathlib import Path
 
 from rtbci.errors import InputError, explain, listing
-from rtbci.formats.bids import with_events_table, with_sidecars
+from rtbci.formats.bids import with_sidecars
+from rtbci.formats.bids_events import with_events_table
 from rtbci.formats.companions import journal_path, recording_in, recording_of, rejections_path, sidecar, with_rejections
 from rtbci.formats.parsed import Parsed, take_in
 from rtbci.formats.recording import Recording
