@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.signal
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
 from sklearn.dummy import DummyClassifier
@@ -85,4 +86,16 @@ def test_a_sound_estimator_gets_no_warning_and_learns_nothing_from_being_tried(c
 
     assert wrapped(Counting().fit(*noise_of_classes(2))).estimator.n_seen == 1
     wrapped(make_pipeline(Covariances("oas"), TangentSpace(), LogisticRegression()).fit(*noise_of_classes(4)))
+    assert not caplog.text
+
+
+def test_a_radial_kernel_fitted_on_real_eeg_is_not_called_constant(data, caplog):
+    recording = rtbci.read_recording(data / "lab" / "S001R04.edf")
+    labels = ["Fc3.", "Fc4.", "C3..", "Cz..", "C4..", "Cp3.", "Cp4."]
+    band = scipy.signal.butter(4, (8, 30), "bandpass", fs=160, output="sos")
+    signal = scipy.signal.sosfilt(band, recording.load([*map(recording.channels.index, labels)]))
+    cues = [event for event in recording.events if event.code]
+    windows = np.array([signal[:, cue.sample + 160 : cue.sample + 480] for cue in cues])
+    pipeline = make_pipeline(Covariances("oas"), TangentSpace(), SVC()).fit(windows, [768 + cue.code for cue in cues])
+    wrapped(pipeline, channels=labels, sample_rate=160, window_s=2)
     assert not caplog.text

@@ -13,7 +13,10 @@ from rtbci.errors import InputError
 from rtbci.intake.units import UNIT_NAMES
 
 N_WINDOWS = 24
-_LEAST_AGREEMENT = 0.75  # Calibrated probabilities, as an SVC's, differ from `predict` near the boundary.
+_LEAST_AGREEMENT = 0.75
+# Calibrated probabilities, as an SVC's, differ from `predict` near the boundary. So many log odds are no disagreement.
+_UNDECIDED = 0.5
+_CONSTANT = 1e-11  # A radial kernel still varies by more, even far from what it was fitted on.
 _TOLERANCE = 1e-6
 _NOTICEABLE = 1e-2  # A network in single precision rounds a batch differently, by far less than this.
 
@@ -63,7 +66,7 @@ def _with_trusted_method(scorer: Scorer, windows: Array) -> tuple[Scorer, Array,
             )
             continue
         scores = _singly(candidate, windows)
-        if votes is None or method == "predict" or _agreement(scores, votes) >= _LEAST_AGREEMENT:
+        if votes is None or method == "predict" or _agreement(scores, votes, method) >= _LEAST_AGREEMENT:
             break
         warnings.append(
             f"The estimator's {method} often names another class than its predict, and is not used. Check that it "
@@ -91,17 +94,18 @@ def _scores_pairs(scorer: Scorer) -> bool:
     return "ovo" in (value for key, value in settings.items() if key.endswith("decision_function_shape"))
 
 
-def _agreement(scores: Array, votes: Array) -> float:
+def _agreement(scores: Array, votes: Array, method: str) -> float:
     """The share of windows whose predicted class has the top score, with each predicted class counted alike."""
     answered = np.isfinite(scores + votes).all(axis=1)
     scores, predicted = scores[answered], votes[answered].argmax(axis=1)
-    agrees = scores[np.arange(len(scores)), predicted] >= scores.max(axis=1) - _TOLERANCE
+    slack = _UNDECIDED if method == "predict_proba" else _TOLERANCE
+    agrees = scores[np.arange(len(scores)), predicted] >= scores.max(axis=1) - slack
     return float(np.mean([agrees[predicted == label].mean() for label in np.unique(predicted)])) if len(scores) else 1.0
 
 
 def _is_constant(scores: Array) -> bool:
     answered = scores[np.isfinite(scores).all(axis=1)]
-    return len(answered) > 1 and bool(np.ptp(answered, axis=0).max() < _TOLERANCE)
+    return len(answered) > 1 and bool(np.ptp(answered, axis=0).max() < _CONSTANT)
 
 
 def _n_classes_named(scores: Array) -> int:
@@ -116,7 +120,7 @@ def _constancy(scorer: Scorer, windows: Array, scores: Array) -> list[str]:
     better = next(
         (unit for unit in others if _n_classes_named(_singly(replace(scorer, microvolts=unit), windows)) > 1), None
     )
-    said = f"The estimator's output was constant on {len(windows)} different windows, so it can give no control."
+    said = f"The estimator's output was constant on the {len(windows)} different windows that it was tried on."
     if better:
         return [f"{said} It varies if they are in {UNIT_NAMES[better]}: check the unit that it expects."]
     return [f"{said} Check the unit that it expects, and that it learns from the signal."] * _is_constant(scores)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rtbci.arrays import nest
+from rtbci.arrays import Array, nest
 from rtbci.decoding import interpolation
 from rtbci.decoding.estimator import NAME, EstimatorRecipe, NoAnswer, Scorer, in_words, passing_scores
 from rtbci.decoding.events import CUED_CLASSES
@@ -86,16 +86,19 @@ def _classes_and_scorer(
     return named, Scorer(estimator, own, columns, microvolts)
 
 
-def _tried(scorer: Scorer, shape: tuple[int, int]) -> tuple[Scorer, list[str]]:
-    """The scorer as it can be trusted, and any warnings. Faults show now, and not with a participant waiting.
-
-    The windows are noise whose size differs from channel to channel, as a rhythm's does between the classes.
-    """
+def _varied_noise(shape: tuple[int, int]) -> Array:
+    """Windows in microvolts. As in EEG the channels share a signal, and their sizes differ as between classes."""
     random = np.random.default_rng(0)
-    sizes_uv = (
-        TYPICAL_UV * random.lognormal(0, 0.7, (N_WINDOWS, 1, 1)) * random.lognormal(0, 1, (N_WINDOWS, shape[0], 1))
-    )
-    windows = sizes_uv * random.standard_normal((N_WINDOWS, *shape))
+    shared = random.uniform(0.3, 0.97, (N_WINDOWS, 1, 1))
+    noise = np.sqrt(shared) * random.standard_normal((N_WINDOWS, 1, shape[1]))
+    noise = noise + np.sqrt(1 - shared) * random.standard_normal((N_WINDOWS, *shape))
+    unevenness = np.linspace(0, 1.2, N_WINDOWS)[:, None, None] * random.standard_normal((N_WINDOWS, shape[0], 1))
+    return np.asarray(TYPICAL_UV * np.exp(random.normal(0, 0.7, (N_WINDOWS, 1, 1)) + unevenness) * noise)
+
+
+def _tried(scorer: Scorer, shape: tuple[int, int]) -> tuple[Scorer, list[str]]:
+    """The scorer as it can be trusted, and any warnings. Faults show now, and not with a participant waiting."""
+    windows = _varied_noise(shape)
     try:
         copy = deepcopy(scorer.estimator)  # One that adapts as it predicts must not learn from the noise.
     except Exception:  # It is the user's code, and may hold a lock or a device.
@@ -103,7 +106,7 @@ def _tried(scorer: Scorer, shape: tuple[int, int]) -> tuple[Scorer, list[str]]:
     checked = check_estimator(replace(scorer, estimator=copy), windows)
     scorer = replace(scorer, method=checked.scorer.method)
     try:
-        scorer.scores(random.normal(0, TYPICAL_UV, (1, *shape)))  # A first call's slowness is spent here too.
+        scorer.scores(windows[:1])  # A first call's slowness is spent here too.
     except NoAnswer as failure:
         raise InputError(
             f"{failure}. It was given noise, shaped (windows, channels, samples) = {(1, *shape)}. Check that it is "
