@@ -126,9 +126,17 @@ def test_mutated_profiles(name, tmp_path):
     any_bytes()
 
 
-@pytest.mark.parametrize("name", ["Profile", "Setup", "Training", "Score", "Pair"])
-def test_the_classes_of_a_profile_that_release_3_pickled_are_found(name):
-    assert pickle.loads(f"crtbci.decoding.profile\n{name}\n.".encode()).__name__ == name
+@pytest.mark.parametrize(
+    "place",
+    [
+        *(f"decoding.profile {name}" for name in ("Profile", "Setup", "Training", "Score", "Pair")),
+        *("decoding.estimator_recipe EstimatorRecipe", "decoding.estimator Scorer"),
+        *("features.window WindowOptions", "classifiers.lda LdaOptions"),
+    ],
+)
+def test_the_classes_of_a_profile_that_release_3_pickled_are_found(place):
+    module, name = place.split()
+    assert pickle.loads(f"crtbci.{module}\n{name}\n.".encode()).__name__ == name
 
 
 def test_format_5_keeps_what_was_assumed_and_older_ones_have_none():
