@@ -3,7 +3,7 @@
 import re
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence, Set, Sized
+from collections.abc import Iterable, Mapping, Sequence, Sized
 
 from rtbci.decoding import events
 from rtbci.decoding.events import CLASS_NAME, CUED_CLASSES, GRAZ_CLASSES, MAX_CLASSES, Event
@@ -89,7 +89,7 @@ def given_classes(classes: Classes | None) -> dict[str, int] | None:
         return parse_classes(classes)
     if isinstance(classes, Mapping):
         return classes_of([(str(name), str(marker)) for name, marker in classes.items()])
-    if not isinstance(classes, Iterable) or isinstance(classes, Set):
+    if not isinstance(classes, Iterable) or isinstance(classes, set | frozenset):  # A set has no order.
         raise InputError(
             f'classes = {classes!r} is not allowed: it should be a list, as in ["left", "right"], or give each name '
             'its marker, as in {"left": 769, "right": 770}.'

@@ -172,7 +172,10 @@ def test_eeglabs_numeric_boundary_is_a_gap(tmp_path):
     assert [event[:2] for event in recording.events] == [(200, 769), (400, GAP)]
 
 
-@pytest.mark.parametrize("classes", [["rest", "right"], ("rest", "right"), "rest,right", np.array(["rest", "right"])])
+@pytest.mark.parametrize(
+    "classes",
+    [["rest", "right"], ("rest", "right"), "rest,right", np.array(["rest", "right"]), {"rest": 0, "right": 0}.keys()],
+)
 def test_every_function_takes_classes_by_name_alone(classes):
     epochs = epochs_named([("rest", "right")[label] for label in PLANTED.labels])
     for profile in (
