@@ -84,12 +84,9 @@ def from_raw(raw: Any, path: Path, kind: str = "FIF", edf_units: Sequence[str] =
 
 def from_epochs(epochs: Any, name: str = "") -> Parsed:
     """Epochs, each with the name of its condition as its cue. Without a `name`, their signal gives one."""
-    if 8 * len(epochs.events) * len(epochs.ch_names) * len(epochs.times) > MAX_LOADED_BYTES:
-        raise InputError(f"{name or 'The epochs'} would take more than the limit of 4 GB of memory.")
     if not epochs.preload:
         epochs = epochs.copy()  # Loading drops the bad ones, and these are the caller's.
-    channels, factors = _channels(epochs, "FIF")
-    signals: Array = epochs.get_data(verbose="error") * factors if len(epochs.events) else np.empty((0, 0, 0))
+    channels, signals = _loaded(epochs, name, "FIF")
     numbers = {str(condition): int(number) for condition, number in epochs.event_id.items()}
     conditions = {number: condition for condition, number in numbers.items()}
     cut = [
@@ -129,14 +126,21 @@ def _eeglab_epochs(path: Path) -> Parsed | None:
         return None
     numbered = np.array([(epoch, 0, 1) for epoch in range(len(found.markers))])
     epochs = mne.read_epochs_eeglab(path, numbered, {"epoch": 1}, verbose="error")
-    channels, factors = _channels(epochs, "EEGLAB")
-    signals = epochs.get_data(verbose="error") * factors
+    channels, signals = _loaded(epochs, path.name, "EEGLAB")
     cut = [
         Epoch(signal, float(epochs.tmin), marker, others)
         for signal, marker, others in zip(signals, found.markers, found.others)
     ]
     parsed = joined(path.name, epochs.info["sfreq"], channels, cut)
     return replace(parsed, bad_rows=_bad_rows(epochs), conditions=found.conditions, annotated=True)
+
+
+def _loaded(epochs: Any, name: str, kind: str) -> tuple[list[Declared], Array]:
+    """The epochs' channels, and their signals in the declared units, shaped (epochs, channels, samples)."""
+    if 8 * len(epochs.events) * len(epochs.ch_names) * len(epochs.times) > MAX_LOADED_BYTES:
+        raise InputError(f"{name or 'The epochs'} would take more than the limit of 4 GB of memory.")
+    channels, factors = _channels(epochs, kind)
+    return channels, epochs.get_data(verbose="error") * factors if len(epochs.events) else np.empty((0, 0, 0))
 
 
 def _channels(source: Any, kind: str, edf_units: Sequence[str] = ()) -> tuple[list[Declared], Array]:

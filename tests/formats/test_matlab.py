@@ -146,6 +146,13 @@ def test_the_cue_of_an_eeglab_epoch_is_its_event_at_time_0(tmp_path, save, neste
     assert trials_of(recording) == expected(100)
 
 
+def test_eeglabs_epochs_have_the_limit_on_memory_too(tmp_path, monkeypatch):
+    monkeypatch.setattr("rtbci.formats.through_mne.MAX_LOADED_BYTES", TRIALS.nbytes - 1)
+    scipy.io.savemat(tmp_path / "x.set", eeglab(TRIALS.transpose(1, 2, 0), [("left", 1.0, 0.0), ("right", 301.0, 0.0)]))
+    with pytest.raises(InputError, match="limit of 4 GB"):
+        read_recording(tmp_path / "x.set")
+
+
 def test_a_set_without_its_signal_file_is_not_damaged(tmp_path, save):
     save(tmp_path / "x.set", {"EEG": eeglab(TRIALS[0], [("left", 11.0, 0.0)] * 2) | {"data": "x.fdt"}})
     with pytest.raises(InputError, match=r"missing.*x\.fdt") as raised:
