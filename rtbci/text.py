@@ -50,8 +50,9 @@ def check_fetched(path: Path) -> None:
             f"{path} is a link to a file that is not there. In a DataLad data set, fetch it with `datalad get`."
         )
     if path.is_file() and path.stat().st_size < _LARGEST_POINTER_BYTES:
+        content = path.read_bytes()
         for start, command in _POINTERS.items():
-            if path.read_bytes().startswith(start):
+            if content.startswith(start):
                 raise InputError(f"{path} only points to a file that is not there. Fetch it with `{command}`.")
 
 

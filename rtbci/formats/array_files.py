@@ -12,7 +12,7 @@ from rtbci.errors import InputError, explain, listing
 from rtbci.formats import known_sets
 from rtbci.formats.array_labels import Labels, find_labels
 from rtbci.formats.array_metadata import Metadata, plain_name
-from rtbci.formats.array_signals import Run, from_cells, from_runs, from_trials, trial_axes
+from rtbci.formats.array_signals import ContinuousRun, from_cells, from_runs, from_trials, trial_axes
 from rtbci.formats.parsed import Parsed
 from rtbci.formats.recording import from_array
 from rtbci.formats.tables import number
@@ -132,7 +132,7 @@ def _berlin(metadata: Metadata, rate: float | None) -> Parsed:
     positions = _positions(metadata, "pos")
     labels = find_labels(metadata, ["y"], counted_from=1)
     metadata.assumed.append("Each trial was taken to last until the next cue, and 8 s at most.")
-    parsed = from_runs([Run(metadata, "cnt", signal, positions, labels)], rate)
+    parsed = from_runs([ContinuousRun(metadata, "cnt", signal, positions, labels)], rate)
     if signal.dtype != np.int16 or any(channel.unit for channel in parsed.channels):
         return parsed
     channels = [replace(channel, unit="uV", factor=_BERLIN_MICROVOLTS) for channel in parsed.channels]
@@ -146,9 +146,9 @@ def _are_bnci_runs(data: Any) -> bool:
     return isinstance(first, dict) and "fs" in first
 
 
-def _bnci_run(metadata: Metadata) -> Run:
+def _bnci_run(metadata: Metadata) -> ContinuousRun:
     labels = find_labels(metadata, ["y"], counted_from=1)
-    return Run(metadata, "X", np.asarray(metadata.scopes[0]["X"]), _positions(metadata, "trial"), labels)
+    return ContinuousRun(metadata, "X", np.asarray(metadata.scopes[0]["X"]), _positions(metadata, "trial"), labels)
 
 
 def _positions(metadata: Metadata, name: str) -> Array:

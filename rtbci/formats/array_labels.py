@@ -47,9 +47,8 @@ def find_labels(
     its classes; `counted_from` is the number of the first name, where the layout fixes it.
     """
     found = {name: value for name, value in metadata.find(names).items() if not isinstance(value, dict)}
-    found = {
-        name: value for name, value in found.items() if distinct_words(value) != (metadata.channel_names() or None)
-    }
+    if channel_names := metadata.channel_names():
+        found = {name: value for name, value in found.items() if distinct_words(value) != channel_names}
     # A list of words in which none repeats names the classes, unless nothing else could be the labels.
     found = {name: value for name, value in found.items() if not distinct_words(value)} or found
     if not found:

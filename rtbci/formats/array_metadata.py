@@ -12,7 +12,7 @@ from rtbci.formats.tables import number
 from rtbci.formats.variables import Variables, distinct_words, inventory, is_numeric, require_loaded, words
 from rtbci.intake.channels import Declared
 from rtbci.intake.scalp import places_of
-from rtbci.intake.true_rate import RATE_TOLERANCE, is_same_rate
+from rtbci.intake.true_rate import RATE_TOLERANCE, SLOWEST_HZ, is_same_rate
 from rtbci.intake.units import microvolts_per
 
 # Names are compared in lower case and without underscores. Where several are there, the earlier one counts.
@@ -21,7 +21,6 @@ START = ("tmin", "xmin")
 TIMES = ("time", "times", "t")
 CHANNELS = ("channels", "chnames", "channelnames", "clab", "chan", "channellabels")
 _UNITS = ("unit", "units", "yunit")
-_SLOWEST_HZ = 2.0
 
 
 def plain_name(name: str) -> str:
@@ -69,7 +68,7 @@ class Metadata:
     def rate(self, given: float | None, times: Array | None = None) -> float:
         """The stated rate, or that of `times` in seconds, or else the one that the user has `given`."""
         rate = self.stated_rate()
-        if rate is None and times is not None and _pace(times) >= _SLOWEST_HZ:
+        if rate is None and times is not None and _pace(times) >= SLOWEST_HZ:
             rate = float(f"{_pace(times):.6g}")
         if rate is not None and given not in (None, rate):
             raise InputError(f"{self.path} tells its own sample rate, {rate:g} Hz; leave out ::{given:g}.")

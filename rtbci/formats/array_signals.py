@@ -21,14 +21,14 @@ from rtbci.intake.words import text_event, unambiguous
 _FIELDTRIP_AXES = ("rpt", "chan", "time")
 
 
-class Timing(NamedTuple):
+class CueTiming(NamedTuple):
     """For runs whose positions are the trials' starts: when the cue comes, and how long the imagery then lasts."""
 
     cue_s: float
     imagery_s: float
 
 
-class Run(NamedTuple):
+class ContinuousRun(NamedTuple):
     """A continuous `signal`, which the variable `name` holds, with its trials' `positions` in samples from 0."""
 
     metadata: Metadata
@@ -110,7 +110,7 @@ def from_cells(metadata: Metadata, given_rate: float | None) -> Parsed:
     return from_trials(metadata, trials, find_labels(metadata, ["trialinfo"]), given_rate, times)
 
 
-def from_runs(runs: Sequence[Run], given_rate: float | None, timing: Timing | None = None) -> Parsed:
+def from_runs(runs: Sequence[ContinuousRun], given_rate: float | None, timing: CueTiming | None = None) -> Parsed:
     """Join continuous runs. Without a `timing`, their positions are the cues."""
     metadata = runs[0].metadata
     if len(rates := {run.metadata.rate(given_rate) for run in runs}) > 1:
@@ -120,8 +120,9 @@ def from_runs(runs: Sequence[Run], given_rate: float | None, timing: Timing | No
     events = []
     start = 0
     for run, signal in zip(runs, signals):
-        own = _cues(run, signal.shape[1], rate, timing)
-        events += [Event(start, GAP)] * bool(timing) + [event._replace(sample=start + event.sample) for event in own]
+        if timing:
+            events.append(Event(start, GAP))
+        events += [event._replace(sample=start + event.sample) for event in _cues(run, signal.shape[1], rate, timing)]
         start += signal.shape[1]
     labels = [run.labels for run in runs if run.labels]
     return Parsed(
@@ -138,7 +139,7 @@ def from_runs(runs: Sequence[Run], given_rate: float | None, timing: Timing | No
     )
 
 
-def _by_channel(run: Run) -> Array:
+def _by_channel(run: ContinuousRun) -> Array:
     """The signal as (channels, samples). Without names, the channels are its shorter side."""
     n_names = len(run.metadata.channel_names())
     if n_names and n_names not in run.signal.shape:
@@ -146,7 +147,7 @@ def _by_channel(run: Run) -> Array:
     return run.signal if len(run.signal) == (n_names or min(run.signal.shape)) else run.signal.T
 
 
-def _cues(run: Run, n_samples: int, rate: float, timing: Timing | None) -> list[Event]:
+def _cues(run: ContinuousRun, n_samples: int, rate: float, timing: CueTiming | None) -> list[Event]:
     markers = run.labels.markers if run.labels else [str(UNKNOWN_CUE)] * len(run.positions)
     if len(markers) != len(run.positions):
         raise run.metadata.error(f"has {len(run.positions)} positions of trials, but {len(markers)} labels.")
@@ -156,7 +157,9 @@ def _cues(run: Run, n_samples: int, rate: float, timing: Timing | None) -> list[
     events = []
     for index, (position, marker) in enumerate(zip(run.positions.astype(int).tolist(), markers)):
         cue = position + (round(timing.cue_s * rate) if timing else 0)
-        events += [Event(position, TRIAL_START)] * bool(timing) + [text_event(cue, marker)]
+        if timing:
+            events.append(Event(position, TRIAL_START))
+        events.append(text_event(cue, marker))
         if index in spoiled:
             events.append(Event(position, REJECTED))
         if timing:

@@ -15,7 +15,7 @@ from rtbci.formats.parsed import Parsed
 from rtbci.formats.tables import Row, Table, is_comment, number, numbers, stripped
 from rtbci.formats.text_layouts import TIME_OF_DAY, Layout, find_layout
 from rtbci.intake.markers import Marker, label_events
-from rtbci.intake.true_rate import RATE_TOLERANCE, measure_rate
+from rtbci.intake.true_rate import RATE_TOLERANCE, SLOWEST_HZ, measure_rate
 from rtbci.intake.words import known_code, text_event
 
 MAX_BYTES = 256 * 2**20
@@ -23,7 +23,6 @@ _HEAD_ROWS = 2000
 _MOST_CHANGES = 100_000
 _MOST_CUE_WORDS = 50
 _SHORTEST_CUE_S = 0.25
-_SLOWEST_HZ = 2.0
 _HALF_DAY_S = 43_200
 
 
@@ -227,7 +226,7 @@ def _in_seconds(path: Path, layout: Layout, times: Array) -> Array | None:
     if times[0] > 1e11:  # Unix time tells its unit by its size.
         return times * 1000.0 ** -round(np.log10(times[0] / 1.7e9) / 3)
     measured = measure_rate(times)
-    if measured is None or measured >= _SLOWEST_HZ:
+    if measured is None or measured >= SLOWEST_HZ:
         return times
     if layout.sample_rate:
         if abs(1000 * measured / layout.sample_rate - 1) < RATE_TOLERANCE:

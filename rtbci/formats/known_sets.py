@@ -12,7 +12,7 @@ import numpy as np
 from rtbci.decoding.events import GRAZ_CLASSES, TRIAL_START, UNKNOWN_CUE, Event
 from rtbci.formats.array_labels import CLASS_NAMES, Labels
 from rtbci.formats.array_metadata import START, TIMES, Metadata
-from rtbci.formats.array_signals import Run, Timing, from_runs
+from rtbci.formats.array_signals import ContinuousRun, CueTiming, from_runs
 from rtbci.formats.parsed import Parsed
 from rtbci.formats.recording import from_array
 from rtbci.formats.variables import words
@@ -74,15 +74,15 @@ def set_iii(metadata: Metadata, parts: Sequence[str], given_rate: float | None) 
     )
 
 
-def bnci(runs: Sequence[Run], given_rate: float | None) -> Parsed:
+def bnci(runs: Sequence[ContinuousRun], given_rate: float | None) -> Parsed:
     """Runs in the layout of BNCI Horizon 2020, which marks each trial's start but not its cue."""
     known = next((one for one in _BNCI_SETS if all(_is_of(one, run) for run in runs)), None)
     if known is None:
         runs[0].metadata.assumed.append(
             f"Each position in trial was taken as a cue, with {_BNCI_IMAGERY_S:g} s of imagery after it."
         )
-        return from_runs(runs, given_rate, Timing(0.0, _BNCI_IMAGERY_S))
-    parsed = from_runs([_with_graz_cues(run) for run in runs], given_rate, Timing(known.cue_s, _BNCI_IMAGERY_S))
+        return from_runs(runs, given_rate, CueTiming(0.0, _BNCI_IMAGERY_S))
+    parsed = from_runs([_with_graz_cues(run) for run in runs], given_rate, CueTiming(known.cue_s, _BNCI_IMAGERY_S))
     classes = ", ".join(list(GRAZ_CLASSES)[: known.n_classes])
     assumed = (
         f"By its variables and their sizes, it was taken for {known.title}: that set's channels, a cue "
@@ -91,7 +91,7 @@ def bnci(runs: Sequence[Run], given_rate: float | None) -> Parsed:
     return replace(parsed, channels=runs[0].metadata.channels(known.channels, len(known.channels)), assumed=[assumed])
 
 
-def _is_of(known: _BnciSet, run: Run) -> bool:
+def _is_of(known: _BnciSet, run: ContinuousRun) -> bool:
     classes = list(GRAZ_CLASSES)[: known.n_classes]
     if names := words([*run.metadata.find(["classes"]).values()]):
         has_its_classes = len(names) == len(classes) and all(
@@ -108,7 +108,7 @@ def _is_of(known: _BnciSet, run: Run) -> bool:
     )
 
 
-def _with_graz_cues(run: Run) -> Run:
+def _with_graz_cues(run: ContinuousRun) -> ContinuousRun:
     if not run.labels:
         return run
     codes = {name: str(TRIAL_START + int(run.labels.numbers.get(name, name))) for name in run.labels.conditions}

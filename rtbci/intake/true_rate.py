@@ -11,6 +11,7 @@ from rtbci.intake.timeline import Timeline
 
 RATE_TOLERANCE = 0.05  # A declared rate that is further off than this is wrong.
 SAME_RATE = 0.01  # Rates that differ by less are one rate, measured twice.
+SLOWEST_HZ = 2.0  # Times that would give a lower rate are not in seconds.
 _USUAL_RATES_HZ = (125, 128, 160, 200, 250, 256, 300, 500, 512, 600, 1000, 1024, 1200, 2000, 2048, 2400, 4096, 5000)
 _MOST_STAMPS = 2**19
 _LEAST_SPAN_S = 1.0

@@ -7,7 +7,6 @@ are given that code here, and each such reading is kept as an assumption.
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from itertools import permutations
 from pathlib import Path
 
@@ -168,7 +167,7 @@ class _Choice:
         if not (added or changed):
             return recording
         events = [e._replace(code=changed[e.name], text=e.name) if e.name in changed else e for e in recording.events]
-        recording = replace(recording, events=added + events)  # At one sample, the first cue counts.
+        recording = recording.with_events(added + events)  # At one sample, the first cue counts.
         markers = defaultdict(list)
         for marker in sorted(changed):
             markers[self.classes_of[marker]].append(f'"{marker[:_LONGEST_MARKER]}"')

@@ -123,4 +123,6 @@ def _constancy(scorer: Scorer, windows: Array, scores: Array) -> list[str]:
     said = f"The estimator's output was constant on the {len(windows)} different windows that it was tried on."
     if better:
         return [f"{said} It varies if they are in {UNIT_NAMES[better]}: check the unit that it expects."]
-    return [f"{said} Check the unit that it expects, and that it learns from the signal."] * _is_constant(scores)
+    if _is_constant(scores):
+        return [f"{said} Check the unit that it expects, and that it learns from the signal."]
+    return []
