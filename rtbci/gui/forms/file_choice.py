@@ -32,7 +32,7 @@ class StandInForm(QWidget):
         super().__init__()
         self.files = first.stand_in
         self.classes = QLineEdit(first.stand_in_classes)
-        self.classes.setPlaceholderText("Cues, such as left=T1,right=T2")
+        self.classes.setPlaceholderText("Cues, as NAME=MARKER,NAME=MARKER")
         self.note = label(role="muted")
         self._checked: tuple[tuple[Path, ...], str] | None = None
         self._usable = False
