@@ -22,7 +22,7 @@ _NOTICEABLE = 1e-2  # A network in single precision rounds a batch differently, 
 
 
 @dataclass(frozen=True)
-class Checked:
+class CheckedEstimator:
     """A `scorer` that asks the method that can be trusted. `in_batches` says that a batch changes no score."""
 
     scorer: Scorer
@@ -30,7 +30,7 @@ class Checked:
     warnings: list[str]
 
 
-def check_estimator(scorer: Scorer, windows: Array) -> Checked:
+def check_estimator(scorer: Scorer, windows: Array) -> CheckedEstimator:
     """Try it on varied windows in microvolts. Raises InputError if it can say nothing about a single window."""
     scorer, singly, warnings = _with_trusted_method(scorer, windows)
     try:
@@ -49,7 +49,7 @@ def check_estimator(scorer: Scorer, windows: Array) -> Checked:
             "The estimator scores a window differently in a batch. It is asked for one at a time, as it is live, and "
             "so may score worse here than elsewhere. Switch off what adapts to the batch, and what is random."
         )
-    return Checked(scorer, bool(in_batches), warnings + _constancy(scorer, windows, singly))
+    return CheckedEstimator(scorer, bool(in_batches), warnings + _constancy(scorer, windows, singly))
 
 
 def _with_trusted_method(scorer: Scorer, windows: Array) -> tuple[Scorer, Array, list[str]]:
