@@ -4,10 +4,10 @@ import shutil
 
 import numpy as np
 import pytest
-from tests.formats.containers import annex, write_brainvision, write_eeglab
-from tests.formats.planted import PLANTED
 
 from rtbci import InputError, read_recording
+from tests.formats.containers import annex, write_brainvision, write_eeglab
+from tests.formats.planted import PLANTED
 from tests.helpers import cli_json
 
 pytestmark = pytest.mark.only_on("linux", "darwin")  # On Windows, making a link takes special rights.
