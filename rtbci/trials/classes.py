@@ -126,9 +126,10 @@ def with_class_cues(
     """The recordings with each class's code on all of its cues. Without `classes`, Graz's are looked for, by no tag.
 
     `learned` are the markers that a profile was trained on. They outweigh a number, which may differ between files.
+    And a profile that was trained on `left` alone is not scored on `left/foot` beside it.
     """
     wanted = classes or codes.GRAZ_CLASSES
-    choices = [_Choice(recording, wanted, learned or {}, by_tags=bool(classes)) for recording in recordings]
+    choices = [_Choice(recording, wanted, learned, by_tags=bool(classes)) for recording in recordings]
     _require_one_numbering(choices)
     return [choice.applied() for choice in choices]
 
@@ -137,7 +138,11 @@ class _Choice:
     """The markers of one recording that are cues. `classes_of` has the class of each, by the marker's name."""
 
     def __init__(
-        self, recording: Recording, classes: Mapping[str, int], learned: Mapping[str, Sequence[str]], by_tags: bool
+        self,
+        recording: Recording,
+        classes: Mapping[str, int],
+        learned: Mapping[str, Sequence[str]] | None,
+        by_tags: bool,
     ) -> None:
         self.recording = recording
         self.classes = classes
@@ -147,10 +152,11 @@ class _Choice:
         self.by_number: list[str] = []
         # An epoch's marker is always a condition. In a continuous recording, `response/left` may stand beside `left`.
         missing, conditions = self._missing(), set(recording.conditions)
+        take_conditions = [name for name in classes if learned is None or name in learned or name in missing]
         for marker in self._free():
             tags = _tag_codes(marker) if by_tags else set()
-            open_to = classes if marker in conditions else missing
-            known_as = [name for name in missing if marker in learned.get(name, ())]
+            open_to = take_conditions if marker in conditions else missing
+            known_as = [name for name in missing if learned and marker in learned.get(name, ())]
             self._take(marker, known_as or [name for name in open_to if classes[name] in tags])
         self._take_by_number()
         for name in self._missing():

@@ -63,6 +63,13 @@ def test_a_tag_adds_nothing_to_a_marker_of_that_very_name(tmp_path):
     assert [trial.cue for trial in trials] == PLANTED.cues
 
 
+@pytest.mark.parametrize(("classes", "n_trials"), [(None, 14), (["left", "right"], 16)])
+def test_a_profile_is_scored_on_the_kind_of_trial_that_it_was_trained_on(classes, n_trials):
+    epochs = epochs_named([f"{side}/foot" if trial < 2 else side for trial, side in enumerate(PLANTED.sides)])
+    profile = rtbci.train(epochs, classes=classes)
+    assert sum(profile.training.trials.values()) == rtbci.evaluate(profile, epochs)["trials"] == n_trials
+
+
 def test_tags_serve_a_starter_and_a_stand_in_too():
     epochs = epochs_named(TAGGED)
     assert rtbci.evaluate(rtbci.starter(epochs), epochs)["trials"] == 16
