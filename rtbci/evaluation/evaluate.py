@@ -208,12 +208,14 @@ def _length_notes(profile: Profile, n_steps: int) -> list[str]:
 def _estimator_notes(profile: Profile, outputs: Array) -> list[str]:
     """`outputs` are those of the decoded hops in trials, shaped (hops, classes)."""
     notes = []
+    fitted_elsewhere = not profile.training.trials
     if len(outputs) and len(set(outputs.round(_ROUNDING_DIGITS).argmax(axis=1).tolist())) == 1:
+        check = " Check that unit, band_hz and channels are those that it was fitted on." if fitted_elsewhere else ""
         notes.append(
             "The estimator's output is constant in these trials: it never changes sides, so this score says nothing "
-            "of the person. Check that unit, band_hz and channels are those that it was fitted on."
+            f"of the person.{check}"
         )
-    if not profile.training.trials:
+    if fitted_elsewhere:
         notes.append("The estimator was fitted elsewhere, so rtbci cannot tell whether it has seen these trials.")
     return notes
 

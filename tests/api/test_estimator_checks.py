@@ -65,7 +65,10 @@ def test_an_estimator_that_needs_a_batch_is_refused():
 
 
 def test_an_estimator_that_learns_nothing_is_called_constant():
-    assert "output was constant" in notes_of(rtbci.train(simulated(), method=DummyClassifier()))
+    profile = rtbci.train(simulated(), method=DummyClassifier())
+    assert "output was constant" in notes_of(profile)
+    (warning,) = [warning for warning in rtbci.evaluate(profile, simulated())["warnings"] if "is constant" in warning]
+    assert "band_hz" not in warning  # That is an argument of wrap.
 
 
 @pytest.mark.parametrize("unit", ["V", "uV"])
