@@ -34,6 +34,12 @@ def check_shape(name: str, n_channels: int, n_samples: int) -> None:
         raise InputError(f"{name} has {n_samples} samples a channel; the limit is {MAX_SAMPLES}.")
 
 
+def check_size(name: str, n_values: float) -> None:
+    """Refuse a file that must be loaded whole, if its values would take too much memory as float64."""
+    if 8 * n_values > MAX_LOADED_BYTES:
+        raise InputError(f"{name} would take more than the limit of 4 GB of memory.")
+
+
 def check_rate(name: str, sample_rate: float) -> None:
     """Refuse a rate beyond the limits."""
     if not 0.01 <= sample_rate <= MAX_RATE_HZ:

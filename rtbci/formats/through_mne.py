@@ -15,7 +15,7 @@ from rtbci.errors import InputError, notice
 from rtbci.formats import edf, eeglab
 from rtbci.formats.epochs import Epoch, joined
 from rtbci.formats.parsed import Parsed, parsing
-from rtbci.formats.recording import MAX_LOADED_BYTES
+from rtbci.formats.recording import check_size
 from rtbci.intake.channels import Declared
 from rtbci.intake.words import text_event
 from rtbci.storage import whole_path
@@ -137,8 +137,7 @@ def _eeglab_epochs(path: Path) -> Parsed | None:
 
 def _loaded(epochs: Any, name: str, kind: str) -> tuple[list[Declared], Array]:
     """The epochs' channels, and their signals in the declared units, shaped (epochs, channels, samples)."""
-    if 8 * len(epochs.events) * len(epochs.ch_names) * len(epochs.times) > MAX_LOADED_BYTES:
-        raise InputError(f"{name or 'The epochs'} would take more than the limit of 4 GB of memory.")
+    check_size(name or "The epochs", len(epochs.events) * len(epochs.ch_names) * len(epochs.times))
     channels, factors = _channels(epochs, kind)
     return channels, epochs.get_data(verbose="error") * factors if len(epochs.events) else np.empty((0, 0, 0))
 

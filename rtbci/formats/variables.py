@@ -14,7 +14,7 @@ from scipy.io.matlab import matfile_version
 from rtbci.errors import InputError, listing
 from rtbci.extras import require
 from rtbci.formats.parsed import parsing
-from rtbci.formats.recording import MAX_LOADED_BYTES
+from rtbci.formats.recording import check_size
 from rtbci.text import check_file
 
 MAX_BYTES = 2**30
@@ -111,7 +111,7 @@ def _load_mat(path: Path) -> Variables:
                 raise InputError(f"{path} is in Octave's own format or plain HDF5. Save it again with the option -v7.")
         if matfile_version(path)[0] == _HDF5_VERSION:
             return _load_hdf5(path)
-        _check_size(path, sum(np.prod(shape, dtype=float) for _, shape, _ in whosmat(path)))
+        check_size(str(path), sum(np.prod(shape, dtype=float) for _, shape, _ in whosmat(path)))
         return dict(loadmat(path, simplify_cells=True))
 
 
@@ -123,7 +123,7 @@ def _load_hdf5(path: Path) -> Variables:
     sizes: list[int] = []
     with h5py.File(path, "r") as file:
         file.visititems(lambda _, item: sizes.append(getattr(item, "size", 0) or 0))
-    _check_size(path, sum(sizes))
+    check_size(str(path), sum(sizes))
     return dict(pymatreader.read_mat(path, ignore_fields=["#subsystem#"]))
 
 
@@ -139,13 +139,8 @@ def _load_npz(path: Path) -> Variables:
                     np.lib.format.read_array_header_1_0 if is_version_1 else np.lib.format.read_array_header_2_0
                 )(file)
                 n_values += math.prod(shape) * max(dtype.itemsize / 8, 1)
-                _check_size(path, n_values)
+                check_size(str(path), n_values)
                 file.seek(0)
                 value = Pickled() if dtype.hasobject else np.lib.format.read_array(file, allow_pickle=False).squeeze()
             variables[member.removesuffix(".npy")] = value
     return variables
-
-
-def _check_size(path: Path, n_values: float) -> None:
-    if 8 * n_values > MAX_LOADED_BYTES:
-        raise InputError(f"{path} would take more than the limit of 4 GB of memory.")

@@ -147,7 +147,7 @@ def test_the_cue_of_an_eeglab_epoch_is_its_event_at_time_0(tmp_path, save, neste
 
 
 def test_eeglabs_epochs_have_the_limit_on_memory_too(tmp_path, monkeypatch):
-    monkeypatch.setattr("rtbci.formats.through_mne.MAX_LOADED_BYTES", TRIALS.nbytes - 1)
+    monkeypatch.setattr("rtbci.formats.recording.MAX_LOADED_BYTES", TRIALS.nbytes - 1)
     scipy.io.savemat(tmp_path / "x.set", eeglab(TRIALS.transpose(1, 2, 0), [("left", 1.0, 0.0), ("right", 301.0, 0.0)]))
     with pytest.raises(InputError, match="limit of 4 GB"):
         read_recording(tmp_path / "x.set")
